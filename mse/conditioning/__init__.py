@@ -1,0 +1,1 @@
+"""Data and a model give the draws that replicates start from."""

@@ -1,0 +1,1 @@
+"""dask, compilation and the caches on disk. Knows no fish."""

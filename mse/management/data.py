@@ -1,0 +1,162 @@
+"""What a procedure is allowed to know."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.errors import InputError, suggestion
+
+
+def read_only(values: Any) -> Array:
+    array = np.asarray(values, order="C")
+    array.flags.writeable = False
+    return array
+
+
+class Arrays(Mapping[str, Array]):
+    """Named read-only arrays, each made when first asked for: most rules read few of them."""
+
+    def __init__(
+        self, makers: Mapping[str, Callable[[], Array]], missing: Callable[[], Array] | None = None
+    ) -> None:
+        self._makers, self._missing = makers, missing
+        self._made: dict[str, Array] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._made:
+            maker = self._makers.get(name, self._missing)
+            if maker is None:
+                raise KeyError(f"no data named '{name}'; {suggestion(str(name), self)}")
+            self._made[name] = read_only(maker())
+        return self._made[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._makers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
+    def __len__(self) -> int:
+        return len(self._makers)
+
+    def __repr__(self) -> str:
+        return f"<arrays: {', '.join(self)}>"
+
+    def __reduce__(self) -> Any:
+        return dict, (dict(self),)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Data:
+    """The data known when the TAC for `year` is set.
+
+    Arrays are read-only, shaped (replicate, year) over `years`, and NaN where nothing was
+    observed or is known yet. A procedure that is not vectorized gets them without the first axis.
+    """
+
+    year: int
+    years: Array
+    last_tac: Array
+    index: Mapping[str, Array]
+    index_cv: Mapping[str, Array]
+    index_time: Mapping[str, float]
+    catch_by_fleet: Mapping[str, Array]
+    catch_at_age: Mapping[str, Array]  # proportions, shaped (replicate, year, age)
+    ages: Array
+    mean_length: Mapping[str, Array]
+    past: Mapping[str, Array]  # the procedure's own diagnostics; all NaN until it returns them
+    _totals: Mapping[str, Array] = field(kw_only=True)
+    # Where an estimator may leave its answer, to start from it next year. It is a function so
+    # that the store stays out of the procedure's sight; it takes a key and returns a dict.
+    _memory: Callable[[Any], dict[str, Any]] = field(kw_only=True, default=lambda key: {})
+
+    @property
+    def catch(self) -> Array:
+        """Total landings."""
+        return self._totals["catch"]
+
+    @property
+    def tac(self) -> Array:
+        """Past TACs."""
+        return self._totals["tac"]
+
+    def __repr__(self) -> str:
+        return f"<Data for the TAC of {self.year}; series: {', '.join(self.index) or 'none'}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_memory"}
+
+    @staticmethod
+    def from_tables(
+        catch: Any, indices: Any, year: int | None = None, last_tac: float | None = None
+    ) -> "Data":
+        """One replicate from two files or data frames, by default for the year after the catches."""
+        from mse.management.records import data_from_tables
+
+        return data_from_tables(catch, indices, year, last_tac)
+
+    def using(self, *series: str) -> "Data":
+        """The same data with only these series."""
+        return self._with_series({name: (name, -np.inf, np.inf) for name in series})
+
+    def split(self, series: str, year: int) -> "Data":
+        """The same data with one series as two: `<series>_early`, and `<series>_late` from `year`."""
+        parts = {name: (name, -np.inf, np.inf) for name in self.index if name != series}
+        parts[f"{series}_early"] = (series, -np.inf, year - 1)
+        parts[f"{series}_late"] = (series, year, np.inf)
+        return self._with_series(parts)
+
+    def latest(self, series: str, count: int = 1) -> Array:
+        """The mean of a series' last `count` observations, or of all if it has fewer."""
+        values = self.index[series]
+        seen = np.isfinite(values)
+        recent = seen & (np.cumsum(seen[..., ::-1], axis=-1)[..., ::-1] <= count)
+        with np.errstate(invalid="ignore"):
+            return np.where(recent, values, 0.0).sum(axis=-1) / recent.sum(axis=-1)
+
+    def _with_series(self, parts: dict[str, tuple[str, float, float]]) -> "Data":
+        for source, _, _ in parts.values():
+            if source not in self.index:
+                raise InputError(f"no series named '{source}'; {suggestion(source, self.index)}")
+
+        def cut(arrays: Mapping[str, Array], source: str, first: float, last: float) -> Array:
+            outside = (self.years < first) | (self.years > last)
+            return np.where(outside, np.nan, arrays[source]) if outside.any() else arrays[source]
+
+        def each(arrays: Mapping[str, Array]) -> Arrays:
+            return Arrays({name: partial(cut, arrays, *part) for name, part in parts.items()})
+
+        return replace(
+            self,
+            index=each(self.index),
+            index_cv=each(self.index_cv),
+            index_time={name: self.index_time[part[0]] for name, part in parts.items()},
+            _memory=lambda key: self._memory((tuple(parts.items()), key)),
+        )
+
+
+def one_replicate(data: Data, replicate: int) -> Data:
+    """One replicate's data, without the first axis."""
+
+    def row(arrays: Mapping[str, Array], name: str) -> Array:
+        return arrays[name][replicate].copy()
+
+    def each(arrays: Mapping[str, Array], missing: Callable[[], Array] | None = None) -> Arrays:
+        return Arrays({name: partial(row, arrays, name) for name in arrays}, missing)
+
+    return replace(
+        data,
+        last_tac=data.last_tac[replicate],
+        index=each(data.index),
+        index_cv=each(data.index_cv),
+        catch_by_fleet=each(data.catch_by_fleet),
+        catch_at_age=each(data.catch_at_age),
+        mean_length=each(data.mean_length),
+        past=each(data.past, lambda: np.full(len(data.years), np.nan)),
+        _totals=each(data._totals),
+        _memory=lambda key: data._memory((replicate, key)),
+    )

@@ -1,0 +1,1 @@
+"""Statistics, trade-off tables and tuning."""

@@ -1,0 +1,1 @@
+"""Growth, recruitment, the annual step and reference points. Knows no files."""

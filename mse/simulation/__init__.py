@@ -1,0 +1,1 @@
+"""Random draws, observation, implementation, the closed loop and the results file."""
