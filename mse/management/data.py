@@ -130,12 +130,18 @@ class Data:
         def each(arrays: Mapping[str, Array]) -> Arrays:
             return Arrays({name: partial(cut, arrays, *part) for name, part in parts.items()})
 
+        def memory(key: Any) -> dict[str, Any]:
+            store, whole = self._memory((tuple(parts.items()), key)), self._memory(key)
+            if "recorded" in whole:
+                store["recorded"] = whole["recorded"]._with_series(parts)
+            return store
+
         return replace(
             self,
             index=each(self.index),
             index_cv=each(self.index_cv),
             index_time={name: self.index_time[part[0]] for name, part in parts.items()},
-            _memory=lambda key: self._memory((tuple(parts.items()), key)),
+            _memory=memory,
         )
 
 

@@ -1,0 +1,142 @@
+"""The Schaefer and Fox surplus-production models, fitted to every replicate's data."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.errors import InputError
+from mse.management.data import Data
+from mse.management.log_indices import as_rows, log_indices
+from mse.management.newton import VALUE, X, Y
+from mse.management.production_kernels import (
+    CONVERGED,
+    DEPLETION,
+    PREVIOUS_DEPLETION,
+    R_BOUNDS,
+    Problem,
+)
+from mse.management.production_search import best_modes
+
+
+class Options(NamedTuple):
+    fox: bool
+    initial_depletion: float
+    use_cvs: bool
+    use_timing: bool
+    recency: float
+
+    @property
+    def msy_depletion(self) -> float:
+        return 1 / math.e if self.fox else 0.5
+
+    @property
+    def msy_over_rk(self) -> float:
+        return 1 / math.e if self.fox else 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class ProductionFit:
+    """Estimates, one a replicate; NaN where the data say nothing about the stock."""
+
+    r: Array
+    k: Array
+    msy: Array
+    biomass: Array  # at the start of the TAC's year
+    previous_biomass: Array  # at the start of the year before
+    msy_biomass: Array
+    converged: Array  # false on a bound too
+    nll: Array  # without the terms that the data alone fix: those in 2 pi and in the CVs
+    _catch: Array = field(repr=False)
+    _options: Options = field(repr=False)
+
+    def trajectory(self) -> Array:
+        """The biomass at the start of each of the data's years."""
+        path = [self.k * self._options.initial_depletion]
+        for catch in self._catch.T[:-1]:
+            biomass = path[-1]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                room = np.log(self.k / biomass) if self._options.fox else 1 - biomass / self.k
+                path.append(biomass + self.r * biomass * room - catch)
+        return np.stack(path, axis=-1)
+
+
+def fit_schaefer(
+    data: Data,
+    *,
+    initial_depletion: float = 1.0,
+    use_cvs: bool = False,
+    use_timing: bool = False,
+    recency: float = 0.0,
+) -> ProductionFit:
+    """Fit B' = B + r B (1 - B / K) - C to the indices, by maximum likelihood.
+
+    Errors are lognormal, with a catchability and a sigma for each series. A series with fewer than
+    three observations is left out, and an observation of zero or less counts as half its series'
+    smallest positive one. r is between 0.01 and 1.5, MSY between 0.001 and 100 times the largest
+    catch, and the stock must outlast its catches with a millionth of K.
+
+    Args:
+        initial_depletion: B / K at the start of the first year.
+        use_cvs: Take a series' CVs, if it has any, as its sigmas; their mean stands in for any that
+            are missing. Two observations are then enough.
+        use_timing: Compare a series at time t of the year with (1 - t) B + t B', rather than B.
+        recency: Weight an observation by exp(-recency * its years before `data.year`).
+    """
+    return _fit(data, Options(False, initial_depletion, use_cvs, use_timing, recency))
+
+
+def fit_fox(
+    data: Data,
+    *,
+    initial_depletion: float = 1.0,
+    use_cvs: bool = False,
+    use_timing: bool = False,
+    recency: float = 0.0,
+) -> ProductionFit:
+    """Fit B' = B + r B ln(K / B) - C to the indices. All else is as in `fit_schaefer`."""
+    return _fit(data, Options(True, initial_depletion, use_cvs, use_timing, recency))
+
+
+def _fit(data: Data, options: Options) -> ProductionFit:
+    if not 0 < options.initial_depletion < math.inf:
+        raise InputError(f"initial_depletion must be above 0, not {options.initial_depletion}")
+    if not 0 <= options.recency < math.inf:
+        raise InputError(f"recency must be 0 or more, not {options.recency}")
+    problem, memory = _problem(data, options), data._memory(("production", options))
+    earlier = memory.get("modes")
+    if earlier is None and "recorded" in memory:
+        # The real history is the same in every batch, so a replicate's start is too.
+        recorded = best_modes(_problem(memory["recorded"], options), None)
+        earlier = recorded.repeat(len(problem.catch), axis=0)
+    memory["modes"] = best_modes(problem, earlier)
+    return _estimates(memory["modes"][:, 0], data, options)
+
+
+def _problem(data: Data, options: Options) -> Problem:
+    catch = as_rows(data.catch, *np.atleast_2d(data.catch).shape)
+    indices = log_indices(data, options.use_cvs, options.use_timing, options.recency)
+    return Problem(
+        options.fox, options.msy_over_rk, float(options.initial_depletion), catch, indices
+    )
+
+
+def _estimates(best: Array, data: Data, options: Options) -> ProductionFit:
+    columns = best.T.copy()
+    r, msy = np.exp(columns[X]).clip(*R_BOUNDS), np.exp(columns[Y])
+    k = msy / (r * options.msy_over_rk)
+    estimates = {
+        "r": r,
+        "k": k,
+        "msy": msy,
+        "biomass": k * columns[DEPLETION],
+        "previous_biomass": k * columns[PREVIOUS_DEPLETION],
+        "msy_biomass": k * options.msy_depletion,
+        "converged": columns[CONVERGED] == 1,
+        "nll": columns[VALUE],
+    }
+    if data.catch.ndim == 1:
+        estimates = {name: values[0] for name, values in estimates.items()}
+    return ProductionFit(**estimates, _catch=data.catch, _options=options)

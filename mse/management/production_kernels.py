@@ -1,0 +1,203 @@
+"""The surplus-production models in lanes, and the search for the mode nearest to a start.
+
+The dynamics are b' = b + r g(b) - u C, for depletion b = B / K and u = 1 / K. Their derivatives are
+simplest in (r, u); the search is in x = ln r and y = ln MSY, where the ridge is nearly straight.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.execution.compiling import kernel
+from mse.management import newton
+from mse.management.index_likelihood import index_likelihood, interpolate
+from mse.management.jets import (
+    JET_ROWS,
+    Jet,
+    constant_jet,
+    extrapolate,
+    load_jet,
+    log_jet,
+    store_jet,
+)
+from mse.management.lanes import WIDTH, Lanes, exp, inlined, load, log, store, table
+from mse.management.log_indices import LogIndices, enter_indices, is_informative
+
+R_BOUNDS = (0.01, 1.5)
+# As multiples of the largest catch. They bound K too, whatever the units.
+MSY_BOUNDS = (1e-3, 100.0)
+# The columns of an answer: the search's own five, then whether it converged, and the depletion at
+# the start of the last year and of the one before.
+CONVERGED, DEPLETION, PREVIOUS_DEPLETION, COLUMNS = range(5, 9)
+
+
+class Problem(NamedTuple):
+    fox: bool
+    msy_over_rk: float
+    initial_depletion: float
+    catch: Array  # (replicate, year)
+    indices: LogIndices
+
+
+class Tables(NamedTuple):
+    """What the lanes are working on."""
+
+    search: Array
+    catch: Array
+    observed: Array
+    predicted: Array
+    previous: Array
+    depletions: Array
+
+
+def nearest_modes(problem: Problem, replicates: Array, starts: Array) -> Array:
+    """Search from each start (x, y), on its replicate's data. A row is NaN if there is no fit."""
+    years, indices = problem.catch.shape[1], problem.indices
+    predictions = years + len(indices.between)
+    rows = years - 1, indices.blocks.shape[1], JET_ROWS * predictions, JET_ROWS, 2
+    answers = np.empty((len(starts), COLUMNS))
+    _search(problem, replicates, starts, Tables(newton.new_search(), *map(table, rows)), answers)
+    return answers
+
+
+@kernel
+def _search(
+    problem: Problem, replicates: Array, starts: Array, tables: Tables, answers: Array
+) -> None:
+    task_of = np.empty(WIDTH, dtype=np.int64)
+    waiting = busy = 0
+    while True:
+        # A lane takes the next task as soon as it is free, so a slow fit holds up no other.
+        for lane in range(WIDTH):
+            while waiting < len(starts) and not busy >> lane & 1:
+                if _enter(problem, replicates[waiting], starts[waiting], tables, lane):
+                    task_of[lane] = waiting
+                    busy |= 1 << lane
+                else:
+                    answers[waiting] = np.nan
+                waiting += 1
+        if not busy:
+            return
+        finished, converged = _try(problem, tables)
+        for lane in range(WIDTH):
+            if (finished & busy) >> lane & 1:
+                _leave(tables, lane, converged >> lane & 1, answers[task_of[lane]])
+        busy &= ~finished
+
+
+@inlined
+def _enter(problem: Problem, replicate: int, start: Array, tables: Tables, lane: int) -> bool:
+    """Put a task in a lane, unless its data can say nothing about the stock."""
+    source, target = problem.catch[replicate], tables.catch[:, lane]
+    largest, total = 0.0, 0.0
+    for year in range(len(target)):
+        target[year] = source[year]
+        largest, total = max(largest, source[year]), total + source[year]
+    if not (0 < total < math.inf and is_informative(problem.indices, replicate)):
+        return False
+    enter_indices(problem.indices, replicate, tables.observed, lane)
+    low_y, high_y = (
+        math.log(largest) + math.log(MSY_BOUNDS[0]),
+        math.log(largest) + math.log(MSY_BOUNDS[1]),
+    )
+    bounds = math.log(R_BOUNDS[0]), math.log(R_BOUNDS[1]), low_y, high_y
+    newton.begin(tables.search, lane, start[0], start[1], bounds)
+    return True
+
+
+@inlined
+def _leave(tables: Tables, lane: int, converged: int, answer: Array) -> None:
+    for column in range(CONVERGED):
+        answer[column] = tables.search[column, lane]
+    answer[CONVERGED] = converged
+    answer[DEPLETION] = tables.depletions[0, lane]
+    answer[PREVIOUS_DEPLETION] = tables.depletions[1, lane]
+
+
+@inlined
+def _try(problem: Problem, tables: Tables) -> tuple[int, int]:
+    """Evaluate every lane's trial, and advance the search."""
+    x, y = newton.trial(tables.search)
+    r, u = exp(x), problem.msy_over_rk * exp(x - y)
+    first = problem.indices.first_year
+    if problem.fox:
+        last = _project_fox(problem.initial_depletion, r, u, first, tables)
+    else:
+        last = _project_schaefer(problem.initial_depletion, r, u, first, tables)
+    interpolate(tables.predicted, problem.catch.shape[1], problem.indices.between)
+    nll = index_likelihood(problem.indices, tables.observed, tables.predicted)
+    last, previous = _in_logs(last, r, u), _in_logs(load_jet(tables.previous, 0), r, u)
+    outcome = newton.advance(tables.search, _in_logs(nll, r, u), last)
+    new_x, new_y = newton.trial(tables.search)
+    store(tables.depletions, 0, extrapolate(last, new_x - x, new_y - y))
+    store(tables.depletions, 1, extrapolate(previous, new_x - x, new_y - y))
+    return outcome
+
+
+# Both projections leave the jets of ln b in `predicted`, from the year `first`, and return the last
+# year's jet of b. A crashed stock goes on falling below zero, so that the search can tell how far
+# it is from one that survives.
+
+
+@inlined
+def _project_schaefer(initial: float, r: Lanes, u: Lanes, first: int, tables: Tables) -> Jet:
+    state, years = constant_jet(initial), len(tables.catch)
+    for year in range(years):
+        if year >= min(first, years - 1):
+            store_jet(tables.predicted, JET_ROWS * year, state)
+        # g = b (1 - b)
+        b, crowding = state[0], max(0.0, state[0])
+        growth = b - b * crowding, 1.0 - 2.0 * crowding, -2.0
+        state = _step(state, r, u, load(tables.catch, year), growth)
+    store_jet(tables.predicted, JET_ROWS * years, state)
+    store_jet(tables.previous, 0, load_jet(tables.predicted, JET_ROWS * max(years - 1, 0)))
+    # In a loop of their own the logarithms overlap, as none waits for another.
+    for row in range(JET_ROWS * first, JET_ROWS * (years + 1), JET_ROWS):
+        jet = load_jet(tables.predicted, row)
+        store_jet(tables.predicted, row, log_jet(jet, log(jet[0]), 1.0 / jet[0]))
+    return state
+
+
+@inlined
+def _project_fox(initial: float, r: Lanes, u: Lanes, first: int, tables: Tables) -> Jet:
+    state, years = constant_jet(initial), len(tables.catch)
+    for year in range(years + 1):
+        positive = max(1e-12, state[0])
+        log_b, inverse = log(positive), 1.0 / positive
+        if year >= first:
+            store_jet(tables.predicted, JET_ROWS * year, log_jet(state, log_b, inverse))
+        if year == years:
+            break
+        if year == years - 1:
+            store_jet(tables.previous, 0, state)
+        # g = -b ln b
+        growth = -state[0] * log_b, -1.0 - log_b, -inverse
+        state = _step(state, r, u, load(tables.catch, year), growth)
+    return state
+
+
+@inlined
+def _step(state: Jet, r: Lanes, u: Lanes, catch: Lanes, growth: tuple[Lanes, Lanes, Lanes]) -> Jet:
+    """b' = b + r g(b) - u C, differentiated twice in (r, u), given g, g' and g''."""
+    (b, br, bu, brr, bru, buu), (g, slope, bend) = state, growth
+    carried, bend = 1.0 + r * slope, r * bend
+    mixed = bend * br + slope
+    return (
+        b - u * catch + r * g,
+        carried * br + g,
+        carried * bu - catch,
+        carried * brr + (mixed + slope) * br,
+        carried * bru + mixed * bu,
+        carried * buu + bend * bu * bu,
+    )
+
+
+@inlined
+def _in_logs(jet: Jet, r: Lanes, u: Lanes) -> Jet:
+    """From (r, u) to (x, y), where ln r = x and ln u = x - y + a constant."""
+    value, fr, fu, frr, fru, fuu = jet
+    fr, fu = r * fr, u * fu
+    frr, fru, fuu = r * r * frr + fr, r * u * fru, u * u * fuu + fu
+    return value, fr + fu, -fu, frr + 2.0 * fru + fuu, -fru - fuu, fuu

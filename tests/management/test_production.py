@@ -1,0 +1,257 @@
+"""The production estimators against known stocks and a plain global search."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mse.errors import InputError
+from mse.management.data import Data, one_replicate
+from mse.management.production import fit_fox, fit_schaefer
+from tests.plain_production import plain_fit, plain_nll, project
+
+ROOT = Path(__file__).parents[2]
+FITS = {"schaefer": fit_schaefer, "fox": fit_fox}
+ESTIMATES = ("r", "k", "msy", "biomass", "previous_biomass", "msy_biomass", "converged", "nll")
+EVERY_OPTION = {"initial_depletion": 0.8, "use_cvs": True, "use_timing": True, "recency": 0.03}
+# Up, down and up again: a stock that only declines says little about r.
+CATCH = np.r_[np.linspace(2, 17, 14), np.full(9, 4.0), np.full(9, 11.0), np.nan] * 1000
+
+each_model = pytest.mark.parametrize("model", FITS)
+
+
+def make_data(catch, index, cvs=None, memory=None):
+    index = {name: np.atleast_2d(values) for name, values in index.items()}
+    shape = np.broadcast_shapes((1, len(catch.T)), *(values.shape for values in index.values()))
+    years = 1974 + np.arange(shape[1])
+    return Data(
+        year=int(years[-1]),
+        years=years,
+        last_tac=np.zeros(shape[0]),
+        index=index,
+        index_cv={name: np.broadcast_to((cvs or {}).get(name, np.nan), shape) for name in index},
+        index_time={name: 0.5 if name == "cpue" else 0.0 for name in index},
+        catch_by_fleet={},
+        catch_at_age={},
+        ages=np.arange(0),
+        mean_length={},
+        past={},
+        _totals={"catch": np.broadcast_to(catch, shape)},
+        _memory=memory or (lambda key: {}),
+    )
+
+
+def new_memory(**contents):
+    stores = {}
+    return lambda key: stores.setdefault(key, dict(contents))
+
+
+def monkfish():
+    folder, years = ROOT / "operating_models" / "monkfish", range(1974, 2006)
+    catch = pd.read_csv(folder / "catch.csv", index_col="year", comment="#")["trawl"]
+    indices = pd.read_csv(folder / "indices.csv", index_col="year", comment="#").reindex(years)
+    catch[2004] = 12_000
+    index = {name: indices[name].to_numpy() for name in ("cpue", "survey")}
+    return make_data(catch.reindex(years).to_numpy(), index)
+
+
+def noisy(model, replicates, seed=1):
+    """Two series with gaps that differ between replicates. The survey has most of its CVs."""
+    random = np.random.default_rng(seed)
+    shape = (replicates, len(CATCH))
+    biomass = project(model, 0.3, random.uniform(125e3, 170e3, replicates), CATCH)
+    cpue, survey = biomass * random.lognormal(0, [[[0.15]], [[0.25]]], (2, *shape))
+    for values in (cpue, survey):
+        values[
+            (random.random(shape) < 0.3) | (random.integers(12, size=(replicates, 1)) > range(33))
+        ] = np.nan
+    cvs = np.where(random.random(shape) < 0.1, np.nan, random.uniform(0.15, 0.35, shape))
+    return make_data(CATCH, {"cpue": cpue / 500, "survey": survey}, {"survey": cvs})
+
+
+def closed_loop(model, replicates, productivity, creep=0.0, years=16):
+    """Yields each year's data and warm fit, as a noisy stock goes on from the monkfish history."""
+    recorded, random = monkfish(), np.random.default_rng(2)
+    shape = (years, 3, 64)
+    noise = random.lognormal(0, np.reshape([0.08, 0.16, 0.27], (3, 1)), shape)[..., replicates]
+    memory, count = new_memory(recorded=recorded), len(replicates)
+    catch, cpue, survey = (
+        np.pad(values.repeat(count, axis=0), [(0, 0), (0, years)], constant_values=np.nan)
+        for values in (recorded.catch, *recorded.index.values())
+    )
+    biomass = np.full(count, 80e3)
+    for year, (growth, cpue_error, survey_error) in enumerate(noise, start=31):
+        cpue[:, year - 1] = biomass / 520 * cpue_error * np.exp(creep * (year - 31))
+        survey[:, year] = biomass * 0.43 * survey_error
+        index = {"cpue": cpue[:, : year + 1].copy(), "survey": survey[:, : year + 1].copy()}
+        data = make_data(catch[:, : year + 1].copy(), index, memory=memory)
+        fit = FITS[model](data)
+        yield data, fit
+        tac = np.clip(advice(fit), 0.9 * catch[:, year - 1], 1.05 * catch[:, year - 1])
+        catch[:, year] = np.minimum(tac, 0.6 * biomass)
+        biomass = (biomass * (1 + productivity * (1 - biomass / 160e3)) - catch[:, year]) * growth
+
+
+def advice(fit):
+    return fit.r / 2 * fit.biomass
+
+
+def assert_same(fit, other, rows=slice(None)):
+    for name in ESTIMATES:
+        np.testing.assert_array_equal(getattr(fit, name), getattr(other, name)[rows], err_msg=name)
+
+
+def test_monkfish_matches_an_independent_fit():
+    fit = fit_schaefer(monkfish())
+    assert fit.converged.all()
+    assert fit.r == pytest.approx(0.251, abs=5e-4)
+    assert fit.k == pytest.approx(160_100, abs=50)
+
+
+@each_model
+@pytest.mark.parametrize("options", [{}, EVERY_OPTION])
+def test_a_stock_without_noise_is_recovered(model, options):
+    biomass = project(model, 0.3, 160e3, CATCH, options.get("initial_depletion", 1.0))
+    cpue = np.r_[(biomass[:-1] + biomass[1:]) / 2, np.nan] if options else biomass
+    data = make_data(CATCH, {"cpue": cpue / 500, "survey": biomass * 0.6}, {"survey": 0.2})
+    fit = FITS[model](data, **options)
+    assert fit.converged.all()
+    peak = 160e3 * {"schaefer": 0.5, "fox": np.exp(-1)}[model]
+    msy = 0.3 * peak * {"schaefer": 0.5, "fox": 1}[model]
+    expected = [0.3, 160e3, msy, biomass[-1], biomass[-2], peak]
+    np.testing.assert_allclose([getattr(fit, name)[0] for name in ESTIMATES[:6]], expected, 1e-5)
+    np.testing.assert_allclose(fit.trajectory(), [biomass], rtol=1e-5)
+
+
+@each_model
+@pytest.mark.parametrize("options", [{}, *({key: value} for key, value in EVERY_OPTION.items())])
+def test_a_cold_fit_is_the_global_optimum(model, options):
+    data = noisy(model, 4)
+    fit = FITS[model](data, **options)
+    for replicate in range(4):
+        alone = one_replicate(data, replicate)
+        best = plain_fit(model, alone, **options)
+        nll = plain_nll(model, alone, fit.r[replicate], fit.k[replicate], **options)
+        assert fit.nll[replicate] == pytest.approx(nll, abs=1e-4)
+        assert nll == pytest.approx(best.nll, abs=1e-5)
+        assert advice(fit)[replicate] == pytest.approx(advice(best), rel=1e-3)
+
+
+@each_model
+@pytest.mark.parametrize(("productivity", "creep"), [(0.25, 0.0), (0.2, 0.03), (0.08, 0.0)])
+def test_warm_fits_in_a_closed_loop_match_cold_and_global_ones(model, productivity, creep):
+    agreed = []
+    for year, (data, fit) in enumerate(closed_loop(model, range(32), productivity, creep)):
+        cold = FITS[model](replace(data, _memory=lambda key: {}))
+        agreed += list(np.isclose(advice(fit), advice(cold), rtol=1e-3, atol=0.1))
+        if year % 3 == 0:
+            best = plain_fit(model, one_replicate(data, year))
+            assert advice(cold)[year] == pytest.approx(advice(best), rel=0.01, abs=0.1)
+    assert np.mean(agreed) >= 0.99
+
+
+@each_model
+@pytest.mark.parametrize("options", [{}, EVERY_OPTION])
+def test_a_replicate_does_not_depend_on_its_batch(model, options):
+    data = noisy(model, 37)
+    together = FITS[model](data, **options)
+    for replicate in range(37):
+        assert_same(FITS[model](one_replicate(data, replicate), **options), together, replicate)
+
+
+@each_model
+@pytest.mark.parametrize("chosen", [[17], [30, 2, 11, 5, 23, 8, 1, 19, 14, 27, 3]])
+def test_nor_do_its_warm_starts(model, chosen):
+    loops = closed_loop(model, chosen, 0.12), closed_loop(model, range(37), 0.12)
+    for (_, some), (_, together) in zip(*loops, strict=True):
+        assert_same(some, together, chosen)
+
+
+@each_model
+def test_units_do_not_matter(model):
+    data = noisy(model, 50)
+    scaled = make_data(CATCH / 1e6, {**data.index, "cpue": data.index["cpue"] * 1000})
+    np.testing.assert_allclose(advice(FITS[model](scaled)) * 1e6, advice(FITS[model](data)), 1e-6)
+
+
+def test_one_replicate_gives_scalars():
+    fit = fit_fox(one_replicate(monkfish(), 0))
+    assert all(np.isscalar(getattr(fit, name)) for name in ESTIMATES)
+    assert fit.trajectory()[[0, -2, -1]] == pytest.approx(
+        [fit.k, fit.previous_biomass, fit.biomass]
+    )
+
+
+@each_model
+def test_a_fit_on_a_bound_has_estimates_but_has_not_converged(model):
+    mined = 400e3 - np.r_[0, CATCH[:-1].cumsum()]
+    rising = np.exp(0.02 * np.arange(len(CATCH)))
+    fit = FITS[model](make_data(CATCH, {"survey": [mined, rising]}))
+    assert not fit.converged.any()
+    assert fit.r[0] == pytest.approx(0.01)
+    assert fit.msy[1] == pytest.approx(100 * 17_000)
+    assert (fit.biomass > 0).all()
+
+
+@each_model
+def test_data_that_say_nothing_give_nan(model):
+    survey = np.tile(project(model, 0.3, 160e3, CATCH), (6, 1))
+    catch = np.tile(CATCH, (6, 1))
+    survey[0], survey[1, 2:], survey[2], catch[3], catch[4, 5] = np.nan, np.nan, 0, 0, np.nan
+    fit = FITS[model](make_data(catch, {"survey": survey}))
+    assert fit.converged.tolist() == [False] * 5 + [True]
+    assert np.isnan([fit.r[:5], fit.k[:5], fit.biomass[:5], fit.nll[:5]]).all()
+    assert np.isnan(fit.trajectory()[:5]).all()
+    assert np.isnan(FITS[model](make_data(CATCH, {})).biomass).all()
+    assert np.isnan(FITS[model](make_data(CATCH[-1:], {"survey": [1.0]})).biomass).all()
+
+
+def test_a_short_series_is_left_out_unless_it_has_cvs():
+    data = monkfish()
+    short = np.r_[np.full(20, np.nan), 5.0, np.full(10, np.nan), 1.0]
+    more = make_data(data.catch, {"cpue": data.index["cpue"], "short": short}, {"short": 0.2})
+    assert_same(fit_schaefer(more), fit_schaefer(data.using("cpue")))
+    assert fit_schaefer(more, use_cvs=True).biomass < 0.8 * fit_schaefer(more).biomass
+
+
+@each_model
+def test_zeros_read_as_a_collapse(model):
+    data = monkfish()
+    index = {name: values.copy() for name, values in data.index.items()}
+    index["cpue"][0, -3:-1], index["survey"][0, -3:] = 0.0, [-500.0, 0.0, -20.0]
+    collapsed = make_data(data.catch, index)
+    fit = FITS[model](collapsed)
+    assert 0 < fit.biomass < 0.7 * FITS[model](data).biomass
+    assert advice(fit) == pytest.approx(advice(plain_fit(model, one_replicate(collapsed, 0))), 1e-3)
+
+
+def test_the_recorded_history_is_cut_as_the_data_are():
+    data = replace(monkfish(), _memory=new_memory(recorded=monkfish()))
+    cut = data.split("cpue", 1997).using("cpue_late", "survey")
+    for _ in range(2):
+        recorded = cut._memory("key")["recorded"]
+        assert list(recorded.index) == ["cpue_late", "survey"]
+        np.testing.assert_array_equal(recorded.index["cpue_late"], cut.index["cpue_late"])
+    assert list(data._memory("key")["recorded"].index) == ["cpue", "survey"]
+
+
+@pytest.mark.parametrize("option", [{"initial_depletion": 0}, {"recency": -1}, {"recency": np.nan}])
+def test_impossible_options_are_refused(option):
+    with pytest.raises(InputError, match=next(iter(option))):
+        fit_schaefer(monkfish(), **option)
+
+
+def test_a_second_process_compiles_nothing():
+    fit_schaefer(monkfish())
+    script = (
+        "from numba.core.event import install_recorder\n"
+        "from tests.management.test_production import EVERY_OPTION, fit_fox, noisy\n"
+        "with install_recorder('numba:compile') as compiled:\n"
+        "    fit_fox(noisy('fox', 3), **EVERY_OPTION)\n"
+        "assert not compiled.buffer"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
