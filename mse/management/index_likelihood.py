@@ -3,7 +3,7 @@
 from mse.arrays import Array
 from mse.management.jets import JET_ROWS, Jet, constant_jet, load_jet, store_jet
 from mse.management.lanes import Lanes, exp, inlined, load, log, select, spread
-from mse.management.log_indices import FREE, TOTAL, LogIndices
+from mse.management.log_indices import FREE, TOTAL, Layout
 
 # A series that a model can fit exactly would otherwise have an infinite likelihood.
 LOWEST_SIGMA = 1e-3
@@ -28,14 +28,14 @@ def interpolate(predicted: Array, years: int, between: Array) -> None:
 
 
 @inlined
-def index_likelihood(indices: LogIndices, observed: Array, predicted: Array) -> Jet:
+def index_likelihood(layout: Layout, observed: Array, predicted: Array) -> Jet:
     """The negative log-likelihood of the lanes' indices, given jets of ln(biomass)."""
     nll, gx, gy, hxx, hxy, hyy = constant_jet(0.0)
-    for series in range(len(indices.edges) - 1):
-        header, end = indices.edges[series], indices.edges[series + 1]
+    for series in range(len(layout.edges) - 1):
+        header, end = layout.edges[series], layout.edges[series + 1]
         total, free = load(observed, 2 * header + TOTAL), load(observed, 2 * header + FREE) > 0.0
         share = 1.0 / max(total, 1e-300)
-        moments, rows = indices.moments[header + 1 : end], observed[2 * (header + 1) :]
+        moments, rows = layout.moments[header + 1 : end], observed[2 * (header + 1) :]
         half, sx, sy, sxx, sxy, syy = _half_squares(moments, rows, predicted, share)
         # nll = W ln(sigma) + S / (2 sigma^2), where a free sigma^2 is S / W and any other is 1
         variance = select(free, max(2.0 * half * share, LOWEST_SIGMA**2), 1.0)
@@ -54,22 +54,25 @@ def index_likelihood(indices: LogIndices, observed: Array, predicted: Array) -> 
 @inlined
 def _half_squares(moments: Array, rows: Array, predicted: Array, share: Lanes) -> Jet:
     """Half of S = sum of w (ln I - ln q - ln B)^2, where ln q is the weighted mean of ln(I / B)."""
-    log_q = mean_x = mean_y = spread(0.0)
+    # The sums are shared between the two loops so that each fits in the registers.
+    log_q, wx, wy, wxx, wxy, wyy = constant_jet(0.0)
     for place in range(len(moments)):
         weight, fitted = load(rows, 2 * place + 1), load_jet(predicted, JET_ROWS * moments[place])
+        x, y = weight * fitted[1], weight * fitted[2]
         log_q += weight * (load(rows, 2 * place) - fitted[0])
-        mean_x += weight * fitted[1]
-        mean_y += weight * fitted[2]
-    log_q, mean_x, mean_y = log_q * share, mean_x * share, mean_y * share
-    squares, sx, sy, sxx, sxy, syy = constant_jet(0.0)
+        wx, wy = wx + x, wy + y
+        wxx, wxy, wyy = wxx + x * fitted[1], wxy + x * fitted[2], wyy + y * fitted[2]
+    log_q *= share
+    squares = sx = sy = spread(0.0)
+    sxx, sxy, syy = wxx - share * wx * wx, wxy - share * wx * wy, wyy - share * wy * wy
     for place in range(len(moments)):
-        weight, fitted = load(rows, 2 * place + 1), load_jet(predicted, JET_ROWS * moments[place])
+        fitted = load_jet(predicted, JET_ROWS * moments[place])
         residual = load(rows, 2 * place) - fitted[0] - log_q
-        x, y, weighted = fitted[1] - mean_x, fitted[2] - mean_y, weight * residual
+        weighted = load(rows, 2 * place + 1) * residual
         squares += weighted * residual
-        sx -= weighted * x
-        sy -= weighted * y
-        sxx += weight * x * x - weighted * fitted[3]
-        sxy += weight * x * y - weighted * fitted[4]
-        syy += weight * y * y - weighted * fitted[5]
+        sx -= weighted * fitted[1]
+        sy -= weighted * fitted[2]
+        sxx -= weighted * fitted[3]
+        sxy -= weighted * fitted[4]
+        syy -= weighted * fitted[5]
     return 0.5 * squares, sx, sy, sxx, sxy, syy

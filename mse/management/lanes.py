@@ -18,7 +18,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
 
 from mse.arrays import Array
-from mse.execution.compiling import OPTIONS, Function
+from mse.execution.compiling import OPTIONS, Function, jitable
 
 # Two AVX2 vectors, so that one is worked on while the other waits for its last result. Any more,
 # and the state of a loop no longer fits in the registers.
@@ -181,11 +181,38 @@ def store(typing: Any, table: Any, row: Any, lanes: Any) -> Any:
     return (types.none(table, row, lanes), emit) if fits else None
 
 
+@intrinsic
+def gather(typing: Any, values: Any, rows: Any, column: Any) -> Any:
+    """values[rows[:WIDTH], column], of C-ordered arrays. Bounds are not checked."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(values)(context, builder, arguments[0])
+        chosen = context.make_array(rows)(context, builder, arguments[1])
+        width, lanes = builder.extract_value(array.shape, 1), DOUBLES(None)
+        for lane in range(WIDTH):
+            row = builder.load(builder.gep(chosen.data, [cgutils.intp_t(lane)]))
+            place = builder.add(builder.mul(row, width), arguments[2])
+            element = builder.load(builder.gep(array.data, [place]))
+            lanes = builder.insert_element(lanes, element, ir.IntType(32)(lane))
+        return lanes
+
+    fits = _is_table(values) and values.ndim == 2 and rows == types.intp[::1]
+    return (LANES(values, rows, types.intp), emit) if fits else None
+
+
+@inlined
+def copy_lane(source: Array, source_lane: int, target: Array, target_lane: int) -> None:
+    """Copy one lane of a table to a lane of another."""
+    # Unsigned, so that numba need not ask if they count from the end.
+    taken, filled = np.uint64(source_lane), np.uint64(target_lane)
+    for row in range(len(source)):
+        target[row, filled] = source[row, taken]
+
+
+@jitable
 def table(rows: int) -> Array:
-    """Zeros for `load` and `store`, placed so that no vector straddles two cache lines."""
-    memory = np.zeros(rows * WIDTH + 8)
-    first = -memory.ctypes.data % 64 // 8
-    return memory[first : first + rows * WIDTH].reshape(rows, WIDTH)
+    """Zeros for `load` and `store`."""
+    return np.zeros((rows, WIDTH))
 
 
 def _integers(value: int) -> Any:

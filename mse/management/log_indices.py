@@ -1,5 +1,6 @@
-"""The abundance indices of a batch, as logarithms and weights laid out for lanes."""
+"""Abundance indices, turned into logarithms and weights WIDTH replicates at a time."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -8,56 +9,90 @@ import numpy as np
 from mse.arrays import Array
 from mse.execution.compiling import kernel
 from mse.management.data import Data
-from mse.management.lanes import WIDTH, inlined, load, log, select, spread, store
+from mse.management.lanes import (
+    Lanes,
+    Mask,
+    bits,
+    gather,
+    inlined,
+    load,
+    log,
+    select,
+    spread,
+    store,
+)
 
-# A series is two rows an observation, its logarithm and its weight, after two rows of its own: the
-# sum of the weights, and 1 if its sigma is free or 0 if the weights hold its CVs.
-TOTAL, FREE, HEADER_ROWS = 0, 1, 2
+# In a table of indices, an observation is a pair of rows: its logarithm and its weight. Each series
+# starts with a pair of its own: the sum of its weights, and 1 if its sigma is free or else 0.
+TOTAL, FREE = 0, 1
 # The catchability fits one observation exactly, and a free sigma needs another.
 FEWEST_WITH_CVS, FEWEST_WITHOUT = 2, 3
+# numba compiles anew for each length of tuple, so series are padded to a multiple of this.
+USUAL_SERIES = 8
 
 
-class LogIndices(NamedTuple):
-    """Every series, one after another, in the years when any replicate has an observation.
+class Layout(NamedTuple):
+    """What each pair of rows holds: every series in turn, in the years that any replicate has.
 
-    What a replicate lacks has a weight of zero, which adds exactly nothing to any sum.
+    What one replicate lacks has a weight of zero, which adds exactly nothing to any sum.
     """
 
-    blocks: Array  # (block of WIDTH replicates, row, lane)
-    edges: Array  # the pair of rows at which each series starts, and the last one ends
-    moments: Array  # for each pair of rows, the prediction that it is compared with
-    # The predictions are the start of each year, then these times, in years since the first.
+    edges: Array  # the pair at which each series starts, and the last one ends
+    columns: Array  # for each pair, the year of the observation, counted from the first
+    discounts: Array  # its weight for recency
+    moments: Array  # and the prediction that it is compared with
+    # The predictions are for the start of each year, and then for these times within years.
     between: Array
-    first_year: int  # the first prediction that is needed
+    first_year: int  # the first that is needed
 
 
-def log_indices(data: Data, use_cvs: bool, use_timing: bool, recency: float) -> LogIndices:
-    replicates, years = np.atleast_2d(data.catch).shape
-    series = {name: as_rows(values, replicates, years) for name, values in data.index.items()}
-    observed = {name: np.flatnonzero(_is_observed(values)) for name, values in series.items()}
-    edges = np.cumsum([0, *(len(columns) + 1 for columns in observed.values())])
-    blocks = np.empty((-(-replicates // WIDTH), 2 * edges[-1], WIDTH))
-    times = np.full(edges[-1], years - 1.0)
-    discount = np.exp(recency * np.arange(1.0 - years, 1.0))
-    for first, (name, columns) in zip(edges, observed.items(), strict=False):
-        cvs = data.index_cv.get(name) if use_cvs else None
-        cvs = as_rows(np.nan, 0, 0) if cvs is None else as_rows(cvs, replicates, years)
-        _lay_out_series(series[name], cvs, columns, discount, blocks, 2 * first)
-        time = data.index_time[name] if use_timing else 0.0
-        times[first + 1 : first + 1 + len(columns)] = columns + time
+class Series(NamedTuple):
+    """The data's own (replicate, year) arrays: a copy would cost as much as a step of the fit."""
+
+    values: tuple[Array, ...]
+    cvs: tuple[Array, ...]  # with no rows if they are not to be used
+
+
+def arrange(data: Data, use_cvs: bool, use_timing: bool, recency: float) -> tuple[Series, Layout]:
+    shape = np.atleast_2d(data.catch).shape
+    unused = as_rows(data.catch, shape)[:0]
+    values = [as_rows(each, shape) for each in data.index.values()]
+    cvs = [
+        as_rows(data.index_cv[name], shape) if use_cvs and name in data.index_cv else unused
+        for name in data.index
+    ]
+    padding = [unused] * (-len(values) % USUAL_SERIES if values else USUAL_SERIES)
+    times = [data.index_time[name] if use_timing else 0.0 for name in data.index]
+    observed = [_is_observed(each).nonzero()[0].tolist() for each in values]
+    return Series((*values, *padding), (*cvs, *padding)), _layout(
+        observed, times, shape[1], recency
+    )
+
+
+def _layout(observed: list[list[int]], times: list[float], years: int, recency: float) -> Layout:
+    last = years - 1
+    edges = np.array([0, *itertools.accumulate(len(each) + 1 for each in observed)])
+    columns = [year for each in observed for year in (last, *each)]
+    discounts = np.array([math.exp(-recency * (last - year)) for year in columns])
     # The last year's catch is not known yet, so nor is its biomass after its first day.
-    times = np.minimum(times, years - 1)
-    moments = times.astype(np.int64)
-    first_year, within = int(moments.min(initial=years - 1)), times > moments
-    between = np.unique(times[within])
-    moments[within] = years + np.searchsorted(between, times[within])
-    return LogIndices(blocks, edges, moments, between, first_year)
+    moments = [
+        year + time if year < last else last
+        for each, time in zip(observed, times, strict=True)
+        for year in (last, *each)
+    ]
+    between = sorted({moment for moment in moments if moment % 1})
+    places = {moment: years + place for place, moment in enumerate(between)}
+    predictions = np.array([places.get(moment, moment) for moment in moments], dtype=np.int64)
+    first_year = min(columns, default=last)
+    return Layout(
+        edges, np.array(columns, np.int64), discounts, predictions, np.array(between), first_year
+    )
 
 
-def as_rows(values: Array | float, replicates: int, years: int) -> Array:
+def as_rows(values: Array, shape: tuple[int, ...]) -> Array:
     """A read-only array of doubles in C order: numba would compile anew for any other kind."""
-    if np.shape(values) != (replicates, years):
-        values = np.broadcast_to(values, (replicates, years))
+    if values.shape != shape:
+        values = np.broadcast_to(values, shape)
     rows = np.ascontiguousarray(values, dtype=float).view()
     rows.flags.writeable = False
     return rows
@@ -72,71 +107,82 @@ def _is_observed(values: Array) -> Array:
     return seen
 
 
-@kernel
-def _lay_out_series(
-    values: Array, cvs: Array, columns: Array, discount: Array, blocks: Array, first: int
-) -> None:
-    """`cvs` is empty if they are not to be used."""
-    for block in range(len(blocks)):
-        rows = blocks[block, first : first + HEADER_ROWS + 2 * len(columns)]
-        _transpose(values, block, columns, rows[HEADER_ROWS:])
-        if len(cvs):
-            _transpose(cvs, block, columns, rows[HEADER_ROWS + 1 :])
-        _take_logs(rows, len(cvs) > 0, columns, discount)
+@inlined
+def tabulate(series: Series, layout: Layout, replicates: Array, table: Array) -> Mask:
+    """Fill a table with the indices of WIDTH replicates. Returns those with a series to fit."""
+    informative = spread(0.0)
+    for number in range(len(layout.edges) - 1):
+        header, end = layout.edges[number], layout.edges[number + 1]
+        values, cvs = series.values[number], series.cvs[number]
+        columns, rows = layout.columns[header + 1 : end], table[2 * (header + 1) : 2 * end]
+        count, smallest = _take_logs(values, replicates, columns, rows)
+        if bits(smallest <= 0.0):
+            smallest = _replace_zeros(values, replicates, columns, rows)
+        free = _weigh_by_cvs(cvs, replicates, columns, rows) if len(cvs) else count >= 0.0
+        used = (smallest < math.inf) & (count >= select(free, FEWEST_WITHOUT, FEWEST_WITH_CVS))
+        total = _discount(layout.discounts[header + 1 : end], select(used, 1.0, 0.0), rows)
+        store(table, 2 * header + TOTAL, total)
+        store(table, 2 * header + FREE, select(free, 1.0, 0.0))
+        informative += total
+    return informative > 0.0
 
 
 @inlined
-def _transpose(values: Array, block: int, columns: Array, rows: Array) -> None:
-    """Copy some years of a block's replicates to every other row. Spare lanes repeat the last."""
+def _take_logs(
+    values: Array, replicates: Array, columns: Array, rows: Array
+) -> tuple[Lanes, Lanes]:
+    """Give each observation a weight of 1. Returns their number, and the smallest."""
+    count, smallest = spread(0.0), spread(math.inf)
     for place in range(len(columns)):
-        year = np.uint64(columns[place])
-        for lane in range(WIDTH):
-            replicate = np.uint64(min(block * WIDTH + lane, len(values) - 1))
-            rows[2 * place, lane] = values[replicate, year]
+        value = gather(values, replicates, columns[place])
+        seen = select(abs(value) < math.inf, 1.0, 0.0)
+        store(rows, 2 * place, value)
+        store(rows, 2 * place + 1, seen)
+        count, smallest = count + seen, min(smallest, value)
+    for place in range(len(columns)):
+        store(rows, 2 * place, log(load(rows, 2 * place)))
+    return count, smallest
 
 
 @inlined
-def _take_logs(rows: Array, use_cvs: bool, columns: Array, discount: Array) -> None:
-    """Turn a series' values and CVs into logarithms and weights, in place."""
-    smallest, count, cv_sum, cv_count = spread(math.inf), spread(0.0), spread(0.0), spread(0.0)
-    for row in range(HEADER_ROWS, len(rows), 2):
-        value = load(rows, row)
-        seen = abs(value) < math.inf
+def _replace_zeros(values: Array, replicates: Array, columns: Array, rows: Array) -> Lanes:
+    """A zero has no logarithm, but to leave it out would hide a collapse from the model.
+
+    It counts as half of the smallest positive observation, which is returned.
+    """
+    smallest = spread(math.inf)
+    for place in range(len(columns)):
+        value = gather(values, replicates, columns[place])
         smallest = min(smallest, select(value > 0.0, value, math.inf))
-        count += select(seen, 1.0, 0.0)
-        if use_cvs:
-            cv = load(rows, row + 1)
-            cv_sum += select(seen & (cv > 0.0), cv, 0.0)
-            cv_count += select(seen & (cv > 0.0), 1.0, 0.0)
-    free, total = cv_count == 0.0, spread(0.0)
-    used = (smallest < math.inf) & (count >= select(free, FEWEST_WITHOUT, FEWEST_WITH_CVS))
+    stand_in = log(0.5 * smallest)
     for place in range(len(columns)):
-        row = HEADER_ROWS + 2 * place
-        value = load(rows, row)
-        weight = select(used & (abs(value) < math.inf), discount[columns[place]], 0.0)
-        if use_cvs:
-            cv = select(load(rows, row + 1) > 0.0, load(rows, row + 1), cv_sum / cv_count)
-            weight = select(free, weight, weight / (cv * cv))
-        # A zero has no logarithm, but to leave it out would hide a collapse from the model.
-        store(rows, row, log(select(value > 0.0, value, 0.5 * smallest)))
-        store(rows, row + 1, weight)
+        positive = gather(values, replicates, columns[place]) > 0.0
+        store(rows, 2 * place, select(positive, load(rows, 2 * place), stand_in))
+    return smallest
+
+
+@inlined
+def _weigh_by_cvs(cvs: Array, replicates: Array, columns: Array, rows: Array) -> Mask:
+    """Divide weights by CV^2, with the mean CV for any that is missing. Returns who has none."""
+    count = total = spread(0.0)
+    for place in range(len(columns)):
+        cv = gather(cvs, replicates, columns[place])
+        given = (cv > 0.0) & (load(rows, 2 * place + 1) > 0.0)
+        count, total = count + select(given, 1.0, 0.0), total + select(given, cv, 0.0)
+    mean = select(count > 0.0, total / count, 1.0)
+    for place in range(len(columns)):
+        cv, weight = gather(cvs, replicates, columns[place]), load(rows, 2 * place + 1)
+        cv = select((cv > 0.0) & (weight > 0.0), cv, mean)
+        store(rows, 2 * place + 1, weight / (cv * cv))
+    return count == 0.0
+
+
+@inlined
+def _discount(discounts: Array, kept: Lanes, rows: Array) -> Lanes:
+    """Finish the weights, and return their sum."""
+    total = spread(0.0)
+    for place in range(len(discounts)):
+        weight = load(rows, 2 * place + 1) * discounts[place] * kept
+        store(rows, 2 * place + 1, weight)
         total += weight
-    store(rows, TOTAL, total)
-    store(rows, FREE, select(free, 1.0, 0.0))
-
-
-@inlined
-def is_informative(indices: LogIndices, replicate: int) -> bool:
-    for series in range(len(indices.edges) - 1):
-        if indices.blocks[replicate // WIDTH, 2 * indices.edges[series] + TOTAL, replicate % WIDTH]:
-            return True
-    return False
-
-
-@inlined
-def enter_indices(indices: LogIndices, replicate: int, observed: Array, lane: int) -> None:
-    """Copy a replicate's indices into one lane of a table."""
-    source = indices.blocks[replicate // WIDTH, :, replicate % WIDTH]
-    target = observed[:, lane]
-    for row in range(len(source)):
-        target[row] = source[row]
+    return total

@@ -22,10 +22,24 @@ def no_modes(replicates: int, columns: int) -> Array:
     return np.full((replicates, KEPT, columns), np.nan)
 
 
-def starts_from(modes: Array) -> tuple[Array, Array]:
-    """A search from each mode: its replicate, and its (x, y)."""
-    places = np.flatnonzero(modes[..., VALUE] < modes[:, :1, VALUE] + LARGEST_GAP)
-    return places // KEPT, modes.reshape(-1, modes.shape[2]).take(places, axis=0)[:, :2].copy()
+@kernel
+def take_starts(modes: Array) -> tuple[Array, Array]:
+    """Empty the modes, and return a search from each: its replicate, and its (x, y)."""
+    replicates, starts = np.empty(len(modes) * KEPT, np.int64), np.empty((len(modes) * KEPT, 2))
+    count = 0
+    for replicate in range(len(modes)):
+        worst = modes[replicate, 0, VALUE] + LARGEST_GAP
+        for rank in range(KEPT):
+            if modes[replicate, rank, VALUE] < worst:
+                replicates[count] = replicate
+                starts[count, 0], starts[count, 1] = (
+                    modes[replicate, rank, X],
+                    modes[replicate, rank, Y],
+                )
+                count += 1
+            for column in range(modes.shape[2]):
+                modes[replicate, rank, column] = np.nan
+    return replicates[:count], starts[:count]
 
 
 @kernel

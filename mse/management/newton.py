@@ -21,6 +21,7 @@ so an estimator that needs no guide passes `constant_jet(1.0)`.
 import math
 
 from mse.arrays import Array
+from mse.execution.compiling import jitable
 from mse.management.jets import JET_ROWS, Jet, extrapolate, load_jet, select_jet, store_jet
 from mse.management.lanes import (
     Lanes,
@@ -44,13 +45,14 @@ LOW_X, HIGH_X, LOW_Y, HIGH_Y, RADIUS, STEP, TARGET, MISSES, GIVEN_UP = range(5, 
 BEST_X, BEST_Y, BEST, GUIDE = 14, 15, 16, 16 + JET_ROWS
 
 # Newton's method squares its error, so a last step this short ends about 1e-5 from the optimum.
-SHORT_STEP, SMALL_GAIN = 3e-3, 1e-3
+SHORT_STEP, SMALL_GAIN, SMALL_BEND = 3e-3, 1e-3, 1e-3
 LONGEST_STEP, SMALLEST_RADIUS = 1.0, 1e-7
 # A bound like the others. Much below it, doubles cannot tell one y in the valley from the next.
 LOWEST_GUIDE = 1e-6
 MOST_TRIALS, MOST_MISSES = 200, 6
 
 
+@jitable
 def new_search() -> Array:
     return table(GUIDE + JET_ROWS)
 
@@ -99,7 +101,7 @@ def advance(search: Array, objective: Jet, guide: Jet) -> tuple[int, int]:
     store(search, VALUE, select(settled, load(search, VALUE), load(search, BEST)))
     store(search, TRIALS, trials)
     store(search, GIVEN_UP, select(spent, 1.0, 0.0))
-    hopeless = lost & (y >= load(search, HIGH_Y))
+    hopeless = lost & ~(y < load(search, HIGH_Y))
     return bits(settled | given_up | hopeless), bits(settled & inside)
 
 
@@ -141,13 +143,15 @@ def _propose(search: Array) -> tuple[Lanes, Lanes, Mask, Mask]:
     high_z = select(guided, math.inf, load(search, HIGH_Y) - y)
     dx, dz, curvature = _newton_step(best, radius, (low_x, high_x), (low_z, high_z))
     step, value, target = max(abs(dx), abs(dz)), extrapolate(best, dx, dz), guide[0] * exp(dz)
+    dy, bend = _aim(guide, dx, target)
     store(search, STEP, step)
     store(search, VALUE, value)
     store(search, TARGET, target)
     store(search, CURVATURE, curvature)
     short = (step < min(0.5 * radius, SHORT_STEP)) & (abs(best[0] - value) < SMALL_GAIN)
+    short = short & (~guided | (abs(bend) < SMALL_BEND * target))
     inside = (dx > low_x) & (dx < high_x) & (dz > low_z) & (dz < high_z)
-    return x + dx, y + select(guided, _aim(guide, dx, target), dz), short, inside
+    return x + dx, y + select(guided, dy, dz), short, inside
 
 
 @inlined
@@ -193,11 +197,12 @@ def _in_x_and_z(objective: Jet, guide: Jet) -> Jet:
 
 
 @inlined
-def _aim(guide: Jet, dx: Lanes, target: Lanes) -> Lanes:
-    """The step in y that takes the guide to a target: the linear answer, corrected once."""
+def _aim(guide: Jet, dx: Lanes, target: Lanes) -> tuple[Lanes, Lanes]:
+    """The step in y that takes the guide to a target, and by how much a linear one would miss."""
     g, gx, gy, _, gxy, gyy = guide
     dy = (target - g - gx * dx) / gy
-    return dy - (extrapolate(guide, dx, dy) - target) / max(gy + gxy * dx + gyy * dy, 0.5 * gy)
+    bend = extrapolate(guide, dx, dy) - target
+    return dy - bend / max(gy + gxy * dx + gyy * dy, 0.5 * gy), bend
 
 
 @inlined

@@ -9,16 +9,18 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError
 from mse.management.data import Data
-from mse.management.log_indices import as_rows, log_indices
+from mse.management.log_indices import Series, arrange, as_rows
+from mse.management.modes import no_modes
 from mse.management.newton import VALUE, X, Y
 from mse.management.production_kernels import (
+    COLUMNS,
     CONVERGED,
     DEPLETION,
     PREVIOUS_DEPLETION,
     R_BOUNDS,
     Problem,
 )
-from mse.management.production_search import best_modes
+from mse.management.production_search import update_modes
 
 
 class Options(NamedTuple):
@@ -105,37 +107,43 @@ def _fit(data: Data, options: Options) -> ProductionFit:
         raise InputError(f"initial_depletion must be above 0, not {options.initial_depletion}")
     if not 0 <= options.recency < math.inf:
         raise InputError(f"recency must be 0 or more, not {options.recency}")
-    problem, memory = _problem(data, options), data._memory(("production", options))
-    earlier = memory.get("modes")
-    if earlier is None and "recorded" in memory:
-        # The real history is the same in every batch, so a replicate's start is too.
-        recorded = best_modes(_problem(memory["recorded"], options), None)
-        earlier = recorded.repeat(len(problem.catch), axis=0)
-    memory["modes"] = best_modes(problem, earlier)
+    (problem, series), memory = _problem(data, options), data._memory(("production", options))
+    if "modes" not in memory:
+        first = _first_modes(memory.get("recorded"), options)
+        memory["modes"] = first.repeat(len(problem.catch), axis=0)
+        memory["rugged"] = bool(np.isfinite(first[0, 1, VALUE]))
+    update_modes(problem, series, memory["modes"], memory["rugged"])
     return _estimates(memory["modes"][:, 0], data, options)
 
 
-def _problem(data: Data, options: Options) -> Problem:
-    catch = as_rows(data.catch, *np.atleast_2d(data.catch).shape)
-    indices = log_indices(data, options.use_cvs, options.use_timing, options.recency)
-    return Problem(
-        options.fox, options.msy_over_rk, float(options.initial_depletion), catch, indices
-    )
+def _first_modes(recorded: Data | None, options: Options) -> Array:
+    """Those of the real history, which every batch shares: so no replicate depends on another."""
+    modes = no_modes(1, COLUMNS)
+    if recorded is not None:
+        update_modes(*_problem(recorded, options), modes)
+    return modes
+
+
+def _problem(data: Data, options: Options) -> tuple[Problem, Series]:
+    catch = as_rows(data.catch, np.atleast_2d(data.catch).shape)
+    series, layout = arrange(data, options.use_cvs, options.use_timing, options.recency)
+    initial_depletion = float(options.initial_depletion)
+    return Problem(options.fox, options.msy_over_rk, initial_depletion, catch, layout), series
 
 
 def _estimates(best: Array, data: Data, options: Options) -> ProductionFit:
-    columns = best.T.copy()
-    r, msy = np.exp(columns[X]).clip(*R_BOUNDS), np.exp(columns[Y])
+    # NumPy may round differently when it strides, and a batch of one never does.
+    r, msy = np.exp(best[:, X].copy()).clip(*R_BOUNDS), np.exp(best[:, Y].copy())
     k = msy / (r * options.msy_over_rk)
     estimates = {
         "r": r,
         "k": k,
         "msy": msy,
-        "biomass": k * columns[DEPLETION],
-        "previous_biomass": k * columns[PREVIOUS_DEPLETION],
+        "biomass": k * best[:, DEPLETION],
+        "previous_biomass": k * best[:, PREVIOUS_DEPLETION],
         "msy_biomass": k * options.msy_depletion,
-        "converged": columns[CONVERGED] == 1,
-        "nll": columns[VALUE],
+        "converged": best[:, CONVERGED] == 1,
+        "nll": best[:, VALUE].copy(),
     }
     if data.catch.ndim == 1:
         estimates = {name: values[0] for name, values in estimates.items()}

@@ -22,8 +22,21 @@ from mse.management.jets import (
     log_jet,
     store_jet,
 )
-from mse.management.lanes import WIDTH, Lanes, exp, inlined, load, log, store, table
-from mse.management.log_indices import LogIndices, enter_indices, is_informative
+from mse.management.lanes import (
+    WIDTH,
+    Lanes,
+    bits,
+    copy_lane,
+    exp,
+    gather,
+    inlined,
+    load,
+    log,
+    spread,
+    store,
+    table,
+)
+from mse.management.log_indices import Layout, Series, tabulate
 
 R_BOUNDS = (0.01, 1.5)
 # As multiples of the largest catch. They bound K too, whatever the units.
@@ -38,73 +51,71 @@ class Problem(NamedTuple):
     msy_over_rk: float
     initial_depletion: float
     catch: Array  # (replicate, year)
-    indices: LogIndices
+    layout: Layout
 
 
 class Tables(NamedTuple):
     """What the lanes are working on."""
 
     search: Array
-    catch: Array
-    observed: Array
+    inputs: Array  # each year's catch, the logarithm of the largest, and then the indices
     predicted: Array
     previous: Array
     depletions: Array
 
 
-def nearest_modes(problem: Problem, replicates: Array, starts: Array) -> Array:
-    """Search from each start (x, y), on its replicate's data. A row is NaN if there is no fit."""
-    years, indices = problem.catch.shape[1], problem.indices
-    predictions = years + len(indices.between)
-    rows = years - 1, indices.blocks.shape[1], JET_ROWS * predictions, JET_ROWS, 2
-    answers = np.empty((len(starts), COLUMNS))
-    _search(problem, replicates, starts, Tables(newton.new_search(), *map(table, rows)), answers)
-    return answers
-
-
 @kernel
-def _search(
-    problem: Problem, replicates: Array, starts: Array, tables: Tables, answers: Array
-) -> None:
-    task_of = np.empty(WIDTH, dtype=np.int64)
-    waiting = busy = 0
-    while True:
+def nearest_modes(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
+    """Search from each start (x, y), on its replicate's data. A row is NaN if there is no fit."""
+    years, layout = problem.catch.shape[1], problem.layout
+    inputs, queue = table(years + 2 * len(layout.columns)), table(years + 2 * len(layout.columns))
+    predicted = table(JET_ROWS * (years + len(layout.between)))
+    tables = Tables(newton.new_search(), inputs, predicted, table(JET_ROWS), table(2))
+    answers = np.empty((len(starts), COLUMNS))
+    task_of, queued = np.empty(WIDTH, np.intp), np.empty(WIDTH, np.intp)
+    task = busy = fittable = 0
+    while busy or task < len(starts):
         # A lane takes the next task as soon as it is free, so a slow fit holds up no other.
         for lane in range(WIDTH):
-            while waiting < len(starts) and not busy >> lane & 1:
-                if _enter(problem, replicates[waiting], starts[waiting], tables, lane):
-                    task_of[lane] = waiting
-                    busy |= 1 << lane
+            while task < len(starts) and not busy >> lane & 1:
+                if task % WIDTH == 0:
+                    fittable = _fill_queue(problem, series, replicates[task:], queued, queue)
+                if fittable >> task % WIDTH & 1:
+                    copy_lane(queue, task % WIDTH, inputs, lane)
+                    _begin(tables.search, lane, starts[task], inputs[years - 1, lane])
+                    task_of[lane], busy = task, busy | 1 << lane
                 else:
-                    answers[waiting] = np.nan
-                waiting += 1
-        if not busy:
-            return
+                    answers[task] = np.nan
+                task += 1
         finished, converged = _try(problem, tables)
         for lane in range(WIDTH):
             if (finished & busy) >> lane & 1:
                 _leave(tables, lane, converged >> lane & 1, answers[task_of[lane]])
         busy &= ~finished
+    return answers
 
 
 @inlined
-def _enter(problem: Problem, replicate: int, start: Array, tables: Tables, lane: int) -> bool:
-    """Put a task in a lane, unless its data can say nothing about the stock."""
-    source, target = problem.catch[replicate], tables.catch[:, lane]
-    largest, total = 0.0, 0.0
-    for year in range(len(target)):
-        target[year] = source[year]
-        largest, total = max(largest, source[year]), total + source[year]
-    if not (0 < total < math.inf and is_informative(problem.indices, replicate)):
-        return False
-    enter_indices(problem.indices, replicate, tables.observed, lane)
-    low_y, high_y = (
-        math.log(largest) + math.log(MSY_BOUNDS[0]),
-        math.log(largest) + math.log(MSY_BOUNDS[1]),
-    )
+def _fill_queue(
+    problem: Problem, series: Series, waiting: Array, queued: Array, queue: Array
+) -> int:
+    """Prepare the inputs of the next WIDTH tasks. Returns, as bits, those that can be fitted."""
+    for lane in range(WIDTH):
+        queued[lane] = waiting[min(lane, len(waiting) - 1)]
+    years, largest = problem.catch.shape[1], spread(0.0)
+    for year in range(years - 1):
+        catch = gather(problem.catch, queued, year)
+        store(queue, year, catch)
+        largest = max(largest, catch)
+    store(queue, years - 1, log(largest))
+    return bits(tabulate(series, problem.layout, queued, queue[years:]) & (largest > 0.0))
+
+
+@inlined
+def _begin(search: Array, lane: int, start: Array, log_largest: float) -> None:
+    low_y, high_y = log_largest + math.log(MSY_BOUNDS[0]), log_largest + math.log(MSY_BOUNDS[1])
     bounds = math.log(R_BOUNDS[0]), math.log(R_BOUNDS[1]), low_y, high_y
-    newton.begin(tables.search, lane, start[0], start[1], bounds)
-    return True
+    newton.begin(search, lane, start[0], start[1], bounds)
 
 
 @inlined
@@ -121,13 +132,14 @@ def _try(problem: Problem, tables: Tables) -> tuple[int, int]:
     """Evaluate every lane's trial, and advance the search."""
     x, y = newton.trial(tables.search)
     r, u = exp(x), problem.msy_over_rk * exp(x - y)
-    first = problem.indices.first_year
+    years, layout = problem.catch.shape[1], problem.layout
+    catch, indices = tables.inputs[: years - 1], tables.inputs[years:]
     if problem.fox:
-        last = _project_fox(problem.initial_depletion, r, u, first, tables)
+        last = _project_fox(problem.initial_depletion, r, u, catch, layout.first_year, tables)
     else:
-        last = _project_schaefer(problem.initial_depletion, r, u, first, tables)
-    interpolate(tables.predicted, problem.catch.shape[1], problem.indices.between)
-    nll = index_likelihood(problem.indices, tables.observed, tables.predicted)
+        last = _project_schaefer(problem.initial_depletion, r, u, catch, layout.first_year, tables)
+    interpolate(tables.predicted, years, layout.between)
+    nll = index_likelihood(layout, indices, tables.predicted)
     last, previous = _in_logs(last, r, u), _in_logs(load_jet(tables.previous, 0), r, u)
     outcome = newton.advance(tables.search, _in_logs(nll, r, u), last)
     new_x, new_y = newton.trial(tables.search)
@@ -142,15 +154,16 @@ def _try(problem: Problem, tables: Tables) -> tuple[int, int]:
 
 
 @inlined
-def _project_schaefer(initial: float, r: Lanes, u: Lanes, first: int, tables: Tables) -> Jet:
-    state, years = constant_jet(initial), len(tables.catch)
+def _project_schaefer(
+    initial: float, r: Lanes, u: Lanes, catch: Array, first: int, tables: Tables
+) -> Jet:
+    state, years = constant_jet(initial), len(catch)
     for year in range(years):
-        if year >= min(first, years - 1):
-            store_jet(tables.predicted, JET_ROWS * year, state)
+        store_jet(tables.predicted, JET_ROWS * year, state)
         # g = b (1 - b)
         b, crowding = state[0], max(0.0, state[0])
         growth = b - b * crowding, 1.0 - 2.0 * crowding, -2.0
-        state = _step(state, r, u, load(tables.catch, year), growth)
+        state = _step(state, r, u, load(catch, year), growth)
     store_jet(tables.predicted, JET_ROWS * years, state)
     store_jet(tables.previous, 0, load_jet(tables.predicted, JET_ROWS * max(years - 1, 0)))
     # In a loop of their own the logarithms overlap, as none waits for another.
@@ -161,8 +174,10 @@ def _project_schaefer(initial: float, r: Lanes, u: Lanes, first: int, tables: Ta
 
 
 @inlined
-def _project_fox(initial: float, r: Lanes, u: Lanes, first: int, tables: Tables) -> Jet:
-    state, years = constant_jet(initial), len(tables.catch)
+def _project_fox(
+    initial: float, r: Lanes, u: Lanes, catch: Array, first: int, tables: Tables
+) -> Jet:
+    state, years = constant_jet(initial), len(catch)
     for year in range(years + 1):
         positive = max(1e-12, state[0])
         log_b, inverse = log(positive), 1.0 / positive
@@ -174,7 +189,7 @@ def _project_fox(initial: float, r: Lanes, u: Lanes, first: int, tables: Tables)
             store_jet(tables.previous, 0, state)
         # g = -b ln b
         growth = -state[0] * log_b, -1.0 - log_b, -inverse
-        state = _step(state, r, u, load(tables.catch, year), growth)
+        state = _step(state, r, u, load(catch, year), growth)
     return state
 
 

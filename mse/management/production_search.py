@@ -1,76 +1,90 @@
 """Where to search a production model's likelihood from, so that its best mode is not missed."""
 
-import itertools
+import math
+from itertools import product
 
 import numpy as np
 
 from mse.arrays import Array
-from mse.management.modes import add_modes, no_modes, starts_from
+from mse.execution.compiling import kernel
+from mse.management.lanes import inlined
+from mse.management.log_indices import Series
+from mse.management.modes import add_modes, take_starts
 from mse.management.newton import CURVATURE, TRIALS, X
-from mse.management.production_kernels import COLUMNS, CONVERGED, R_BOUNDS, Problem, nearest_modes
+from mse.management.production_kernels import CONVERGED, DEPLETION, R_BOUNDS, Problem, nearest_modes
 
-
-def _probes(rates: Array | list[float], offsets: list[float]) -> Array:
-    """Starts, as r and the logarithm of MSY over one that would barely supply the catches."""
-    return np.array(list(itertools.product(rates, offsets)))
-
-
-EVERYWHERE = _probes(np.geomspace(*R_BOUNDS, 16), [-0.6, 0.4, 1.5])
-ACROSS = np.vstack(
-    [_probes([0.01, 0.1, 0.25, 0.55, 1.2], [0.4]), _probes([0.15, 0.4, 0.8], [-0.6])]
-)
-UNPRODUCTIVE, TYPICAL = _probes([R_BOUNDS[0]], [0.4]), _probes([0.25], [0.4])
+# A probe is a start: r, and the logarithm of MSY over one that would barely supply the catches.
+# From below, the search climbs to the edge of a crash, beside which lie the thinnest modes.
+BELOW, ABOVE, FAR_ABOVE = -0.6, 0.4, 1.5
+PROBE_SETS: list[list[tuple[float, float]]] = [
+    [],
+    [(R_BOUNDS[0], ABOVE)],
+    [(0.2, 0.0)],
+    [
+        *product([R_BOUNDS[0], 0.1, 0.25, 0.55, 1.2], [ABOVE]),
+        *product([0.1, 0.2, 0.33, 0.55], [BELOW]),
+    ],
+    [*product(np.geomspace(*R_BOUNDS, 24), [BELOW, ABOVE, FAR_ABOVE])],
+]
+NOWHERE, UNPRODUCTIVE, TYPICAL, ACROSS, EVERYWHERE = range(len(PROBE_SETS))
+PROBES = np.array([probe for probes in PROBE_SETS for probe in probes])
+EDGES = np.cumsum([0, *map(len, PROBE_SETS)])
 
 # Last year's modes nearly always lead to this year's best. These are the signs that they may not.
-# The curvature in ln r of a ridge so flat that it may dip again where nothing grows:
-FLAT = 1.0
-# An r at which the model begins to overshoot, and can fit the noise in several ways:
-FAST = 0.9
-# The trials of a search that had far to go:
-MANY_TRIALS = 12
-# With more series than this, new modes appear without a sign, each siding with some of the series:
-FEW_SERIES = 2
+FLAT = 1.0  # a curvature in ln r so slight that the ridge may dip again where nothing grows
+FAST = 0.9  # an r at which the model begins to overshoot, and can fit the noise in several ways
+MANY_TRIALS = 12  # a search that had far to go
+FEW_SERIES = 2  # with more, new modes appear unannounced, each siding with some of the series
+# Below this depletion every search is long, and the last few catches decide the biomass.
+COLLAPSED = 0.02
 
 
-def best_modes(problem: Problem, earlier: Array | None) -> Array:
-    """Each replicate's modes, found from those of an earlier fit if there was one."""
-    count = len(problem.catch)
-    modes = no_modes(count, COLUMNS)
-    if earlier is not None:
-        _search(problem, modes, *starts_from(earlier))
-    doubts = [_starts(problem, *doubt) for doubt in _doubts(problem, modes[:, 0]) if len(doubt[0])]
-    if doubts:
-        _search(problem, modes, *map(np.concatenate, zip(*doubts, strict=True)))
-    return modes
+def update_modes(problem: Problem, series: Series, modes: Array, rugged: bool = False) -> None:
+    """Move each replicate's modes to where these data put them, and look for others if in doubt.
+
+    A likelihood that is known to be `rugged`, with several modes, is always in doubt.
+    """
+    replicates, starts = take_starts(modes)
+    add_modes(modes, replicates, nearest_modes(problem, series, replicates, starts))
+    rugged = rugged or len(problem.layout.edges) - 1 > FEW_SERIES
+    replicates, starts = _probes(modes, problem.catch, problem.msy_over_rk, rugged)
+    add_modes(modes, replicates, nearest_modes(problem, series, replicates, starts))
 
 
-def _search(problem: Problem, modes: Array, replicates: Array, starts: Array) -> None:
-    add_modes(modes, replicates, nearest_modes(problem, replicates, starts))
+@inlined
+def _where_to_look(best: Array, rugged: bool) -> int:
+    if math.isnan(best[X]):
+        return EVERYWHERE
+    lowest = best[X] < math.log(R_BOUNDS[0]) + 1e-6
+    troubled = best[TRIALS] > MANY_TRIALS or not (best[CONVERGED] or lowest)
+    if rugged or (troubled and best[DEPLETION] > COLLAPSED):
+        return ACROSS
+    if lowest or best[X] > math.log(FAST):
+        return TYPICAL
+    return UNPRODUCTIVE if best[CURVATURE] < FLAT else NOWHERE
 
 
-def _doubts(problem: Problem, best: Array) -> list[tuple[Array, Array]]:
-    """Replicates whose best mode so far may not be the best, and where else to look for each."""
-    x, converged = best[:, X], best[:, CONVERGED] == 1
-    unknown, lowest = np.isnan(x), x < np.log(R_BOUNDS[0]) + 1e-6
-    rough = ~(converged | lowest) | (best[:, TRIALS] > MANY_TRIALS)
-    rough |= len(problem.indices.edges) - 1 > FEW_SERIES
-    signs = [
-        (unknown, EVERYWHERE),
-        (rough & ~unknown, ACROSS),
-        (~rough & converged & (best[:, CURVATURE] < FLAT), UNPRODUCTIVE),
-        (~rough & (lowest | (x > np.log(FAST))), TYPICAL),
-    ]
-    return [(sign.nonzero()[0], probes) for sign, probes in signs]
+@kernel
+def _probes(modes: Array, catch: Array, msy_over_rk: float, rugged: bool) -> tuple[Array, Array]:
+    """Further searches for the replicates in doubt: for each, its replicate and its (x, y)."""
+    chosen, count = np.empty(len(modes), np.int64), 0
+    for replicate in range(len(modes)):
+        chosen[replicate] = _where_to_look(modes[replicate, 0], rugged)
+        count += EDGES[chosen[replicate] + 1] - EDGES[chosen[replicate]]
+    replicates, starts, task = np.empty(count, np.int64), np.empty((count, 2)), 0
+    for replicate in range(len(modes)):
+        for probe in range(EDGES[chosen[replicate]], EDGES[chosen[replicate] + 1]):
+            r, offset = PROBES[probe, 0], PROBES[probe, 1]
+            replicates[task], starts[task, 0] = replicate, math.log(r)
+            starts[task, 1] = math.log(_least_msy(catch[replicate], r * msy_over_rk)) + offset
+            task += 1
+    return replicates, starts
 
 
-def _starts(problem: Problem, replicates: Array, probes: Array) -> tuple[Array, Array]:
-    catch = problem.catch[replicates, :-1]
-    rates, offsets = probes.T
-    total, largest = catch.sum(axis=1, keepdims=True), catch.max(axis=1, keepdims=True, initial=0)
-    starts = np.empty((len(replicates), len(probes), 2))
-    starts[..., 0] = np.log(rates)
-    # A stock that does not grow needs a K of the total catch; one that grows fast, an MSY of most
-    # of the largest. Data without catches give NaN, and are never searched.
-    with np.errstate(divide="ignore", invalid="ignore"):
-        starts[..., 1] = offsets - np.log(1 / (problem.msy_over_rk * rates * total) + 1.3 / largest)
-    return replicates.repeat(len(probes)), starts.reshape(-1, 2)
+@inlined
+def _least_msy(catch: Array, msy_over_k: float) -> float:
+    """Roughly: a slow stock needs a K of all its catches, a fast one an MSY near the largest."""
+    total = largest = 0.0
+    for year in range(len(catch) - 1):
+        total, largest = total + catch[year], max(largest, catch[year])
+    return 1 / (1 / (msy_over_k * total) + 1.3 / largest)
