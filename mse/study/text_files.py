@@ -1,0 +1,37 @@
+"""Files as text, in whichever encoding they were saved."""
+
+import codecs
+from pathlib import Path
+
+from mse.errors import InputError
+
+
+def check_file(path: Path, most_bytes: int) -> None:
+    if not path.is_file():
+        raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
+    if path.stat().st_size > most_bytes:
+        raise InputError(f"{path}: larger than the limit of {most_bytes // 10**6} MB")
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    check_file(path, most_bytes)
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    for encoding in likely_encodings(content):
+        try:
+            text = content.decode(encoding)
+        except UnicodeError:
+            continue
+        if "\0" not in text:
+            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{path}: not a text file; expected UTF-8, UTF-16 or Windows-1252")
+
+
+def likely_encodings(content: bytes) -> list[str]:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    if b"\0" in content[:2]:
+        return ["utf-16-be" if content[0] == 0 else "utf-16-le"]
+    return ["utf-8", "cp1252"]

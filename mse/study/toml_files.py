@@ -1,0 +1,115 @@
+"""Reads TOML into validated sections, with one plain message for each fault."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from mse.errors import InputError, suggestion
+from mse.study import bounds
+from mse.study.text_files import read_text
+
+AnySection = TypeVar("AnySection", bound=BaseModel)
+
+
+def in_order(years: list[int]) -> list[int]:
+    if years[0] > years[1]:
+        raise ValueError(f"expected [first year, last year], found {years}")
+    return years
+
+
+Year = Annotated[int, Field(ge=bounds.FIRST_YEAR, le=bounds.LAST_YEAR)]
+Years = Annotated[list[Year], Field(min_length=2, max_length=2), AfterValidator(in_order)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Age = Annotated[int, Field(ge=0, le=bounds.MOST_AGES)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Correlation = Annotated[float, Field(gt=-1, lt=1)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+# A number of years between an observation and the first TAC that can use it.
+Lag = Annotated[int, Field(ge=0, le=50)]
+
+
+class Section(BaseModel):
+    """A TOML table. The docstring under a key is its help in editors and in the reference."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        strict=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        use_attribute_docstrings=True,
+    )
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def suggest_keys(cls, value: Any, handler: Any) -> Any:
+        try:
+            return handler(value)
+        except ValidationError as error:
+            faults: Any = error.errors()
+            for fault in faults:
+                if fault["type"] == "extra_forbidden" and len(fault["loc"]) == 1:
+                    hint = suggestion(str(fault["loc"][0]), cls.model_fields)
+                    cause = ValueError(f"unknown key; {hint}")
+                    fault.update(type="value_error", ctx={"error": cause})
+            raise ValidationError.from_exception_data(cls.__name__, faults) from None
+
+    def one_of(self, *keys: str, required: bool = True) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1 or (required and not given):
+            found = " and ".join(given) or "none"
+            raise ValueError(f"expected one of the keys {', '.join(keys)}; found {found}")
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], str]:
+    """A file's content, and its text."""
+    text = read_text(path, bounds.MOST_TOML_BYTES)
+    try:
+        return tomllib.loads(text), text
+    except RecursionError:
+        raise InputError(f"{path}: tables or lists are nested too deeply") from None
+    except ValueError as error:
+        line = re.search(r"line (\d+)", str(error))
+        shown = text.split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
+        raise InputError(f"{path}: not valid TOML: {error}{shown and ': '}{shown}") from None
+
+
+def validate(section: type[AnySection], content: Any, where: str) -> AnySection:
+    try:
+        return section.model_validate(content)
+    except ValidationError as error:
+        raise InputError(*(f"{where}: {fault}" for fault in describe(error))) from None
+
+
+def describe(error: ValidationError) -> Iterator[str]:
+    for fault in error.errors():
+        # The alternatives of a union are tagged <like this>, and are not keys.
+        parts = [part for part in fault["loc"] if not re.fullmatch(r"<.*>|\[key]", str(part))]
+        key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts)
+        if fault["type"] == "missing":
+            cause = "this key is required"
+        elif fault["type"] == "value_error":
+            cause = str(fault["ctx"]["error"])
+        else:
+            cause = re.sub(r"^Input should be", "expected", fault["msg"])
+            cause = re.sub(r"a valid dictionary.*", "a table of keys", cause)
+            cause = f"{cause.replace('a valid ', 'a ')}, found {str(fault['input'])[:60]!r}"
+        yield f"{key[1:]}: {cause}" if key else cause
+
+
+def must_exist(known: Any, name: str, key: str) -> None:
+    """For validators: `name`, the value of `key`, must be among the `known`."""
+    if name not in known:
+        raise ValueError(f"{key}: '{name}' is not defined; {suggestion(name, known)}")

@@ -1,0 +1,213 @@
+"""A user's Python file, with the local modules that it imports, as text that can travel.
+
+Workers run this text, never the files, so they need no shared disk and cannot run a stale copy.
+"""
+
+import ast
+import builtins
+import importlib
+import importlib.util
+import linecache
+import os
+import sys
+import threading
+import traceback
+import types
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mse.errors import InputError, suggestion
+from mse.execution.cache import digest
+from mse.execution.outside_reads import is_library, note_read, watching
+from mse.study import bounds
+from mse.study.text_files import read_text
+
+LOADING = threading.RLock()
+
+
+@dataclass(frozen=True)
+class UserCode:
+    module: str
+    function: str
+    sources: dict[str, tuple[str, str]]  # by module name: its path and its text
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(
+            self.module, self.function, {name: text for name, (_, text) in self.sources.items()}
+        )
+
+    @property
+    def path(self) -> str:
+        return self.sources[self.module][0]
+
+    def load(self) -> Any:
+        package = f"_mse_user_{digest(self.sources)}"
+        with LOADING, watching() as reads:
+            root: Any = sys.modules.get(package)
+            # What a file read while loading may have changed since.
+            if root is None or root.outside_reads:
+                root = install(package, self.sources)
+            try:
+                module = importlib.import_module(f"{package}.{self.module}")
+            except (Exception, SystemExit) as error:
+                raise InputError(
+                    f"{blame(error, self.paths) or self.path}: {explain(error)}"
+                ) from None
+            finally:
+                root.outside_reads |= reads
+        function = getattr(module, self.function, None)
+        if not callable(function):
+            own = [
+                name for name, each in vars(module).items() if isinstance(each, types.FunctionType)
+            ]
+            raise InputError(
+                f"{self.path}: no function '{self.function}'; {suggestion(self.function, own)}"
+            )
+        return function
+
+    @property
+    def paths(self) -> set[str]:
+        return {path for path, _ in self.sources.values()}
+
+
+@dataclass(frozen=True)
+class LiveCode:
+    """A function handed over from Python. Its source is not known, so its results are not reused."""
+
+    live: Any
+
+    @property
+    def digest(self) -> str:
+        return ""
+
+    @property
+    def paths(self) -> set[str]:
+        return {self.live.__code__.co_filename} if hasattr(self.live, "__code__") else set()
+
+    def load(self) -> Any:
+        note_read("a function from Python")
+        return self.live
+
+
+def explain(error: BaseException) -> str:
+    detail = error.args[0] if isinstance(error, KeyError) and error.args else error
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {detail}"
+
+
+def blame(error: BaseException, paths: set[str]) -> str:
+    """The user's own line that an error passed through last."""
+    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in paths]
+    return f"{own[-1].filename}, line {own[-1].lineno}, `{own[-1].line}`" if own else ""
+
+
+def read_code(path: Path, function: str) -> UserCode:
+    path = Path(os.path.normpath(path.absolute()))
+    sources: dict[str, tuple[str, str]] = {}
+
+    def add(name: str, file: Path) -> None:
+        is_folder = file.name == "__init__.py" and not file.exists()
+        text = "" if is_folder else read_text(file, 10 * bounds.MOST_TOML_BYTES)
+        sources[name] = str(file), text
+        parent = name if file.name == "__init__.py" else name.rpartition(".")[0]
+        for imported in imports_of(text, file, parent):
+            if imported not in sources and (found := local_file(path.parent, imported)):
+                add(imported, found)
+
+    module = path.stem.replace(".", "_")
+    add(module, path)
+    return UserCode(module, function, sources)
+
+
+def imports_of(text: str, file: Path, parent: str) -> list[str]:
+    """Every module that the text might import, with the packages above each."""
+    try:
+        tree = ast.parse(text, str(file))
+    except SyntaxError as error:
+        raise InputError(f"{file}, line {error.lineno}: {error.msg}") from None
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            above = (
+                parent.split(".")[: None if node.level == 1 else 1 - node.level]
+                if node.level
+                else []
+            )
+            names += [
+                ".".join(filter(None, [*above, node.module, each.name])) for each in node.names
+            ]
+    return [
+        ".".join(name.split(".")[: end + 1]) for name in names for end in range(name.count(".") + 1)
+    ]
+
+
+def local_file(folder: Path, name: str) -> Path | None:
+    top, place = name.split(".")[0], folder.joinpath(*name.split("."))
+    if top == "mse" or top in sys.stdlib_module_names:
+        return None
+    for file in (place / "__init__.py", place.parent / f"{place.name}.py"):
+        if file.is_file():
+            return file
+    # A bare folder is a package too, unless a library has its name.
+    bare = place.is_dir() and (name != top or not installed(top))
+    return place / "__init__.py" if bare else None
+
+
+def installed(name: str) -> bool:
+    spec = importlib.util.find_spec(name)
+    return spec is not None and spec.origin is not None
+
+
+class Finder:
+    """Serves the modules of one bundle, under a private package."""
+
+    def __init__(self, package: str, sources: dict[str, tuple[str, str]]) -> None:
+        self.package, self.sources = package, sources
+
+    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> Any:
+        package, _, name = fullname.partition(".")
+        if package != self.package or name not in self.sources:
+            return None
+        is_package = self.sources[name][0].endswith("__init__.py")
+        return importlib.util.spec_from_loader(fullname, self, is_package=is_package)  # type: ignore[arg-type]
+
+    def create_module(self, spec: Any) -> None:
+        return None
+
+    def exec_module(self, module: types.ModuleType) -> None:
+        path, text = self.sources[module.__name__.partition(".")[2]]
+        linecache.cache[path] = len(text), None, text.splitlines(keepends=True), path
+        own_builtins = {**vars(builtins), "__import__": self.import_name}
+        vars(module).update(__file__=path, __builtins__=own_builtins)
+        exec(compile(text, path, "exec"), vars(module))
+
+    def import_name(
+        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+    ) -> Any:
+        top = name.split(".")[0]
+        if (
+            level == 0
+            and top in self.sources
+            and not (top == "mse" or top in sys.stdlib_module_names)
+        ):
+            found = builtins.__import__(f"{self.package}.{name}", globals, locals, fromlist)
+            return found if fromlist else sys.modules[f"{self.package}.{top}"]
+        found = builtins.__import__(name, globals, locals, fromlist, level)
+        file = getattr(found, "__file__", None)
+        if level == 0 and file and not is_library(file):
+            note_read(file)
+        return found
+
+
+def install(package: str, sources: dict[str, tuple[str, str]]) -> types.ModuleType:
+    for name in [name for name in sys.modules if name.startswith(package)]:
+        del sys.modules[name]
+    if not any(getattr(finder, "package", None) == package for finder in sys.meta_path):
+        sys.meta_path.insert(0, Finder(package, sources))
+    root = sys.modules[package] = types.ModuleType(package)
+    vars(root).update(__path__=[], outside_reads=set())
+    return root
