@@ -1,0 +1,56 @@
+"""The parametric bootstrap: refits to data generated from the best fit (Rademeyer 2003, B2)."""
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.conditioning.best_fit import BestFit, evaluate
+from mse.conditioning.comparison import Comparison, observations
+from mse.conditioning.optimiser import descend
+from mse.conditioning.sample import Sample
+from mse.conditioning.tape import Tape, flatten
+from mse.population.sampling import noisy_proportions
+from mse.study.model import Model
+
+
+def pseudo_data(model: Model, fitted: Comparison, random: np.random.Generator) -> dict[str, Array]:
+    data = observations(model)
+    for name, index in fitted.indices.items():
+        if years := model.fitted_index(name).years.tolist():
+            expected = np.array([index.expected[year][0] for year in years])
+            data[f"index_{name}"] = expected + index.sigmas[:, 0] * random.standard_normal(
+                len(years)
+            )
+    for name, predicted in fitted.proportions.items():
+        size, expected = model.keys.compositions[name].sample_size, predicted[..., 0]
+        if size:
+            drawn = random.multinomial(round(size), expected) / round(size)
+        else:
+            noise = random.standard_normal(expected.shape)
+            drawn = noisy_proportions(expected.T, fitted.composition_sigma[name], noise.T).T
+        data[f"composition_{name}"] = np.maximum(drawn, 1e-100)
+    return data
+
+
+def refits(model: Model, tape: Tape, fit: BestFit, draws: range) -> tuple[Array, Array]:
+    """Each draw's parameters on the working scale, and whether its refit converged."""
+    space, fitted = fit.space, evaluate(model, fit.space.natural(fit.mode.point))[2]
+    modes = []
+    try:
+        for draw in draws:
+            random = np.random.default_rng([model.keys.conditioning.seed, 2, draw])
+            tape.objective.data[:] = flatten(pseudo_data(model, fitted, random))
+            modes.append(descend(tape.objective, fit.mode.point, space.low, space.high))
+    finally:
+        tape.objective.data[:] = tape.observed
+    return np.array([mode.point for mode in modes]), np.array([mode.converged for mode in modes])
+
+
+def gather(fit: BestFit, parts: list[tuple[Array, Array]]) -> Sample:
+    points, converged = (np.concatenate(each) for each in zip(*parts, strict=True))
+    failed = int((~converged).sum())
+    note = (
+        f"{failed} of {len(points)} bootstrap refits did not converge, and are kept as they ended"
+    )
+    return Sample(
+        fit.space.natural(points), {"unconverged_refits": failed}, [note] if failed else []
+    )

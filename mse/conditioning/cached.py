@@ -1,0 +1,56 @@
+"""Conditions several models at once, and never the same one twice."""
+
+from pathlib import Path
+
+from mse.conditioning.draws import Conditioned
+from mse.execution.cache import cache_folder, digest, fetch, library_versions, source_digest, store
+from mse.execution.runner import Runner
+from mse.study.model import Model
+
+REFITS_A_TASK = 25
+
+
+def fit_key(model: Model) -> str:
+    code = source_digest("study", "population", "conditioning")
+    return digest(model.past_digest(), code, library_versions("numpy", "scipy", "casadi", "nutpie"))
+
+
+def fit_path(model: Model) -> Path:
+    return cache_folder("fits") / fit_key(model)
+
+
+def condition_all(models: dict[str, Model], runner: Runner) -> dict[str, Conditioned]:
+    paths = {name: fit_path(model) for name, model in models.items()}
+    found = {path: fetch(path) for path in set(paths.values())}
+    missing = {
+        paths[name]: model for name, model in reversed(models.items()) if found[paths[name]] is None
+    }
+    if missing:
+        from mse.conditioning import (
+            tasks,  # Slow to import, and a run that finds its fits needs none.
+        )
+
+        def keep(path: Path, conditioned: Conditioned) -> None:
+            found[path] = conditioned
+            store(path, conditioned)
+
+        fits = {}
+        jobs = {path: (tasks.condition, model) for path, model in missing.items()}
+        for path, result in runner.run("Fitting", jobs):
+            if isinstance(result, Conditioned):
+                keep(path, result)
+            else:
+                fits[path] = result
+        parts: dict[Path, dict[int, object]] = {path: {} for path in fits}
+        refits = {
+            (path, start): (tasks.refit, missing[path], fit, every[start : start + REFITS_A_TASK])
+            for path, fit in fits.items()
+            for every in [range(missing[path].keys.conditioning.draws)]
+            for start in every[::REFITS_A_TASK]
+        }
+        for (path, start), part in runner.run("Bootstrapping", refits):
+            parts[path][start] = part
+            if len(parts[path]) * REFITS_A_TASK >= missing[path].keys.conditioning.draws:
+                ordered: list = [parts[path][start] for start in sorted(parts[path])]
+                keep(path, tasks.finish_bootstrap(missing[path], fits[path], ordered))
+    return {name: found[path] for name, path in paths.items()}

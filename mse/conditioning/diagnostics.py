@@ -1,0 +1,148 @@
+"""Likelihood profiles, retrospectives and refits from jittered starts."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mse.conditioning.best_fit import SAME_MODE, best_fit, degenerate_series, evaluate, jittered
+from mse.conditioning.optimiser import descend
+from mse.conditioning.parameters import UNFISHED
+from mse.conditioning.tasks import taped
+from mse.errors import InputError, suggestion
+from mse.study.model import Model
+from mse.study.model_checks import check_model
+from mse.study.tables import Proportions
+
+SHORT_NAMES = {"k": UNFISHED, "m": "biology.natural_mortality", "h": "recruitment.steepness"}
+PROFILE_STEPS, PROFILE_ERRORS = (
+    7,
+    3.0,
+)  # to each side: how many points, over how many standard errors
+
+
+def profile(model: Model, parameter: str) -> list[dict[str, Any]]:
+    """-lnL by component with one parameter held at each of a range of values."""
+    with taped(model) as tape:
+        fit, name = best_fit(model, tape), SHORT_NAMES.get(parameter, parameter)
+        space = fit.space
+        if name not in space.names:
+            raise InputError(
+                f"{model.where}: '{parameter}' is not estimated; {suggestion(name, space.names)}"
+            )
+        place = space.names.index(name)
+        centre, low, high = fit.mode.point[place], space.low[place], space.high[place]
+        reach = PROFILE_ERRORS * np.linalg.norm(fit.root[place]) or min((high - low) / 2, 1.0)
+        modes = [fit.mode]
+        for end in np.clip([centre - reach, centre + reach], low, high):
+            mode = fit.mode
+            for held in (
+                np.linspace(centre, end, PROFILE_STEPS + 1)[1:] if abs(end - centre) > 1e-8 else []
+            ):
+                bounds = (
+                    np.where(np.arange(len(space.names)) == place, held, each)
+                    for each in (space.low, space.high)
+                )
+                modes.append(mode := descend(tape.objective, mode.point, *bounds))
+        modes.sort(key=lambda mode: mode.point[place])
+        points = np.array([mode.point for mode in modes])
+        values, degenerate = space.natural(points), degenerate_series(model, space, points)
+        parts = {
+            f"nll_{part}": np.broadcast_to(each, len(modes))
+            for part, each in evaluate(model, values)[2].nll.items()
+        }
+    return [
+        {
+            "parameter": name,
+            "value": values[name][at],
+            "nll": mode.value,
+            "converged": mode.converged,
+        }
+        | {part: each[at] for part, each in parts.items()}
+        for at, mode in enumerate(modes)
+        if not degenerate[at]
+    ]
+
+
+def peeled(model: Model, years: int) -> Model:
+    """The model as it could have been fitted some years ago."""
+    last, keys = model.last_year - years, model.keys
+    if last <= model.catch_years[0]:
+        raise InputError(f"{model.where}: too few years of catches for a retrospective of {years}")
+    indices = {name: each.within(0, last) for name, each in model.indices.items()}
+    # Series too short to fit by then are left out, with their samples.
+    indices = {
+        name: each
+        for name, each in indices.items()
+        if len(each.years) >= 3 or not keys.indices[name].sigma == "estimated" and len(each.years)
+    }
+    samples = {
+        name: Proportions(
+            each.years[each.years <= last], each.classes, each.values[each.years <= last]
+        )
+        for name, each in model.compositions.items()
+        if each.years[0] <= last and keys.compositions[name].index in (None, *indices)
+    }
+    first, final = keys.recruitment.residual_years or (0, 0)
+    span = [first, final - years] if 0 < first <= final - years else None
+    shorter = replace(
+        model,
+        catch_years=model.catch_years[:-years],
+        catch={name: each[:-years] for name, each in model.catch.items()},
+        indices=indices,
+        compositions=samples,
+    ).changed(
+        indices={name: keys.indices[name] for name in indices},
+        compositions={name: keys.compositions[name] for name in samples},
+        recruitment=keys.recruitment.model_copy(update={"residual_years": span}),
+        conditioning=keys.conditioning.model_copy(update={"redraw_recruitment_from": None}),
+    )
+    check_model(replace(shorter, where=f"{model.where}, without its last {years} years"))
+    return shorter
+
+
+def peel(model: Model, years: int) -> list[dict[str, Any]]:
+    shorter = peeled(model, years) if years else model
+    with taped(shorter) as tape:
+        fit = best_fit(shorter, tape)
+        stock = evaluate(shorter, fit.space.natural(fit.mode.point))[1].stock
+    return [
+        {"peel": years, "year": year, "converged": fit.mode.converged}
+        | {name: float(stock[name][year][0]) for name in ("ssb", "recruitment", "harvest_rate")}
+        for year in shorter.years.tolist()
+    ]
+
+
+def mohns_rho(rows: list[dict[str, Any]], quantity: str) -> float:
+    """The mean, over peels, of the relative difference from the full fit in the peel's last year."""
+    full = {row["year"]: row[quantity] for row in rows if row["peel"] == 0}
+    ends = {row["peel"]: row for row in rows if row["peel"]}.values()
+    ratios = [row[quantity] / full[row["year"]] - 1 for row in ends if full[row["year"]] > 0]
+    return float(np.mean(ratios)) if ratios else np.nan
+
+
+def jitter(model: Model, count: int) -> list[dict[str, Any]]:
+    with taped(model) as tape:
+        fit = best_fit(model, tape)
+        modes = jittered(tape, fit.mode.point, count, model.keys.conditioning.seed + 1)
+        points = np.array([mode.point for mode in modes])
+        stock = evaluate(model, fit.space.natural(points))[1].stock
+        degenerate = degenerate_series(model, fit.space, points)
+    k = np.broadcast_to(stock["unfished"][model.last_year], count)
+
+    def verdict(at: int) -> str:
+        gap = modes[at].value - fit.mode.value
+        if degenerate[at] or not modes[at].converged:
+            return "degenerate" if degenerate[at] else "did not converge"
+        return "same mode" if abs(gap) < SAME_MODE else "better mode" if gap < 0 else "worse mode"
+
+    return [
+        {
+            "start": at + 1,
+            "nll": mode.value,
+            "k": k[at],
+            "ssb": stock["ssb"][model.last_year][at],
+            "verdict": verdict(at),
+        }
+        for at, mode in enumerate(modes)
+    ]

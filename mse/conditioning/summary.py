@@ -1,0 +1,182 @@
+"""From a reconstructed past to draws, reported quantities and the arrays behind figures."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.conditioning.comparison import Comparison, observations, pooling
+from mse.conditioning.draws import Draws, Estimate
+from mse.conditioning.reconstruction import Past, handover_year
+from mse.population import dynamics
+from mse.population.equilibrium import Equilibrium
+from mse.study.model import Model
+
+HISTORY = ("ssb", "biomass", "exploitable", "recruitment", "harvest_rate")
+
+
+def equilibrium_of(model: Model, past: Past) -> Equilibrium:
+    """With the biology that the future starts from."""
+    year = model.last_year + 1
+    curve, capacity = past.stock_recruit, past.stock["capacity"][year]
+    shifted = replace(
+        curve,
+        unfished_recruits=curve.unfished_recruits * capacity,
+        unfished_spawners=curve.unfished_spawners * capacity,
+    )
+    productivity = past.stock["productivity"][year]
+    return Equilibrium(past.rates[year], shifted, model.catch_shares(year), productivity)
+
+
+def quantities(
+    model: Model, past: Past, comparison: Comparison, reference: dict[str, Array]
+) -> dict[str, Array]:
+    last, curve = model.last_year, past.stock_recruit
+    ssb, rates = past.stock["ssb"][last], past.rates[last]
+    original = past.stock["unfished"][last]
+    # The mortality of the fish that make up the spawning stock.
+    fecund = rates.fecundity / rates.fecundity.sum(axis=(0, 1))
+    uniform = np.ptp(rates.mortality, axis=(0, 1)) == 0
+    found = {
+        "k": original,
+        "m": np.where(uniform, rates.mortality[0, 0], (fecund * rates.mortality).sum(axis=(0, 1))),
+        "h": curve.steepness,
+        **reference,
+        "ssb": ssb,
+        "depletion": ssb / reference["ssb_unfished"],
+        "depletion_original": ssb / original,
+        "next_depletion": past.stock["ssb"][last + 1] / reference["ssb_unfished"],
+        "ssb_over_msy": ssb / reference["ssb_msy"],
+        "msyl": reference["ssb_msy"] / reference["ssb_unfished"],
+        "exploitable": past.stock["exploitable"][last],
+        "harvest_rate": past.stock["harvest_rate"][last],
+        "unfished_recruits": curve.unfished_recruits,
+    }
+    for name, index in comparison.indices.items():
+        found[f"q_{name}"] = np.exp(index.log_catchability)
+        found[f"sigma_{name}"] = np.sqrt((index.sigmas**2).mean(axis=0))
+    for name, sigma in comparison.composition_sigma.items():
+        found[f"sigma_composition_{name}"] = sigma
+    return found
+
+
+def draws_of(
+    model: Model, past: Past, comparison: Comparison, parameters: dict[str, Array]
+) -> Draws:
+    first, curve = handover_year(model), past.stock_recruit
+    years, count = range(first, model.last_year + 2), past.numbers.shape[-1]
+    reference = equilibrium_of(model, past).reference_points()
+    sigma = past.stock["sigma"].get(model.last_year, np.array([model.keys.recruitment.sigma]))
+    return Draws(
+        count=count,
+        first_year=first,
+        numbers=past.numbers,
+        last_numbers=past.last_numbers,
+        spawners=np.reshape(past.spawners, (-1, count)),
+        residual=past.stock["residual"][first - 1],
+        biology=[past.rates[year].biology for year in years],
+        capacity=past.series("capacity")[-len(years) :],
+        productivity=past.series("productivity")[-len(years) :],
+        curve={
+            "steepness": curve.steepness,
+            "unfished_recruits": curve.unfished_recruits,
+            "unfished_spawners": curve.unfished_spawners,
+            "sigma": sigma,
+        },
+        sex_ratio=curve.sex_ratio,
+        history={name: past.series(name)[:-1] for name in HISTORY if name != "biomass"},
+        indices={
+            name: {
+                "log_catchability": index.log_catchability,
+                "power": index.power,
+                "sigma": np.sqrt((index.sigmas**2).mean(axis=0)),
+                "additional_sigma": index.additional_sigma,
+                "abundance": np.stack(list(past.abundance[name].values()))[:-1],
+            }
+            for name, index in comparison.indices.items()
+        },
+        composition_sigma=comparison.composition_sigma,
+        reference=reference,
+        quantities=quantities(model, past, comparison, reference) | parameters,
+    )
+
+
+def estimates(
+    draws: Draws, best: dict[str, float] | None, errors: dict[str, float]
+) -> list[Estimate]:
+    """With no best fit, the estimate is the draws' median and the CV is theirs."""
+    rows = []
+    for name, values in draws.quantities.items():
+        lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975]).tolist()
+        estimate = best[name] if best else median
+        error, centre = (errors[name], estimate) if best else (values.std(), values.mean())
+        cv = float(error / abs(centre)) if centre else np.nan
+        rows.append(Estimate(name, estimate, round(cv, 9), lower, median, upper))
+    return rows
+
+
+def pictures(model: Model, past: Past, comparison: Comparison) -> dict[str, Any]:
+    """The first replicate's fits and curves, and each index's interval over all replicates."""
+    years = list(past.stock["ssb"])
+    found: dict[str, Any] = {
+        name: past.series(name)[:, 0] for name in (*HISTORY, "spawners", "residual")
+    }
+    found["years"], found["ages"] = np.array(years), model.ages
+    found["indices"] = {
+        name: {
+            "years": model.fitted_index(name).years,
+            "observed": model.fitted_index(name).values,
+            "sigma": index.sigmas[:, 0],
+            "expected": np.exp([index.expected[year][0] for year in years]),
+        }
+        for name, index in comparison.indices.items()
+        if len(model.fitted_index(name).years)
+    }
+    found["compositions"] = {
+        name: {
+            "years": (sample := model.fitted_composition(name)).years,
+            "classes": groups_of(model, name, sample.classes),
+            "observed": observations(model)[f"composition_{name}"],
+            "expected": predicted[..., 0],
+            "sigma": float(comparison.composition_sigma[name][0]),
+        }
+        for name, predicted in comparison.proportions.items()
+    }
+    found["selectivity"] = selectivities(model, past)
+    equilibrium, curve = equilibrium_of(model, past), past.stock_recruit
+    ones = np.ones(past.numbers.shape[-1])
+    states = [equilibrium.at(rate * ones) for rate in 0.999 * np.linspace(0, 1, 60) ** 2.5]
+    found["yield_curve"] = {
+        key: np.array([getattr(each, key)[0] for each in states]) for key in ("ssb", "landings")
+    }
+    depletion = np.linspace(0, max(1.0, found["spawners"].max() / curve.unfished_spawners[0]), 50)
+    dynamics.relative_recruitment(
+        curve.curve, np.full(50, curve.steepness[0]), depletion, relative := np.empty(50)
+    )
+    found["stock_recruit"] = {
+        "spawners": depletion * curve.unfished_spawners[0],
+        "recruits": relative * curve.unfished_recruits[0],
+    }
+    return found
+
+
+def groups_of(model: Model, name: str, classes: Array) -> Array:
+    members = pooling(model, name, classes)
+    return np.array([classes[members[0]][-1], *(classes[row][0] for row in members[1:])])
+
+
+def selectivities(model: Model, past: Past) -> dict[str, Array]:
+    """Each block's curve, or the last year's."""
+    found = {}
+    for key in (
+        key for key in past.rates[model.last_year].biology if key.startswith("selectivity/")
+    ):
+        name = key.split("/", 1)[1]
+        blocks = model.keys.curves(name) if name in model.keys.selectivity else {}
+        for label, year in (
+            {label: each.years[1] for label, each in blocks.items()} or {"": 9999}
+        ).items():
+            shown = int(np.clip(year, model.years[0], model.last_year))
+            found[f"{name} {label}".strip()] = past.rates[shown].biology[key][0, :, 0]
+    return found

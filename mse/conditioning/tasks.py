@@ -1,0 +1,157 @@
+"""The pieces of conditioning that run on workers."""
+
+import functools
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mse.arrays import Array
+from mse.conditioning import bootstrap, summary
+from mse.conditioning.best_fit import BestFit, best_fit, evaluate
+from mse.conditioning.comparison import observations
+from mse.conditioning.draws import Conditioned, Draws, Estimate
+from mse.conditioning.imported import condition_imported
+from mse.conditioning.parameters import UNFISHED, as_scipy
+from mse.conditioning.posterior import sample_posterior
+from mse.conditioning.sample import SUPPLIED, Sample, priors_of, sample_normal, sample_priors
+from mse.conditioning.tape import Tape
+from mse.errors import InputError
+from mse.execution.cache import digest
+from mse.study.model import Model
+from mse.study.unit_slips import unit_warnings
+
+# CasADi's symbols and our buffers are not safe to share between a worker's threads.
+LOCK = threading.RLock()
+LAST_TAPE: dict[str, Tape] = {}
+STEP = 0.01  # standard deviations, for the delta method
+
+
+@contextmanager
+def taped(model: Model) -> Iterator[Tape]:
+    """One thread of BLAS, too: more would change the last digits, and with them a chain."""
+    with LOCK, threadpool_limits(1), np.errstate(all="ignore"):
+        key = model.past_digest()
+        if key not in LAST_TAPE:
+            LAST_TAPE.clear()
+            LAST_TAPE[key] = Tape(model)
+        yield LAST_TAPE[key]
+
+
+def condition(model: Model) -> Conditioned | BestFit:
+    """All of a model's conditioning; for a bootstrap only its best fit, since the refits fan out."""
+    method = model.keys.conditioning.method
+    if model.assessment:
+        return condition_imported(model)
+    with np.errstate(all="ignore"):
+        if method == "priors" or not priors_of(model):
+            return finish(model, None, sample_priors(model))
+    with taped(model) as tape:
+        fit = best_fit(model, tape)
+        if method == "bootstrap":
+            return fit
+        if method == "posterior":
+            sample = sample_posterior(model, tape, fit)
+        elif method == "normal":
+            sample = sample_normal(model, fit.space, fit.mode.point, fit.root)
+        else:
+            sample = Sample(fit.space.natural(fit.mode.point))
+        return finish(model, fit, sample)
+
+
+def refit(model: Model, fit: BestFit, draws: range) -> tuple[Array, Array]:
+    with taped(model) as tape:
+        return bootstrap.refits(model, tape, fit, draws)
+
+
+def finish_bootstrap(model: Model, fit: BestFit, parts: list[tuple[Array, Array]]) -> Conditioned:
+    return finish(model, fit, bootstrap.gather(fit, parts))
+
+
+def draws_at(model: Model, values: dict[str, Array]) -> Draws:
+    _, past, comparison = evaluate(model, values)
+    draws = summary.draws_of(model, past, comparison, values)
+    if not all(np.isfinite(each).all() for each in (draws.numbers, *draws.reference.values())):
+        raise InputError(
+            f"{model.where}: the stock has no equilibrium; expected natural mortality above 0 "
+            "in the plus group, and maturity and weight above 0 at some age after 0"
+        )
+    return draws
+
+
+def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
+    draws = draws_at(model, sample.values)
+    medians = {key: np.median(each, keepdims=True) for key, each in sample.values.items()}
+    _, past, comparison = evaluate(model, fit.space.natural(fit.mode.point) if fit else medians)
+    warnings = [*unit_warnings(model), *(fit.warnings if fit else []), *sample.warnings]
+    if fit:
+        rows = summary.estimates(draws, *delta_method(model, fit))
+        count, nll = len(fit.mode.point), fit.mode.value
+        checks = {f"nll_{part}": float(each[0]) for part, each in comparison.nll.items()}
+        checks = {"nll": nll, **checks, "parameters": count, "aic": 2 * (nll + count)}
+        checks["gradient"] = fit.mode.gradient
+        if past.shortfall[0] > SUPPLIED:
+            warnings.append(
+                "the best fit cannot supply every recorded catch; is the bound on K too low, or "
+                "are the catches not in tonnes (see history.catch_unit)?"
+            )
+    else:
+        rows, checks = summary.estimates(draws, None, {}), {}
+        if any(len(series.years) for series in model.indices.values()):
+            warnings.append(
+                'with method = "priors", the indices only set their own catchability and error'
+            )
+    if len(model.keys.landing_fleets) > 1:
+        alone = functools.partial(replace, summary.equilibrium_of(model, past))
+        checks |= {
+            f"msy_{name}": alone(split={name: 1.0}).at_msy().landings[0] for name in model.catch
+        }
+    rows += [Estimate(name, float(each)) for name, each in (checks | sample.checks).items()]
+    pictures = summary.pictures(model, past, comparison)
+    pictures["priors"] = prior_densities(model, sample)
+    pictures["data"] = digest(observations(model), weights_of(model))
+    method = model.keys.conditioning.method if fit else "priors"
+    return Conditioned(draws, method, rows, warnings, pictures)
+
+
+def weights_of(model: Model) -> Any:
+    """Likelihoods are only comparable if they have the same data, weighted alike."""
+    indices = [(each.weight, each.recency) for each in model.keys.indices.values()]
+    samples = [
+        (each.weight, each.likelihood, each.sample_size)
+        for each in model.keys.compositions.values()
+    ]
+    return indices, samples, model.catch
+
+
+def delta_method(model: Model, fit: BestFit) -> tuple[dict[str, float], dict[str, float]]:
+    """Each quantity at the best fit, and its standard error from the Hessian."""
+    steps = STEP * fit.root.T / np.maximum(1, np.abs(fit.root).max(axis=0, initial=0))[:, None]
+    sizes = np.linalg.norm(steps, axis=1) / np.linalg.norm(fit.root, axis=0)
+    points = fit.mode.point + np.vstack([np.zeros_like(fit.mode.point), steps, -steps])
+    best, errors = {}, {}
+    for name, values in draws_at(model, fit.space.natural(points)).quantities.items():
+        values = np.broadcast_to(values, len(points))
+        above, below = np.split(values[1:], 2)
+        best[name] = float(values[0])
+        errors[name] = float(np.linalg.norm((above - below) / (2 * sizes)))
+    return best, errors
+
+
+def prior_densities(model: Model, sample: Sample) -> dict[str, tuple[Array, Array]]:
+    """Over the range of the draws and a little beyond."""
+    found = {}
+    for key, prior in priors_of(model).items():
+        solved = key == UNFISHED and model.keys.recruitment.unfished_biomass is None
+        if not (prior.draws or solved):
+            values, frozen = sample.values[key], as_scipy(prior)
+            margin = np.ptp(values) / 2
+            grid = np.linspace(
+                *np.clip([values.min() - margin, values.max() + margin], *prior.support), 60
+            )
+            found[key] = grid, frozen.pdf(grid) / np.diff(frozen.cdf(prior.support))
+    return found

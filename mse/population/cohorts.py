@@ -1,0 +1,130 @@
+"""Numbers at age for a batch of replicates, and the order of events in their year."""
+
+import math
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.execution.compiling import kernel
+from mse.population import dynamics
+from mse.population.elementwise import exp
+from mse.population.rates import Rates, View
+
+STEPS = (
+    "relative_recruitment",
+    "total",
+    "total_after_catch",
+    "fish_pulse",
+    "fish_continuously",
+    "grow_older",
+)
+COMPILED = SimpleNamespace(**{name: kernel(getattr(dynamics, name)) for name in STEPS})
+
+
+@dataclass(frozen=True)
+class StockRecruit:
+    """The stock-recruit curve, before any shift. Arrays have a value a replicate."""
+
+    curve: int
+    steepness: Array
+    unfished_recruits: Array
+    unfished_spawners: Array  # at the time of spawning
+    sex_ratio: Array  # (sex, 1)
+
+
+class Cohorts:
+    """A year is `begin`, `fish`, then `end`. `observe` gives the stock at any time within it."""
+
+    def __init__(self, numbers: Array, spawners: list[Array], stock_recruit: StockRecruit) -> None:
+        """`spawners` has those of as many past years as the age of recruitment."""
+        self.numbers, self.stock_recruit = numbers.copy(), stock_recruit
+        self.spawners, self.youngest = list(spawners), len(spawners)
+        self.steps: Any = dynamics if numbers.dtype == object else COMPILED
+        self.fishing = np.zeros_like(self.numbers)
+        self.work = self.empty(3)
+
+    def empty(self, *rows: int) -> Array:
+        return np.empty((*rows, self.numbers.shape[-1]), self.numbers.dtype)
+
+    def total(self, weight: Array) -> Array:
+        self.steps.total(self.numbers, weight, out := self.empty())
+        return out
+
+    def begin(self, rates: Rates, capacity: Any, deviation: Any, die_off: Any = None) -> None:
+        """Recruits join. `deviation` multiplies the curve; None keeps the recruits already there."""
+        self.rates, self.capacity, self.deviation = rates, capacity, deviation
+        self.ssb = self.total(rates.fecundity) if self.youngest == 0 else None
+        if self.youngest:
+            self.recruit(self.spawners[-self.youngest])
+        elif rates.keys.spawning_time == 0:
+            self.recruit(self.ssb)
+        if die_off is not None:
+            self.numbers *= 1 - die_off
+        if self.youngest or die_off is not None:
+            self.ssb = self.total(rates.fecundity)
+
+    def recruit(self, spawners: Any) -> None:
+        if self.deviation is None:
+            self.recruits = self.numbers[:, 0].sum(axis=0)
+            return
+        curve, relative = self.stock_recruit, self.empty()
+        depletion = spawners / (curve.unfished_spawners * self.capacity)
+        self.steps.relative_recruitment(curve.curve, curve.steepness, depletion, relative)
+        self.recruits = relative * (curve.unfished_recruits * self.capacity) * self.deviation
+        self.numbers[:, 0] = curve.sex_ratio * self.recruits
+
+    def fish(self, wanted: Array, most: float) -> None:
+        """Takes `wanted`, (fleet, replicate), as far as the harvest rate `most` allows."""
+        rates, fleets = self.rates, len(wanted)
+        self.available, self.effort, self.catch = (self.empty(fleets) for _ in range(3))
+        for fleet in range(fleets):
+            self.steps.total(self.numbers, rates.landed[fleet], self.available[fleet])
+        results = self.effort, self.fishing, (peak := self.empty()), self.catch, self.work
+        if rates.continuous:
+            stock = self.numbers, rates.mortality, rates.landed, rates.killed, self.available
+            self.steps.fish_continuously(*stock, wanted, -math.log1p(-most), *results)
+        else:
+            self.steps.fish_pulse(rates.killed, self.available, wanted, most, *results)
+        self.harvest_rate = 1 - exp(-peak) if rates.continuous else peak
+        late = rates.keys.spawning_time > 0
+        self.spawners.append(self.observe(rates.spawners) if late else self.ssb)
+        if late and self.youngest == 0:
+            self.recruit(self.spawners[-1])
+
+    def end(self) -> None:
+        self.steps.grow_older(
+            self.numbers, self.rates.survival, self.fishing, self.rates.continuous
+        )
+
+    def fishing_met(self, view: View) -> Array:
+        fleet = view.only_fleet
+        return self.fishing if fleet is None else self.effort[fleet] * self.rates.killed[fleet]
+
+    def observe(self, view: View) -> Array:
+        if view.after_catch == 0:
+            return self.total(view.weight)
+        fishing, continuous = self.fishing_met(view), self.rates.continuous
+        out = self.empty()
+        self.steps.total_after_catch(
+            self.numbers, view.weight, fishing, view.after_catch, continuous, out
+        )
+        return out
+
+    def sample(self, name: str) -> Array:
+        """The numbers, (sex, age, replicate), that a composition is drawn from, up to a factor."""
+        rates, keys = self.rates, self.rates.keys.compositions[name]
+        if keys.fleet:
+            landed = self.numbers * rates.kept(keys.fleet)
+            if not rates.continuous:
+                return landed
+            z = rates.mortality + self.fishing + 1e-12
+            return landed * (1 - exp(-z)) / z
+        assert keys.index is not None
+        view, seen = rates.view(keys.index), self.numbers * rates.seen(keys.index)
+        if view.after_catch == 0:
+            return seen
+        taken = view.after_catch * self.fishing_met(view)
+        return seen * (exp(-taken) if rates.continuous else 1 - taken)
