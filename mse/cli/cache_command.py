@@ -1,0 +1,19 @@
+"""Show what the cache holds, or clear it."""
+
+from argparse import ArgumentParser, Namespace
+
+from mse.execution.cache import KINDS, cache_folder, clear, usage
+
+
+def arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("action", nargs="?", choices=["show", "clear"], default="show")
+    parser.add_argument("--only", choices=KINDS, help="clear just this kind")
+
+
+def main(options: Namespace) -> None:
+    if options.action == "clear":
+        for kind in [options.only] if options.only else KINDS:
+            clear(kind)
+    print(f"The cache is in {cache_folder()}; MSE_CACHE_DIR moves it.")
+    for kind, (files, size) in usage().items():
+        print(f"  {kind:8}{files:10,} files{size / 1e6:12,.1f} MB")

@@ -1,0 +1,151 @@
+"""A study's statistics, bound to their windows and parameters."""
+
+import inspect
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.errors import InputError, Problems, RunError, suggestion
+from mse.execution.cache import digest, source_digest
+from mse.performance.outcome import Outcome
+from mse.performance.shipped import BASE_WORDS, SHIPPED, STANDARD, UNWANTED
+from mse.performance.statistic import Traits
+from mse.simulation.variables import DIMENSIONS, LABELS, VARIABLES
+from mse.study.functions import check_arguments, find_code, with_files
+from mse.study.model import Model
+from mse.study.scenario import Study
+from mse.study.scenario_keys import StatisticKeys
+from mse.study.user_code import UserCode, blame, explain
+
+BY_YEAR = "_by_year"
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    code: UserCode | str  # a user's function, or a shipped one's name
+    years: list[int]
+    parameters: dict[str, Any]
+    traits: Traits
+    definition: str
+
+    def digest(self) -> str:
+        code = (
+            source_digest("performance"),
+            self.code if isinstance(self.code, str) else self.code.digest,
+        )
+        return digest(self.name, code, self.years, repr(self.parameters))
+
+    def compute(self, outcome: Outcome, count: int) -> Array:
+        """(replicate), or (year, replicate) for one that is judged by its worst year."""
+        function = SHIPPED[self.code] if isinstance(self.code, str) else self.code.load()
+        try:
+            with np.errstate(all="ignore"):
+                values = np.asarray(function(outcome, **self.parameters))
+            by_year = values.shape == (count, len(outcome.years)) and values.dtype == bool
+            if values.dtype.kind not in "fiub" or not (by_year or values.shape == (count,)):
+                raise ValueError(
+                    f"expected one number for each of {count} replicates, found shape {values.shape}"
+                )
+        except Exception as error:
+            line = "" if isinstance(self.code, str) else blame(error, self.code.paths)
+            raise RunError(
+                f"statistic '{self.name}' failed{line and ' at '}{line}: {explain(error)}"
+            ) from error
+        return values.T if by_year else values.astype(float)
+
+
+def measure_all(
+    measures: list[Measure], arrays: Mapping[str, Array], years: range, last_tac: float | None
+) -> dict[str, Array]:
+    windows = {tuple(each.years): Outcome(arrays, years, each.years, last_tac) for each in measures}
+    return {
+        each.name: each.compute(windows[tuple(each.years)], arrays["tac"].shape[-1])
+        for each in measures
+    }
+
+
+def capacity_changes(model: Model) -> bool:
+    past, future = model.keys.recruitment, model.keys.future
+    shifts = past.capacity_shift, past.productivity_shift, future.capacity, future.productivity
+    return any((*shifts, future.natural_mortality, future.weight))
+
+
+def measures_of(study: Study) -> list[Measure]:
+    standard = [
+        *STANDARD,
+        *["final_depletion_original"] * any(map(capacity_changes, study.models.values())),
+    ]
+    tables = {name: StatisticKeys() for name in standard} | study.keys.statistics
+    problems, found = Problems(), []
+    for name, table in tables.items():
+        with problems.gathered():
+            found.append(read_measure(name, table, study))
+    keys = study.keys
+    named = [("trade_off", name) for name in keys.trade_off]
+    named += [("objectives", each.statistic) for each in keys.objectives]
+    for procedure, tuning in keys.tuning.items():
+        named += [
+            (f"tuning.{procedure}", name) for name in tuning.front or [tuning.target.statistic]
+        ]  # type: ignore[union-attr]
+    for key, name in named:
+        if name not in tables:
+            hint = f"add [statistics.{name}]" if name in SHIPPED else suggestion(name, tables)
+            problems.append(f"{study.path}: {key}: no statistic '{name}' in this study; {hint}")
+    problems.raise_any()
+    return found
+
+
+def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
+    where, use = f"{study.path}: statistics.{name}", table.use or name
+    taken = (
+        name in (*VARIABLES, *DIMENSIONS, *LABELS)
+        or name.startswith("advice_")
+        or name.endswith(BY_YEAR)
+    )
+    if not re.fullmatch(r"[A-Za-z]\w{0,99}", name, re.ASCII) or taken:
+        raise InputError(
+            f"{where}: expected a name of letters, digits and _ that no variable of the results has; "
+            "free text goes in `label`"
+        )
+    code: UserCode | str = use
+    if use not in SHIPPED:
+        code = find_code(use, study.path.parent, dict.fromkeys(SHIPPED, study.path), where)
+        study.texts.update({study.path.parent / file: text for file, text in code.sources.values()})
+    function = SHIPPED[code] if isinstance(code, str) else code.load()
+    parameters = with_files(table.parameters, study.path.parent, study.texts)
+    check_arguments(function, 1, parameters, where)
+    whole = [study.keys.first_year, study.keys.last_year]
+    years, traits = table.years or whole, getattr(function, "traits", Traits())
+    defaults = {key: each.default for key, each in inspect.signature(function).parameters.items()}
+    settings = {**defaults, **parameters, "first": years[0], "last": years[1]}
+    if use in UNWANTED and settings[UNWANTED[use][0]] in UNWANTED[use][1]:
+        traits = replace(traits, better="lower")
+    # Two uses of one function must not share a label.
+    label = (
+        traits.label
+        if name == use or (name not in SHIPPED and name == getattr(code, "function", ""))
+        else ""
+    )
+    traits = replace(traits, label=table.label or label or name.replace("_", " ").capitalize())
+    return Measure(
+        name, code, years, parameters, traits, definition(function, settings, use in SHIPPED)
+    )
+
+
+def definition(function: Any, settings: dict[str, Any], shipped: bool) -> str:
+    def fill(match: re.Match[str]) -> str:
+        value = settings.get(match[1], match[0])
+        if shipped and match[1] == "of":
+            return BASE_WORDS[value]
+        if isinstance(value, list):
+            return " to ".join(map(str, value))
+        return f"{value:,.10g}" if isinstance(value, float) else str(value)
+
+    return re.sub(
+        r"\{(\w+)\}", fill, " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
+    )

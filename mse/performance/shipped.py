@@ -1,0 +1,221 @@
+"""The statistics that any scenario can name."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse.arrays import Array
+from mse.performance.outcome import Outcome
+from mse.performance.statistic import statistic
+from mse.study.toml_files import Fraction, NonNegative, Years
+
+Base = Literal["k", "ssb_msy", "tonnes"]
+BASE_WORDS = {"k": "of its unfished level", "ssb_msy": "times its MSY level", "tonnes": "t"}
+
+
+def level(outcome: Outcome, limit: float, of: Base) -> Array | float:
+    return (
+        limit
+        if of == "tonnes"
+        else limit * (outcome.ssb_unfished if of == "k" else outcome.ssb_msy)
+    )
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """Zero where there is nothing to divide by."""
+    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
+
+
+@statistic(label="Mean catch", units="t")
+def mean_catch(outcome: Outcome) -> Array:
+    """The average yearly catch from {first} to {last}."""
+    return outcome.catch.mean(axis=1)
+
+
+@statistic(label="Total catch", units="t")
+def total_catch(outcome: Outcome) -> Array:
+    """All the catch from {first} to {last}."""
+    return outcome.catch.sum(axis=1)
+
+
+@statistic(label="Discounted catch", units="t")
+def discounted_catch(outcome: Outcome, rate: Fraction = 0.03) -> Array:
+    """All the catch from {first} to {last}, discounted to {first} at a yearly rate of {rate}."""
+    return (outcome.catch * (1 + rate) ** (outcome.years[0] - outcome.years).astype(float)).sum(
+        axis=1
+    )
+
+
+@statistic(label="Catch variation (AAV)", better="lower")
+def aav(outcome: Outcome) -> Array:
+    """The average yearly change in catch from {first} to {last}, as a share of the year before's.
+    A year that follows no catch is left out."""
+    before = outcome.before("catch")
+    return ratio(
+        ratio(np.abs(outcome.catch - before), before).sum(axis=1), (before > 0).sum(axis=1)
+    )
+
+
+@statistic(label="Catch variation over mean catch", better="lower")
+def aav_over_mean_catch(outcome: Outcome) -> Array:
+    """The average yearly change in catch within {first} to {last}, as a share of the mean catch."""
+    changes = np.abs(np.diff(outcome.catch, axis=1))
+    return ratio(changes.sum(axis=1), changes.shape[1] * outcome.catch.mean(axis=1))
+
+
+@statistic(label="Chance of a TAC cut", better="lower", probability=True)
+def tac_cut(outcome: Outcome, above: Fraction = 0.1) -> Array:
+    """The chance, in a year from {first} to {last}, that the TAC falls by a share of more than {above}."""
+    before = outcome.before("tac")
+    # A cut of exactly a limit's size must not count through rounding.
+    cuts = outcome.tac < before * (1 - above) * (1 - 1e-9)
+    return ratio(cuts.sum(axis=1), np.isfinite(before).sum(axis=1))
+
+
+@statistic(label="Chance of a closure", better="lower", probability=True)
+def closures(outcome: Outcome, below: NonNegative = 0.0) -> Array:
+    """The chance, in a year from {first} to {last}, that the TAC is {below} t or less."""
+    return (outcome.tac <= below).mean(axis=1)
+
+
+@statistic(label="Chance of collapse", better="lower", probability=True)
+def collapse(outcome: Outcome) -> Array:
+    """The chance that the TAC exceeds the spawning biomass in some year from {first} to {last}."""
+    return (outcome.tac > outcome.ssb).any(axis=1)
+
+
+@statistic(label="Final depletion")
+def final_depletion(outcome: Outcome) -> Array:
+    """Spawning biomass at the start of {last}, as a share of its unfished level."""
+    return outcome.depletion[:, -1]
+
+
+@statistic(label="Final depletion, of the original K")
+def final_depletion_original(outcome: Outcome) -> Array:
+    """Spawning biomass at the start of {last}, as a share of its unfished level before any shift."""
+    return outcome.depletion_original[:, -1]
+
+
+@statistic(label="Mean depletion")
+def mean_depletion(outcome: Outcome) -> Array:
+    """Average spawning biomass from {first} to {last}, as a share of its unfished level."""
+    return outcome.depletion.mean(axis=1)
+
+
+@statistic(label="Lowest depletion")
+def lowest_depletion(outcome: Outcome) -> Array:
+    """The lowest spawning biomass from {first} to {last}, as a share of its unfished level."""
+    return outcome.depletion.min(axis=1)
+
+
+@statistic(label="Lowest spawning biomass", units="t")
+def lowest_ssb(outcome: Outcome) -> Array:
+    """The lowest spawning biomass from {first} to {last}."""
+    return outcome.ssb.min(axis=1)
+
+
+@statistic(label="Biomass change")
+def ssb_change(outcome: Outcome) -> Array:
+    """Spawning biomass at the start of {last} over that of the year before {first}."""
+    return ratio(outcome.ssb[:, -1], outcome.before("ssb")[:, 0])
+
+
+@statistic(label="Final biomass over B_MSY")
+def final_ssb_over_msy(outcome: Outcome) -> Array:
+    """Spawning biomass at the start of {last} over the level that gives MSY."""
+    return outcome.ssb[:, -1] / outcome.ssb_msy[:, -1]
+
+
+@statistic(label="Biomass over B_MSY")
+def ssb_over_msy(outcome: Outcome) -> Array:
+    """Average spawning biomass from {first} to {last} over the level that gives MSY."""
+    return (outcome.ssb / outcome.ssb_msy).mean(axis=1)
+
+
+@statistic(label="Harvest over the MSY rate", better="lower")
+def harvest_over_msy(outcome: Outcome) -> Array:
+    """The average harvest rate from {first} to {last} over the rate that gives MSY."""
+    return (outcome.harvest_rate / outcome.harvest_rate_msy).mean(axis=1)
+
+
+@statistic(label="Biomass over the same future unfished")
+def ssb_over_unfished_future(outcome: Outcome) -> Array:
+    """Spawning biomass at the start of {last} over what it would have been with no future catch."""
+    return ratio(outcome.ssb[:, -1], outcome.ssb_without_fishing[:, -1])
+
+
+@statistic(label="Relative catch rate")
+def relative_catch_rate(outcome: Outcome, reference_years: Years) -> Array:
+    """The average catch rate from {first} to {last} over that in the years {reference_years}."""
+    return ratio(
+        outcome.exploitable.mean(axis=1), outcome.over("exploitable", *reference_years).mean(axis=1)
+    )
+
+
+@statistic(label="Kobe quadrant", probability=True)
+def kobe(
+    outcome: Outcome, quadrant: Literal["green", "yellow", "orange", "red"] = "green"
+) -> Array:
+    """The chance, in a year from {first} to {last}, of the {quadrant} Kobe quadrant. Green is at or
+    above the MSY biomass with no overfishing; yellow below it; orange and red the same with overfishing."""
+    healthy, overfishing = (
+        outcome.ssb >= outcome.ssb_msy,
+        outcome.harvest_rate > outcome.harvest_rate_msy,
+    )
+    inside = (healthy == (quadrant in ("green", "orange"))) & (
+        overfishing == (quadrant in ("orange", "red"))
+    )
+    return inside.mean(axis=1)
+
+
+@statistic(label="Years to rebuild", units="years", better="lower")
+def years_to_rebuild(outcome: Outcome, limit: NonNegative = 1.0, of: Base = "ssb_msy") -> Array:
+    """Years from {first} until spawning biomass first reaches {limit} {of}. If it has not by {last},
+    the count stops at the year after."""
+    rebuilt = outcome.ssb >= level(outcome, limit, of)
+    return np.where(rebuilt.any(axis=1), rebuilt.argmax(axis=1), len(outcome.years))
+
+
+@statistic(label="Risk, at least once", better="lower", probability=True)
+def risk(outcome: Outcome, limit: NonNegative = 0.2, of: Base = "k") -> Array:
+    """The chance that spawning biomass is below {limit} {of} at least once from {first} to {last}."""
+    return (outcome.ssb < level(outcome, limit, of)).any(axis=1)
+
+
+@statistic(label="Risk, mean over years", better="lower", probability=True)
+def mean_risk(outcome: Outcome, limit: NonNegative = 0.2, of: Base = "k") -> Array:
+    """The chance that spawning biomass is below {limit} {of}, averaged over {first} to {last}."""
+    return (outcome.ssb < level(outcome, limit, of)).mean(axis=1)
+
+
+@statistic(label="Risk, worst year", better="lower", probability=True)
+def worst_year_risk(outcome: Outcome, limit: NonNegative = 0.2, of: Base = "k") -> Array:
+    """The chance that spawning biomass is below {limit} {of}, in the year from {first} to {last}
+    when that is likeliest."""
+    return outcome.ssb < level(outcome, limit, of)
+
+
+@statistic(label="Outcome class", probability=True)
+def outcome_class(outcome: Outcome, case: Annotated[int, Field(ge=1, le=5)]) -> Array:
+    """The chance of case {case} by {last} (Rademeyer 2003): 1, starts below the MSY biomass and
+    rises; 2, starts above, falls, and stays above; 3, starts above and rises; 4, starts above and
+    ends below; 5, starts below and falls."""
+    start, end = outcome.before("ssb")[:, 0], outcome.ssb[:, -1]
+    rises, ends_above = end > start, end >= outcome.ssb_msy[:, -1]
+    from_above = np.select([~ends_above, rises], [4, 3], 2)
+    return np.where(start < outcome.ssb_msy[:, 0], np.where(rises, 1, 5), from_above) == case
+
+
+SHIPPED = {name: each for name, each in dict(globals()).items() if hasattr(each, "traits")}
+STANDARD = (
+    "mean_catch",
+    "aav",
+    "final_depletion",
+    "ssb_change",
+    "final_ssb_over_msy",
+    "lowest_depletion",
+    "risk",
+)
+# Settings for which less is better, though more is for the statistic's others.
+UNWANTED = {"kobe": ("quadrant", ("yellow", "orange", "red")), "outcome_class": ("case", (4, 5))}

@@ -1,0 +1,42 @@
+"""Marks a function as a performance statistic."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar, overload
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Traits:
+    label: str = ""
+    units: str = "1"
+    better: Literal["higher", "lower"] = "higher"
+    probability: bool = False
+
+
+@overload
+def statistic(function: Function, /) -> Function: ...
+@overload
+def statistic(
+    *,
+    label: str = "",
+    units: str = "1",
+    better: Literal["higher", "lower"] = "higher",
+    probability: bool = False,
+) -> Callable[[Function], Function]: ...
+def statistic(function: Any = None, /, **traits: Any) -> Any:
+    """Mark a function of `Outcome` that returns one value a replicate.
+
+    Its docstring's first paragraph defines it in reports, with {first}, {last} and any parameter
+    filled in. A `probability` is summarised by its mean, and all else by the median. A function
+    that returns true or false for each replicate and year is judged by its worst year.
+    """
+    if traits.get("better", "higher") not in ("higher", "lower"):
+        raise ValueError('better: expected "higher" or "lower"')
+
+    def mark(measure: Any) -> Any:
+        measure.traits = Traits(**traits)
+        return measure
+
+    return mark if function is None else mark(function)

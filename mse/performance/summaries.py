@@ -1,0 +1,73 @@
+"""Summaries over replicates, each with its Monte Carlo error.
+
+Every summary is close to a mean of one number a replicate, its influence. The error of a summary,
+or of a paired difference between two, is then the error of that mean.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.arrays import Array
+
+
+@dataclass(frozen=True)
+class Summary:
+    value: float
+    influence: Array  # one a replicate, with mean zero
+
+
+def quantile(values: Array, weights: Array, probability: float) -> float:
+    """Of (model, replicate) values, with a weight a model. Undefined values are left out."""
+    known = ~np.isnan(values)
+    if not known.any():
+        return np.nan
+    if (weights == weights[0]).all():
+        with np.errstate(invalid="ignore"):
+            return float(np.quantile(values[known], probability))
+    each = np.broadcast_to(weights[:, None], values.shape)[known]
+    return float(np.quantile(values[known], probability, weights=each, method="inverted_cdf"))
+
+
+def summarise(values: Array, weights: Array, summary: str, interval: float) -> Summary:
+    """`values` are (model, replicate). Models share their futures, so a replicate is one unit."""
+    known = ~np.isnan(values)
+    share = weights[:, None] * known
+    if not known.any():
+        return Summary(np.nan, np.full(values.shape[1], np.nan))
+    share = share / share.sum(axis=0).mean()
+    if summary == "mean":
+        filled = np.where(known, values, 0.0)
+        mean = float((share * filled).sum(axis=0).mean())
+        return Summary(mean, (share * (filled - mean)).sum(axis=0))
+    probability = {"lower": (1 - interval) / 2, "median": 0.5, "upper": (1 + interval) / 2}[summary]
+    value = quantile(values, weights, probability)
+    # The density there, from the quantiles about two standard errors to either side.
+    reach = 2 * np.sqrt(probability * (1 - probability) / values.shape[1])
+    ends = np.clip([probability - reach, probability + reach], 0, 1)
+    sparsity = (quantile(values, weights, ends[1]) - quantile(values, weights, ends[0])) / (
+        ends[1] - ends[0]
+    )
+    below = (share * np.where(values == value, 0.5, values < value)).sum(axis=0)
+    return Summary(value, sparsity * (below.mean() - below))
+
+
+def error_parts(influence: Array, draws: int) -> tuple[float, float]:
+    """The variance of a summary: the part that more replicates shrink, and the part that they cannot.
+
+    Replicates that reuse a draw are not independent, so they are summed by draw first.
+    """
+    count = len(influence)
+    if count < 2:
+        return np.nan, 0.0
+    if count <= draws or draws < 2:
+        return float((influence**2).sum() / (count * (count - 1))), 0.0
+    draw = np.arange(count) % draws
+    sums, sizes = np.bincount(draw, influence), np.bincount(draw)
+    total = (sums**2).sum() / count**2 * draws / (draws - 1)
+    within = ((influence - (sums / sizes)[draw]) ** 2).sum() / (count - draws) / count
+    return float(min(within, total)), float(max(total - within, 0.0))
+
+
+def monte_carlo_error(influence: Array, draws: int) -> float:
+    return float(np.sqrt(sum(error_parts(influence, draws))))

@@ -1,0 +1,235 @@
+"""Tables from a results dataset: performance, objectives, dominance and paired differences."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.arrays import Array
+from mse.performance.measures import BY_YEAR
+from mse.performance.summaries import Summary, error_parts, monte_carlo_error, summarise
+from mse.study.scenario import POOLED
+
+Z = 1.96
+SUMMARIES = ("lower", "median", "upper", "mean")
+
+
+@dataclass(frozen=True)
+class Statistic:
+    name: str
+    label: str
+    definition: str
+    units: str
+    better: str
+    summary: str  # "mean" for a probability, else "median"
+
+    def score(self, value: Any) -> Any:
+        """More is better."""
+        return value if self.better == "higher" else -value
+
+
+class Performance:
+    """The statistics of a run. Wherever a model is named, `reference` names the reference set."""
+
+    def __init__(self, results: Any) -> None:
+        self.results, self.interval = results, float(results.attrs["interval"])
+        self.models: list[str] = results["operating_model"].to_numpy().tolist()
+        self.procedures: list[str] = results["procedure"].to_numpy().tolist()
+        self.weights = dict(zip(self.models, results["weight"].to_numpy().tolist(), strict=True))
+        self.draws = dict(zip(self.models, results["draws"].to_numpy().tolist(), strict=True))
+        self.sees_truth = dict(
+            zip(self.procedures, map(bool, results["sees_truth"].to_numpy()), strict=True)
+        )
+        self.pooled = [name for name in self.models if self.weights[name] > 0]
+        self.robustness = [name for name in self.models if name not in self.pooled]
+        self.reference = POOLED if len(self.pooled) > 1 else (self.pooled or self.models)[0]
+        self.rows = [POOLED] * (len(self.pooled) > 1) + self.models
+        self.statistics = {
+            name: Statistic(
+                name,
+                *(
+                    each.attrs[key]
+                    for key in ("long_name", "definition", "units", "better", "summary")
+                ),
+            )
+            for name, each in results.data_vars.items()
+            if "better" in each.attrs
+        }
+        self.trade_off: list[str] = json.loads(results.attrs["trade_off"])
+        self.objectives: list[dict[str, Any]] = json.loads(results.attrs["objectives"])
+        self.warnings: list[str] = json.loads(results.attrs["warnings"])
+        self.found: dict[tuple[str, ...], tuple[float, float]] = {}
+        self.loaded: dict[str, Array] = {}
+
+    @cached_property
+    def fits(self) -> dict[str, dict[str, Any]]:
+        """Each model's conditioning: its estimates, warnings and the lists behind its figures."""
+        return dict(
+            zip(self.models, map(json.loads, self.results["conditioning"].to_numpy()), strict=True)
+        )
+
+    def label(self, procedure: str) -> str:
+        return f"{procedure} [sees the truth]" if self.sees_truth[procedure] else procedure
+
+    def members(self, model: str) -> list[str]:
+        return self.pooled if model == POOLED else [model]
+
+    def read(self, variable: str, model: str, procedure: str) -> Array:
+        """(model, replicate, ...). Small variables are read whole, once."""
+        places = (
+            [self.models.index(name) for name in self.members(model)],
+            self.procedures.index(procedure),
+        )
+        if self.results[variable].size > 2_000_000:
+            return self.results[variable][places].to_numpy()
+        if variable not in self.loaded:
+            self.loaded[variable] = self.results[variable].to_numpy()
+        return self.loaded[variable][places]
+
+    def values(self, model: str, procedure: str, statistic: str) -> tuple[Array, Array]:
+        """(model, replicate) values, and the models' weights."""
+        weights = np.array([self.weights[name] or 1.0 for name in self.members(model)])
+        if model == POOLED and statistic + BY_YEAR in self.results:
+            # The pool's worst year need not be any one model's.
+            yearly = self.read(statistic + BY_YEAR, model, procedure)
+            chances = np.where(yearly[0, 0] >= 0, weights @ yearly.mean(axis=1), np.nan)
+            return yearly[..., np.nanargmin(self.statistics[statistic].score(chances))].astype(
+                float
+            ), weights
+        return self.read(statistic, model, procedure), weights
+
+    def summary(
+        self, model: str, procedure: str, statistic: str, summary: str | None = None
+    ) -> Summary:
+        kind = summary or self.statistics[statistic].summary
+        return summarise(*self.values(model, procedure, statistic), kind, self.interval)
+
+    def draws_of(self, model: str) -> int:
+        # A model with one draw has no uncertainty in its draws to reuse.
+        return min(
+            (self.draws[name] for name in self.members(model) if self.draws[name] > 1), default=1
+        )
+
+    def figure(
+        self, model: str, procedure: str, statistic: str, summary: str | None = None
+    ) -> tuple[float, float]:
+        """A summary (by default the statistic's own) and its Monte Carlo error."""
+        key = model, procedure, statistic, summary or self.statistics[statistic].summary
+        if key not in self.found:
+            found = self.summary(*key)
+            self.found[key] = found.value, monte_carlo_error(found.influence, self.draws_of(model))
+        return self.found[key]
+
+    def table(self) -> pd.DataFrame:
+        """performance.csv. `mc_error` is that of the mean."""
+        rows = [
+            [
+                *key,
+                *(self.figure(*key, summary)[0] for summary in SUMMARIES),
+                self.figure(*key, "mean")[1],
+            ]
+            for key in itertools.product(self.rows, self.procedures, self.statistics)
+        ]
+        return pd.DataFrame(
+            rows, columns=["operating_model", "procedure", "statistic", *SUMMARIES, "mc_error"]
+        )
+
+    def worst_case(self, procedure: str, statistic: str) -> str:
+        """The robustness model under which a procedure does worst."""
+        score = self.statistics[statistic].score
+        return min(
+            self.robustness,
+            key=lambda model: np.nan_to_num(
+                score(self.figure(model, procedure, statistic)[0]), nan=-np.inf
+            ),
+        )
+
+    def describe(self, objective: dict[str, Any]) -> str:
+        statistic = self.statistics[objective["statistic"]]
+        key = "at_most" if "at_most" in objective else "at_least"
+        summary = f" ({objective['summary']})" if "summary" in objective else ""
+        return f"{statistic.label}{summary} {key.replace('_', ' ')} {objective[key]:,.6g}"
+
+    def verdicts(self) -> pd.DataFrame:
+        """Each objective under each model. `close` marks a verdict within Monte Carlo error of the line."""
+        rows = []
+        for model, procedure, each in itertools.product(
+            self.rows, self.procedures, self.objectives
+        ):
+            value, error = self.figure(model, procedure, each["statistic"], each.get("summary"))
+            margin = each["at_most"] - value if "at_most" in each else value - each["at_least"]
+            rows.append(
+                [
+                    model,
+                    procedure,
+                    self.describe(each),
+                    value,
+                    error,
+                    margin >= -1e-12,
+                    abs(margin) < Z * error,
+                ]
+            )
+        return pd.DataFrame(
+            rows,
+            columns=[
+                "operating_model",
+                "procedure",
+                "objective",
+                "value",
+                "mc_error",
+                "passes",
+                "close",
+            ],
+        )
+
+    def dominated_by(self, procedure: str, model: str | None = None) -> list[str]:
+        """Those no worse on any trade-off statistic and better on one. A yardstick dominates nothing."""
+
+        def scores(name: str) -> Array:
+            figures = {
+                each: self.figure(model or self.reference, name, each)[0] for each in self.trade_off
+            }
+            return np.array([self.statistics[each].score(value) for each, value in figures.items()])
+
+        own = scores(procedure)
+        rivals = {name: scores(name) for name in self.procedures if not self.sees_truth[name]}
+        return [name for name, each in rivals.items() if (each >= own).all() and (each > own).any()]
+
+    def differences(
+        self, model: str | None = None, statistics: Iterable[str] = (), pairs: Any = None
+    ) -> pd.DataFrame:
+        """Paired by replicate. `replicates_needed` is infinite where only more draws could help."""
+        model, rows = model or self.reference, []
+        pairs = list(pairs or itertools.combinations(self.procedures, 2))
+        for statistic in list(statistics) or self.trade_off:
+            each = {
+                name: self.summary(model, name, statistic) for name in set(itertools.chain(*pairs))
+            }
+            for first, second in pairs:
+                found = difference(each[first], each[second], self.draws_of(model))
+                rows.append([model, statistic, first, second, *found])
+        columns = [
+            "operating_model",
+            "statistic",
+            "procedure",
+            "other",
+            "difference",
+            "mc_error",
+            "distinct",
+            "replicates_needed",
+        ]
+        return pd.DataFrame(rows, columns=columns)
+
+
+def difference(first: Summary, second: Summary, draws: int) -> tuple[float, float, bool, float]:
+    gap, count = first.value - second.value, len(first.influence)
+    shrinking, lasting = error_parts(first.influence - second.influence, draws)
+    error, room = math.sqrt(shrinking + lasting), (gap / Z) ** 2 - lasting
+    needed = math.ceil(count * shrinking / room) if room > 0 and shrinking >= 0 else math.inf
+    return gap, error, bool(abs(gap) > Z * error), needed

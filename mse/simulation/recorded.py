@@ -1,0 +1,91 @@
+"""The history that procedures see: the base model's tables, under every operating model."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.conditioning.parameters import Parameters, start_of
+from mse.conditioning.schedule import Schedule
+from mse.management.records import Recorded
+from mse.study.model import Model
+from mse.study.tables import Proportions
+
+
+def recorded_history(base: Model, last_tac: float | None) -> Recorded:
+    observed = [
+        each.years[0]
+        for each in (*base.indices.values(), *base.compositions.values())
+        if len(each.years)
+    ]
+    years = np.arange(min([base.catch_years[0], *observed]), base.last_year + 2)
+    padding = years[0], base.catch_years[0]
+    tables = {
+        ("catch_by_fleet", name): np.concatenate(
+            [np.zeros(padding[1] - padding[0]), catch, [np.nan]]
+        )
+        for name, catch in base.catch.items()
+    }
+    tables["total", "catch"] = sum(tables.values(), np.zeros(len(years)))
+    tables["total", "tac"] = base.tacs.over(years)
+    if last_tac is not None:
+        tables["total", "tac"][-2] = last_tac
+    for name, series in base.indices.items():
+        tables["index", name], tables["index_cv", name] = (
+            series.over(years),
+            series.over(years, "cvs"),
+        )
+    lengths = lengths_at_age(base)
+    for name, keys in base.keys.compositions.items():
+        sample = base.compositions.get(name)
+        if keys.classes == "age":
+            tables["catch_at_age", name] = proportions = spread(sample, years, base.ages)
+            if lengths is not None:
+                tables["mean_length", name] = proportions @ lengths
+        elif sample:
+            middles = (
+                sample.classes
+                + np.diff(sample.classes, append=2 * sample.classes[-1] - sample.classes[-2]) / 2
+            )
+            tables["mean_length", name] = spread(sample, years, sample.classes) @ middles
+    return Recorded(
+        years, tables, {name: base.keys.time_of(name) for name in base.indices}, base.ages
+    )
+
+
+def spread(sample: Proportions | None, years: Array, classes: Array) -> Array:
+    table = np.full((len(years), len(classes)), np.nan)
+    if sample:
+        values = sample.values @ (sample.classes[:, None] == classes)
+        table[sample.years - years[0]] = values / values.sum(axis=1, keepdims=True)
+    return table
+
+
+def lengths_at_age(base: Model) -> Array | None:
+    """As the managers know them: any uncertain growth parameter is at its starting value."""
+    if base.assessment:
+        lengths = base.assessment.stock.get("length")
+        return None if lengths is None else lengths[-1].mean(axis=(0, 2))
+    schedule = Schedule(base, Parameters(base, lambda key, prior: np.array([start_of(prior)]), 1))
+    return schedule.constant["length"][0, :, 0] if "length" in schedule.constant else None
+
+
+def lags(model: Model, recorded: Recorded) -> Callable[[str, str, int], int]:
+    """The latest year of each table that a year's TAC can use. What is on record is known."""
+    future, delays = model.keys.future, {}
+    for kind, name in recorded.tables:
+        sampling = (future.indices if kind.startswith("index") else future.compositions).get(name)
+        if kind in ("total", "catch_by_fleet"):
+            delay = 1 if (kind, name) == ("total", "tac") else future.catch_lag
+        else:
+            delay = sampling.lag if sampling else int(recorded.index_time.get(name, 1) > 0)
+        on_record = recorded.last_observed("index" if kind == "index_cv" else kind, name)
+        delays[kind, name] = delay, on_record
+
+    def known_until(kind: str, name: str, year: int) -> int:
+        delay, on_record = delays.get((kind, name), (1, 0))
+        if year < recorded.years[-1] or (kind, name) == ("total", "tac"):
+            return year - delay
+        return max(year - delay, on_record)
+
+    return known_until

@@ -1,0 +1,123 @@
+"""Writes results.nc a block at a time, and opens it again."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.errors import InputError
+from mse.execution.output import READY, locked
+from mse.simulation.variables import FORMAT_VERSION, PAIR, SPAWNING, VARIABLES, Variable, yearly
+
+CHUNK = 2000  # replicates
+LOADED_UP_TO = 500_000_000  # bytes
+
+
+class ResultsWriter:
+    """Chunks that are never written take no space, and read as NaN."""
+
+    def __init__(
+        self,
+        path: Path,
+        coordinates: dict[str, Any],
+        attributes: dict[str, Any],
+        spawning_unit: str,
+    ) -> None:
+        import h5netcdf
+
+        self.file, self.spawning_unit = h5netcdf.File(path, "w"), spawning_unit
+        self.coordinates, self.datasets = coordinates, dict[str, Any]()
+        self.file.attrs.update({"format_version": FORMAT_VERSION, **attributes})
+        self.file.dimensions = {name: len(values) for name, values in coordinates.items()}
+        for name, values in coordinates.items():
+            self.label(name, name, values)
+
+    def label(self, name: str, dimension: str, values: Any, meaning: str = "") -> None:
+        import h5py
+
+        array = np.asarray(values)
+        is_text = array.dtype.kind == "U"
+        kind = h5py.string_dtype() if is_text else np.int32 if array.dtype.kind in "ib" else float
+        variable = self.file.create_variable(name, (dimension,), kind, data=np.array(values, kind))
+        if meaning:
+            variable.attrs.update(long_name=meaning, units="1")
+
+    def declare(self, name: str, variable: Variable, dtype: Any = float, **attributes: str) -> None:
+        sizes = {"operating_model": 1, "procedure": 1, "series": 1}
+        chunks = [
+            min(sizes.get(each, CHUNK), len(self.coordinates[each])) for each in variable.dimensions
+        ]
+        fill = {"fillvalue": np.nan} if dtype is float else {}
+        created = self.file.create_variable(
+            name, variable.dimensions, dtype, chunks=tuple(chunks), **fill
+        )
+        units = self.spawning_unit if variable.units == SPAWNING else variable.units
+        created.attrs.update(units=units, long_name=variable.meaning, **attributes)
+        # h5netcdf's own indexing looks up every dimension again, which costs more than the write.
+        self.datasets[name] = created._h5ds
+
+    def write(self, name: str, place: tuple[int, ...], replicates: range, values: Array) -> None:
+        """`place` is the model and procedure; `values` have the replicate last, and end in the last year."""
+        name, _, series = name.partition("/")
+        if name not in self.datasets:
+            self.declare(
+                name,
+                VARIABLES.get(name)
+                or yearly("as the rule's", f"The rule's '{name.removeprefix('advice_')}'"),
+            )
+        where: tuple[Any, ...] = (*place, slice(replicates.start, replicates.stop))
+        where += (self.coordinates["series"].index(series),) if series else ()
+        dataset = self.datasets[name]
+        if values.ndim == 2:
+            where += (slice(dataset.shape[-1] - len(values), None),)
+        dataset[where] = values.T
+
+    def close(self) -> None:
+        self.file.close()
+
+
+def open_results(path: str | os.PathLike[str]) -> Any:
+    """A stored run, from its folder or its results.nc. A large one is read from disk as it is used."""
+    results = open_lazily(path)
+    if results.nbytes <= LOADED_UP_TO:
+        with results:
+            return results.load()
+    return results
+
+
+def open_lazily(path: str | os.PathLike[str]) -> Any:
+    import xarray
+
+    file = Path(path) / "results.nc" if Path(path).is_dir() else Path(path)
+    if (file.parent / READY).exists():
+        with locked(file.parent):  # A run was cut off while moving its files in.
+            pass
+    if not file.is_file():
+        raise InputError(f"{file}: no such file; expected the folder that `mse run` wrote")
+    try:
+        results = xarray.open_dataset(
+            file, engine="h5netcdf", decode_times=False, decode_timedelta=False, cache=False
+        )
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(
+            f"{file}: damaged, or not a results file; run the scenario again"
+        ) from None
+    version = results.attrs.get("format_version")
+    if version != FORMAT_VERSION or not set(PAIR) <= set(results.dims):
+        results.close()
+        cause = (
+            "not written by mse"
+            if version is None
+            else f"in format {version}; this mse reads format {FORMAT_VERSION}"
+        )
+        raise InputError(f"{file}: {cause}")
+    return results
+
+
+def as_json(value: Any) -> str:
+    return json.dumps(
+        value, default=lambda each: each.tolist() if hasattr(each, "tolist") else vars(each)
+    )

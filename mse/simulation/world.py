@@ -1,0 +1,175 @@
+"""One batch of replicates of one model: everything that its procedures share."""
+
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.conditioning.reconstruction import recruitment_sigma
+from mse.management.records import Records, real_data
+from mse.population.cohorts import Cohorts
+from mse.simulation.chance import Chance
+from mse.simulation.implementation import Fishery
+from mse.simulation.observation import Observer, note
+from mse.simulation.operating_model import OperatingModel, Timeline
+from mse.simulation.recorded import lags
+from mse.study.model import during
+
+
+class World:
+    def __init__(self, operating_model: OperatingModel, seed: int, replicates: range) -> None:
+        self.source, self.replicates = operating_model, replicates
+        self.model, self.years = operating_model.model, operating_model.years
+        self.draws, self.count = operating_model.draws.take(replicates), len(replicates)
+        self.chance, self.timeline = Chance(seed, replicates), Timeline(self.model, self.draws)
+        self.fishery = Fishery(self.model, self.years, self.chance)
+        self.observer = Observer(
+            self.model, self.draws, operating_model.recorded, self.years, self.chance
+        )
+        self.deviations = self.recruitment_deviations()
+        self.die_offs = {year: self.die_off(year) for year in self.years}
+        self.known_until = lags(self.model, operating_model.recorded)
+        self.real = real_data(operating_model.recorded, self.years[0], operating_model.last_tac)
+        self.run_to_present()
+
+    def recruitment_deviations(self) -> dict[int, Array]:
+        """exp(σ z − σ²/2), with any change in productivity or failure of recruitment."""
+        model, draws, future = self.model, self.draws, self.model.keys.future
+        years = range(draws.first_year, self.years[-1] + 1)
+        rho = model.keys.recruitment.autocorrelation
+        rho = (
+            rho
+            if future.recruitment_autocorrelation is None
+            else future.recruitment_autocorrelation
+        )
+        sigmas: dict[int, Any] = {}
+        for year in years:
+            sigma = draws.curve["sigma"] if model.assessment else recruitment_sigma(model, year)
+            changed = future.recruitment_sigma is not None and year in self.years
+            sigmas[year] = future.recruitment_sigma if changed else sigma
+        # Where the last residual is not estimated, the series starts afresh rather than from zero.
+        before = (
+            draws.residual / (sigmas[years[0]] + 1e-30)
+            if self.source.draws.residual.any()
+            else None
+        )
+        found = {}
+        for year, z in self.chance.autocorrelated("recruitment", years, rho, before).items():
+            level = self.timeline.productivity(year) * np.exp(
+                -future.bias_correction * sigmas[year] ** 2 / 2
+            )
+            if (failure := future.recruitment_failure) and during(year, failure.years):
+                level = level * failure.factor
+            found[year] = level * np.exp(sigmas[year] * z)
+        return found
+
+    def die_off(self, year: int) -> Any:
+        event = self.model.keys.future.die_off
+        if event and event.probability is not None:
+            return event.mortality * (self.chance.uniform("die-off", year) < event.probability)
+        return event.mortality if event and event.year == year else None
+
+    def begin(self, cohorts: Cohorts, year: int) -> None:
+        timeline = self.timeline
+        cohorts.begin(
+            timeline.rates(year),
+            timeline.capacity(year),
+            self.deviations[year],
+            self.die_offs.get(year),
+        )
+
+    def wide(self, values: Array) -> Array:
+        return np.broadcast_to(values, (*values.shape[:-1], self.count))
+
+    def exploitable(self, cohorts: Cohorts) -> Array:
+        fishery = self.fishery
+        if len(fishery.landing) == 1:
+            return cohorts.available[fishery.landing[0]]
+        return sum(
+            share * cohorts.available[fleet]
+            for share, fleet in zip(fishery.split, fishery.landing, strict=True)
+        )  # type: ignore[return-value]
+
+    def run_to_present(self) -> None:
+        """Years whose recruitment is redrawn are run under the actual catches."""
+        model, draws, first = self.model, self.draws, int(self.model.years[0])
+        cohorts = Cohorts(
+            self.wide(draws.numbers), list(draws.spawners), self.timeline.stock_recruit()
+        )
+        self.history = {name: list(self.wide(each)) for name, each in draws.history.items()}
+        self.generated: dict[int, dict[tuple[str, str], Any]] = {}
+        self.last_numbers = draws.last_numbers
+        self.past_shortfall = np.zeros(self.count)
+        for name, factors in self.observer.factors.items():
+            for year in (year for year in factors if year < draws.first_year):
+                observed = self.observer.index(
+                    name, year, draws.indices[name]["abundance"][year - first]
+                )
+                self.generated.setdefault(year, {}).update(
+                    {("index", name): observed, ("index_cv", name): self.observer.cvs[name]}
+                )
+        for year in range(draws.first_year, self.years[0]):
+            wanted = np.array(
+                [[model.true_catch(name)[year - first]] for name in model.keys.fleets]
+            )
+            self.begin(cohorts, year)
+            self.generated[year] = self.observer.observe(cohorts, year, before_tac=True)
+            cohorts.fish(self.wide(wanted).copy(), model.keys.history.max_harvest_rate)
+            self.generated[year] |= self.observer.observe(cohorts, year, before_tac=False)
+            self.past_shortfall += sum(cohorts.catch) < 0.999 * wanted.sum()
+            for name, values in self.state(cohorts).items():
+                self.history[name][year - first] = values
+            self.last_numbers = cohorts.numbers.copy()
+            cohorts.end()
+        self.present = cohorts
+
+    def state(self, cohorts: Cohorts) -> dict[str, Any]:
+        return {
+            "ssb": cohorts.ssb,
+            "recruitment": cohorts.recruits,
+            "harvest_rate": cohorts.harvest_rate,
+            "exploitable": self.exploitable(cohorts),
+        }
+
+    def new_cohorts(self) -> Cohorts:
+        present = self.present
+        return Cohorts(
+            present.numbers,
+            present.spawners[len(present.spawners) - present.youngest :],
+            present.stock_recruit,
+        )
+
+    def new_records(self) -> Records:
+        records = Records(self.source.recorded, self.count, self.years[-1], self.known_until)
+        records.real = self.real
+        for year, observations in self.generated.items():
+            note(records, year, observations)
+        return records
+
+    def reference(self, name: str) -> Array:
+        """(year, replicate)"""
+        chosen = np.arange(self.replicates.start, self.replicates.stop) % self.source.draws.count
+        return self.source.reference[name].take(chosen, axis=-1)
+
+    def shared_results(self) -> dict[str, Array]:
+        """The history, the reference points and the unfished future, each (year, replicate)."""
+        model, records = self.model, self.new_records()
+        found = {name: self.reference(name) for name in self.source.reference}
+        found |= {f"{name}_history": np.array(rows) for name, rows in self.history.items()}
+        found["catch_history"] = self.wide(
+            sum(map(model.recorded_catch, model.catch), np.zeros(1))[:, None]
+        ).copy()
+        for name in self.source.recorded.index_time:
+            # From the first year of the record, which need not be the model's.
+            found[f"index_history/{name}"] = records.book(("index", name))[
+                :, : -len(self.years)
+            ].T.copy()
+        found["ssb_unfished_original"] = self.wide(self.draws.quantities["k"]).copy()
+        found["past_shortfall_years"] = self.past_shortfall
+        cohorts, unfished = self.new_cohorts(), []
+        for year in self.years:
+            self.begin(cohorts, year)
+            cohorts.fish(np.zeros((len(model.keys.fleets), self.count)), self.fishery.most)
+            unfished.append(cohorts.ssb)
+            cohorts.end()
+        return found | {"ssb_without_fishing": np.array(unfished)}

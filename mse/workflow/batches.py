@@ -1,0 +1,41 @@
+"""The job that a worker does: some procedures on one batch of one model."""
+
+from dataclasses import dataclass
+
+from mse.execution.blocks import Block
+from mse.execution.outside_reads import watching
+from mse.performance.measures import Measure, measure_all
+from mse.simulation.loop import simulate
+from mse.simulation.operating_model import OperatingModel
+from mse.simulation.variables import COUNTS
+from mse.simulation.world import World
+from mse.study.scenario import Candidate
+from mse.workflow.plan import SHARED
+
+
+@dataclass(frozen=True)
+class Finished:
+    block: Block
+    reusable: bool = True
+
+
+def run_batch(
+    model: OperatingModel,
+    seed: int,
+    replicates: range,
+    candidates: list[Candidate],
+    measures: list[Measure] | None,
+) -> dict[str, Finished]:
+    """By procedure, with what they share under SHARED. Given `measures`, only statistics come back."""
+    world = World(model, seed, replicates)
+    shared = world.shared_results()
+    kept = shared if measures is None else {"past_shortfall_years": shared["past_shortfall_years"]}
+    finished = {SHARED: Finished(kept)}
+    for candidate in candidates:
+        with watching() as reads:
+            block = simulate(world, candidate)
+            if measures is not None:
+                statistics = measure_all(measures, shared | block, model.years, model.last_tac)
+                block = statistics | {name: block[name] for name in COUNTS}
+        finished[candidate.name] = Finished(block, reusable=not reads)
+    return finished

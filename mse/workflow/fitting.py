@@ -1,0 +1,153 @@
+"""Conditions a stock's models, with the diagnostics that were asked for."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mse.conditioning.cached import condition_all
+from mse.errors import InputError
+from mse.execution.output import publishing
+from mse.execution.runner import Runner
+from mse.reporting.exports import assessment_table, write_csv
+from mse.simulation.results_file import as_json
+from mse.study.data_keys import Conditioning
+from mse.study.model import Model, load_stock
+from mse.study.toml_files import validate
+from mse.workflow.assembly import fit_record
+
+Fits = dict[str, dict[str, Any]]
+DIAGNOSTICS = ("profile", "retrospective", "jitter")
+
+
+def fit(
+    stock: str | os.PathLike[str],
+    *,
+    variants: Iterable[str] = (),
+    out: str | os.PathLike[str] | None = None,
+    method: str | None = None,
+    draws: int | None = None,
+    profile: Iterable[str] = (),
+    retrospective: int = 0,
+    jitter: int = 0,
+    workers: int | None = None,
+    client: Any = None,
+    report: bool = True,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Condition a stock's models (by default, all) and return the table of assessment.csv.
+
+    `method` and `draws` replace the model's own. The table's `attrs["fits"]` has each model's
+    warnings and diagnostics.
+    """
+    loaded = load_stock(stock)
+    models = loaded.models(
+        [variants] if isinstance(variants, str) else list(variants) or loaded.variants
+    )
+    settings = {
+        key: value for key, value in (("method", method), ("draws", draws)) if value is not None
+    }
+    models = {name: with_conditioning(model, settings) for name, model in models.items()}
+    profiled = [profile] if isinstance(profile, str) else list(profile)
+    if not (0 <= retrospective <= 100 and 0 <= jitter <= 10_000):
+        raise InputError(
+            "expected a retrospective of 0 to 100 years, and 0 to 10,000 jittered starts"
+        )
+    expected = ["assessment.csv", *["report.html"] * report]
+    with nullcontext() if out is None else publishing(Path(out), "fit", expected) as staging:
+        with Runner(workers, client, progress=progress) as runner:
+            found = condition_all(models, runner)
+            fits = {
+                name: json.loads(as_json(fit_record(model, found[name])))
+                for name, model in models.items()
+            }
+            if profiled or retrospective or jitter:
+                diagnose(models, fits, runner, profiled, retrospective, jitter)
+        table = assessment_table(fits)
+        if staging:
+            write_files(
+                staging, table, fits, loaded.model().keys.title or loaded.path.parent.name, report
+            )
+    table.attrs["fits"] = Attached(fits)
+    return table
+
+
+class Attached(dict[str, Any]):
+    """pandas copies `attrs` deeply at every step, which these are too large for."""
+
+    def __deepcopy__(self, memo: Any) -> "Attached":
+        return self
+
+
+def with_conditioning(model: Model, settings: dict[str, Any]) -> Model:
+    if not settings:
+        return model
+    if "method" in settings and (
+        model.assessment
+        or (model.keys.conditioning.method == "priors") != (settings["method"] == "priors")
+    ):
+        raise InputError(
+            f"{model.where}: method: only a fitted model can change to another way of fitting"
+        )
+    keys = model.keys.conditioning.model_dump(exclude_unset=True) | settings
+    return model.changed(conditioning=validate(Conditioning, keys, "options"))
+
+
+def diagnose(
+    models: dict[str, Model],
+    fits: Fits,
+    runner: Runner,
+    profiled: list[str],
+    peels: int,
+    starts: int,
+) -> None:
+    from mse.conditioning import diagnostics
+
+    jobs: dict[tuple[str, str, Any], tuple[Any, ...]] = {}
+    for name, model in models.items():
+        if fits[name]["method"] in ("priors", "imported"):
+            raise InputError(
+                f"{model.where}: profiles, retrospectives and jitter need a fitted model"
+            )
+        jobs |= {(name, "profile", each): (diagnostics.profile, model, each) for each in profiled}
+        jobs |= {
+            (name, "retrospective", each): (diagnostics.peel, model, each)
+            for each in range(peels + 1)
+            if peels
+        }
+        jobs |= {(name, "jitter", 0): (diagnostics.jitter, model, starts)} if starts else {}
+    results = dict(runner.run("Diagnosing", jobs))
+    for name, kind, each in jobs:
+        fits[name].setdefault(kind, []).extend(json.loads(as_json(results[name, kind, each])))
+    for record in fits.values():
+        for quantity in ("ssb", "recruitment", "harvest_rate") if peels else ():
+            rho = diagnostics.mohns_rho(record["retrospective"], quantity)
+            blank = dict.fromkeys(record["estimates"][0], float("nan"))
+            record["estimates"].append(
+                blank | {"quantity": f"mohns_rho_{quantity}", "estimate": rho}
+            )
+        verdicts = Counter(row["verdict"] for row in record.get("jitter", []))
+        if set(verdicts) - {"same mode"}:
+            counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
+            record["warnings"].append(f"of {starts} jittered starts: {counts}")
+
+
+def write_files(folder: Path, table: pd.DataFrame, fits: Fits, title: str, report: bool) -> None:
+    write_csv(table, folder / "assessment.csv")
+    for kind in DIAGNOSTICS:
+        rows = [
+            {"operating_model": name, **row}
+            for name, each in fits.items()
+            for row in each.get(kind, [])
+        ]
+        if rows:
+            write_csv(pd.DataFrame(rows), folder / f"{kind}.csv")
+    if report:
+        from mse.reporting.fit_report import write_fit_report
+
+        write_fit_report(title, fits, folder)

@@ -1,0 +1,52 @@
+"""What ships with the package."""
+
+import inspect
+import textwrap
+from typing import Any
+
+from mse.performance.shipped import SHIPPED
+from mse.study.content import content_folder, shipped_procedures, shipped_stocks
+from mse.study.model import load_stock
+from mse.study.toml_files import read_toml
+from mse.study.user_code import read_code
+
+
+def signature(name: str, function: Any) -> str:
+    truth = getattr(function, "sees_truth", False)
+    own = list(inspect.signature(function).parameters.values())[1 + truth :]
+    listed = ", ".join(
+        each.name if each.default is each.empty else f"{each.name}={each.default!r}" for each in own
+    )
+    summary = " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
+    return f"{name}({listed}){' [sees the truth]' * truth}: {summary}"
+
+
+def listing() -> str:
+    stocks = {name: load_stock(path) for name, path in shipped_stocks().items()}
+    sections = {
+        "Stocks": [
+            f"{name}: {each.definition['title']}. Models: {', '.join(each.variants)}"
+            for name, each in stocks.items()
+        ],
+        "Scenarios": [
+            f"{path.name}: {read_toml(path)[0]['title']}"
+            for path in sorted(content_folder("scenarios").glob("*.toml"))
+        ],
+        "Procedures": [
+            signature(name, read_code(path, name).load())
+            for name, path in shipped_procedures().items()
+        ],
+        "Statistics": [signature(name, function) for name, function in SHIPPED.items()],
+    }
+    return "\n\n".join(
+        "\n".join(
+            [
+                heading,
+                *(
+                    textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="      ")
+                    for line in lines
+                ),
+            ]
+        )
+        for heading, lines in sections.items()
+    )
