@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.arrays import Array
+from mse.errors import InputError
 from mse.execution.compiling import kernel
 from mse.management.data import Data
 from mse.management.lanes import (
@@ -63,6 +64,8 @@ def arrange(data: Data, use_cvs: bool, use_timing: bool, recency: float) -> tupl
     ]
     padding = [unused] * (-len(values) % USUAL_SERIES if values else USUAL_SERIES)
     times = [data.index_time[name] if use_timing else 0.0 for name in data.index]
+    if not all(0 <= time <= 1 for time in times):
+        raise InputError(f"a series' time of year must be from 0 to 1: {dict(data.index_time)}")
     observed = [_is_observed(each).nonzero()[0].tolist() for each in values]
     return Series((*values, *padding), (*cvs, *padding)), _layout(
         observed, times, shape[1], recency

@@ -20,7 +20,7 @@ from mse.management.production_kernels import (
     R_BOUNDS,
     Problem,
 )
-from mse.management.production_search import update_modes
+from mse.management.production_search import is_rugged, update_modes
 
 
 class Options(NamedTuple):
@@ -111,7 +111,7 @@ def _fit(data: Data, options: Options) -> ProductionFit:
     if "modes" not in memory:
         first = _first_modes(memory.get("recorded"), options)
         memory["modes"] = first.repeat(len(problem.catch), axis=0)
-        memory["rugged"] = bool(np.isfinite(first[0, 1, VALUE]))
+        memory["rugged"] = is_rugged(first[0])
     update_modes(problem, series, memory["modes"], memory["rugged"])
     return _estimates(memory["modes"][:, 0], data, options)
 

@@ -37,6 +37,7 @@ MANY_TRIALS = 12  # a search that had far to go
 FEW_SERIES = 2  # with more, new modes appear unannounced, each siding with some of the series
 # Below this depletion every search is long, and the last few catches decide the biomass.
 COLLAPSED = 0.02
+UNTOUCHED = 0.95
 
 
 def update_modes(problem: Problem, series: Series, modes: Array, rugged: bool = False) -> None:
@@ -49,6 +50,11 @@ def update_modes(problem: Problem, series: Series, modes: Array, rugged: bool = 
     rugged = rugged or len(problem.layout.edges) - 1 > FEW_SERIES
     replicates, starts = _probes(modes, problem.catch, problem.msy_over_rk, rugged)
     add_modes(modes, replicates, nearest_modes(problem, series, replicates, starts))
+
+
+def is_rugged(ranked: Array) -> bool:
+    """Whether the best mode has a rival, other than the usual stock too large to feel its catch."""
+    return bool((ranked[1:, DEPLETION] < UNTOUCHED).any())
 
 
 @inlined
