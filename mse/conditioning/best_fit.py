@@ -79,8 +79,8 @@ def best_fit(model: Model, tape: Tape) -> BestFit:
     sound = [mode for mode, bad in zip(modes, degenerate, strict=True) if not bad]
     if not sound:
         raise RunError(
-            f"{model.where}: the likelihood is unbounded: the model can match "
-            f"'{degenerate[0][0]}' exactly, so its sigma runs to zero. Give it a sigma or a sigma_floor"
+            f"{model.where}: the likelihood is unbounded: the model can match '{degenerate[0][0]}'"
+            " exactly, so its sigma runs to zero. Give it a sigma or a sigma_floor"
         )
     best = sound[0]
     for mode in sound:

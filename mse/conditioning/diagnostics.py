@@ -114,7 +114,9 @@ def peel(model: Model, years: int) -> list[dict[str, Any]]:
 
 
 def mohns_rho(rows: list[dict[str, Any]], quantity: str) -> float:
-    """The mean, over peels, of the relative difference from the full fit in the peel's last year."""
+    """The mean, over peels, of the relative difference from the full fit in the peel's last
+    year.
+    """
     full = {row["year"]: row[quantity] for row in rows if row["peel"] == 0}
     ends = {row["peel"]: row for row in rows if row["peel"]}.values()
     ratios = [row[quantity] / full[row["year"]] - 1 for row in ends if full[row["year"]] > 0]

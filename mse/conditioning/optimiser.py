@@ -94,7 +94,8 @@ def newton(objective: Objective, mode: Mode, low: Array, high: Array) -> Mode:
 
 
 def covariance_root(objective: Objective, mode: Mode) -> tuple[Array, Array]:
-    """R with R Rᵀ the inverse Hessian, and which parameters lie along a direction with no curvature.
+    """R with R Rᵀ the inverse Hessian, and which parameters lie along a direction with no
+    curvature.
 
     Those directions, and parameters on a bound, get no variance.
     """

@@ -19,7 +19,9 @@ from mse.study.parameters import Distribution
 
 @dataclass
 class Past:
-    """What happened, by name and then by year. It runs to the start of the year after the catches."""
+    """What happened, by name and then by year. It runs to the start of the year after the
+    catches.
+    """
 
     stock_recruit: StockRecruit
     rates: dict[int, Rates] = field(default_factory=dict)

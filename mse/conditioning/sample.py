@@ -33,7 +33,9 @@ def priors_of(model: Model) -> dict[str, Distribution]:
 
 
 def accepted(model: Model, propose: Callable[[int], tuple[dict[str, Array], Any]]) -> Sample:
-    """Keeps proposing until there are enough draws that could have supplied the recorded catches."""
+    """Keeps proposing until there are enough draws that could have supplied the recorded
+    catches.
+    """
     wanted = model.keys.conditioning.draws
     batches, passed = [], np.zeros(0, bool)
     while passed.sum() < wanted:

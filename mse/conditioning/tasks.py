@@ -43,7 +43,9 @@ def taped(model: Model) -> Iterator[Tape]:
 
 
 def condition(model: Model) -> Conditioned | BestFit:
-    """All of a model's conditioning; for a bootstrap only its best fit, since the refits fan out."""
+    """All of a model's conditioning; for a bootstrap only its best fit, since the refits
+    fan out.
+    """
     method = model.keys.conditioning.method
     if model.assessment:
         return condition_imported(model)
@@ -113,6 +115,11 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
     rows += [Estimate(name, float(each)) for name, each in (checks | sample.checks).items()]
     pictures = summary.pictures(model, past, comparison)
     pictures["priors"] = prior_densities(model, sample)
+    pictures["posteriors"] = {
+        key: np.histogram(values, 25, density=True)[::-1]
+        for key, values in sample.values.items()
+        if np.ptp(values) > 1e-9 * np.abs(values).max()
+    }
     pictures["data"] = digest(observations(model), weights_of(model))
     method = model.keys.conditioning.method if fit else "priors"
     return Conditioned(draws, method, rows, warnings, pictures)

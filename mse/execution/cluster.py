@@ -93,7 +93,8 @@ def job_cluster(queue: Any) -> Any:
     kind = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[queue.system]
     if not shutil.which(kind.job_cls.submit_command):
         raise RunError(
-            f"[cluster]: this machine has no '{kind.job_cls.submit_command}'; use --workers to run here"
+            f"[cluster]: this machine has no '{kind.job_cls.submit_command}'; use --workers to run"
+            " here"
         )
     settings = queue.model_dump(
         exclude={"system", "jobs", "wait_minutes", "options"}, exclude_none=True

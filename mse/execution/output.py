@@ -30,7 +30,8 @@ def refuse_to_replace(folder: Path, command: str, names: Iterable[str]) -> None:
     for name in names:
         if (folder / name).exists() and ours.get(name) != command:
             raise InputError(
-                f"{folder / name} is in the way, and `mse {command}` did not write it; move it, or choose another --out"
+                f"{folder / name} is in the way, and `mse {command}` did not write it; move it, or"
+                " choose another --out"
             )
 
 
@@ -56,7 +57,9 @@ def locked(folder: Path) -> Iterator[None]:
 def publishing(
     folder: Path, command: str, expected: Iterable[str], keep: Iterable[str] = ()
 ) -> Iterator[Path]:
-    """A folder to write in. On success its files replace the command's earlier ones, but for `keep`."""
+    """A folder to write in. On success its files replace the command's earlier ones, but for
+    `keep`.
+    """
     with locked(folder):
         refuse_to_replace(folder, command, expected)
         staging = folder / STAGING
@@ -114,6 +117,7 @@ def check_space(needs: dict[Path, int]) -> None:
     for folder, size in disks.values():
         if size > (free := shutil.disk_usage(folder).free):
             raise InputError(
-                f"this run needs about {size / 1e9:,.1f} GB, and the disk of {folder} has {free / 1e9:,.1f} GB free; "
-                "lower replicates or keep_trajectories, or see `mse cache`"
+                f"this run needs about {size / 1e9:,.1f} GB, and the disk of {folder} has"
+                f" {free / 1e9:,.1f} GB free; lower replicates or keep_trajectories, or see `mse"
+                " cache`"
             )

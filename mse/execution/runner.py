@@ -43,7 +43,9 @@ class Runner:
         queue: Any = None,
         progress: bool = False,
     ) -> None:
-        """`client` is a dask client or a scheduler's address; `queue` is a scenario's `[cluster]`."""
+        """`client` is a dask client or a scheduler's address; `queue` is a scenario's
+        `[cluster]`.
+        """
         if workers is not None and not 1 <= workers <= 1024:
             raise InputError(f"workers: expected 1 to 1024, found {workers}")
         if workers is not None and client is not None:

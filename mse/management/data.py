@@ -94,7 +94,9 @@ class Data:
     def from_tables(
         catch: Any, indices: Any, year: int | None = None, last_tac: float | None = None
     ) -> "Data":
-        """One replicate from two files or data frames, by default for the year after the catches."""
+        """One replicate from two files or data frames, by default for the year after the
+        catches.
+        """
         from mse.management.records import data_from_tables
 
         return data_from_tables(catch, indices, year, last_tac)
@@ -104,7 +106,9 @@ class Data:
         return self._with_series({name: (name, -np.inf, np.inf) for name in series})
 
     def split(self, series: str, year: int) -> "Data":
-        """The same data with one series as two: `<series>_early`, and `<series>_late` from `year`."""
+        """The same data with one series as two: `<series>_early`, and `<series>_late` from
+        `year`.
+        """
         parts = {name: (name, -np.inf, np.inf) for name in self.index if name != series}
         parts[f"{series}_early"] = (series, -np.inf, year - 1)
         parts[f"{series}_late"] = (series, year, np.inf)

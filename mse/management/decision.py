@@ -84,7 +84,8 @@ def as_arrays(result: Any, count: int) -> tuple[Array, dict[str, Array]]:
         if array.dtype.kind not in "fiub" or array.shape not in ((), (1,), (count,)):
             found = f"shape {array.shape}" if array.ndim else repr(values)
             raise ValueError(
-                f"expected {name} as one number, or one for each of {count} replicates; found {found}"
+                f"expected {name} as one number, or one for each of {count} replicates; found"
+                f" {found}"
             )
         return np.full(count, array, float)
 

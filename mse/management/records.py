@@ -41,7 +41,9 @@ class Records:
         last_year: int,
         known_until: Callable[[str, str, int], int],
     ) -> None:
-        """`known_until(kind, name, year)` is the latest year of a table that `year`'s TAC can use."""
+        """`known_until(kind, name, year)` is the latest year of a table that `year`'s TAC
+        can use.
+        """
         self.recorded, self.replicates, self.known_until = recorded, replicates, known_until
         self.first = int(recorded.years[0])
         self.years = np.arange(self.first, last_year + 1)
@@ -139,7 +141,8 @@ def read_records(catch: Any, indices: Any, decimal_mark: str | None = None) -> R
         for name, each in series.items():
             if not problems and each.years[0] < catch_years[0]:
                 problems.append(
-                    f"{table.sheet.source}: '{name}' begins in {each.years[0]}, before the first catch"
+                    f"{table.sheet.source}: '{name}' begins in {each.years[0]}, before the first"
+                    " catch"
                 )
     problems.raise_any()
     if "total" in fleets and len(fleets) > 1:

@@ -9,7 +9,8 @@ from mse.management.data import Data
 
 
 def index_slope(data: Data, series: str, years: int = 5) -> Array:
-    """The least-squares slope of a series' logarithm, over the `years` up to its latest observation.
+    """The least-squares slope of a series' logarithm, over the `years` up to its latest
+    observation.
 
     It is NaN with fewer than two observations above zero in them, or if the series has not been
     observed for `years`: one that ended long ago says nothing of today.

@@ -49,7 +49,8 @@ class Measure:
             by_year = values.shape == (count, len(outcome.years)) and values.dtype == bool
             if values.dtype.kind not in "fiub" or not (by_year or values.shape == (count,)):
                 raise ValueError(
-                    f"expected one number for each of {count} replicates, found shape {values.shape}"
+                    f"expected one number for each of {count} replicates, found shape"
+                    f" {values.shape}"
                 )
         except Exception as error:
             line = "" if isinstance(self.code, str) else blame(error, self.code.paths)
@@ -109,8 +110,8 @@ def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
     )
     if not re.fullmatch(r"[A-Za-z]\w{0,99}", name, re.ASCII) or taken:
         raise InputError(
-            f"{where}: expected a name of letters, digits and _ that no variable of the results has; "
-            "free text goes in `label`"
+            f"{where}: expected a name of letters, digits and _ that no variable of the results"
+            " has; free text goes in `label`"
         )
     code: UserCode | str = use
     if use not in SHIPPED:

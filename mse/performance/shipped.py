@@ -66,7 +66,9 @@ def aav_over_mean_catch(outcome: Outcome) -> Array:
 
 @statistic(label="Chance of a TAC cut", better="lower", probability=True)
 def tac_cut(outcome: Outcome, above: Fraction = 0.1) -> Array:
-    """The chance, in a year from {first} to {last}, that the TAC falls by a share of more than {above}."""
+    """The chance, in a year from {first} to {last}, that the TAC falls by a share of more than
+    {above}.
+    """
     before = outcome.before("tac")
     # A cut of exactly a limit's size must not count through rounding.
     cuts = outcome.tac < before * (1 - above) * (1 - 1e-9)
@@ -93,7 +95,9 @@ def final_depletion(outcome: Outcome) -> Array:
 
 @statistic(label="Final depletion, of the original K")
 def final_depletion_original(outcome: Outcome) -> Array:
-    """Spawning biomass at the start of {last}, as a share of its unfished level before any shift."""
+    """Spawning biomass at the start of {last}, as a share of its unfished level before any
+    shift.
+    """
     return outcome.depletion_original[:, -1]
 
 
@@ -158,7 +162,9 @@ def kobe(
     outcome: Outcome, quadrant: Literal["green", "yellow", "orange", "red"] = "green"
 ) -> Array:
     """The chance, in a year from {first} to {last}, of the {quadrant} Kobe quadrant. Green is at or
-    above the MSY biomass with no overfishing; yellow below it; orange and red the same with overfishing."""
+    above the MSY biomass with no overfishing; yellow below it; orange and red the same with
+    overfishing.
+    """
     healthy, overfishing = (
         outcome.ssb >= outcome.ssb_msy,
         outcome.harvest_rate > outcome.harvest_rate_msy,
@@ -171,15 +177,18 @@ def kobe(
 
 @statistic(label="Years to rebuild", units="years", better="lower")
 def years_to_rebuild(outcome: Outcome, limit: NonNegative = 1.0, of: Base = "ssb_msy") -> Array:
-    """Years from {first} until spawning biomass first reaches {limit} {of}. If it has not by {last},
-    the count stops at the year after."""
+    """Years from {first} until spawning biomass first reaches {limit} {of}. If it has not by
+    {last}, the count stops at the year after.
+    """
     rebuilt = outcome.ssb >= level(outcome, limit, of)
     return np.where(rebuilt.any(axis=1), rebuilt.argmax(axis=1), len(outcome.years))
 
 
 @statistic(label="Risk, at least once", better="lower", probability=True)
 def risk(outcome: Outcome, limit: NonNegative = 0.2, of: Base = "k") -> Array:
-    """The chance that spawning biomass is below {limit} {of} at least once from {first} to {last}."""
+    """The chance that spawning biomass is below {limit} {of} at least once from {first} to
+    {last}.
+    """
     return (outcome.ssb < level(outcome, limit, of)).any(axis=1)
 
 

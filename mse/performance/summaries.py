@@ -53,7 +53,8 @@ def summarise(values: Array, weights: Array, summary: str, interval: float) -> S
 
 
 def error_parts(influence: Array, draws: int) -> tuple[float, float]:
-    """The variance of a summary: the part that more replicates shrink, and the part that they cannot.
+    """The variance of a summary: the part that more replicates shrink, and the part that they
+    cannot.
 
     Replicates that reuse a draw are not independent, so they are summed by draw first.
     """

@@ -157,7 +157,9 @@ class Performance:
         return f"{statistic.label}{summary} {key.replace('_', ' ')} {objective[key]:,.6g}"
 
     def verdicts(self) -> pd.DataFrame:
-        """Each objective under each model. `close` marks a verdict within Monte Carlo error of the line."""
+        """Each objective under each model. `close` marks a verdict within Monte Carlo error of the
+        line.
+        """
         rows = []
         for model, procedure, each in itertools.product(
             self.rows, self.procedures, self.objectives
@@ -189,7 +191,9 @@ class Performance:
         )
 
     def dominated_by(self, procedure: str, model: str | None = None) -> list[str]:
-        """Those no worse on any trade-off statistic and better on one. A yardstick dominates nothing."""
+        """Those no worse on any trade-off statistic and better on one. A yardstick dominates
+        nothing.
+        """
 
         def scores(name: str) -> Array:
             figures = {

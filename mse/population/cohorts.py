@@ -54,7 +54,9 @@ class Cohorts:
         return out
 
     def begin(self, rates: Rates, capacity: Any, deviation: Any, die_off: Any = None) -> None:
-        """Recruits join. `deviation` multiplies the curve; None keeps the recruits already there."""
+        """Recruits join. `deviation` multiplies the curve; None keeps the recruits already
+        there.
+        """
         self.rates, self.capacity, self.deviation = rates, capacity, deviation
         self.ssb = self.total(rates.fecundity) if self.youngest == 0 else None
         if self.youngest:

@@ -58,7 +58,9 @@ def total_after_catch(
 def spread_effort(
     killed: Array, most: float, effort: Array, fishing: Array, peak: Array, scale: Array
 ) -> None:
-    """Fishing at age, Σ effort · killed, with every fleet scaled back so that no age passes `most`."""
+    """Fishing at age, Σ effort · killed, with every fleet scaled back so that no age passes
+    `most`.
+    """
     fleets, sexes, ages, replicates = killed.shape
     peak[:] = 0.0
     for s in range(sexes):
@@ -94,7 +96,9 @@ def fish_pulse(
     catch: Array,
     work: Array,
 ) -> None:
-    """Pope's approximation: a fleet's harvest proportion is its catch over its available biomass."""
+    """Pope's approximation: a fleet's harvest proportion is its catch over its available
+    biomass.
+    """
     fleets, replicates = wanted.shape
     for f in range(fleets):
         for r in range(replicates):
@@ -150,7 +154,9 @@ def fish_continuously(
     catch: Array,
     work: Array,
 ) -> None:
-    """Solves the Baranov equation: Newton's step on the total catch, a ratio on each fleet's part."""
+    """Solves the Baranov equation: Newton's step on the total catch, a ratio on each
+    fleet's part.
+    """
     fleets, replicates = wanted.shape
     for f in range(fleets):
         for r in range(replicates):

@@ -15,7 +15,9 @@ HIGHEST_HARVEST_RATE = 0.999
 
 
 def per_recruit(survival: Array, sex_ratio: Array) -> Array:
-    """Numbers at age for each recruit: l[a+1] = l[a] s[a], and l[A] / (1 − s[A]) in the plus group."""
+    """Numbers at age for each recruit: l[a+1] = l[a] s[a], and l[A] / (1 − s[A]) in the
+    plus group.
+    """
     numbers = np.ones_like(survival)
     numbers[:, 1:] = np.cumprod(survival[:, :-1], axis=1)
     numbers[:, -1] /= 1 - survival[:, -1]

@@ -57,7 +57,9 @@ def index_likelihood(
 def composition_likelihood(
     keys: Composition, observed: Array, used: Array, predicted: Array
 ) -> tuple[Array, Array]:
-    """The likelihood and its σ, for proportions (cell, replicate); `used` marks those above zero."""
+    """The likelihood and its σ, for proportions (cell, replicate); `used` marks those above
+    zero.
+    """
     observed, predicted = observed[used], predicted[used] + LEAST_PROPORTION
     residuals = log(observed) - log(predicted)
     if keys.sample_size:
@@ -73,7 +75,9 @@ def composition_likelihood(
 
 
 def length_key(edges: Array, mean_length: Array, cv: Array) -> Array:
-    """The share of each age in each length class, (class, sex, age, replicate); the ends are open."""
+    """The share of each age in each length class, (class, sex, age, replicate); the ends
+    are open.
+    """
     below = normal_cdf((edges[1:, None, None, None] - mean_length) / (cv * mean_length + 1e-9))
     return np.concatenate([below[:1], below[1:] - below[:-1], 1 - below[-1:]])
 

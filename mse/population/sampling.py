@@ -17,7 +17,9 @@ def noisy_proportions(expected: Array, sigma: Array, normal: Array) -> Array:
 
 
 def multinomial_proportions(expected: Array, size: int, uniform: Array) -> Array:
-    """A multinomial sample over the first axis, as a chain of binomials, one uniform number each."""
+    """A multinomial sample over the first axis, as a chain of binomials, one uniform number
+    each.
+    """
     from scipy.stats import binom
 
     counts, left = np.zeros_like(expected), np.full(expected.shape[1:], float(size))

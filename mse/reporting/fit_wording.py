@@ -51,7 +51,8 @@ def side_by_side(fits: Fits) -> Block:
         ]
         rows.append([quantity, *(check(quantity, value) for value in values)])
     notes = [
-        "The best fit with its CV, over the draws' median. nll is the negative log likelihood, priors included."
+        "The best fit with its CV, over the draws' median. nll is the negative log likelihood,"
+        " priors included."
     ]
     if "aic" in known and len(fits) > 1:
         rows.append(["AIC over the first's", *aic_cells(fits)])
@@ -77,9 +78,11 @@ def aic_cells(fits: Fits) -> list[str]:
     first = next(iter(fits.values()))
     base = estimates_of(first).get("aic")
     return [
-        f"{own['estimate'] - base['estimate']:+.1f}"
-        if base and own and fit["data"] == first["data"]
-        else ""
+        (
+            f"{own['estimate'] - base['estimate']:+.1f}"
+            if base and own and fit["data"] == first["data"]
+            else ""
+        )
         for fit in fits.values()
         for own in [estimates_of(fit).get("aic")]
     ]

@@ -63,8 +63,8 @@ def trade_off(performance: Performance, model: str | None = None) -> Block:
         rows.append([str(objective), *(marks[name] for name in procedures)])
     dominated = [performance.dominated_by(name, model) for name in procedures]
     notes = [
-        f"Medians (means for chances) ± Monte Carlo error, over the {100 * performance.interval:g}% interval; "
-        f"{performance.results.sizes['replicate']:,} replicates."
+        f"Medians (means for chances) ± Monte Carlo error, over the {100 * performance.interval:g}%"
+        f" interval; {performance.results.sizes['replicate']:,} replicates."
     ]
     if any(dominated):
         rows.append(

@@ -39,7 +39,9 @@ class Chance:
     def autocorrelated(
         self, process: str, years: range, rho: float, before: Array | None = None
     ) -> dict[int, Array]:
-        """z[y] = ρ z[y−1] + √(1 − ρ²) η[y], with variance 1; stationary from the start unless `before`."""
+        """z[y] = ρ z[y−1] + √(1 − ρ²) η[y], with variance 1; stationary from the start unless
+        `before`.
+        """
         found = {}
         for year in years:
             shock = self.normal(process, year)

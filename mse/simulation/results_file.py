@@ -60,7 +60,9 @@ class ResultsWriter:
         self.datasets[name] = created._h5ds
 
     def write(self, name: str, place: tuple[int, ...], replicates: range, values: Array) -> None:
-        """`place` is the model and procedure; `values` have the replicate last, and end in the last year."""
+        """`place` is the model and procedure; `values` have the replicate last, and end in the last
+        year.
+        """
         name, _, series = name.partition("/")
         if name not in self.datasets:
             self.declare(
@@ -80,7 +82,9 @@ class ResultsWriter:
 
 
 def open_results(path: str | os.PathLike[str]) -> Any:
-    """A stored run, from its folder or its results.nc. A large one is read from disk as it is used."""
+    """A stored run, from its folder or its results.nc. A large one is read from disk as it
+    is used.
+    """
     results = open_lazily(path)
     if results.nbytes <= LOADED_UP_TO:
         with results:

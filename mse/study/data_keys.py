@@ -62,7 +62,9 @@ class Index(Section):
     sigma_floor: NonNegative = 0.0
     """The least that `sigma` can be, before `additional_sigma`."""
     weight: NonNegative = 1.0
-    """Multiplies its log likelihood. At 0 it does not affect the fit, but can still be projected."""
+    """Multiplies its log likelihood. At 0 it does not affect the fit, but can still be
+    projected.
+    """
     recency: NonNegative = 0.0
     """Each squared residual is weighted by exp(-recency * years before the last year)."""
     catchability: PositiveParameter | None = None

@@ -20,12 +20,15 @@ def find_code(use: str, folder: Path, shipped: Mapping[str, Path], where: str) -
     if use in shipped:
         return read_code(shipped[use], use)
     raise InputError(
-        f"{where}.use: '{use}' is not shipped, and not \"file.py:function\"; {suggestion(use, shipped)}"
+        f"{where}.use: '{use}' is not shipped, and not \"file.py:function\";"
+        f" {suggestion(use, shipped)}"
     )
 
 
 def with_files(parameters: dict[str, Any], folder: Path, texts: dict[Path, str]) -> dict[str, Any]:
-    """Each `{ file = "x.toml" }` replaced by that file's content, so that it is hashed and travels."""
+    """Each `{ file = "x.toml" }` replaced by that file's content, so that it is hashed and
+    travels.
+    """
     found = dict(parameters)
     for name, value in parameters.items():
         if isinstance(value, dict) and list(value) == ["file"] and isinstance(value["file"], str):
@@ -34,7 +37,9 @@ def with_files(parameters: dict[str, Any], folder: Path, texts: dict[Path, str])
 
 
 def check_arguments(function: Any, given: int, parameters: dict[str, Any], where: str) -> None:
-    """`given` arguments come from us; the rest must match `parameters` in name and annotated type."""
+    """`given` arguments come from us; the rest must match `parameters` in name and
+    annotated type.
+    """
     every = list(inspect.signature(function).parameters.values())
     if len(every) < given:
         raise InputError(f"{where}: the function must take the data as its first argument")

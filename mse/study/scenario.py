@@ -215,7 +215,10 @@ def mismatches(study: Study) -> Iterable[str]:
             return
         for kind in ("indices", "compositions"):
             for series in set(getattr(model.keys.future, kind)) - set(getattr(base.keys, kind)):
-                yield f"'{name}' goes on with '{series}', which the base model lacks; procedures see only the base's data"
+                yield (
+                    f"'{name}' goes on with '{series}', which the base model lacks; procedures see"
+                    " only the base's data"
+                )
         if name == POOLED:
             yield f"operating_models: the name '{POOLED}' is taken by the pooled models"
     for name, candidate in study.procedures.items():
@@ -225,6 +228,12 @@ def mismatches(study: Study) -> Iterable[str]:
             and study.last_tac is None
             and str(study.keys.first_year) not in limits.agreed
         ):
-            yield f"procedures.{name}.limits: these need last_tac, which is never guessed from the last catch"
+            yield (
+                f"procedures.{name}.limits: these need last_tac, which is never guessed from the"
+                " last catch"
+            )
         if limits.lifted_when and (series := limits.lifted_when.index) not in base.indices:
-            yield f"procedures.{name}.limits.lifted_when.index: no '{series}'; {suggestion(series, base.indices)}"
+            yield (
+                f"procedures.{name}.limits.lifted_when.index: no '{series}';"
+                f" {suggestion(series, base.indices)}"
+            )

@@ -155,7 +155,9 @@ class Tuning(Section):
     target: Target | None = None
     """Solves one parameter for this."""
     front: Annotated[list[str], Field(min_length=1)] | None = None
-    """Or searches for the Pareto front of these statistics, among settings that meet the objectives."""
+    """Or searches for the Pareto front of these statistics, among settings that meet the
+    objectives.
+    """
     evaluations: Annotated[int, Field(ge=20, le=10**6)] = 400
     """How many settings the search for a front tries."""
 

@@ -43,9 +43,14 @@ def unit_warnings(model: Model) -> Iterator[str]:
     if not model.assessment and isinstance(unfished, float | Distribution):
         low, high = unfished.support if isinstance(unfished, Distribution) else (unfished, unfished)
         if largest > 2 * high:
-            yield f"a year's catch of {largest:,.0f} t is far above K, at most {high:,.0f} t; {hint}"
+            yield (
+                f"a year's catch of {largest:,.0f} t is far above K, at most {high:,.0f} t; {hint}"
+            )
         elif 0 < largest < low / 100 if low < high else 0 < largest < low / 1000:
-            yield f"the largest catch, {largest:,.3g} t, is tiny beside K, at least {low:,.0f} t; {hint}"
+            yield (
+                f"the largest catch, {largest:,.3g} t, is tiny beside K, at least {low:,.0f} t;"
+                f" {hint}"
+            )
     last_tac, last_catch = model.last_tac, float(sum(model.catch.values(), np.zeros(1))[-1])
     if last_tac and last_catch and not 0.01 < last_catch / last_tac < 100:
         yield f"the last catch is {last_catch:,.6g} t, but the last TAC {last_tac:,.6g} t; {hint}"

@@ -75,7 +75,9 @@ class UserCode:
 
 @dataclass(frozen=True)
 class LiveCode:
-    """A function handed over from Python. Its source is not known, so its results are not reused."""
+    """A function handed over from Python. Its source is not known, so its results are not
+    reused.
+    """
 
     live: Any
 

@@ -24,8 +24,12 @@ from mse.workflow.plan import SHARED, Plan
 
 FALLBACKS = {
     "shortfall_years": "the stock could not supply the TAC, so the catch fell short of it",
-    "failed_advice_years": "the rule gave no usable number (NaN or infinity: the last TAC stood; below zero: zero)",
-    "unconverged_years": "the rule's fit ended on a bound or did not converge; its estimates were used",
+    "failed_advice_years": (
+        "the rule gave no usable number (NaN or infinity: the last TAC stood; below zero: zero)"
+    ),
+    "unconverged_years": (
+        "the rule's fit ended on a bound or did not converge; its estimates were used"
+    ),
 }
 YEARLY_PARAMETERS = ("recruitment.residual.", "aggregating_proportion.")
 SAME_AS = {"recruitment.unfished_biomass", "biology.natural_mortality", "recruitment.steepness"}
@@ -57,7 +61,9 @@ def uncertain_quantities(fits: dict[str, Conditioned]) -> list[str]:
 
 def study_text(study: Study) -> str:
     return "\n".join(
-        f"# ==== {Path(os.path.relpath(path, study.path.parent) if path.drive == study.path.drive else path.name).as_posix()} ====\n{text}"
+        "# ===="
+        f" {Path(os.path.relpath(path, study.path.parent) if path.drive == study.path.drive else path.name).as_posix()}"
+        f" ====\n{text}"
         for path, text in study.texts.items()
     )
 
@@ -248,11 +254,13 @@ class Assembly:
                     f"{name} {count:,}" for name, count in counts.items() if count
                 )
                 found.append(
-                    f"with recruitment redrawn, some replicates could not supply the recorded catches: {each_model}"
+                    "with recruitment redrawn, some replicates could not supply the recorded"
+                    f" catches: {each_model}"
                 )
             else:
                 found.append(
-                    f"{procedure}: '{kind}' is NaN in {counts.total():,} replicates, which its summaries leave out"
+                    f"{procedure}: '{kind}' is NaN in {counts.total():,} replicates, which its"
+                    " summaries leave out"
                 )
         return found
 

@@ -26,7 +26,9 @@ def run_batch(
     candidates: list[Candidate],
     measures: list[Measure] | None,
 ) -> dict[str, Finished]:
-    """By procedure, with what they share under SHARED. Given `measures`, only statistics come back."""
+    """By procedure, with what they share under SHARED. Given `measures`, only statistics
+    come back.
+    """
     world = World(model, seed, replicates)
     shared = world.shared_results()
     kept = shared if measures is None else {"past_shortfall_years": shared["past_shortfall_years"]}

@@ -18,7 +18,9 @@ MODEL_TABLES = {"history", "biology", "recruitment", "fleets", "assessment", "ex
 
 
 def check(file: str | os.PathLike[str]) -> str:
-    """Validate a scenario, a model file or a stock's folder, and describe it. Raises `InputError`."""
+    """Validate a scenario, a model file or a stock's folder, and describe it. Raises
+    `InputError`.
+    """
     path = Path(file)
     if path.is_dir() or MODEL_TABLES & set(read_toml(path)[0]):
         stock = load_stock(path)
@@ -44,13 +46,19 @@ def settings(values: dict[str, Any]) -> str:
 
 def describe_model(model: Model) -> Iterator[str]:
     keys = model.keys
-    yield f"Stock: {keys.title or 'untitled'}; ages {span(model.ages)}+, history {span(model.years)}"
+    yield (
+        f"Stock: {keys.title or 'untitled'}; ages {span(model.ages)}+, history {span(model.years)}"
+    )
     for name, catch in model.catch.items():
-        yield f"  fleet {name}: {catch.sum():,.6g} t in all from {span(model.catch_years)}, {catch[-1]:,.6g} t in the last"
+        yield (
+            f"  fleet {name}: {catch.sum():,.6g} t in all from {span(model.catch_years)},"
+            f" {catch[-1]:,.6g} t in the last"
+        )
     for name, series in model.indices.items():
         future = keys.future.indices.get(name)
         record = (
-            f"{len(series.years)} observations from {span(series.years)}, mean {series.values.mean():,.6g}"
+            f"{len(series.years)} observations from {span(series.years)}, mean"
+            f" {series.values.mean():,.6g}"
             if len(series.years)
             else "no record"
         )
@@ -58,11 +66,16 @@ def describe_model(model: Model) -> Iterator[str]:
             f"goes on with lag {future.lag}" if future else "does not go on"
         )
     for name, sample in model.compositions.items():
-        yield f"  composition {name}: {len(sample.years)} years at {keys.compositions[name].classes}"
+        yield (
+            f"  composition {name}: {len(sample.years)} years at {keys.compositions[name].classes}"
+        )
     for key, prior in walk(keys):
         if isinstance(prior, Distribution):
             yield f"  uncertain {key}: {prior.family} {getattr(prior, prior.family)}"
-    yield f"  draws: {keys.conditioning.draws:,}, from {'the assessment' if model.assessment else keys.conditioning.method}"
+    yield (
+        f"  draws: {keys.conditioning.draws:,}, from"
+        f" {'the assessment' if model.assessment else keys.conditioning.method}"
+    )
     yield from (f"  warning: {text}" for text in unit_warnings(model))
 
 
@@ -81,7 +94,10 @@ def describe_variants(models: dict[str, Model], weights: dict[str, float]) -> It
 
 def describe_study(study: Study) -> Iterator[str]:
     keys, measures = study.keys, measures_of(study)
-    yield f"{keys.title or study.path.stem}: {span(study.years)}, {keys.replicates:,} replicates, seed {keys.seed}"
+    yield (
+        f"{keys.title or study.path.stem}: {span(study.years)}, {keys.replicates:,} replicates,"
+        f" seed {keys.seed}"
+    )
     yield from describe_model(study.stock.model())
     yield f"  last TAC: {'not given' if study.last_tac is None else f'{study.last_tac:,.0f} t'}"
     yield from describe_variants(study.models, study.weights)
@@ -89,6 +105,9 @@ def describe_study(study: Study) -> Iterator[str]:
     for name, each in study.procedures.items():
         limits = settings(each.limits.model_dump(exclude_defaults=True))
         truth = " [sees the truth]" * each.sees_truth
-        yield f"  {name}{truth}: {keys.procedures[name].use}({settings(each.parameters)}); {limits or 'no limits'}"
+        yield (
+            f"  {name}{truth}: {keys.procedures[name].use}({settings(each.parameters)});"
+            f" {limits or 'no limits'}"
+        )
     yield "Statistics:"
     yield from (f"  {each.name}: {each.definition}" for each in measures)

@@ -132,7 +132,9 @@ class Plan:
 def shared_out(
     missing: dict[tuple[str, range], list[str]], threads: int
 ) -> Iterator[tuple[str, range, tuple[str, ...]]]:
-    """Procedures share a job, and with it their random draws, unless that would leave threads idle."""
+    """Procedures share a job, and with it their random draws, unless that would leave
+    threads idle.
+    """
     groups = 1 if threads == 1 else math.ceil(4 * threads / len(missing))
     pairs = sum(max(len(set(names) - {SHARED}), 1) for names in missing.values())
     cuts = math.ceil(threads / pairs)
