@@ -90,6 +90,9 @@ class Data:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_memory"}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _memory=lambda key: {})
+
     @staticmethod
     def from_tables(
         catch: Any, indices: Any, year: int | None = None, last_tac: float | None = None
