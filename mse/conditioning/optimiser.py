@@ -51,7 +51,7 @@ def descend(objective: Objective, start: Array, low: Array, high: Array) -> Mode
             break
         before = mode.value
         mode = newton(objective, quasi_newton(objective, mode.point, low, high), low, high)
-        if mode.converged or before - mode.value < 1e-9:
+        if mode.converged or before - mode.value < 1e-4:
             break
     return mode
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.conditioning.best_fit import BestFit
+from mse.conditioning.optimiser import hessian
+from mse.conditioning.parameters import UNFISHED
 from mse.conditioning.sample import Sample
 from mse.conditioning.tape import Gradient, Tape
 from mse.errors import RunError
@@ -18,12 +20,42 @@ CHAINS, WARM_UP = 2, 600
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
 
 
-def unconstrained(tape: Tape) -> tuple[Gradient, Any]:
-    """The log density on the whole real line, and the map from there to the working scale."""
+def ridge(tape: Tape, fit: BestFit) -> tuple[Array, Array]:
+    """The bounded parameters, and how K and the unbounded ones follow them along the ridge."""
+    space, point = fit.space, fit.mode.point
+    width = space.high - space.low
+    leads = np.isfinite(width) & (np.array(space.names) != UNFISHED)
+    follows = (
+        ~leads & fit.mode.free & (np.isfinite(width) | np.isinf(space.low) & np.isinf(space.high))
+    )
+    curvature = hessian(tape.objective, point, np.ones(len(point), bool))
+    slopes = np.zeros((len(point), len(point)))
+    own = curvature[np.ix_(follows, follows)]
+    if follows.any() and np.linalg.eigvalsh(own)[0] > 1e-3:
+        slopes[np.ix_(follows, leads)] = -np.linalg.solve(own, curvature[np.ix_(follows, leads)])
+    with np.errstate(all="ignore"):
+        share = np.clip((point - space.low) / width, 0.05, 0.95)
+        stretch = np.where(np.isfinite(width), 1 / (width * share * (1 - share)), 1.0)
+    return leads, slopes * stretch[:, None]
+
+
+def unconstrained(tape: Tape, fit: BestFit) -> tuple[Gradient, Any]:
+    """The log density on the whole real line, and the map from there to the working scale.
+
+    The logit of a bounded parameter bends a straight ridge, such as that of K against M, which
+    makes the sampler slow and divergent. So the others are measured from the ridge: a shear, whose
+    Jacobian is 1.
+    """
     space, free = tape.space, casadi.SX.sym("free", len(tape.space.names))
-    points, log_jacobian = [], 0
-    for place, (low, high) in enumerate(zip(space.low.tolist(), space.high.tolist(), strict=True)):
-        point = z = free[place]
+    leads, slopes = ridge(tape, fit)
+    points, log_jacobian = list(fit.mode.point.tolist()), 0
+    for place in np.argsort(~leads, kind="stable").tolist():
+        low, high = float(space.low[place]), float(space.high[place])
+        moves = (
+            float(slopes[place, lead]) * (points[lead] - float(fit.mode.point[lead]))
+            for lead in np.flatnonzero(slopes[place])
+        )
+        point = z = sum(moves, free[place])
         if math.isfinite(high - low):
             point = low + (high - low) / (1 + casadi.exp(-z))
             log_jacobian += -z - 2 * casadi.log1p(casadi.exp(-z))
@@ -32,12 +64,11 @@ def unconstrained(tape: Tape) -> tuple[Gradient, Any]:
             log_jacobian += z
         # Priors are densities of the parameters themselves, not of their logarithms.
         log_jacobian += point if space.logged[place] else 0
-        points.append(point)
+        points[place] = point
     working = casadi.vertcat(*points)
     density = log_jacobian - casadi.substitute(tape.nll, tape.point, working)
-    return Gradient(free, tape.data, density, tape.observed), casadi.Function(
-        "working", [free], [working]
-    )
+    to_working = casadi.Function("working", [free], [working])
+    return Gradient(free, tape.data, density, tape.observed), to_working
 
 
 def start_near(fit: BestFit, seed: int) -> Array:
@@ -57,7 +88,7 @@ def sample_posterior(model: Model, tape: Tape, fit: BestFit) -> Sample:
         from nutpie.compiled_pyfunc import from_pyfunc
 
     settings, size = model.keys.conditioning, len(fit.space.names)
-    density, to_working = unconstrained(tape)
+    density, to_working = unconstrained(tape, fit)
     compiled = from_pyfunc(
         size,
         lambda: density,

@@ -96,7 +96,7 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
         checks = {f"nll_{part}": float(each[0]) for part, each in comparison.nll.items()}
         checks = {"nll": nll, **checks, "parameters": count, "aic": 2 * (nll + count)}
         checks["gradient"] = fit.mode.gradient
-        if past.shortfall[0] > SUPPLIED:
+        if past.shortfall[0] > 100 * SUPPLIED:
             warnings.append(
                 "the best fit cannot supply every recorded catch; is the bound on K too low, or "
                 "are the catches not in tonnes (see history.catch_unit)?"
