@@ -9,15 +9,18 @@ from mse.version import __version__
 _HOMES = {
     "errors": ["InputError", "RunError"],
     "study.scenario": ["Study", "load_study"],
-    "management.data": ["Data"],
+    "management.data": ["Data", "latest"],
     "management.procedure": ["Advice", "procedure", "yardstick"],
     "management.production": ["fit_fox", "fit_schaefer"],
+    "management.age_structured": ["fit_age_structured"],
+    "management.estimators": ["estimate"],
     "management.trend": ["index_slope"],
     "simulation.truth": ["Truth"],
     "simulation.results_file": ["open_results"],
     "performance.outcome": ["Outcome"],
     "performance.statistic": ["statistic"],
     "workflow.running": ["run"],
+    "workflow.advising": ["advise"],
     "workflow.fitting": ["fit"],
 }
 __all__ = ["__version__", *(name for names in _HOMES.values() for name in names)]

@@ -9,7 +9,7 @@ import sys
 from mse.errors import InputError, RunError
 from mse.version import __version__
 
-COMMANDS = ("run", "check", "fit", "list", "cache")
+COMMANDS = ("run", "check", "fit", "freeze", "advise", "list", "cache")
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 

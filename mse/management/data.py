@@ -108,22 +108,18 @@ class Data:
         """The same data with only these series."""
         return self._with_series({name: (name, -np.inf, np.inf) for name in series})
 
-    def split(self, series: str, year: int) -> "Data":
-        """The same data with one series as two: `<series>_early`, and `<series>_late` from
-        `year`.
+    def split(self, series: str, year: int, resume: int | None = None) -> "Data":
+        """The same data with one series as two: `<series>_early`, and `<series>_late` from `year`.
+
+        With `resume`, the late part starts then instead. A series that is already in those two
+        parts is left as it is.
         """
+        if series not in self.index and {f"{series}_early", f"{series}_late"} <= set(self.index):
+            return self
         parts = {name: (name, -np.inf, np.inf) for name in self.index if name != series}
         parts[f"{series}_early"] = (series, -np.inf, year - 1)
-        parts[f"{series}_late"] = (series, year, np.inf)
+        parts[f"{series}_late"] = (series, resume or year, np.inf)
         return self._with_series(parts)
-
-    def latest(self, series: str, count: int = 1) -> Array:
-        """The mean of a series' last `count` observations, or of all if it has fewer."""
-        values = self.index[series]
-        seen = np.isfinite(values)
-        recent = seen & (np.cumsum(seen[..., ::-1], axis=-1)[..., ::-1] <= count)
-        with np.errstate(invalid="ignore"):
-            return np.where(recent, values, 0.0).sum(axis=-1) / recent.sum(axis=-1)
 
     def _with_series(self, parts: dict[str, tuple[str, float, float]]) -> "Data":
         for source, _, _ in parts.values():
@@ -150,6 +146,14 @@ class Data:
             index_time={name: self.index_time[part[0]] for name, part in parts.items()},
             _memory=memory,
         )
+
+
+def latest(values: Array, count: int = 1) -> Array:
+    """The mean of the last `count` values that are not NaN, along the years."""
+    seen = np.isfinite(values)
+    recent = seen & (np.cumsum(seen[..., ::-1], axis=-1)[..., ::-1] <= count)
+    with np.errstate(invalid="ignore"):
+        return np.where(recent, values, 0.0).sum(axis=-1) / recent.sum(axis=-1)
 
 
 def one_replicate(data: Data, replicate: int) -> Data:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mse.arrays import Array
-from mse.management.data import Data
+from mse.management.data import Data, latest
 from mse.study.scenario_keys import Limits
 
 
@@ -32,7 +32,7 @@ def limit_steps(
         tac = np.where(usable, tac, np.nan_to_num(last) * limits.on_failure)
     yield "on_failure", tac
     if threshold := limits.lifted_when:
-        low = data.latest(threshold.index, threshold.observations) < threshold.below
+        low = latest(data.index[threshold.index], threshold.observations) < threshold.below
         lifted = low if lifted is None else low | lifted
     free = tac
     for key, tac in stability_steps(limits, free, last, data.year):

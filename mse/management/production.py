@@ -54,6 +54,18 @@ class ProductionFit:
     _catch: Array = field(repr=False)
     _options: Options = field(repr=False)
 
+    @property
+    def depletion(self) -> Array:
+        return self.biomass / self.k
+
+    @property
+    def msy_harvest_rate(self) -> Array:
+        return self.msy / self.msy_biomass
+
+    def _abundance_behind(self, series: str) -> Array:
+        """For plots: what a series follows in the first replicate."""
+        return np.atleast_2d(self.trajectory())[0]
+
     def trajectory(self) -> Array:
         """The biomass at the start of each of the data's years."""
         path = [self.k * self._options.initial_depletion]
@@ -113,7 +125,9 @@ def _fit(data: Data, options: Options) -> ProductionFit:
         memory["modes"] = first.repeat(len(problem.catch), axis=0)
         memory["rugged"] = is_rugged(first[0])
     update_modes(problem, series, memory["modes"], memory["rugged"])
-    return _estimates(memory["modes"][:, 0], data, options)
+    fit = _estimates(memory["modes"][:, 0], data, options)
+    memory["latest"] = data, fit  # for `mse advise` to draw
+    return fit
 
 
 def _first_modes(recorded: Data | None, options: Options) -> Array:

@@ -127,14 +127,27 @@ def real_data(recorded: Recorded, year: int, last_tac: float | None) -> Data:
     return Records(recorded, 1, year, everything_known).data(year, last)
 
 
+def fleet_catches(table: YearlyTable) -> tuple[Array, dict[str, Array]]:
+    """Every column of a catch table, but for a total beside its parts."""
+    years, fleets = table.catches(table.names())
+    if not fleets:
+        raise InputError(f"{table.sheet.source}: expected a column of catches")
+    if "total" in fleets and len(fleets) > 1:
+        total = fleets.pop("total")
+        if not table.problems and not np.allclose(total, sum(fleets.values()), rtol=0.01, atol=1):
+            raise InputError(
+                f"{table.sheet.source}: the column 'total' is not the sum of the others; rename or"
+                " remove it"
+            )
+    return years, fleets
+
+
 def read_records(catch: Any, indices: Any, decimal_mark: str | None = None) -> Recorded:
     """Every column of two tables. The years run to the one after the last catch."""
     problems, series = Problems(), {}
     with problems.gathered():
         table = YearlyTable(catch, problems, decimal_mark)
-        catch_years, fleets = table.catches(table.names())
-        if not fleets:
-            problems.append(f"{table.sheet.source}: expected a column of catches")
+        catch_years, fleets = fleet_catches(table)
     with problems.gathered():
         table = YearlyTable(indices, problems, decimal_mark)
         series = {name: table.series(name, zero=LOGNORMAL_ZERO) for name in table.names()}
@@ -145,11 +158,6 @@ def read_records(catch: Any, indices: Any, decimal_mark: str | None = None) -> R
                     " catch"
                 )
     problems.raise_any()
-    if "total" in fleets and len(fleets) > 1:
-        if not np.allclose(fleets.pop("total"), sum(fleets.values()), rtol=0.01, atol=1):
-            raise InputError(
-                f"{catch}: the column 'total' is not the sum of the others; rename or remove it"
-            )
     years = np.append(catch_years, catch_years[-1] + 1)
     tables = {("catch_by_fleet", name): np.append(each, np.nan) for name, each in fleets.items()}
     tables["total", "catch"] = sum(tables.values(), np.zeros(len(years)))

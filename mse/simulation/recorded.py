@@ -12,30 +12,33 @@ from mse.study.model import Model
 from mse.study.tables import Proportions
 
 
-def recorded_history(base: Model, last_tac: float | None) -> Recorded:
+def recorded_history(base: Model, last_tac: float | None, biology: Model | None = None) -> Recorded:
+    """`biology` is the model as it was read, when `base` has had its tables replaced."""
     observed = [
         each.years[0]
         for each in (*base.indices.values(), *base.compositions.values())
         if len(each.years)
     ]
-    years = np.arange(min([base.catch_years[0], *observed]), base.last_year + 2)
+    years = np.arange(
+        min([base.catch_years[0], *observed]), base.last_year + base.keys.future.catch_lag + 1
+    )
     padding = years[0], base.catch_years[0]
     tables = {
         ("catch_by_fleet", name): np.concatenate(
-            [np.zeros(padding[1] - padding[0]), catch, [np.nan]]
+            [np.zeros(padding[1] - padding[0]), catch, np.full(years[-1] - base.last_year, np.nan)]
         )
         for name, catch in base.catch.items()
     }
     tables["total", "catch"] = sum(tables.values(), np.zeros(len(years)))
     tables["total", "tac"] = base.tacs.over(years)
     if last_tac is not None:
-        tables["total", "tac"][-2] = last_tac
+        tables["total", "tac"][base.last_year - years[0]] = last_tac
     for name, series in base.indices.items():
         tables["index", name], tables["index_cv", name] = (
             series.over(years),
             series.over(years, "cvs"),
         )
-    lengths = lengths_at_age(base)
+    lengths = lengths_at_age(biology or base)
     for name, keys in base.keys.compositions.items():
         sample = base.compositions.get(name)
         if keys.classes == "age":
@@ -57,7 +60,10 @@ def spread(sample: Proportions | None, years: Array, classes: Array) -> Array:
     table = np.full((len(years), len(classes)), np.nan)
     if sample:
         values = sample.values @ (sample.classes[:, None] == classes)
-        table[sample.years - years[0]] = values / values.sum(axis=1, keepdims=True)
+        within = sample.years <= years[-1]
+        table[sample.years[within] - years[0]] = (values / values.sum(axis=1, keepdims=True))[
+            within
+        ]
     return table
 
 
@@ -70,22 +76,31 @@ def lengths_at_age(base: Model) -> Array | None:
     return schedule.constant["length"][0, :, 0] if "length" in schedule.constant else None
 
 
-def lags(model: Model, recorded: Recorded) -> Callable[[str, str, int], int]:
-    """The latest year of each table that a year's TAC can use. What is on record is known."""
+def lags(
+    model: Model, recorded: Recorded, parents: dict[str, str] | None = None
+) -> Callable[[str, str, int], int]:
+    """The latest year of each table that a year's TAC can use. What is on record is known.
+
+    `parents` names the series that any others are parts of.
+    """
     future, delays = model.keys.future, {}
     for kind, name in recorded.tables:
         sampling = (future.indices if kind.startswith("index") else future.compositions).get(name)
+        if (kind, name) == ("total", "tac"):
+            continue
         if kind in ("total", "catch_by_fleet"):
-            delay = 1 if (kind, name) == ("total", "tac") else future.catch_lag
+            delay = future.catch_lag
         else:
-            delay = sampling.lag if sampling else int(recorded.index_time.get(name, 1) > 0)
-        on_record = recorded.last_observed("index" if kind == "index_cv" else kind, name)
-        delays[kind, name] = delay, on_record
+            at_start = kind.startswith("index") and recorded.index_time[name] == 0
+            delay = sampling.lag if sampling else int(not at_start)
+        delays[kind, name] = (
+            delay,
+            recorded.last_observed("index" if kind == "index_cv" else kind, name),
+        )
 
     def known_until(kind: str, name: str, year: int) -> int:
-        delay, on_record = delays.get((kind, name), (1, 0))
-        if year < recorded.years[-1] or (kind, name) == ("total", "tac"):
-            return year - delay
-        return max(year - delay, on_record)
+        whole = (parents or {}).get(name, name) if kind.startswith("index") else name
+        delay, on_record = delays.get((kind, whole), (1, 0))
+        return max(year - delay, on_record if year > model.last_year else 0)
 
     return known_until

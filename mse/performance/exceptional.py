@@ -1,0 +1,60 @@
+"""Exceptional circumstances: real observations outside what the simulations produced."""
+
+from typing import Any
+
+import numpy as np
+
+from mse.errors import InputError, suggestion
+from mse.management.records import Recorded
+from mse.performance.summaries import quantile
+from mse.performance.tables import Performance
+
+MOST_REPLICATES = 20_000
+
+
+def check_observations(
+    results: Any, procedure: str, recorded: Recorded, parents: dict[str, str]
+) -> list[dict[str, Any]]:
+    """Each observation that the run generated, against its interval under the reference set."""
+    performance = Performance(results)
+    if procedure not in performance.procedures:
+        raise InputError(
+            f"the stored run has no procedure '{procedure}';"
+            f" {suggestion(procedure, performance.procedures)}"
+        )
+    kept = slice(min(results.attrs["trajectories_kept"], MOST_REPLICATES))
+    chosen = results.sel(operating_model=performance.pooled, procedure=procedure).isel(
+        replicate=kept
+    )
+    weights, tail = chosen["weight"].to_numpy(), (1 - performance.interval) / 2
+    years, rows = [*chosen["history_year"].to_numpy(), *chosen["year"].to_numpy()], []
+    for name, parent in parents.items():
+        if parent not in chosen["series"]:
+            raise InputError(
+                f"the stored run has no series '{parent}'; is it a run of this scenario?"
+            )
+        simulated = np.concatenate(
+            [chosen[each].sel(series=parent) for each in ("index_history", "index")], axis=-1
+        )
+        for year, value in zip(
+            recorded.years.tolist(), recorded.tables["index", name].tolist(), strict=True
+        ):
+            if np.isfinite(value) and year in years:
+                lower, upper = (
+                    quantile(simulated[..., years.index(year)], weights, p)
+                    for p in (tail, 1 - tail)
+                )
+                # An observation that was on record has no spread; one never simulated has no
+                # interval.
+                if lower < upper or (year >= chosen["year"][0] and lower == upper):
+                    rows.append(
+                        {
+                            "series": name,
+                            "year": year,
+                            "value": value,
+                            "lower": lower,
+                            "upper": upper,
+                            "inside": lower <= value <= upper,
+                        }
+                    )
+    return rows

@@ -1,0 +1,164 @@
+"""The real TAC, from the very function and limits that were tested."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse.errors import InputError, suggestion
+from mse.execution.output import publishing
+from mse.management.decision import Decision, Manager
+from mse.management.records import Recorded, Records, check_year, real_data
+from mse.performance.exceptional import check_observations
+from mse.simulation.recorded import lags, recorded_history
+from mse.simulation.results_file import open_lazily
+from mse.study.scenario import Candidate, Study
+from mse.workflow.real_records import real_records
+from mse.workflow.running import PathLike, as_study
+
+
+def advise(
+    study: Study | PathLike,
+    procedure: str,
+    *,
+    catch: Any = None,
+    indices: Any = None,
+    compositions: dict[str, Any] | None = None,
+    tacs: Any = None,
+    year: int | None = None,
+    last_tac: float | None = None,
+    results: PathLike | None = None,
+    out: PathLike | None = None,
+) -> dict[str, Any]:
+    """The TAC for `year`, and how it came about. Tables are files or data frames.
+
+    With `results`, a stored run, each new observation is checked against the simulated ones. With
+    `out`, advice.json and a plot of the fit are written to that folder.
+    """
+    loaded, notes = as_study(study), list[str]()
+    candidate, base = choose(loaded, procedure), loaded.stock.model()
+    recorded, parents = real_records(base, catch, indices, tacs, compositions or {}, notes)
+    year = recorded.last_observed("total", "catch") + 1 if year is None else year
+    check_year(recorded, year, base.keys.future.catch_lag)
+    if last_tac is not None and not 0 <= last_tac < math.inf:
+        raise InputError(f"last_tac: expected 0 or more tonnes, found {last_tac}")
+    tested = recorded_history(base, loaded.last_tac)
+    known_until = lags(base, tested, parents)
+    records = Records(recorded, 1, year, known_until)
+    records.real = real_data(tested, loaded.keys.first_year, loaded.last_tac)
+    decision, last = replay(loaded, candidate, records, year, last_tac, notes)
+    notes += too_new(recorded, known_until, year)
+    advice = describe(candidate, year, last, decision, notes)
+    if results is not None:
+        with open_lazily(results) as stored:
+            advice["observations"] = check_observations(stored, procedure, recorded, parents)
+        advice["exceptional_circumstances"] = not all(
+            each["inside"] for each in advice["observations"]
+        )
+    if out is not None:
+        from mse.reporting.advice_figure import save_advice_figure
+
+        with publishing(Path(out), "advise", ["advice.json", "advice.png"]) as staging:
+            (staging / "advice.json").write_text(json.dumps(advice, indent=2), encoding="utf-8")
+            fits = [each["latest"] for each in records.memory.values() if "latest" in each]
+            data, fit = fits[-1] if fits else (records.data(year, np.array([last])), None)
+            save_advice_figure(data, fit, advice, staging / "advice.png")
+    return advice
+
+
+def choose(study: Study, name: str) -> Candidate:
+    if name not in study.procedures:
+        raise InputError(
+            f"{study.path}: no procedure '{name}'; {suggestion(name, study.procedures)}"
+        )
+    if study.procedures[name].sees_truth:
+        raise InputError(
+            f"'{name}' sees the true stock, which only a simulation has; it cannot set a real TAC"
+        )
+    return study.procedures[name]
+
+
+def replay(
+    study: Study,
+    candidate: Candidate,
+    records: Records,
+    year: int,
+    last_tac: float | None,
+    notes: list[str],
+) -> tuple[Decision, float]:
+    """Goes through the years since the study's first, so that the rule has its own past
+    diagnostics.
+    """
+    first, limits = study.keys.first_year, candidate.limits
+    manager, tacs = Manager(candidate, first), records.book(("total", "tac"))[0]
+    given = {first - 1: study.last_tac, **{int(each): tac for each, tac in limits.agreed.items()}}
+    for each, tac in given.items():
+        if (
+            tac is not None
+            and records.first <= each < year
+            and np.isnan(tacs[each - records.first])
+        ):
+            tacs[each - records.first] = tac
+    if last_tac is not None:
+        tacs[-2] = last_tac
+    last = float(tacs[-2])
+    needed = InputError(
+        f"this procedure needs the TAC of {year - 1}; give --last-tac. It is never guessed from the"
+        " last catch"
+    )
+    if (
+        math.isnan(last)
+        and (limits.need_last_tac or limits.every > 1)
+        and str(year) not in limits.agreed
+    ):
+        raise needed
+    for each in range(max(first, records.first + 1), year):
+        tac = manager.decide(records, each, tacs[[each - 1 - records.first]]).tac[0]
+        if np.isnan(tacs[each - records.first]) and each < year - 1:
+            tacs[each - records.first] = tac
+    decision = manager.decide(records, year, np.array([last]))
+    if not np.isfinite(decision.advice[0]) and str(year) not in limits.agreed:
+        if math.isnan(last):
+            raise InputError(
+                f"the rule gave no number from these data; if it builds on the TAC of {year - 1},"
+                " give --last-tac"
+            )
+        notes.append(
+            "the rule gave no number from these data, so the advice falls back on the last TAC"
+        )
+    if decision.diagnostics.get("converged", [1])[0] == 0:
+        notes.append("the rule's fit ended on a bound or did not converge")
+    return decision, last
+
+
+def too_new(recorded: Recorded, known_until: Any, year: int) -> list[str]:
+    return [
+        f"'{name}' is used up to {known_until('index', name, year)} only, with the lag that was"
+        " tested"
+        for name in recorded.index_time
+        if recorded.last_observed("index", name) > known_until("index", name, year)
+    ]
+
+
+def describe(
+    candidate: Candidate, year: int, last: float, decision: Decision, notes: list[str]
+) -> dict[str, Any]:
+    def plain(value: Any) -> float | None:
+        return float(value) if np.isfinite(value) else None
+
+    bound, before = [], decision.advice[0]
+    for key, tac in decision.steps:
+        if tac[0] != before:
+            bound.append({"limit": key, "tac": plain(before := tac[0])})
+    return {
+        "procedure": candidate.name,
+        "year": year,
+        "tac": plain(decision.tac[0]),
+        "unconstrained_tac": plain(decision.advice[0]),
+        "last_tac": plain(last),
+        "diagnostics": {name: plain(values[0]) for name, values in decision.diagnostics.items()},
+        "limits": bound,
+        "warnings": notes,
+    }
