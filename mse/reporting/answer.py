@@ -1,7 +1,10 @@
 """What a run found, in the few sentences that open its report."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
+from mse.performance.tables import Statistic
 from mse.reporting.run_view import RunView
 from mse.reporting.wording import shown
 
@@ -31,7 +34,7 @@ def answer(view: RunView) -> list[str]:
             f" trade-off: {listed(dominated)}."
         )
     if yardsticks:
-        found.append(f"For comparison only, since they see the truth: {listed(yardsticks)}.")
+        found.append(f"For comparison only, with sight of the truth: {listed(yardsticks)}.")
     if count := len(performance.warnings):
         found.append(f"Read the {f'{count} warnings' if count > 1 else 'warning'} below.")
     return [sentence for sentence in found if sentence]
@@ -41,18 +44,32 @@ def objectives(view: RunView, passing: list[str], count: int) -> list[str]:
     performance = view.performance
     if not performance.objectives:
         return ["The scenario sets no objectives, so no procedure passes or fails."]
-    wanted = "; ".join(map(performance.describe, performance.objectives))
+    wanted = "; ".join(requirement(view, each) for each in performance.objectives)
     verdict = (
         f"{len(passing)} of {count} procedures {'passes' if len(passing) == 1 else 'pass'}:"
         f" {listed(passing)}"
         if passing
         else "no procedure passes"
     )
-    found = [f"Required: {wanted}.", f"Under {view.model}, {verdict}."]
+    found = [f"Required of a procedure: {wanted}.", f"Under {view.model}, {verdict}."]
     own = view.verdicts[view.verdicts.operating_model == view.model]
     if close := [view.label(name) for name in own.procedure[own.close].unique()]:
         found[-1] += f" Too near the line to be sure, at this many replicates: {listed(close)}."
     return found
+
+
+def requirement(view: RunView, objective: dict[str, Any]) -> str:
+    """In the units of the tables, where a chance is a percentage."""
+    statistic = view.performance.statistics[objective["statistic"]]
+    key = "at_most" if "at_most" in objective else "at_least"
+    summary = f" ({objective['summary']})" if "summary" in objective else ""
+    level = objective[key]
+    text = f"{100 * level:g}%" if statistic.summary == "mean" else f"{level:,.10g}"
+    return f"“{statistic.label}”{summary} {key.replace('_', ' ')} {text}{units_of(statistic)}"
+
+
+def units_of(statistic: Statistic) -> str:
+    return "" if statistic.units == "1" else f" {statistic.units}"
 
 
 def robust(view: RunView, passing: list[str]) -> str:
@@ -67,12 +84,11 @@ def leaders(view: RunView, names: list[str], narrowed: bool) -> str:
     performance, parts = view.performance, []
     for statistic in (performance.statistics[name] for name in performance.trade_off):
         values = {name: performance.figure(view.model, name, statistic.name)[0] for name in names}
-        known = [value for value in values.values() if value == value]
+        known = [value for value in values.values() if not math.isnan(value)]
         if known:
             best = shown(statistic, max(known, key=statistic.score))
             tied = [name for name, value in values.items() if shown(statistic, value) == best]
-            units = "" if statistic.units == "1" else f" {statistic.units}"
             who = "all alike" if len(tied) == len(names) else listed(tied)
-            parts.append(f"{statistic.label}, {who} ({best}{units})")
+            parts.append(f"{who} on “{statistic.label}” ({best}{units_of(statistic)})")
     among = " of those that pass" if narrowed and not set(names) & view.failing() else ""
-    return f"Best{among} on each count: {'; '.join(parts)}." if parts else ""
+    return f"The best{among}: {'; '.join(parts)}." if parts else ""

@@ -131,7 +131,7 @@ class Chart:
     panels: Sequence[AnyPanel]
     reading: str = ""  # how to read it
     subtitle: str = ""  # what a figure that stands alone must add, such as its model
-    large: bool = False
+    size: Literal["small", "medium", "large"] = "small"  # of each panel
     notes: Sequence[str] = ()  # under the panels, on the page and in the figure
 
     def key(self) -> list[Mark]:

@@ -1,6 +1,7 @@
 """The charts that compare procedures by their statistics."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ from mse.reporting.wording import shown, with_units
 
 MOST_NAMED, LONGEST_NAMED = 12, 30  # beyond these, points are numbered
 MOST_DRIVERS, FEWEST_TO_CORRELATE = 8, 10
-DRIVER_NAMES = HEADLINE | {"k": "Unfished biomass, K", "depletion": "Depletion today", "msy": "MSY"}
+DRIVER_NAMES = HEADLINE | {"k": "Unfished biomass", "depletion": "Depletion today", "msy": "MSY"}
 BLANK = "#ffffff"
 
 
@@ -41,20 +42,22 @@ def axis_of(statistic: Statistic) -> Axis:
 def objective_lines(view: RunView, statistic: Statistic) -> list[float]:
     """Those on the summary that the charts show."""
     return [
-        each.get("at_most", each.get("at_least"))
+        each["at_most" if "at_most" in each else "at_least"]
         for each in view.performance.objectives
         if each["statistic"] == statistic.name
         and each.get("summary", statistic.summary) == statistic.summary
     ]
 
 
-def trade_off(view: RunView, statistics: Sequence[str] = ()) -> Chart:
+def trade_off(view: RunView, statistics: Sequence[str] = (), keep_idle: bool = False) -> Chart:
     performance = view.performance
     first, *others = (performance.statistics[name] for name in statistics or performance.trade_off)
-    tags, notes = {name: view.label(name) for name in view.procedures}, []
+    left_off = [] if keep_idle else view.idle
+    tags, notes = {name: view.label(name) for name in view.procedures if name not in left_off}, []
     if len(tags) > MOST_NAMED or max(map(len, tags.values())) > LONGEST_NAMED:
         tags = {name: str(performance.procedures.index(name) + 1) for name in tags}
         notes = [";  ".join(f"{tag}: {view.label(name)}" for name, tag in tags.items())]
+    notes += [off_the_plot(view, name, [first, *others]) for name in left_off]
     return Chart(
         "What each procedure gives, and what it costs",
         [trade_off_panel(view, first, other, tags) for other in others],
@@ -62,16 +65,25 @@ def trade_off(view: RunView, statistics: Sequence[str] = ()) -> Chart:
         " both axes, choosing is a matter of what you value. A cross through a point, if large"
         " enough to see, is how far it might move with other random numbers.",
         view.model,
-        large=True,
+        size="large",
         notes=notes,
     )
+
+
+def off_the_plot(view: RunView, procedure: str, statistics: Sequence[Statistic]) -> str:
+    values = (view.performance.figure(view.model, procedure, each.name)[0] for each in statistics)
+    parts = (
+        f"{with_units(each)}: {shown(each, value)}"
+        for each, value in zip(statistics, values, strict=True)
+    )
+    return f"Off the plot, since it takes no catch: {view.label(procedure)}. {'; '.join(parts)}."
 
 
 def trade_off_panel(view: RunView, across: Statistic, up: Statistic, tags: dict[str, str]) -> Panel:
     marks: list[Mark] = [Rule(x=x, label="Objective") for x in objective_lines(view, across)]
     marks += [Rule(y=y, label="Objective") for y in objective_lines(view, up)]
     labels, failing = [], view.failing()
-    for name in view.procedures:
+    for name, tag in tags.items():
         (x, x_error), (y, y_error) = (
             view.performance.figure(view.model, name, each.name) for each in (across, up)
         )
@@ -83,7 +95,7 @@ def trade_off_panel(view: RunView, across: Statistic, up: Statistic, tags: dict[
             segments(x - wide, y - tall, x + wide, y + tall, width=1, colour=colour, owner=name),
             Points(x, y, 10, fails, colour=colour, owner=name, label=label),
         ]
-        labels.append(Text(x, y, tags[name], owner=name, sets_scale=False))
+        labels.append(Text(x, y, tag, owner=name, sets_scale=False))
     return with_labels(Panel("", axis_of(across), axis_of(up), marks), labels)
 
 
@@ -116,11 +128,14 @@ def robustness_panel(view: RunView, name: str) -> HeatMap:
         ]
         for model, row in zip(models, values, strict=True)
     ]
-    return heat_map(view, with_units(statistic), models, texts, shades(-statistic.score(values)))
+    badness, fishing = -statistic.score(values), ~np.isin(procedures, view.idle)
+    colours = shades(badness, badness[:, fishing])
+    return heat_map(view, with_units(statistic), models, texts, colours)
 
 
-def shades(badness: Array) -> list[list[str]]:
-    known = badness[np.isfinite(badness)]
+def shades(badness: Array, scale: Array) -> list[list[str]]:
+    """From the lightest for the least of `scale` to the darkest for its greatest."""
+    known = scale[np.isfinite(scale)]
     shares = (badness - known.min()) / (np.ptp(known) or 1) if len(known) else badness
     return [[blend(WORSE, each) if np.isfinite(each) else BLANK for each in row] for row in shares]
 
@@ -158,9 +173,10 @@ def intervals(view: RunView, statistics: Sequence[str] = ()) -> Chart:
             value, low, high = spread(view, view.model, each, statistic)
             rows.append(Row(view.label(each), value, low, high, view.colours[each], each))
         lines = objective_lines(view, statistic)
-        panels.append(Intervals(statistic.label, axis_of(statistic), rows, lines))
+        axis = replace(axis_of(statistic), label=f"{statistic.better.capitalize()} is better")
+        panels.append(Intervals(with_units(statistic), axis, rows, lines))
     return Chart(
-        "The range of outcomes",
+        "Each statistic over all the futures",
         panels,
         "A long bar means that much depends on luck and on what is not known about the stock."
         " Overlapping bars do not make procedures equal, since all meet the same futures.",

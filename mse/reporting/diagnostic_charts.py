@@ -59,7 +59,7 @@ def histories(fits: Fits) -> Chart:
         "Each line is a variant's best fit, or for one that is not fitted, its median parameters."
         " Where the lines part, the answer rests on an assumption."
     )
-    return Chart("The stock's history", panels, reading, large=True)
+    return Chart("The stock's history", panels, reading, size="large")
 
 
 def history_of(fit: Fit, quantity: str) -> Any:
@@ -116,7 +116,7 @@ def profiles(name: str, fit: Fit) -> Chart:
         " under the level line are in the 95% interval. Components whose lowest points lie far"
         " apart are data that disagree.",
         name,
-        large=True,
+        size="large",
     )
 
 
@@ -142,7 +142,7 @@ def retrospectives(name: str, fit: Fit) -> Chart:
         " full fit every time, today's estimate is likely to be revised the same way. Mohn's rho"
         " is their average relative distance from it.",
         name,
-        large=True,
+        size="large",
     )
 
 

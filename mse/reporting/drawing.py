@@ -43,6 +43,7 @@ from mse.reporting.scales import Scale, scale_of
 POINTS = 0.75  # to a CSS pixel
 LETTER, LINE = 0.072, 0.17  # inches, a little more than the average
 WIDEST, NARROWEST, LONGEST_NAME = 14.5, 6.0, 44
+SIZES = {"small": (2.6, 1.8), "medium": (3.2, 2.1), "large": (4.3, 3.2)}
 STYLE: Any = {
     "text.parse_math": False,  # A name with $ in it is text.
     "text.usetex": False,
@@ -92,11 +93,11 @@ def draw(chart: Chart) -> Figure:
     return figure
 
 
-def save(chart: Chart, path: Path, dpi: int = 110) -> None:
+def save(chart: Chart, path: Path, dpi: int = 100) -> None:
     with warnings.catch_warnings(), rc_context(STYLE):
         # A letter that the font lacks is drawn as a box, which needs no warning as well.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        draw(chart).savefig(path, dpi=dpi)
+        draw(chart).savefig(path, dpi=dpi, pil_kwargs={"compress_level": 3})
 
 
 def save_all(charts: Iterable[tuple[str, Chart]], folder: Path) -> None:
@@ -135,7 +136,7 @@ def room(panel: AnyPanel, chart: Chart) -> tuple[float, float, float, float, flo
         left = 0.25 + max(longest_of(panel.rows), 0.8 * longest_of(panel.columns) - 0.3)
         bottom = 0.3 + 0.55 * longest_of(panel.columns)
     else:
-        width, height = (4.3, 3.2) if chart.large or len(chart.panels) == 1 else (2.6, 1.8)
+        width, height = SIZES["large" if len(chart.panels) == 1 else chart.size]
         bottom = 0.35 + LINE * len(wrapped(panel.x.label, width).splitlines())
         if isinstance(panel, Intervals):
             left = 0.25 + longest_of(row.label for row in panel.rows)
@@ -177,6 +178,7 @@ def pen(mark: Mark) -> dict[str, Any]:
         "color": mark.colour,
         "alpha": mark.opacity,
         "linewidth": POINTS * width,
+        "dash_capstyle": "round",
         "linestyle": (0, [each / width for each in dashes]) if dashes else "-",
     }
 

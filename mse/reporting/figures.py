@@ -34,9 +34,12 @@ Names = Iterable[str] | None
 def trade_off(
     results: Any, model: str | None = None, procedures: Names = None, statistics: Names = None
 ) -> Figure:
-    """The first statistic against each of the others; by default, the scenario's `trade_off`."""
+    """The first statistic against each of the others; by default, the scenario's `trade_off`.
+
+    A procedure that takes no catch is given in a note, unless `procedures` names it.
+    """
     view = RunView(Performance(results), model, procedures)
-    chart = choice_charts.trade_off(view, _statistics(view, statistics))
+    chart = choice_charts.trade_off(view, _statistics(view, statistics), procedures is not None)
     return _drawn(chart, "a trade-off needs two statistics or more")
 
 

@@ -48,7 +48,7 @@ def index_fits(name: str, fit: Fit) -> Chart:
         every, expected = floats(fit["years"], index["expected"])
         near = (every >= years.min() - 2) & (every <= min(years.max() + 2, every[-2]))
         low, high = observed * np.exp(-Z * sigma), observed * np.exp(Z * sigma)
-        marks = [
+        marks: list[Mark] = [
             segments(years, low, years, high, width=1, colour=GREY, label="95% interval"),
             Line(every[near], expected[near], 2.2, colour=BLUE, label=fitted_label(fit)),
             Points(years, observed, label="Observed"),
@@ -70,12 +70,12 @@ def index_residuals(name: str, fit: Fit) -> Chart:
         expected = np.interp(years, fit["years"], index["expected"])
         with np.errstate(divide="ignore", invalid="ignore"):
             residuals = np.log(observed / expected) / sigma
-        marks = [
+        marks: list[Mark] = [
             segments(years, 0, years, residuals, width=1, colour=GREY),
             *(Rule(y=level, colour=GREY) for level in (-2, 0, 2)),
             Points(years, residuals),
         ]
-        panels.append(Panel(series, YEARS, Axis("Residual (standard deviations)"), marks))
+        panels.append(Panel(series, YEARS, Axis("Standardised residual"), marks))
     return Chart(
         "Residuals of the indices",
         panels,
@@ -112,7 +112,7 @@ def composition_bubbles(name: str, fit: Fit) -> Chart:
         "A bubble's area is the size of its Pearson residual, against the others of its panel. A"
         " row of one kind points to the selectivity; a diagonal, to a year class.",
         name,
-        large=True,
+        size="large",
     )
 
 
@@ -120,7 +120,7 @@ def mean_compositions(name: str, fit: Fit) -> Chart:
     panels = []
     for series, sample in fit.get("compositions", {}).items():
         classes = sample["classes"]
-        marks = [
+        marks: list[Mark] = [
             Line(
                 classes, np.mean(sample["expected"], 0), 2.2, colour=BLUE, label=fitted_label(fit)
             ),
@@ -141,7 +141,7 @@ def selectivities(name: str, fit: Fit) -> Chart:
     ]
     panel = Panel("", Axis("Age (years)", kind="whole"), from_zero("Selectivity"), marks)
     reading = "How exposed each age is to each fleet and survey, in each block of years."
-    return Chart("Selectivity", [panel] * bool(marks), reading, name, large=True)
+    return Chart("Selectivity", [panel] * bool(marks), reading, name, size="large")
 
 
 def productivity(name: str, fit: Fit) -> Chart:
@@ -152,6 +152,7 @@ def productivity(name: str, fit: Fit) -> Chart:
         "The recruits that a spawning stock gives, and the catch that it can sustain. Where the"
         " years cover little of a curve, its shape comes from the assumptions and not the data.",
         name,
+        size="medium",
     )
 
 
@@ -160,7 +161,7 @@ def stock_recruit(fit: Fit) -> Panel:
     # is the one after the history.
     age, curve = int(fit["ages"][0]), fit["stock_recruit"]
     recruits = fit["recruitment"][age:-1]
-    marks = [
+    marks: list[Mark] = [
         Line(curve["spawners"], curve["recruits"], 2.2, colour=BLUE),
         Points(fit["spawners"][: len(recruits)], recruits, 5, opacity=0.7, label="A year"),
     ]
@@ -169,18 +170,18 @@ def stock_recruit(fit: Fit) -> Panel:
 
 def deviations(fit: Fit) -> Panel:
     years, residuals = fit["years"][:-1], fit["residual"][:-1]
-    marks = [
+    marks: list[Mark] = [
         Rule(y=0, colour=GREY),
         segments(years, 0, years, residuals, width=1, colour=GREY),
         Points(years, residuals, 5, opacity=0.7),
     ]
-    return Panel("Recruitment residuals", YEARS, Axis("Log of recruits over the curve's"), marks)
+    return Panel("Recruitment residuals", YEARS, Axis("Residual (log scale)"), marks)
 
 
 def yield_curve(fit: Fit) -> Panel:
     curve, estimates = fit["yield_curve"], estimates_of(fit)
     at_msy = estimates["ssb_msy"]["estimate"], estimates["msy"]["estimate"]
-    marks = [
+    marks: list[Mark] = [
         Line(curve["ssb"], curve["landings"], 2.2, colour=BLUE),
         Points(*at_msy, 9, colour=VERMILION, label="MSY"),
         Rule(x=fit["ssb"][-2], label=f"Biomass in {fit['years'][-2]}"),

@@ -112,7 +112,7 @@ def described(page: Page, fits: Fits) -> Markup:
 
 
 def about(fit: Fit) -> str:
-    method = METHODS.get(fit["method"], fit["method"])
+    method = METHODS.get(fit["method"], str(fit["method"]))
     return f"{fit['description']} ({method})" if fit["description"] else method.capitalize()
 
 

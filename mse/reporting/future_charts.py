@@ -22,6 +22,7 @@ from mse.reporting.charts import (
     Points,
     Rule,
     Text,
+    floats,
     from_zero,
 )
 from mse.reporting.colours import GREY, VERMILION
@@ -29,6 +30,7 @@ from mse.reporting.run_view import RunView, divided
 from mse.reporting.scales import shared
 
 WORMS, CLOUD = 3, 60
+WORM: dict[str, Any] = {"opacity": 0.6, "label": "Single futures", "sets_scale": False}
 TRAJECTORIES = {
     "ssb": "Spawning biomass",
     "catch": "Catch",
@@ -50,15 +52,15 @@ READINGS = {
     "catch": "Grey is the recorded catch. The thin lines show the ups and downs that industry would"
     " live through; the median hides them.",
     "harvest_rate": "The share of the most exposed age that is caught each year. Above the dashed"
-    " line is overfishing.",
+    " line is overfishing. A band that leaves the top holds futures in which the stock collapses.",
 }
 RISKS = ("risk", "mean_risk", "worst_year_risk")
 # Whether the biomass, and the harvest rate, is above its MSY level.
 QUADRANTS = {
-    (True, False): "#bfe5cf",
-    (False, False): "#fbf3b9",
-    (True, True): "#fbd9a8",
-    (False, True): "#f3b5b0",
+    (True, False): "#cfecdb",
+    (False, False): "#fdf8d0",
+    (True, True): "#fde5c3",
+    (False, True): "#f6c6c2",
 }
 ESTIMATES = {"advice_biomass": "exploitable", "advice_ssb": "ssb"}
 MONITORED = ("advice_relative_biomass", "advice_replacement_yield")
@@ -86,14 +88,13 @@ def trajectories(view: RunView, variable: str = "ssb") -> Chart:
     panels = []
     for procedure in view.procedures:
         values = np.column_stack([past[:, -1], view.read(variable, procedure)])
-        worms = [
-            Line(years, each, 0.7, opacity=0.6, label="Single futures", sets_scale=False)
-            for each in values[:WORMS]
-        ]
+        worms = np.pad(values[:WORMS], [(0, 0), (0, 1)], constant_values=np.nan).ravel()
         *bands, median = envelope(view, years, values, view.colours[procedure])
-        marks = [*before, *bands, *worms, median, *after]
+        thin = Line(np.resize([*years, np.nan], len(worms)), worms, 0.7, **WORM)
+        marks = [*before, *bands, thin, median, *after]
         panels.append(Panel(view.label(procedure), YEARS, y, marks, procedure))
-    return Chart(name, shared(panels), READINGS.get(variable, ""), view.model)
+    panels = within_reach(panels) if variable == "harvest_rate" else shared(panels)
+    return Chart(name, panels, READINGS.get(variable, ""), view.model, size="medium")
 
 
 def history(view: RunView, variable: str) -> Array:
@@ -214,7 +215,7 @@ def tracking(view: RunView) -> Chart:
                 break
     return Chart(
         "How well each procedure knew the stock",
-        shared([within_reach(panel) for panel in panels]),
+        within_reach(panels),
         "The procedure's own estimate of biomass, divided by the simulated truth. On the dashed"
         " line it is right; above, it believes in more fish than there are. Procedures that"
         " estimate no biomass are not shown.",
@@ -222,12 +223,14 @@ def tracking(view: RunView) -> Chart:
     )
 
 
-def within_reach(panel: Panel) -> Panel:
-    """Over a collapsed stock the ratio has no bound, so the outer band may run off the top."""
-    outer, *others = panel.marks
-    assert isinstance(outer, Band)
-    room = Points(outer.x, np.minimum(outer.high, 4.0), size=0)
-    return replace(panel, marks=[replace(outer, sets_scale=False), *others, room])
+def within_reach(panels: Sequence[Panel]) -> list[Panel]:
+    """Shared axes for a ratio to biomass. It soars in a collapse, so bands may run off the top."""
+    marks = (mark for panel in panels for mark in panel.marks)
+    lines = [floats(mark.y)[0] for mark in marks if isinstance(mark, Line) and mark.sets_scale]
+    most = 3 * np.nanmax(np.concatenate([[0.0], *lines])) or np.inf
+    return [
+        replace(each, y=replace(each.y, high=min(each.y.high, most))) for each in shared(panels)
+    ]
 
 
 def management_monitor(view: RunView) -> Chart:
@@ -250,5 +253,5 @@ def management_monitor(view: RunView) -> Chart:
         " replaces, so it should grow and the path move right. Right of the upright line, it is"
         " larger than in the reference year.",
         view.model,
-        large=len(panels) <= 2,
+        size="medium",
     )

@@ -1,5 +1,6 @@
 """One offline HTML page: sections of charts and tables, with pickers."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -15,7 +16,7 @@ from mse.reporting.scales import scale_of
 from mse.reporting.wording import Block, number
 from mse.version import __version__
 
-MOST_BYTES = 8_000_000  # of the parts that a picker switches between
+MOST_BYTES = 7_000_000  # of the parts that a picker switches between
 MOST_COLUMNS = 10
 
 
@@ -35,6 +36,11 @@ class Section:
     parts: list[Markup] = field(default_factory=list)
 
 
+def breakable(name: str) -> Markup:
+    """A long name may wrap after an underscore, or at a dot between words."""
+    return Markup("<wbr>").join(re.split(r"(?<=_)|(?<=[a-z]\.)", name))
+
+
 @cache
 def environment() -> Environment:
     found = Environment(
@@ -45,6 +51,7 @@ def environment() -> Environment:
         lstrip_blocks=True,
     )
     found.globals.update(svg=svg, scale_of=scale_of, number=number, zip=zip)
+    found.filters["breakable"] = breakable
     found.tests["heat_map"] = lambda panel: isinstance(panel, HeatMap)
     found.tests["intervals"] = lambda panel: isinstance(panel, Intervals)
     return found

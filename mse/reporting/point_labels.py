@@ -1,19 +1,21 @@
 """Names beside the points of a scatter plot, clear of each other."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from mse.arrays import Array
-from mse.reporting.charts import Line, Mark, Panel, Text
+from mse.reporting.charts import Line, Mark, Panel, Text, floats
 from mse.reporting.scales import scale_of
 
 # The smallest that a large panel gets, on a phone. Labels that are clear there are clear anywhere.
 SIZE = np.array([270.0, 280.0])
 LETTER, HEIGHT, POINT = 6.6, 14.0, 6.0
-GAPS = (9, 20, 34, 50, 68, 90, 115)
+THICK = np.array([-0.5, -0.5, 0.5, 0.5])
+GAPS = (9, 13, 22, 34, 50, 68, 90, 115)
 ANGLES = np.radians([0, 180, 45, 135, -45, -135, 90, -90, 22, 158, -22, -158, 68, 112, -68, -112])
 DIRECTIONS = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
 
@@ -26,6 +28,7 @@ def with_labels(panel: Panel, labels: Sequence[Text]) -> Panel:
     labels = [label for label in labels if math.isfinite(label.x + label.y)]
     points = [(np.array([label.x, label.y]) - origin) / pixel for label in labels]
     taken = [np.concatenate([point - POINT, point + POINT]) for point in points]
+    taken += [(box - np.tile(origin, 2)) / np.tile(pixel, 2) + THICK for box in stroke_boxes(panel)]
     leaders: list[Mark] = []
     placed: list[Mark] = []
     for label, point in zip(labels, points, strict=True):
@@ -34,10 +37,18 @@ def with_labels(panel: Panel, labels: Sequence[Text]) -> Panel:
         x, y = origin + place * pixel
         rightward = place[0] >= point[0]
         placed.append(replace(label, x=x, y=y, anchor="start" if rightward else "end"))
-        if np.linalg.norm(place - point) > GAPS[0] + 1:
+        if np.linalg.norm(place - point) > GAPS[1] + 1:
             ends = [label.x, x], [label.y, y]
             leaders.append(Line(*ends, 0.6, opacity=0.5, owner=label.owner, sets_scale=False))
     return replace(panel, marks=[*leaders, *panel.marks, *placed])
+
+
+def stroke_boxes(panel: Panel) -> Iterator[Array]:
+    """Around each straight piece of the panel's lines, such as error bars."""
+    for line in (mark for mark in panel.marks if isinstance(mark, Line)):
+        for ends in itertools.pairwise(np.column_stack(floats(line.x, line.y))):
+            if np.isfinite(ends).all():
+                yield np.concatenate([np.min(ends, axis=0), np.max(ends, axis=0)])
 
 
 def free_place(point: Array, width: float, taken: Array) -> tuple[Array, Array]:

@@ -114,8 +114,9 @@ def robustness_section(page: Page, view: RunView, figures: dict[str, Chart]) -> 
     if performance.robustness:
         parts.append(page.comparison(wording.worst_cases(performance)))
     for name in dict.fromkeys([performance.trade_off[0], "final_depletion"]):
-        chart = figures[f"by_model_{name}"] = choice_charts.intervals_by_model(view, name)
+        chart = choice_charts.intervals_by_model(view, name)
         parts.append(page.parts.folded(chart.title, page.chart(chart)))
+    figures["intervals_by_model"] = chart
     page.size += sum(map(len, parts))
     return Section("Robustness", parts)
 

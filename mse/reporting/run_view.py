@@ -12,6 +12,7 @@ from mse.performance.tables import Performance
 from mse.reporting.colours import palette
 
 MOST_REPLICATES, FEWEST_A_MODEL = 2000, 200
+VARIABLES_HELD = 3
 
 
 class RunView:
@@ -37,21 +38,29 @@ class RunView:
         self.weights = np.tile(weights, self.count)
         self.years: Array = self.results["year"].to_numpy()
         self.history_years: Array = self.results["history_year"].to_numpy()
+        self.recent: dict[str, Array] = {}
 
     def read(self, variable: str, procedure: str | None = None) -> Array:
         """(replicate, ...). A pool's models take turns, so any first few rows are a fair mix."""
+        if variable not in self.recent:
+            self.recent = dict(list(self.recent.items())[-VARIABLES_HELD:])
+            self.recent[variable] = self.load(variable)
+        values = self.recent[variable]
+        return values if procedure is None else values[self.performance.procedures.index(procedure)]
+
+    def load(self, variable: str) -> Array:
+        """All procedures at once, since each read from the file has a cost of its own."""
         stored = self.results.variables[variable]
-        within = () if procedure is None else (self.performance.procedures.index(procedure),)
-        each = [
-            stored[self.performance.models.index(name), *within, : self.count].to_numpy()
-            for name in self.members
-        ]
-        return np.stack(each, axis=1).reshape(-1, *each[0].shape[1:])
+        axis, first = stored.dims.index("replicate") - 1, slice(self.count)
+        places = map(self.performance.models.index, self.members)
+        each = [stored.isel(operating_model=at, replicate=first).to_numpy() for at in places]
+        shape = each[0].shape
+        return np.stack(each, axis + 1).reshape(*shape[:axis], -1, *shape[axis + 1 :])
 
     def quantiles(self, values: Array, probabilities: Sequence[float]) -> Array:
         """(probability, year), by the models' weights. NaN is left out."""
         if len(self.members) == 1 and np.isfinite(values).all():
-            return np.quantile(values, probabilities, axis=0)
+            return interpolated(np.sort(values, axis=0), probabilities)
         order = np.argsort(values, axis=0)  # NaN goes last
         ordered = np.take_along_axis(values, order, axis=0)
         below = np.cumsum(self.weights[order] * ~np.isnan(ordered), axis=0)
@@ -77,6 +86,16 @@ class RunView:
         return list(dict.fromkeys([*self.performance.trade_off, *judged, "final_depletion"]))
 
     @cached_property
+    def idle(self) -> list[str]:
+        """Those that never fish, if there are others enough to compare: they flatten any scale."""
+        means = {
+            name: self.performance.figure(self.model, name, "mean_catch", "mean")[0]
+            for name in self.procedures
+        }
+        idle = [name for name, mean in means.items() if mean == 0]
+        return idle if len(means) - len(idle) > 1 else []
+
+    @cached_property
     def verdicts(self) -> Any:
         return self.performance.verdicts()
 
@@ -84,6 +103,13 @@ class RunView:
         """The procedures that miss some objective."""
         rows = self.verdicts[self.verdicts.operating_model == (model or self.model)]
         return set(rows.procedure[~rows.passes.astype(bool)])
+
+
+def interpolated(ordered: Array, probabilities: Sequence[float]) -> Array:
+    """As `np.quantile`, which takes several times as long as a sort."""
+    places, shares = np.divmod(np.multiply(probabilities, len(ordered) - 1), 1)
+    below, above = (ordered.take(places.astype(int) + step, 0, mode="clip") for step in (0, 1))
+    return below + shares[:, None] * (above - below)
 
 
 def chosen(kind: str, wanted: Iterable[str] | None, known: Iterable[str]) -> list[str]:

@@ -10,8 +10,8 @@ import numpy as np
 from mse.arrays import Array
 from mse.reporting.charts import Axis, Band, Intervals, Mark, Panel, floats
 
-MARGIN, MOST_STEPS = 0.05, 5
-SUFFIXES = ((1e12, "T"), (1e9, "bn"), (1e6, "M"))
+MARGIN, MOST_STEPS = 0.05, 5.5
+SUFFIXES = ((1e12, "tn"), (1e9, "bn"), (1e6, "M"))
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ def ticks(low: float, high: float, kind: str) -> dict[float, str]:
     )
     step = max(step, 1.0) if kind == "whole" else step
     counts = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    counts = range(max(counts.start, 0), counts.stop) if kind == "percent" else counts
     size = max(abs(low), abs(high))
     return {count * step: tick_text(count * step, size, kind) for count in counts}
 
@@ -59,7 +60,7 @@ def tick_text(value: float, size: float, kind: str) -> str:
     if kind != "number":
         return f"{value:.0f}" if kind == "whole" else f"{100 * value:.10g}%"
     for unit, suffix in SUFFIXES:
-        if value and 2 * unit <= size < 2000 * unit:
+        if value and unit <= size < 1000 * unit:
             return f"{value / unit:,.10g}{suffix}"
     return f"{value:,.10g}"
 

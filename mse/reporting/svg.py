@@ -23,7 +23,6 @@ from mse.reporting.charts import (
     Rule,
     Text,
     floats,
-    segments,
 )
 from mse.reporting.colours import FAINT, GREY
 from mse.reporting.scales import Scale
@@ -40,7 +39,8 @@ class Canvas:
     def draw(self, marks: Sequence[Mark]) -> str:
         shapes = "".join(self.shape(mark) for mark in marks if isinstance(mark, Line | Band | Rule))
         return (
-            f'<svg viewBox="0 0 {SIDE} {SIDE}" preserveAspectRatio="none">{shapes}</svg>'
+            f'<svg viewBox="0 0 {SIDE} {SIDE}" preserveAspectRatio="none">'
+            + f"{grid_lines(self.x, self.y)}{shapes}</svg>"
             + "".join(self.points(mark) for mark in marks if isinstance(mark, Points))
             + "".join(self.text(mark) for mark in marks if isinstance(mark, Text))
         )
@@ -111,11 +111,12 @@ def stroke(places: Array) -> str:
     return f"M{points[0, 0]} {points[0, 1]}l{steps}".replace(" -", "-")
 
 
-def grid_lines(x: Scale, y: Scale) -> list[Mark]:
-    return [
-        segments(list(x.ticks), y.low, list(x.ticks), y.high, width=1, colour=FAINT),
-        segments(x.low, list(y.ticks), x.high, list(y.ticks), width=1, colour=FAINT),
-    ]
+def grid_lines(x: Scale, y: Scale) -> str:
+    path = "".join(
+        [f"M{SIDE * x.share(value):.0f} 0v{SIDE}" for value in x.ticks]
+        + [f"M0 {SIDE * (1 - y.share(value)):.0f}h{SIDE}" for value in y.ticks]
+    )
+    return f'<path d="{path}" stroke="{FAINT}"/>' * bool(path)
 
 
 def x_ticks(x: Scale, top: str) -> str:
@@ -131,14 +132,13 @@ def panel_svg(panel: Panel, x: Scale, y: Scale, owners: Sequence[str]) -> Markup
         for value, text in y.ticks.items()
     )
     return Markup(
-        Canvas(x, y, owners).draw([*grid_lines(x, y), *panel.marks])
+        Canvas(x, y, owners).draw(panel.marks)
         + f'<g class="x">{x_ticks(x, "100%")}</g><g class="y">{y_ticks}</g>'
     )
 
 
 def row_svg(row: Row, x: Scale, rules: Sequence[float]) -> Markup:
-    marks = [
-        grid_lines(x, UNIT)[0],
+    marks: list[Mark] = [
         *(Rule(x=value) for value in rules),
         Line([row.low, row.high], 0.5, 2.5, colour=row.colour),
         Points(row.value, 0.5, 9, colour=row.colour),
