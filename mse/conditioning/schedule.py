@@ -91,6 +91,7 @@ class Schedule:
         biology = {
             "mortality": self.at_age("biology.natural_mortality", life.natural_mortality),
             "weight": weight(0.0),
+            "maturity": maturity,
             "fecundity": maturity * weight(life.spawning_time),
         }
         if life.length is not None:

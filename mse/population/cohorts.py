@@ -41,7 +41,9 @@ class Cohorts:
     def __init__(self, numbers: Array, spawners: list[Array], stock_recruit: StockRecruit) -> None:
         """`spawners` has those of as many past years as the age of recruitment."""
         self.numbers, self.stock_recruit = numbers.copy(), stock_recruit
-        self.spawners, self.youngest = list(spawners), len(spawners)
+        # Kernels do not check bounds, so a value that all replicates share must be repeated.
+        self.spawners = [np.broadcast_to(each, numbers.shape[-1]) for each in spawners]
+        self.youngest = len(spawners)
         self.steps: Any = dynamics if numbers.dtype == object else COMPILED
         self.fishing = np.zeros_like(self.numbers)
         self.work = self.empty(3)
@@ -58,7 +60,7 @@ class Cohorts:
         there.
         """
         self.rates, self.capacity, self.deviation = rates, capacity, deviation
-        self.ssb = self.total(rates.fecundity) if self.youngest == 0 else None
+        self.ssb: Any = self.total(rates.fecundity) if self.youngest == 0 else None
         if self.youngest:
             self.recruit(self.spawners[-self.youngest])
         elif rates.keys.spawning_time == 0:
@@ -85,11 +87,12 @@ class Cohorts:
         for fleet in range(fleets):
             self.steps.total(self.numbers, rates.landed[fleet], self.available[fleet])
         results = self.effort, self.fishing, (peak := self.empty()), self.catch, self.work
+        gear = rates.killed, rates.reach, self.available, wanted
         if rates.continuous:
-            stock = self.numbers, rates.mortality, rates.landed, rates.killed, self.available
-            self.steps.fish_continuously(*stock, wanted, -math.log1p(-most), *results)
+            stock = self.numbers, rates.mortality, rates.landed
+            self.steps.fish_continuously(*stock, *gear, -math.log1p(-most), *results)
         else:
-            self.steps.fish_pulse(rates.killed, self.available, wanted, most, *results)
+            self.steps.fish_pulse(*gear, most, *results)
         self.harvest_rate = 1 - exp(-peak) if rates.continuous else peak
         late = rates.keys.spawning_time > 0
         self.spawners.append(self.observe(rates.spawners) if late else self.ssb)
@@ -126,6 +129,8 @@ class Cohorts:
             return landed * (1 - exp(-z)) / z
         assert keys.index is not None
         view, seen = rates.view(keys.index), self.numbers * rates.seen(keys.index)
+        if rates.keys.indices[keys.index].measures == "spawning":
+            seen = seen * rates.maturity()
         if view.after_catch == 0:
             return seen
         taken = view.after_catch * self.fishing_met(view)

@@ -87,6 +87,7 @@ def spread_effort(
 @jitable
 def fish_pulse(
     killed: Array,
+    reach: Array,
     available: Array,
     wanted: Array,
     most: float,
@@ -102,7 +103,7 @@ def fish_pulse(
     fleets, replicates = wanted.shape
     for f in range(fleets):
         for r in range(replicates):
-            catch[f, r] = np.minimum(wanted[f, r], most * available[f, r])
+            catch[f, r] = np.minimum(wanted[f, r], most * reach[f, r] * available[f, r])
             effort[f, r] = catch[f, r] / (available[f, r] + TINY)
     spread_effort(killed, most, effort, fishing, peak, work[0])
     for f in range(fleets):
@@ -145,6 +146,7 @@ def fish_continuously(
     mortality: Array,
     landed: Array,
     killed: Array,
+    reach: Array,
     available: Array,
     wanted: Array,
     most: float,
@@ -160,7 +162,7 @@ def fish_continuously(
     fleets, replicates = wanted.shape
     for f in range(fleets):
         for r in range(replicates):
-            effort[f, r] = np.minimum(wanted[f, r] / (available[f, r] + TINY), most)
+            effort[f, r] = np.minimum(wanted[f, r] / (available[f, r] + TINY), most * reach[f, r])
     for iteration in range(BARANOV_ITERATIONS + 1):
         spread_effort(killed, most, effort, fishing, peak, work[0])
         baranov(numbers, mortality, landed, effort, fishing, catch, work)
@@ -173,7 +175,7 @@ def fish_continuously(
             step = np.maximum(1 + (goal - taken) / (work[0, r] + TINY), 0.1) * taken / goal
             for f in range(fleets):
                 ratio = wanted[f, r] / (catch[f, r] + TINY)
-                effort[f, r] = np.minimum(effort[f, r] * ratio * step, most)
+                effort[f, r] = np.minimum(effort[f, r] * ratio * step, most * reach[f, r])
 
 
 @jitable

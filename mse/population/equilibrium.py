@@ -75,6 +75,8 @@ class Equilibrium:
         recruits = self.recruits((numbers * rates.spawners.weight * left).sum(axis=(0, 1)))
         lands = [name in keys.landing_fleets for name in keys.fleets]
         alive = rates.alive(0.0 if rates.continuous else keys.catch_time)
+        # As in the past and the projection: for continuous fishing, at the start of the year.
+        exploitable = np.einsum("sar,fsar->fr", numbers, rates.landed)
         dead = [
             (exposed * alive * killed * rates.biology[f"catch_weight/{name}"]).sum(axis=(0, 1))
             for name, killed in zip(keys.fleets, rates.killed, strict=True)
@@ -84,7 +86,7 @@ class Equilibrium:
             landings=recruits * (used * available)[lands].sum(axis=0),
             removals=recruits * (used * dead).sum(axis=0),
             ssb=recruits * (numbers * rates.fecundity).sum(axis=(0, 1)),
-            exploitable=recruits * (shares * available)[lands].sum(axis=0),
+            exploitable=recruits * (shares * exploitable)[lands].sum(axis=0),
         )
 
     def at_msy(self) -> State:

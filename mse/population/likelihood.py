@@ -57,15 +57,16 @@ def index_likelihood(
 def composition_likelihood(
     keys: Composition, observed: Array, used: Array, predicted: Array
 ) -> tuple[Array, Array]:
-    """The likelihood and its σ, for proportions (cell, replicate); `used` marks those above
-    zero.
+    """The likelihood and its σ, for proportions (year, class, replicate); `used` marks those
+    recorded as above zero.
     """
+    if keys.sample_size:
+        # n Σ p ln(p / p̂), over every cell: a bootstrap can put fish where the record has none.
+        residuals = log(observed + 1e-300) - log(predicted + LEAST_PROPORTION)
+        nll = keys.sample_size * (observed * residuals).sum(axis=(0, 1))
+        return keys.weight * nll, np.full(nll.shape, keys.sample_size**-0.5)
     observed, predicted = observed[used], predicted[used] + LEAST_PROPORTION
     residuals = log(observed) - log(predicted)
-    if keys.sample_size:
-        # n Σ p ln(p / p̂)
-        nll = keys.sample_size * (observed * residuals).sum(axis=0)
-        return keys.weight * nll, np.full(nll.shape, keys.sample_size**-0.5)
     # Σ ln(σ/√w) + w (ln p − ln p̂)² / 2σ², with σ at its best value
     weights = predicted if keys.likelihood == "lognormal" else observed
     count = len(observed)

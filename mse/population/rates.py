@@ -1,17 +1,18 @@
 """One year's biology, in the form that the annual step uses.
 
 A `Biology` holds arrays that broadcast to (sex, age, replicate), under these names: mortality,
-fecundity, weight, length; selectivity/<name>; retention/<fleet>, discard_mortality/<fleet>,
-catch_weight/<fleet>; index_weight/<series>. Weights are in tonnes.
+fecundity, weight, maturity, length; selectivity/<name>; retention/<fleet>,
+discard_mortality/<fleet>, catch_weight/<fleet>; index_weight/<series>. Weights are in tonnes.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from mse.arrays import Array
-from mse.population.elementwise import exp
+from mse.population.elementwise import exp, maximum
 from mse.study.model_keys import ModelFile
 
 Biology: TypeAlias = dict[str, Array]
@@ -49,10 +50,20 @@ class Rates:
             [self.full(self.kept(name) * biology[f"catch_weight/{name}"]) for name in keys.fleets]
         )
         self.killed = np.stack([self.full(self.killed_by(name)) for name in keys.fleets])
+        # The effort at which each fleet would kill all of the age that it hits hardest.
+        cells = self.killed.reshape(len(self.killed), -1, shape[-1]).swapaxes(0, 1)
+        self.reach = 1 / maximum(functools.reduce(maximum, cells), 1e-6)
         self.views: dict[str, View] = {}
 
     def full(self, values: Array) -> Array:
         return np.array(np.broadcast_to(values, self.shape), self.dtype, order="C")
+
+    def maturity(self) -> Array:
+        """An imported assessment may give only fecundity."""
+        biology = self.biology
+        if "maturity" in biology:
+            return biology["maturity"]
+        return biology["fecundity"] / (biology["weight"] + 1e-30)
 
     def alive(self, time: float) -> Any:
         """The share of the fish counted at the start of the year that nature leaves at `time`."""
