@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from mse.study.toml_files import NonNegative, Pair, Section
+from mse.study.toml_files import Age, NonNegative, Pair, Section
 
 FAMILIES = ("uniform", "log_uniform", "normal", "lognormal", "beta", "flat_topped", "draws")
 
@@ -127,7 +127,7 @@ class AgeForm(Section):
     """The curve alpha + beta_over_age / (age + 1)."""
     beta_over_age: Parameter | None = None
     """See `alpha`."""
-    flat_below: int = 0
+    flat_below: Age = 0
     """Younger ages take this age's value."""
     scale: NonNegativeParameter = 1.0
     """Multiplies every value."""

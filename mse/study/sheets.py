@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError, Problems, suggestion
 from mse.study import bounds
-from mse.study.numerals import MISSING, is_number, marks_shown, read_number
+from mse.study.numerals import MISSING, is_number, marks_shown, read_number, read_year
 from mse.study.text_files import check_file, read_text
 
 Cell = str | float
@@ -27,7 +28,7 @@ HEADER_WITHIN = 200  # rows
 
 def column_name(cell: Cell) -> str:
     """Names match whatever their letter case and spacing."""
-    name = re.sub(r"\s+", "_", as_text(cell).strip().lower())
+    name = re.sub(r"\s+", "_", unicodedata.normalize("NFKC", as_text(cell)).strip().lower())
     return SYNONYMS.get(name, name)
 
 
@@ -85,7 +86,13 @@ def read_sheet(
     grid, separator, start = found[0]
     header = [column_name(cell) for cell in grid[start][1]]
     rows = data_rows(grid[start + 1 :], header.index(key))
-    check_shape(name, grid[start][0], header, rows)
+    faults = [
+        *swallowed_rows(name, grid[start:], separator),
+        *shape_faults(name, grid[start][0], header, rows),
+        *(split_numbers(name, header, rows, key) if separator == "," else []),
+    ]
+    if faults:
+        raise InputError(*faults)
     cells = {
         column: [row[place] if place < len(row) else "" for _, row in rows]
         for place, column in enumerate(header)
@@ -102,7 +109,7 @@ def grids(source: Any, key: str, most_bytes: int) -> Iterator[tuple[Grid, str]]:
         yield tidy(enumerate([list(frame.columns), *rows], 1)), ","
     elif Path(source).suffix.lower() in WORKBOOKS:
         check_file(Path(source), most_bytes)
-        yield from ((tidy(enumerate(rows, 1)), ",") for rows in workbook_sheets(Path(source)))
+        yield from ((tidy(enumerate(rows, 1)), "") for rows in workbook_sheets(Path(source)))
     else:
         text = read_text(Path(source), most_bytes)
         top = "\n".join(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN])
@@ -168,18 +175,46 @@ def data_rows(rows: Grid, key_place: int) -> Grid:
         others = [as_text(cell) for cell in row[key_place + 1 :]]
         if key.rstrip(":") in SUMMARY_ROWS:
             return True
+        if read_year(key.replace("_", "").rstrip("+")) is not None:
+            return False
+        if re.match(r"\d{4}", key) and holds_number(row):  # "2010 (not yet final)"
+            return False
         return not holds_number(row) or (prose and not all(map(is_number, filter(None, others))))
 
     rows = [(line, row) for line, row in rows if not as_text(row[0]).startswith("#")]
     while rows and is_note(rows[-1][1]):
         rows.pop()
-    while rows and not holds_number(rows[0][1]):
+    while rows and is_note(rows[0][1]) and not holds_number(rows[0][1]):
         rows.pop(0)
     return rows
 
 
-def check_shape(name: str, line: int, header: list[str], rows: Grid) -> None:
-    problems = Problems()
+def swallowed_rows(name: str, grid: Grid, separator: str) -> Iterator[str]:
+    """A quotation mark that is never closed takes the rows below it into one cell."""
+    like_a_row = re.compile(rf"\n.*\d\s*{re.escape(separator)}|\n.*{re.escape(separator)}\s*\d")
+    for line, row in grid if separator.strip(" ") else []:
+        for text in map(as_text, row):
+            if like_a_row.search(text):
+                first = line - text.count("\n")
+                yield f'{name}, row {first}: a quotation mark (") opens a cell that runs over rows'
+
+
+def split_numbers(name: str, header: list[str], rows: Grid, key: str) -> Iterator[str]:
+    """An unquoted 1,234 moves the cells after it along, unseen if the last of them is empty."""
+    usual = max(len(header), min((len(row) for _, row in rows), default=0))
+    for line, row in rows:
+        if len(row) <= usual or holds_number(row[len(header) :]):
+            continue
+        cells = [as_text(cell) for at, cell in enumerate(row) if at != header.index(key)]
+        if found := re.search(r"(?:^|,)(\d+,\d[\d.]*)(?:,|$)", ",".join(cells)):
+            yield (
+                f"{name}, row {line}: {len(row)} cells under {len(header)} column names; if "
+                f"'{found[1]}' is one number, write it without the comma"
+            )
+
+
+def shape_faults(name: str, line: int, header: list[str], rows: Grid) -> list[str]:
+    problems = []
     if not rows:
         problems.append(f"{name}: no rows of numbers under the header in row {line}")
     for column in {column for column in header if column and header.count(column) > 1}:
@@ -192,7 +227,7 @@ def check_shape(name: str, line: int, header: list[str], rows: Grid) -> None:
                 f"{name}, row {number}: a number stands under no column name; is the separator "
                 "also used as a decimal or thousands mark?"
             )
-    problems.raise_any()
+    return problems
 
 
 def infer_decimal_mark(cells: dict[str, list[Cell]], separator: str) -> str | None:
@@ -200,7 +235,8 @@ def infer_decimal_mark(cells: dict[str, list[Cell]], separator: str) -> str | No
     texts = [cell for column in cells.values() for cell in column if isinstance(cell, str)]
     texts = [text for text in texts if text.lower() not in MISSING]
     commas = any("," in text and is_number(text) for text in texts)
-    if not commas and separator != ";":
+    # Elsewhere, and in a workbook's text cells, 1.234 may have a thousands point.
+    if not commas and separator in (",", " "):
         return "."
     marks = marks_shown(texts)
     return marks.pop() if len(marks) == 1 else None

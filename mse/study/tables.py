@@ -1,6 +1,7 @@
 """Catches, indices and compositions by year, and biology by age."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from mse.study.sheets import Sheet, column_name, read_sheet
 
 LONG_NAMES = ("series", "fleet", "index", "name", "variable")
 LONG_VALUES = ("value", "catch", "data")
+CLASS = re.compile(r"[a-z_]*(\d+(?:\.\d+)?)_?[+.-]?")
 SUM_TOLERANCE = 0.03  # Printed proportions are rounded.
 
 
@@ -42,6 +44,12 @@ class Proportions:
     values: Array  # (year, class)
 
 
+def one_slip(typed: str, meant: str) -> bool:
+    """Whether two names differ only by punctuation, or by a letter added, lost or moved."""
+    first, second = (Counter(re.sub(r"[\W_]", "", name)) for name in (typed, meant))
+    return ((first - second) + (second - first)).total() <= 1
+
+
 class YearlyTable:
     """A table with a column a series, or with the columns year, series and value.
 
@@ -59,8 +67,9 @@ class YearlyTable:
         self.places: dict[str, tuple[str, Array]] = {}
         if label and value and not self.sheet.has_numbers(label):
             labels = np.array([column_name(text) for text in self.sheet.text(label)])
-            for row in np.flatnonzero(labels == ""):
+            for row in np.flatnonzero(labels == "").tolist():
                 problems.append(f"{self.sheet.where(row, label)}: expected a name, found none")
+            self.refuse_near_misses(labels, label)
             for name in filter(None, dict.fromkeys(labels.tolist())):
                 self.places[name] = value, labels == name
                 for extra in {"cv", "se"} & set(columns):
@@ -70,6 +79,24 @@ class YearlyTable:
             self.places = {name: (name, every) for name in columns if name != "year"}
         for _, rows in self.places.values():
             self.refuse_repeats(np.flatnonzero(rows))
+
+    def refuse_near_misses(self, labels: Array, column: str) -> None:
+        """In long form, a slip in a name would quietly take that row out of its series."""
+        counts = Counter(filter(None, labels.tolist()))
+        for name in (name for name, count in counts.items() if count == 1):
+            # Names that differ in a digit are ages, vessels or areas.
+            digits = re.findall(r"\d+", name)
+            usual = [
+                other
+                for other, count in counts.items()
+                if count > 2 and re.findall(r"\d+", other) == digits and one_slip(name, other)
+            ]
+            row = int(np.argmax(labels == name))
+            if usual and self.years[row] not in self.years[labels == usual[0]]:
+                self.problems.append(
+                    f"{self.sheet.where(row, column)}: '{name}' is in no other row; did you mean "
+                    f"'{usual[0]}'? If not, give it a less similar name"
+                )
 
     def refuse_repeats(self, rows: Array) -> None:
         first: dict[int, int] = {}
@@ -97,7 +124,7 @@ class YearlyTable:
         before = len(self.problems)
         values = np.where(rows, self.sheet.numbers(column, self.problems), np.nan)
         unreadable = "\n".join(self.problems[before:])
-        for row in np.flatnonzero(rows):
+        for row in np.flatnonzero(rows).tolist():
             where, value = self.sheet.where(row, column), values[row]
             if value < 0:
                 code = re.fullmatch(r"-9+", f"{value:g}")
@@ -115,7 +142,8 @@ class YearlyTable:
         for suffix, scale in (("se", values), ("cv", 1.0)):
             if (error := f"{column_name(name)}_{suffix}") in self.places:
                 given = self.column(error, zero="an error of zero cannot weight an observation")
-                cvs = np.where(np.isnan(given), cvs, self.relative(error, given, scale, values))
+                found = self.relative(error, given, scale, values)
+                cvs = np.where(np.isnan(found), cvs, found)
         rows = np.flatnonzero(np.isfinite(values) & (self.years > 0))
         rows = rows[np.argsort(self.years[rows], kind="stable")]
         return Series(self.years[rows], values[rows], cvs[rows])
@@ -125,10 +153,10 @@ class YearlyTable:
         if not np.array_equal(rows, self.places[error[:-3]][1]):
             # In long form the errors can be a series of their own, in other rows.
             by_year = dict(zip(self.years[rows], given[rows], strict=True))
-            given[:] = [by_year.get(year, np.nan) for year in self.years]
+            given = np.array([by_year.get(year, np.nan) for year in self.years])
         with np.errstate(divide="ignore", invalid="ignore"):
             cvs = np.where(values > 0, given / scale, np.nan)
-        for row in np.flatnonzero(cvs > 5):
+        for row in np.flatnonzero(cvs > 5).tolist():
             self.problems.append(
                 f"{self.sheet.where(row, column)}: a CV of {cvs[row]:g}; expected a fraction, "
                 "such as 0.2 for 20%"
@@ -161,7 +189,7 @@ class YearlyTable:
         """Proportions by age or length class. The classes are the column names."""
         classes = {}
         for name in self.names():
-            if (match := re.fullmatch(r"[a-z_]*(\d+(?:\.\d+)?)_?[+.-]?", name)) is None:
+            if (match := CLASS.fullmatch(name)) is None:
                 raise InputError(
                     f"{self.sheet.source}: expected an age or a length as the name of column "
                     f"'{name}', such as 3 or 8+"
@@ -171,6 +199,10 @@ class YearlyTable:
             classes[float(match[1])] = name
         if len(classes) < 2:
             raise InputError(f"{self.sheet.source}: expected two or more columns of proportions")
+        # An empty column between others is a class with no fish, not a part of the one before.
+        for name in self.places:
+            if (match := CLASS.fullmatch(name)) and min(classes) < float(match[1]) < max(classes):
+                classes.setdefault(float(match[1]), name)
         ordered = sorted(classes)
         years = np.unique(self.years[self.years > 0])
         values = np.array([self.series(classes[each]).over(years) for each in ordered]).T

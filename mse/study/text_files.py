@@ -1,15 +1,22 @@
 """Files as text, in whichever encoding they were saved."""
 
 import codecs
+import stat
 from pathlib import Path
 
 from mse.errors import InputError
 
 
 def check_file(path: Path, most_bytes: int) -> None:
-    if not path.is_file():
-        raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
-    if path.stat().st_size > most_bytes:
+    try:
+        status = path.stat()
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: is not a file")
+    if status.st_size > most_bytes:
         raise InputError(f"{path}: larger than the limit of {most_bytes // 10**6} MB")
 
 

@@ -82,8 +82,9 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
         raise InputError(f"{path}: tables or lists are nested too deeply") from None
     except ValueError as error:
         line = re.search(r"line (\d+)", str(error))
-        shown = text.split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
-        raise InputError(f"{path}: not valid TOML: {error}{shown and ': '}{shown}") from None
+        quoted = text.split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
+        quoted += " (this line has a no-break space)" if "\u00a0" in quoted else ""
+        raise InputError(f"{path}: not valid TOML: {error}{quoted and ': '}{quoted}") from None
 
 
 def validate(section: type[AnySection], content: Any, where: str) -> AnySection:
@@ -105,8 +106,16 @@ def describe(error: ValidationError) -> Iterator[str]:
         else:
             cause = re.sub(r"^Input should be", "expected", fault["msg"])
             cause = re.sub(r"a valid dictionary.*", "a table of keys", cause)
-            cause = f"{cause.replace('a valid ', 'a ')}, found {str(fault['input'])[:60]!r}"
+            cause = cause.replace("a valid integer", "a whole number").replace("a valid ", "a ")
+            cause = f"{cause}, found {shown(fault['input'])}"
         yield f"{key[1:]}: {cause}" if key else cause
+
+
+def shown(value: Any) -> str:
+    """Only text is quoted, so that the user sees why "1964" is not a number."""
+    if isinstance(value, str):
+        return f"the text {value[:60]!r}"
+    return str(value).lower() if isinstance(value, bool) else str(value)[:60]
 
 
 def must_exist(known: Any, name: str, key: str) -> None:

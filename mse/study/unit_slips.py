@@ -1,5 +1,6 @@
 """The classic slip: weights, catches and biomass in different units."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,13 +23,26 @@ def heaviest_fish(model: Model) -> float | None:
     if isinstance(weight, AgeForm) and weight.column and isinstance(weight.scale, float):
         weight = (model.at_age[weight.column] * weight.scale).tolist()
     if weight is None and growth and isinstance(growth.l_infinity, float):
-        weight = growth.weight_a * growth.l_infinity**growth.weight_b
+        weight = growth.weight_a * min(growth.l_infinity, 1e30) ** growth.weight_b
     values = [
         each
         for each in (weight if isinstance(weight, list) else [weight])
         if isinstance(each, float)
     ]
     return max(values) * TONNES[biology.weight_unit] if values else None
+
+
+def likely_range(value: float | Distribution) -> tuple[float, float]:
+    if not isinstance(value, Distribution):
+        return value, value
+    low, high = value.support
+    if value.lognormal:
+        median, spread = value.lognormal[0], math.exp(3 * min(value.lognormal[1], 10))
+        return max(low, median / spread), min(high, median * spread)
+    if value.normal:
+        mean, spread = value.normal[0], 3 * value.normal[1]
+        return max(low, mean - spread), min(high, mean + spread)
+    return low, high
 
 
 def unit_warnings(model: Model) -> Iterator[str]:
@@ -41,7 +55,7 @@ def unit_warnings(model: Model) -> Iterator[str]:
     )
     hint = "are the catches in tonnes? If not, set history.catch_unit"
     if not model.assessment and isinstance(unfished, float | Distribution):
-        low, high = unfished.support if isinstance(unfished, Distribution) else (unfished, unfished)
+        low, high = likely_range(unfished)
         if largest > 2 * high:
             yield (
                 f"a year's catch of {largest:,.0f} t is far above K, at most {high:,.0f} t; {hint}"

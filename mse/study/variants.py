@@ -6,19 +6,25 @@ from pathlib import Path
 from typing import Any
 
 from mse.errors import InputError, suggestion
-from mse.study.parameters import FAMILIES
+from mse.study.parameters import FAMILIES, AgeForm, Distribution
 from mse.study.toml_files import read_toml
 
 BASE = "base"
 FORMS = {*FAMILIES, "column", "knife_edge", "age_50", "alpha"}
+VALUE_KEYS = {*Distribution.model_fields, *AgeForm.model_fields}
+# Tables whose keys are the user's own names, which may be "alpha" or "normal".
+NAMED = {"parameters", "variants", "fleets", "indices", "compositions", "selectivity", "blocks"}
+NAMED |= {"tac_split", "retention", "procedures", "reference"}
 PATH_KEYS = {"catch", "indices", "tacs", "table", "file", "draws", "stock", "fleets"}
 MOST_DEPTH = 20
 
 
 def overlay(base: dict[str, Any], changes: dict[str, Any], key: str = "") -> dict[str, Any]:
-    """Tables merge key by key, but a distribution or form replaces one of another kind."""
+    """Tables merge key by key, but a distribution is replaced whole, and so is a form by one of
+    another kind.
+    """
     old, new = FORMS & set(base), FORMS & set(changes)
-    is_value = key not in ("implementation", "") and old and new
+    is_value = key and key not in NAMED and set(base) <= VALUE_KEYS and old and new
     merged = {} if is_value and (old != new or new & set(FAMILIES)) else dict(base)
     for name, value in changes.items():
         nested = isinstance(value, dict) and isinstance(merged.get(name), dict)
@@ -81,7 +87,11 @@ def variant_tables(definition: dict[str, Any], path: Path) -> dict[str, dict[str
 def variant_content(definition: dict[str, Any], name: str, path: Path) -> dict[str, Any]:
     variants = variant_tables(definition, path)
 
+    applied: set[str] = set()
+
     def apply(content: dict[str, Any], name: str, depth: int) -> dict[str, Any]:
+        if name in applied:  # An ancestor of two parents must not undo the first one's changes.
+            return content
         if name not in variants:
             raise InputError(f"{path}: no variant '{name}'; {suggestion(name, variants)}")
         where, changes = f"{path}, variant {name}", dict(variants[name])
@@ -89,6 +99,7 @@ def variant_content(definition: dict[str, Any], name: str, path: Path) -> dict[s
             raise InputError(f"{where}: based_on: the variants name each other in a circle")
         for parent in names_in(changes, "based_on", where):
             content = apply(content, parent, depth + 1)
+        applied.add(name)
         if name != BASE:
             changes.setdefault("description", "")
         return without_removed(overlay(content, changes), where)
