@@ -4,7 +4,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.conditioning.best_fit import BestFit, evaluate
-from mse.conditioning.comparison import Comparison, observations
+from mse.conditioning.comparison import Comparison, observations, recency
 from mse.conditioning.optimiser import descend
 from mse.conditioning.sample import Sample
 from mse.conditioning.tape import Tape, flatten
@@ -17,17 +17,18 @@ def pseudo_data(model: Model, fitted: Comparison, random: np.random.Generator) -
     for name, index in fitted.indices.items():
         if years := model.fitted_index(name).years.tolist():
             expected = np.array([index.expected[year][0] for year in years])
-            data[f"index_{name}"] = expected + index.sigmas[:, 0] * random.standard_normal(
-                len(years)
-            )
+            # A weight of w on a squared residual says that its variance is σ² / w.
+            sigmas = index.sigmas[:, 0] / np.sqrt(recency(model, name))
+            data[f"index_{name}"] = expected + sigmas * random.standard_normal(len(years))
     for name, predicted in fitted.proportions.items():
-        size, expected = model.keys.compositions[name].sample_size, predicted[..., 0]
-        if size:
-            drawn = random.multinomial(round(size), expected) / round(size)
+        keys, expected = model.keys.compositions[name], predicted[..., 0]
+        if keys.sample_size:
+            size = max(round(keys.sample_size), 1)
+            drawn = random.multinomial(size, expected) / size
         else:
             noise = random.standard_normal(expected.shape)
             drawn = noisy_proportions(expected.T, fitted.composition_sigma[name], noise.T).T
-        data[f"composition_{name}"] = np.maximum(drawn, 1e-100)
+        data[f"composition_{name}"] = np.where(drawn > 0, drawn, keys.zeros or 1e-100)
     return data
 
 

@@ -98,6 +98,12 @@ def creep(model: Model, series: str, year: int) -> float:
     return float(keys.creep * (year - origin))
 
 
+def recency(model: Model, series: str) -> Array:
+    """The weight on each squared residual."""
+    age = np.maximum(model.last_year - model.fitted_index(series).years, 0)
+    return np.exp(-model.keys.indices[series].recency * age)
+
+
 def compare_index(
     model: Model,
     name: str,
@@ -126,8 +132,7 @@ def compare_index(
     )
     if len(series.years):
         residuals = observed[:, None] - np.stack([shape[year] for year in series.years.tolist()])
-        recency = np.exp(-keys.recency * np.maximum(model.last_year - series.years, 0))
-        fit = index_likelihood(keys, residuals, series.cvs, recency, given, additional)
+        fit = index_likelihood(keys, residuals, series.cvs, recency(model, name), given, additional)
         result.nll[f"index_{name}"], log_q, sigmas = fit.nll, fit.log_catchability, fit.sigmas
     else:
         assert given is not None and not isinstance(keys.sigma, str)

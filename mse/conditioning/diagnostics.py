@@ -11,7 +11,7 @@ from mse.conditioning.parameters import UNFISHED
 from mse.conditioning.tasks import taped
 from mse.errors import InputError, suggestion
 from mse.study.model import Model
-from mse.study.model_checks import check_model
+from mse.study.model_checks import check_data
 from mse.study.tables import Proportions
 
 SHORT_NAMES = {"k": UNFISHED, "m": "biology.natural_mortality", "h": "recruitment.steepness"}
@@ -74,7 +74,7 @@ def peeled(model: Model, years: int) -> Model:
     indices = {
         name: each
         for name, each in indices.items()
-        if len(each.years) >= 3 or not keys.indices[name].sigma == "estimated" and len(each.years)
+        if len(each.years) >= 3 or (keys.indices[name].sigma != "estimated" and len(each.years))
     }
     samples = {
         name: Proportions(
@@ -97,7 +97,7 @@ def peeled(model: Model, years: int) -> Model:
         recruitment=keys.recruitment.model_copy(update={"residual_years": span}),
         conditioning=keys.conditioning.model_copy(update={"redraw_recruitment_from": None}),
     )
-    check_model(replace(shorter, where=f"{model.where}, without its last {years} years"))
+    check_data(replace(shorter, where=f"{model.where}, without its last {years} years"))
     return shorter
 
 
@@ -115,8 +115,10 @@ def peel(model: Model, years: int) -> list[dict[str, Any]]:
 
 def mohns_rho(rows: list[dict[str, Any]], quantity: str) -> float:
     """The mean, over peels, of the relative difference from the full fit in the peel's last
-    year.
+    year. NaN if any fit did not converge, since the rest would then be a chosen few.
     """
+    if not all(row["converged"] for row in rows):
+        return np.nan
     full = {row["year"]: row[quantity] for row in rows if row["peel"] == 0}
     ends = {row["peel"]: row for row in rows if row["peel"]}.values()
     ratios = [row[quantity] / full[row["year"]] - 1 for row in ends if full[row["year"]] > 0]
