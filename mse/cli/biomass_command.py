@@ -1,0 +1,24 @@
+"""Estimate biomass from a swept-area survey, with its biases as distributions."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from mse.cli.options import add_output
+
+
+def arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE.toml")
+    add_output(parser, "results/<file>", report=False)
+
+
+def main(options: Namespace) -> None:
+    from mse.reporting.biomass_wording import biomass_blocks
+    from mse.reporting.terminal import as_text
+    from mse.workflow.surveying import biomass
+
+    out = Path(options.out or Path("results") / Path(options.file).stem)
+    print(as_text(biomass_blocks(biomass(options.file, out=out))))
+    print(
+        f"\nWritten to {out}. A model can name the draws: unfished_biomass = {{ draws ="
+        ' "draws.csv" }'
+    )
