@@ -21,6 +21,10 @@ _HOMES = {
     "performance.statistic": ["statistic"],
     "workflow.running": ["run"],
     "workflow.advising": ["advise"],
+    "workflow.surveying": ["biomass"],
+    "workflow.tuning": ["tune"],
+    "workflow.comparing": ["compare", "report"],
+    "workflow.checking": ["check"],
     "workflow.fitting": ["fit"],
 }
 __all__ = ["__version__", *(name for names in _HOMES.values() for name in names)]

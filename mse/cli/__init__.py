@@ -9,7 +9,19 @@ import sys
 from mse.errors import InputError, RunError
 from mse.version import __version__
 
-COMMANDS = ("run", "check", "fit", "freeze", "advise", "list", "cache")
+COMMANDS = (
+    "run",
+    "check",
+    "fit",
+    "compare",
+    "report",
+    "tune",
+    "freeze",
+    "advise",
+    "biomass",
+    "list",
+    "cache",
+)
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 

@@ -54,16 +54,19 @@ class Runner:
         self.client: Any = None
         self.sent: dict[Shared, Any] = {}
         self.checked: set[str] = set()
-        self.stack = ExitStack()
+        self.stack, self.depth = ExitStack(), 0
 
     def __enter__(self) -> Self:
-        if self.given is not None:  # A wrong address should be known at once.
+        self.depth += 1
+        if self.given is not None and self.client is None:  # A wrong address is known at once.
             self.client = self.stack.enter_context(cluster.connected(self.given))
         return self
 
     def __exit__(self, *failure: Any) -> None:
-        self.sent.clear()
-        self.stack.close()
+        self.depth -= 1
+        if not self.depth:
+            self.sent.clear()
+            self.stack.close()
 
     def threads(self) -> int:
         if self.client is not None:
@@ -127,7 +130,7 @@ class Runner:
 
     @contextmanager
     def display(self, label: str, total: int) -> Iterator[Any]:
-        if not self.progress:
+        if not (self.progress and label):
             yield lambda: None
             return
         from rich import progress

@@ -34,6 +34,8 @@ def limit_steps(
     if threshold := limits.lifted_when:
         low = latest(data.index[threshold.index], threshold.observations) < threshold.below
         lifted = low if lifted is None else low | lifted
+    if limits.on_failure != 1:  # The step was chosen on purpose, so no other limit undoes it.
+        lifted = ~usable if lifted is None else ~usable | lifted
     free = tac
     for key, tac in stability_steps(limits, free, last, data.year):
         yield key, (tac := tac if lifted is None else np.where(lifted, free, tac))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 from mse.performance.tables import Performance, Statistic
 
@@ -131,3 +132,38 @@ def run_blocks(performance: Performance) -> list[Block]:
     ]
     blocks += [ties(performance), Block("Warnings", notes=performance.warnings)]
     return [block for block in blocks if block.rows or block.notes]
+
+
+def across_runs(runs: dict[str, Performance], differences: Any) -> list[Block]:
+    """Each run's procedures side by side, under its own reference set."""
+    first, *others = runs.values()
+    columns = [(name, run, procedure) for name, run in runs.items() for procedure in run.procedures]
+    order = [procedure for _, _, procedure in columns]
+    columns.sort(key=lambda column: order.index(column[2]))
+    rows, unlike = (
+        [["", *(f"{run.label(procedure)}\n{name}" for name, run, procedure in columns)]],
+        [],
+    )
+    for key, statistic in first.statistics.items():
+        if all(
+            key in run.statistics and run.statistics[key].definition == statistic.definition
+            for run in others
+        ):
+            rows.append(
+                [
+                    with_units(statistic),
+                    *(estimate(run, run.reference, each, statistic) for _, run, each in columns),
+                ]
+            )
+        else:
+            unlike.append(key)
+    between = differences[differences.run != differences.other_run]
+    notes = [f"Left out, as the runs do not define them alike: {', '.join(unlike)}."] * bool(unlike)
+    notes += [
+        f"{procedure} differs between {run} and {other} beyond Monte Carlo error on:"
+        f" {', '.join(each[each.distinct].statistic) or 'nothing'}."
+        for (run, other, procedure), each in between.groupby(
+            ["run", "other_run", "procedure"], sort=False
+        )
+    ]
+    return [Block("The runs side by side", rows, notes)]

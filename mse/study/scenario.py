@@ -20,7 +20,7 @@ from mse.study.model import Model, Stock, load_stock
 from mse.study.scenario_keys import Limits, ScenarioFile
 from mse.study.toml_files import read_toml, validate
 from mse.study.user_code import LiveCode, UserCode
-from mse.study.variants import overlay
+from mse.study.variants import overlay, without_removed
 
 POOLED = "reference set"
 LIVE = "<a function from Python>"
@@ -155,12 +155,34 @@ def build_study(path: Path, content: dict[str, Any], text: str, live: dict[str, 
     return study
 
 
+def inherited(tables: dict[str, Any], name: str, where: str, depth: int = 0) -> Any:
+    """A procedure's keys, over those of the one that it is based on."""
+    table = tables[name]
+    if not isinstance(table, dict) or "based_on" not in table:
+        return table
+    parent, own = (
+        table["based_on"],
+        {key: value for key, value in table.items() if key != "based_on"},
+    )
+    if (
+        not isinstance(parent, str)
+        or not isinstance(tables.get(parent), dict)
+        or depth > len(tables)
+    ):
+        raise InputError(
+            f"{where}.based_on: expected another procedure, with no circle;"
+            f" {suggestion(str(parent), tables)}"
+        )
+    return without_removed(overlay(inherited(tables, parent, where, depth + 1), own), where)
+
+
 def expand_grids(content: dict[str, Any], path: Path) -> dict[str, Any]:
     tables = content.get("procedures")
     if not isinstance(tables, dict):
         return content
     expanded: dict[str, Any] = {}
-    for name, table in tables.items():
+    for name in tables:
+        table = inherited(tables, name, f"{path}: procedures.{name}")
         grids = {
             (part, key): value["grid"]
             for part in ("parameters", "limits")

@@ -26,7 +26,8 @@ class Limits(Section):
     """Limits on any procedure's advice, applied in the order of these keys."""
 
     on_failure: NonNegative = 1.0
-    """When the rule returns NaN, the advice is the last TAC times this."""
+    """When the rule returns NaN, the advice is the last TAC times this. Any value but 1 is then
+    free of smoothing, the change limits and the floor."""
     smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The weight of the last TAC in an average with the advice."""
     max_increase: NonNegative | None = None

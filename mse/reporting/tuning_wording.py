@@ -1,0 +1,32 @@
+"""The results of tuning in words."""
+
+import pandas as pd
+
+from mse.reporting.wording import Block, number
+
+
+def tuning_blocks(table: pd.DataFrame, seed: int) -> list[Block]:
+    columns = [name for name in table.columns[2:] if not name.endswith("_mc_error")]
+
+    def cell(row: dict, column: str) -> str:
+        value, error = row[column], row.get(f"{column}_mc_error")
+        if column == "meets_objectives":
+            return "yes" if value else "NO"
+        if error is not None:
+            return f"{number(value)} ±{number(error, 1)}"
+        return "" if pd.isna(value) else f"{value:,.5g}"
+
+    rows = [["", *(name.replace("_", "\n", 1) for name in columns)]]
+    rows += [
+        [row["procedure"] + " *" * row["tuned"], *(cell(row, name) for name in columns)]
+        for row in table.to_dict("records")
+    ]
+    notes = [
+        f"* Tuned with seed {seed}. The figures, ± Monte Carlo error, are from fresh futures with"
+        f" seed {seed + 1}."
+    ]
+    if "meets_objectives" in table and (table.tuned & ~table.meets_objectives).any():
+        notes.append(
+            "A setting tuned to the very edge of an objective can miss it on fresh futures."
+        )
+    return [Block("Tuning, on the reference set", rows, notes + table.attrs["notes"])]
