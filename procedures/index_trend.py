@@ -15,7 +15,7 @@ def index_trend(
     slope over its latest `years`. By default all series weigh the same; one with no slope is
     left out.
     """
-    total, weight = 0.0, 0.0
+    total = weight = np.zeros(len(data.last_tac))
     for name in weights or data.index:
         slope = mse.index_slope(data, name, years)
         usable = np.isfinite(slope)

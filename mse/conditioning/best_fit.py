@@ -65,7 +65,10 @@ def degenerate_series(model: Model, space: Space, points: Array) -> list[list[st
         name: comparison.indices[name].sigmas[0]
         for name, index in model.keys.indices.items()
         if index.sigma == "estimated" and index.weight
-    } | comparison.composition_sigma
+    }
+    for name, sample in model.keys.compositions.items():
+        if sample.file and sample.weight and not sample.sample_size:
+            sigmas[name] = comparison.composition_sigma[name]
     each = {name: np.broadcast_to(sigma, len(points)) for name, sigma in sigmas.items()}
     return [
         [name for name in each if each[name][at] < DEGENERATE_SIGMA] for at in range(len(points))

@@ -17,7 +17,7 @@ from mse.study.model import Model, during
 
 def unsupported(model: Model) -> Iterator[str]:
     keys = model.keys
-    features = {
+    features: dict[str, object] = {
         "an imported assessment, or no fit": (
             model.assessment or keys.conditioning.method == "priors"
         ),

@@ -51,7 +51,9 @@ class Parameters:
 
 def on_log_scale(prior: Distribution) -> bool:
     low, high = prior.support
-    return bool(prior.lognormal or prior.log_uniform or (low > 0 and high > 20 * low))
+    return bool(
+        prior.lognormal or prior.log_uniform or (low > 0 and not 0.01 < high < min(20 * low, 20))
+    )
 
 
 def start_of(prior: Distribution) -> float:
@@ -93,7 +95,7 @@ def as_scipy(prior: Distribution) -> Any:
 
 
 class Space:
-    """The scale on which parameters are optimised: logarithms for those that span magnitudes."""
+    """The scale on which parameters are optimised: logarithms for all that are not of order one."""
 
     def __init__(self, priors: dict[str, Distribution]) -> None:
         self.priors, self.names = priors, list(priors)

@@ -48,7 +48,8 @@ def unconstrained(tape: Tape, fit: BestFit) -> tuple[Gradient, Any]:
     """
     space, free = tape.space, casadi.SX.sym("free", len(tape.space.names))
     leads, slopes = ridge(tape, fit)
-    points, log_jacobian = list(fit.mode.point.tolist()), 0
+    points = list(fit.mode.point.tolist())
+    log_jacobian: Any = 0
     for place in np.argsort(~leads, kind="stable").tolist():
         low, high = float(space.low[place]), float(space.high[place])
         moves = (

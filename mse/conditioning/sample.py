@@ -10,6 +10,7 @@ from mse.arrays import Array
 from mse.conditioning.comparison import compare
 from mse.conditioning.parameters import UNFISHED, Parameters, Space, quantile, start_of
 from mse.conditioning.reconstruction import reconstruct
+from mse.conditioning.summary import equilibrium_of
 from mse.errors import RunError
 from mse.execution.cache import digest
 from mse.study.model import Model
@@ -37,7 +38,7 @@ def accepted(model: Model, propose: Callable[[int], tuple[dict[str, Array], Any]
     catches.
     """
     wanted = model.keys.conditioning.draws
-    batches, passed = [], np.zeros(0, bool)
+    batches, passed = list[dict[str, Array]](), np.zeros(0, bool)
     while passed.sum() < wanted:
         if len(batches) == MOST_ROUNDS or (len(batches) == 5 and passed.mean() < 0.5 / MOST_ROUNDS):
             raise RunError(
@@ -88,7 +89,7 @@ def solve_unfished(
         past = reconstruct(model, Parameters.given(model, values))
         today = past.stock["ssb"][model.last_year + 1]
         if relative:
-            today = today / (values[UNFISHED] * past.stock["capacity"][model.last_year + 1])
+            today = today / equilibrium_of(model, past).at(np.zeros_like(today)).ssb
         small = (today < target) | (past.shortfall >= SUPPLIED / 2)
         low, high = np.where(small, middle, low), np.where(small, high, middle)
     return values, np.abs(today / target - 1) < 1e-4

@@ -32,10 +32,11 @@ class Gradient:
         self.function = casadi.Function("gradient", [point, data], outputs, {"cse": True})
         self.point, self.data = np.zeros(point.numel()), observed.copy()
         self.value, self.slope = np.zeros(1), np.zeros(point.numel())
+        self.buffer: Any
         self.buffer, self.evaluate = self.function.buffer()
         for place, (given, found) in enumerate([(self.point, self.value), (self.data, self.slope)]):
-            self.buffer.set_arg(place, memoryview(given))
-            self.buffer.set_res(place, memoryview(found))
+            self.buffer.set_arg(place, given.data)
+            self.buffer.set_res(place, found.data)
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         self.point[:] = point

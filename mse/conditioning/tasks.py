@@ -127,7 +127,14 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
 
 def weights_of(model: Model) -> Any:
     """Likelihoods are only comparable if they have the same data, weighted alike."""
-    indices = [(each.weight, each.recency) for each in model.keys.indices.values()]
+    indices = [
+        (
+            each.weight,
+            each.recency,
+            each.sigma in ("cv", "lognormal_cv") and each.additional_sigma == 0,
+        )
+        for each in model.keys.indices.values()
+    ]
     samples = [
         (each.weight, each.likelihood, each.sample_size)
         for each in model.keys.compositions.values()
@@ -157,8 +164,7 @@ def prior_densities(model: Model, sample: Sample) -> dict[str, tuple[Array, Arra
         if not (prior.draws or solved):
             values, frozen = sample.values[key], as_scipy(prior)
             margin = np.ptp(values) / 2
-            grid = np.linspace(
-                *np.clip([values.min() - margin, values.max() + margin], *prior.support), 60
-            )
+            low, high = np.clip([values.min() - margin, values.max() + margin], *prior.support)
+            grid = np.linspace(low, high, 60)
             found[key] = grid, frozen.pdf(grid) / np.diff(frozen.cdf(prior.support))
     return found

@@ -90,7 +90,7 @@ def job_cluster(queue: Any) -> Any:
         import dask_jobqueue
     except ImportError:
         raise InputError('[cluster] needs dask-jobqueue: pip install ".[cluster]"') from None
-    kind = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[queue.system]
+    kind: Any = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[queue.system]
     if not shutil.which(kind.job_cls.submit_command):
         raise RunError(
             f"[cluster]: this machine has no '{kind.job_cls.submit_command}'; use --workers to run"

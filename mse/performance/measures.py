@@ -90,9 +90,8 @@ def measures_of(study: Study) -> list[Measure]:
     named = [("trade_off", name) for name in keys.trade_off]
     named += [("objectives", each.statistic) for each in keys.objectives]
     for procedure, tuning in keys.tuning.items():
-        named += [
-            (f"tuning.{procedure}", name) for name in tuning.front or [tuning.target.statistic]
-        ]  # type: ignore[union-attr]
+        aims = [tuning.target.statistic] if tuning.target else tuning.front or []
+        named += [(f"tuning.{procedure}", name) for name in aims]
     for key, name in named:
         if name not in tables:
             hint = f"add [statistics.{name}]" if name in SHIPPED else suggestion(name, tables)

@@ -84,7 +84,7 @@ def closures(outcome: Outcome, below: NonNegative = 0.0) -> Array:
 @statistic(label="Chance of collapse", better="lower", probability=True)
 def collapse(outcome: Outcome) -> Array:
     """The chance that the TAC exceeds the spawning biomass in some year from {first} to {last}."""
-    return (outcome.tac > outcome.ssb).any(axis=1)
+    return (outcome.tac > outcome.ssb).max(axis=1)
 
 
 @statistic(label="Final depletion")
@@ -189,7 +189,7 @@ def risk(outcome: Outcome, limit: NonNegative = 0.2, of: Base = "k") -> Array:
     """The chance that spawning biomass is below {limit} {of} at least once from {first} to
     {last}.
     """
-    return (outcome.ssb < level(outcome, limit, of)).any(axis=1)
+    return (outcome.ssb < level(outcome, limit, of)).max(axis=1)
 
 
 @statistic(label="Risk, mean over years", better="lower", probability=True)

@@ -128,13 +128,16 @@ class Performance:
 
     def table(self) -> pd.DataFrame:
         """performance.csv. `mc_error` is that of the mean."""
+        keys: list[tuple[str, str, str]] = [
+            *itertools.product(self.rows, self.procedures, self.statistics)
+        ]
         rows = [
             [
                 *key,
                 *(self.figure(*key, summary)[0] for summary in SUMMARIES),
                 self.figure(*key, "mean")[1],
             ]
-            for key in itertools.product(self.rows, self.procedures, self.statistics)
+            for key in keys
         ]
         return pd.DataFrame(
             rows, columns=["operating_model", "procedure", "statistic", *SUMMARIES, "mc_error"]
@@ -154,7 +157,12 @@ class Performance:
         statistic = self.statistics[objective["statistic"]]
         key = "at_most" if "at_most" in objective else "at_least"
         summary = f" ({objective['summary']})" if "summary" in objective else ""
-        return f"{statistic.label}{summary} {key.replace('_', ' ')} {objective[key]:,.6g}"
+        line = (
+            f"{100 * objective[key]:g}%"
+            if statistic.summary == "mean"
+            else f"{objective[key]:,.10g}"
+        )
+        return f"{statistic.label}{summary} {key.replace('_', ' ')} {line}"
 
     def verdicts(self) -> pd.DataFrame:
         """Each objective under each model. `close` marks a verdict within Monte Carlo error of the

@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 from mse.reporting.wording import Block
 
-WIDTH, LABEL_WIDTH, CELL_WIDTH, GAP = 100, 24, 30, 2
+WIDTH, LABEL_WIDTH, CELL_WIDTH, GAP = 100, 24, 28, 2
 
 
 def as_text(blocks: list[Block], title: str = "") -> str:

@@ -37,7 +37,7 @@ def with_units(statistic: Statistic) -> str:
 
 def estimate(performance: Performance, model: str, procedure: str, statistic: Statistic) -> str:
     value, error = performance.figure(model, procedure, statistic.name)
-    return f"{shown(statistic, value)} ±{shown(statistic, error, 1)}"
+    return shown(statistic, value) + f" ±{shown(statistic, error, 1)}" * math.isfinite(error)
 
 
 def trade_off(performance: Performance, model: str | None = None) -> Block:
@@ -65,7 +65,7 @@ def trade_off(performance: Performance, model: str | None = None) -> Block:
     dominated = [performance.dominated_by(name, model) for name in procedures]
     notes = [
         f"Medians (means for chances) ± Monte Carlo error, over the {100 * performance.interval:g}%"
-        f" interval; {performance.results.sizes['replicate']:,} replicates."
+        f" interval; replicates: {performance.results.sizes['replicate']:,}."
     ]
     if any(dominated):
         rows.append(
@@ -78,7 +78,8 @@ def trade_off(performance: Performance, model: str | None = None) -> Block:
             ]
         )
         notes.append(
-            f"Dominated: another is as good or better on all of {', '.join(performance.trade_off)}."
+            "Dominated: another is as good or better on all of"
+            f" {'; '.join(performance.statistics[name].label for name in performance.trade_off)}."
         )
     return Block(f"Trade-offs under {model}", rows, notes)
 
@@ -101,7 +102,7 @@ def worst_cases(performance: Performance) -> Block:
             dict.fromkeys(failed[failed.procedure == each].operating_model) for each in procedures
         )
         rows.append(["Fails an objective under", *("\n".join(each) or "none" for each in names)])
-    return Block(f"Worst case over the {len(performance.robustness)} robustness models", rows)
+    return Block("Worst case over the robustness models", rows)
 
 
 def ties(performance: Performance, most: int = 12) -> Block:
@@ -111,7 +112,7 @@ def ties(performance: Performance, most: int = 12) -> Block:
         ~differences.distinct & ((differences.difference != 0) | (differences.mc_error != 0))
     ]
     notes = [
-        f"{row.procedure} and {row.other} on {row.statistic}: "
+        f"{row.procedure} and {row.other} on {performance.statistics[row.statistic].label}: "
         + (
             f"about {row.replicates_needed:,.0f} replicates would be needed"
             if math.isfinite(row.replicates_needed)

@@ -5,6 +5,7 @@ replicate is the same in any batch.
 """
 
 import hashlib
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,8 @@ class Chance:
     def __init__(self, seed: int, replicates: range) -> None:
         self.seed, self.replicates = seed, replicates
         self.bits = np.random.SFC64(0)
-        self.generator, self.state = np.random.Generator(self.bits), dict(self.bits.state)
+        self.generator = np.random.Generator(self.bits)
+        self.state: Any = self.bits.state
 
     def draw(self, method: str, process: str, year: int) -> Array:
         first, stop = self.replicates.start // RUN * RUN, self.replicates.stop
@@ -26,7 +28,8 @@ class Chance:
             key = f"{self.seed}/{process}/{year}/{start}".encode()
             # Setting the state from a hash is ten times as quick as seeding a new generator.
             words = np.frombuffer(hashlib.blake2b(key, digest_size=32).digest(), "<u8")
-            self.bits.state = {**self.state, "state": {"state": words}}  # type: ignore[assignment]
+            self.state["state"]["state"] = words
+            self.bits.state = self.state
             getattr(self.generator, method)(out=values[start - first : start - first + RUN])
         return values[self.replicates.start - first :]
 

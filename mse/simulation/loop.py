@@ -63,7 +63,7 @@ class Log:
 
     def truth(self, stock: Cohorts, year: int) -> Truth:
         world, last_numbers = self.world, self.last_numbers
-        projected = self.rows.get("recruitment", [])[: year - world.years[0]]
+        projected = self.rows.get("recruitment", np.zeros(0))[: year - world.years[0]]
         self.last_numbers = stock.numbers.copy()
         return Truth(
             year,

@@ -5,7 +5,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.conditioning.comparison import creep
 from mse.conditioning.draws import Draws
-from mse.conditioning.parameters import quantile
+from mse.conditioning.parameters import Parameters, quantile
 from mse.management.records import Recorded, Records
 from mse.population.cohorts import Cohorts
 from mse.population.sampling import multinomial_proportions, noisy_proportions
@@ -116,9 +116,8 @@ class Observer:
         proportion = self.model.keys.aggregating_proportion
         if isinstance(proportion, Distribution):
             return quantile(proportion, self.chance.uniform("aggregating", year), self.model.drawn)
-        return self.draws.quantities.get(
-            f"parameters.{proportion}", self.model.keys.parameters.get(str(proportion), proportion)
-        )  # type: ignore[return-value]
+        drawn = Parameters(self.model, lambda key, prior: self.draws.quantities[key], 1)
+        return drawn("", proportion)
 
     def index(self, name: str, year: int, abundance: Array) -> Array:
         linear = self.model.keys.indices[name].power == 1
@@ -147,8 +146,8 @@ class Observer:
         self, name: str, cohorts: Cohorts, year: int
     ) -> dict[tuple[str, str], Array | float]:
         keys, numbers = self.model.keys.compositions[name], cohorts.sample(name)
-        at_age, ages = sum(numbers), self.model.ages
-        expected = at_age / (sum(at_age) + 1e-300)
+        at_age, ages = in_order(numbers), self.model.ages
+        expected = at_age / (in_order(at_age) + 1e-300)
         size = self.model.keys.future.compositions[name].sample_size or keys.sample_size
         draw = self.chance.uniform if size else self.chance.normal
         noise = np.array([draw(f"sample {name} age {age}", year) for age in ages])
@@ -156,15 +155,20 @@ class Observer:
             drawn = multinomial_proportions(expected, max(round(size), 1), noise)
         else:
             drawn = noisy_proportions(expected, self.draws.composition_sigma[name], noise)
-        there = sum(at_age) > 0
+        there = in_order(at_age) > 0
         if keys.fleet:  # With no landings there is nothing to sample.
             there &= cohorts.catch[list(self.model.keys.fleets).index(keys.fleet)] > 0
         drawn = np.where(there, drawn, np.nan) * self.sampled[name][year]
         found: dict[tuple[str, str], Array | float] = {("catch_at_age", name): drawn.T}
         if ("mean_length", name) in self.recorded.tables:
-            lengths = sum(numbers * cohorts.rates.biology["length"]) / (at_age + 1e-300)
-            found["mean_length", name] = sum(drawn * lengths)
+            lengths = in_order(numbers * cohorts.rates.biology["length"]) / (at_age + 1e-300)
+            found["mean_length", name] = in_order(drawn * lengths)
         return found
+
+
+def in_order(values: Array) -> Array:
+    """The sum over the first axis. NumPy's own adds in another order for a batch of one."""
+    return sum(values[1:], values[0])
 
 
 def note(records: Records, year: int, observations: dict[tuple[str, str], Array | float]) -> None:

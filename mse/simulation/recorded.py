@@ -9,16 +9,13 @@ from mse.conditioning.parameters import Parameters, start_of
 from mse.conditioning.schedule import Schedule
 from mse.management.records import Recorded
 from mse.study.model import Model
-from mse.study.tables import Proportions
+from mse.study.tables import Proportions, Series
 
 
 def recorded_history(base: Model, last_tac: float | None, biology: Model | None = None) -> Recorded:
     """`biology` is the model as it was read, when `base` has had its tables replaced."""
-    observed = [
-        each.years[0]
-        for each in (*base.indices.values(), *base.compositions.values())
-        if len(each.years)
-    ]
+    sources: list[Series | Proportions] = [*base.indices.values(), *base.compositions.values()]
+    observed = [each.years[0] for each in sources if len(each.years)]
     years = np.arange(
         min([base.catch_years[0], *observed]), base.last_year + base.keys.future.catch_lag + 1
     )

@@ -116,7 +116,9 @@ class ModelFile(Section):
             elif index.measures == "exploitable" and len(self.landing_fleets) > 1:
                 raise ValueError(f"indices.{name}.fleet: required, as there are several fleets")
         for name, sample in self.compositions.items():
-            key, known = ("fleet", self.fleets) if sample.fleet else ("index", self.indices)
+            key, known = (
+                ("fleet", self.fleets) if sample.fleet is not None else ("index", self.indices)
+            )
             must_exist(known, getattr(sample, key), f"compositions.{name}.{key}")
         curves = {
             *map(self.fleet_selectivity, self.fleets),

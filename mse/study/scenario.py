@@ -107,7 +107,7 @@ class Study:
             content = {**self.content, "operating_models": chosen}
             study = build_study(self.path, content, self.texts[self.path], self.live)
         wanted = [procedures] if isinstance(procedures, str) else list(procedures)
-        kept = {}
+        kept: dict[str, Candidate] = {}
         for name in wanted:
             # A grid's name stands for all of its members.
             found = [each for each in self.procedures if each == name] or [

@@ -43,7 +43,7 @@ class Sheet:
     cells: dict[str, list[Cell]]
     decimal_mark: str | None
 
-    def where(self, row: int, column: str = "") -> str:
+    def where(self, row: int | np.integer, column: str = "") -> str:
         return f"{self.source}, row {self.lines[row]}" + (f", column '{column}'" if column else "")
 
     def text(self, column: str) -> list[str]:

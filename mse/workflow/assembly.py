@@ -39,6 +39,7 @@ def fit_record(model: Model, fit: Conditioned) -> dict[str, Any]:
     """What reports say of a model's conditioning."""
     return {
         "description": model.keys.description,
+        "spawning_unit": model.keys.assessment.spawning_unit if model.keys.assessment else "t",
         "method": fit.method,
         "warnings": fit.warnings,
         "estimates": [vars(row) for row in fit.estimates],
@@ -60,12 +61,13 @@ def uncertain_quantities(fits: dict[str, Conditioned]) -> list[str]:
 
 
 def study_text(study: Study) -> str:
-    return "\n".join(
-        "# ===="
-        f" {Path(os.path.relpath(path, study.path.parent) if path.drive == study.path.drive else path.name).as_posix()}"
-        f" ====\n{text}"
-        for path, text in study.texts.items()
-    )
+    """Every file of the study, each under its path from the scenario."""
+    parts, folder = [], study.path.absolute().parent
+    for path, text in study.texts.items():
+        same_drive = path.absolute().drive == folder.drive
+        name = Path(os.path.relpath(path, folder)).as_posix() if same_drive else path.name
+        parts.append(f"# ==== {name} ====\n{text}")
+    return "\n".join(parts)
 
 
 def start_file(

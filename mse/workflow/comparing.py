@@ -118,10 +118,10 @@ def differences(runs: dict[str, Performance]) -> pd.DataFrame:
             ]
             draws = min(run.draws_of(run.reference), other.draws_of(other.reference))
             for procedure, statistic in itertools.product(shared, alike):
-                found = difference(
-                    *(each.summary(each.reference, procedure, statistic) for each in (run, other)),
-                    draws,
+                own, theirs = (
+                    each.summary(each.reference, procedure, statistic) for each in (run, other)
                 )
+                found = difference(own, theirs, draws)
                 rows.append(
                     [name, run.reference, statistic, procedure, procedure, *found, other_name]
                 )

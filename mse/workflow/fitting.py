@@ -131,6 +131,10 @@ def diagnose(
             record["estimates"].append(
                 blank | {"quantity": f"mohns_rho_{quantity}", "estimate": rho}
             )
+        if not all(row["converged"] for row in record.get("retrospective", [])):
+            record["warnings"].append(
+                "a retrospective fit did not converge, so there is no Mohn's rho"
+            )
         verdicts = Counter(row["verdict"] for row in record.get("jitter", []))
         if set(verdicts) - {"same mode"}:
             counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())

@@ -8,6 +8,7 @@ import numpy as np
 from mse.errors import InputError, Problems, suggestion
 from mse.management.records import Recorded, fleet_catches
 from mse.simulation.recorded import recorded_history
+from mse.study.bounds import LAST_YEAR
 from mse.study.model import LOGNORMAL_ZERO, NO_SERIES, Model
 from mse.study.sheets import column_name
 from mse.study.stock_keys import TONNES
@@ -90,7 +91,7 @@ def new_indices(
             )
         for own, column in (columns or {}).items():
             series = table.series(column, zero=LOGNORMAL_ZERO)
-            found[own], parents[own] = series.within(*(index.years or [0, np.inf])), name
+            found[own], parents[own] = series.within(*(index.years or [0, LAST_YEAR])), name
             unused = [each for each in unused if each != column]
     if not any(len(each.years) for each in found.values()) and base.indices:
         raise InputError(

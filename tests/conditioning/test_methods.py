@@ -55,7 +55,6 @@ def test_the_mode_its_cv_the_normal_draws_and_the_bootstrap_agree(write_stock):
     assert upper - lower == pytest.approx(3.92, rel=0.2)
 
 
-@pytest.mark.xfail(strict=True, reason="a K that is not on the log scale is fitted in tonnes")
 @pytest.mark.parametrize(
     "prior", ["{ uniform = [6000, 30000] }", "{ normal = [9000, 1e7], bounds = [6000, 30000] }"]
 )
