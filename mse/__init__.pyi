@@ -26,3 +26,4 @@ from .workflow.fitting import fit as fit
 from .workflow.running import run as run
 from .workflow.surveying import biomass as biomass
 from .workflow.tuning import tune as tune
+from .workflow.importing import import_ss3 as import_ss3

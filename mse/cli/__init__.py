@@ -19,6 +19,7 @@ COMMANDS = (
     "freeze",
     "advise",
     "biomass",
+    "import",
     "list",
     "cache",
 )

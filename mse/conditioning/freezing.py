@@ -23,6 +23,7 @@ def unsupported(model: Model) -> Iterator[str]:
         ),
         "several fleets": len(keys.fleets) > 1,
         "discards": any(each.retention != [1.0] for each in keys.fleets.values()),
+        "corrected catches": any(each.catch_factor != 1 for each in keys.fleets.values()),
         "continuous catch": keys.history.catch_timing == "continuous",
         "spawning within the year": keys.spawning_time > 0,
         "a curve other than Beverton-Holt": keys.recruitment.curve != "beverton_holt",
@@ -40,6 +41,9 @@ def unsupported(model: Model) -> Iterator[str]:
         )
         features[f"creep, recency, a power, a floor or aggregation in '{name}'"] = (
             special and index.weight
+        )
+        features[f"a given catchability in '{name}'"] = (
+            index.catchability is not None and index.recorded and index.weight
         )
     for name in model.compositions:
         sample = keys.compositions[name]
@@ -121,7 +125,10 @@ def view(model: Model, rates: Rates, series: str, weighed: bool) -> dict[str, An
             " selectivity"
         )
     seen = rates.alive(keys.time_of(series)) if exploitable else rates.seen(series)
-    seen = seen * rates.biology[f"index_weight/{series}"] if weighed else seen
+    if weighed:
+        seen = seen * rates.biology[f"index_weight/{series}"]
+    elif keys.indices[series].measures == "spawning":
+        seen = seen * rates.maturity()
     return {
         "seen": listed(rates.full(seen)[0, :, 0]),
         "exploitable": exploitable,

@@ -1,9 +1,163 @@
 """Draws from another program's assessment."""
 
-from mse.conditioning.draws import Conditioned
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from mse.arrays import Array
+from mse.conditioning import summary
+from mse.conditioning.assessed_past import Assessed
+from mse.conditioning.comparison import compare
+from mse.conditioning.draws import Conditioned, Draws, Estimate
+from mse.conditioning.parameters import Parameters
+from mse.conditioning.reconstruction import Past
+from mse.conditioning.stock_recruit_fit import as_steepness, fit_curve
 from mse.errors import InputError
-from mse.study.model import Model
+from mse.population import dynamics
+from mse.population.cohorts import StockRecruit
+from mse.population.equilibrium import per_recruit
+from mse.study.model import Model, during
+from mse.study.unit_slips import unit_warnings
+
+# An assessment's error is greatest today, and fades over this many years back.
+UNCERTAIN_YEARS = 5
 
 
 def condition_imported(model: Model) -> Conditioned:
-    raise InputError(f"{model.where}: [assessment] is not supported")
+    assessed = Assessed(model)
+    past = assessed.past()
+    warnings = [*unit_warnings(model), *catch_mismatch(model, past), *add_curve(model, past)]
+    comparison = compare(model, Parameters.given(model, {}), past)
+    exact = summary.draws_of(
+        model, past, comparison, {"sigma_r": past.stock["sigma"][model.last_year]}
+    )
+    draws = with_state_error(model, exact)
+    rows = summary.estimates(draws, None, {})
+    if exact.count == 1:  # The assessment's own values, rather than the draws' median.
+        rows = [replace(row, estimate=float(exact.quantities[row.quantity][0])) for row in rows]
+    replayed = assessed.replay(past) / past.series("spawners")[:-1] - 1
+    rows.append(Estimate("replay_ssb_error", float(np.abs(np.median(replayed, axis=1)).max())))
+    pictures = summary.pictures(model, past, comparison) | {
+        "priors": {},
+        "posteriors": {},
+        "data": "",
+    }
+    return Conditioned(draws, "imported", rows, warnings, pictures)
+
+
+def catch_mismatch(model: Model, past: Past) -> list[str]:
+    """Numbers, weights and catches in different units show as catches that the tables do
+    not imply.
+    """
+    lands = [name in model.catch for name in model.keys.fleets]
+    years = model.years[model.years >= model.catch_years[0]].tolist()
+    implied = sum(float(np.median(past.stock["catch"][year][lands].sum(axis=0))) for year in years)
+    recorded = sum(float(model.recorded_catch(name).sum()) for name in model.catch)
+    if 0.8 * recorded <= implied <= 1.25 * recorded:
+        return []
+    text = (
+        f"the assessment's numbers, weights and fishing mortality imply landings of {implied:,.4g}"
+        f" t in all, but the catch table has {recorded:,.4g} t; check assessment.numbers_unit,"
+        " assessment.weight_unit and history.catch_unit"
+    )
+    if not recorded / 5 < implied < 5 * recorded:
+        raise InputError(f"{model.where}: {text}")
+    return [text]
+
+
+def add_curve(model: Model, past: Past) -> list[str]:
+    """Gives the past its stock-recruit curve, as stated or fitted, and the residuals about it."""
+    keys, settings, lag = model.keys.recruitment, model.keys.imported, int(model.ages[0])
+    rates, sex_ratio = past.rates[model.last_year + 1].unfished(), past.stock_recruit.sex_ratio
+    unfished_numbers, ones = per_recruit(rates.survival, sex_ratio), np.ones(rates.shape[-1])
+    spawning, at_start = (
+        (unfished_numbers * each).sum(axis=(0, 1))
+        for each in (rates.spawners.weight, rates.fecundity)
+    )
+    if not (np.isfinite(spawning) & (spawning > 0)).all():
+        raise InputError(
+            f"{model.where}: expected natural mortality above 0 in the oldest age, and some"
+            " spawning after age 0"
+        )
+    years = model.years[lag:]
+    spawners, recruits = past.series("spawners")[: len(years)], past.series("recruitment")[lag:-1]
+    used, warnings = during(years, settings.recruitment_years), []
+    stated = isinstance(keys.steepness, float) and keys.sigma is not None
+    if not stated and (used.sum() < 5 or not (spawners[used] * recruits[used] > 0).all()):
+        raise InputError(
+            f"{model.where}: a stock-recruit curve needs 5 or more years with spawners and recruits"
+            " above 0"
+        )
+    if isinstance(keys.steepness, float) and isinstance(keys.unfished_biomass, float):
+        steepness, unfished, sigma = keys.steepness * ones, keys.unfished_biomass * ones, None
+    else:
+        a, b, sigma, on_bound = fit_curve(keys.curve, spawners[used], recruits[used])
+        steepness, unfished = as_steepness(keys.curve, a, b, spawning, model.where)
+        if on_bound.any():
+            warnings.append(
+                "the data hardly shape the stock-recruit curve: it ends on a bound in"
+                f" {on_bound.mean():.0%} of draws"
+            )
+    level = (
+        unfished / spawning
+        if settings.unfished_recruits is None
+        else settings.unfished_recruits * ones
+    )
+    past.stock_recruit = curve = StockRecruit(
+        dynamics.CURVES[keys.curve], steepness, level, unfished, sex_ratio
+    )
+    expected = np.empty_like(recruits)
+    for row, each in enumerate(spawners):
+        dynamics.relative_recruitment(curve.curve, steepness, each / unfished, expected[row])
+    departures = np.log((recruits + 1e-30) / (expected * level + 1e-30))
+    if keys.sigma is not None or sigma is None:
+        sigma = departures[used].std(axis=0, ddof=1) if keys.sigma is None else keys.sigma * ones
+    residuals = dict(zip(years.tolist(), departures + sigma**2 / 2, strict=True))
+    for year in past.stock["ssb"]:
+        past.stock["residual"][year] = residuals.get(year, 0 * ones)
+        past.stock["unfished"][year], past.stock["sigma"][year] = (
+            unfished * at_start / spawning,
+            sigma,
+        )
+    return warnings
+
+
+def with_state_error(model: Model, draws: Draws) -> Draws:
+    """Today's abundance times a lognormal factor with median 1 and the stated CV."""
+    cv, settings = model.keys.imported.state_cv, model.keys.conditioning
+    if not cv:
+        return draws
+    count = draws.count if draws.count > 1 else settings.draws
+    normal = np.random.default_rng(settings.seed).permutation(
+        ndtri((np.arange(count) + 0.5) / count)
+    )
+    factor = np.exp(np.sqrt(np.log1p(cv**2)) * normal)
+    fading = factor ** np.clip(1 - (model.last_year - model.years) / UNCERTAIN_YEARS, 0, 1)[:, None]
+
+    def scaled(name: str, values: Array, by: Array) -> Array:
+        return np.minimum(values / by, 1) if name == "harvest_rate" else values * by
+
+    today = (
+        "ssb",
+        "depletion",
+        "depletion_original",
+        "next_depletion",
+        "ssb_over_msy",
+        "exploitable",
+        "harvest_rate",
+    )
+    return replace(
+        draws,
+        count=count,
+        numbers=draws.numbers * factor,
+        last_numbers=draws.last_numbers * factor,
+        spawners=draws.spawners * fading[len(fading) - len(draws.spawners) :],
+        history={name: scaled(name, each, fading) for name, each in draws.history.items()},
+        indices={
+            name: each | {"abundance": each["abundance"] * fading}
+            for name, each in draws.indices.items()
+        },
+        quantities=draws.quantities
+        | {name: scaled(name, draws.quantities[name], factor) for name in today},
+    )

@@ -33,7 +33,7 @@ def quantities(
     model: Model, past: Past, comparison: Comparison, reference: dict[str, Array]
 ) -> dict[str, Array]:
     last, curve = model.last_year, past.stock_recruit
-    ssb, rates = past.stock["ssb"][last], past.rates[last]
+    ssb, rates = past.stock["ssb"][last], past.rates[last].unfished()
     original = past.stock["unfished"][last]
     # The mortality of the fish that make up the spawning stock.
     fecund = rates.fecundity / rates.fecundity.sum(axis=(0, 1))

@@ -1,6 +1,6 @@
 """The stock under constant fishing: yield curves and reference points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -107,7 +107,8 @@ class Equilibrium:
         return self.at(inner)
 
     def reference_points(self) -> dict[str, Array]:
-        unfished, best = self.at(np.zeros(self.rates.shape[-1])), self.at_msy()
+        unfished = replace(self, rates=self.rates.unfished()).at(np.zeros(self.rates.shape[-1]))
+        best = self.at_msy()
         return {
             "ssb_unfished": unfished.ssb,
             "exploitable_unfished": unfished.exploitable,

@@ -2,7 +2,8 @@
 
 A `Biology` holds arrays that broadcast to (sex, age, replicate), under these names: mortality,
 fecundity, weight, maturity, length; selectivity/<name>; retention/<fleet>,
-discard_mortality/<fleet>, catch_weight/<fleet>; index_weight/<series>. Weights are in tonnes.
+discard_mortality/<fleet>, catch_weight/<fleet>; index_weight/<series>. Weights are in tonnes. An
+assessment can add other_mortality, from fisheries outside the TAC.
 """
 
 import functools
@@ -39,8 +40,11 @@ class Rates:
         self.keys, self.biology, self.shape, self.dtype = keys, biology, shape, dtype
         self.continuous = keys.history.catch_timing == "continuous"
         self.newborn = (np.arange(shape[1]) + youngest == 0)[:, None]
-        self.mortality = self.full(biology["mortality"])
-        self.survival = self.full(exp(-biology["mortality"]))
+        self.background = biology["mortality"]
+        if "other_mortality" in biology:
+            self.background = self.background + biology["other_mortality"]
+        self.mortality = self.full(self.background)
+        self.survival = self.full(exp(-self.background))
         # Fish do not spawn in the year of their birth, or recruitment would depend on itself.
         fecundity = biology["fecundity"] * np.where(self.newborn, 0.0, 1.0)
         self.fecundity = self.full(fecundity)
@@ -55,6 +59,13 @@ class Rates:
         self.reach = 1 / maximum(functools.reduce(maximum, cells), 1e-6)
         self.views: dict[str, View] = {}
 
+    def unfished(self) -> "Rates":
+        """Without the deaths from fisheries outside the TAC."""
+        if "other_mortality" not in self.biology:
+            return self
+        biology = {name: each for name, each in self.biology.items() if name != "other_mortality"}
+        return Rates(self.keys, biology, int(not self.newborn[0, 0]), self.shape, self.dtype)
+
     def full(self, values: Array) -> Array:
         return np.array(np.broadcast_to(values, self.shape), self.dtype, order="C")
 
@@ -68,7 +79,7 @@ class Rates:
     def alive(self, time: float) -> Any:
         """The share of the fish counted at the start of the year that nature leaves at `time`."""
         born = np.where(self.newborn & (time < self.keys.spawning_time), 0.0, 1.0)
-        return born * exp(-time * self.biology["mortality"]) if time else born
+        return born * exp(-time * self.background) if time else born
 
     def after_catch(self, time: float) -> float:
         if self.continuous or time == 0:

@@ -14,7 +14,15 @@ from mse.study.sheets import Sheet, column_name, read_sheet
 from mse.study.tables import read_years
 
 KEYS = ("year", "sex", "age", "draw")
-STOCK_COLUMNS = ("numbers", "natural_mortality", "weight", "maturity", "fecundity", "length")
+STOCK_COLUMNS = (
+    "numbers",
+    "natural_mortality",
+    "weight",
+    "maturity",
+    "fecundity",
+    "length",
+    "other_mortality",
+)
 FLEET_COLUMNS = ("fishing_mortality", "catch_weight", "retention", "discard_mortality")
 PROPORTIONS = ("maturity", "retention", "discard_mortality")
 

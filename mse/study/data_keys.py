@@ -158,7 +158,9 @@ class Assessment(Section):
     stock: str
     """A table by `year`, `age` and optionally `sex` and `draw`, with `numbers`,
     `natural_mortality`, `weight`, and `maturity` or `fecundity`; for one fleet, also
-    `fishing_mortality` and optionally `catch_weight`."""
+    `fishing_mortality` and optionally `catch_weight`. Optional too: `length`, and `other_mortality`
+    from fisheries outside the TAC. It can run a year past the catches, to give today's numbers.
+    """
     fleets: str | None = None
     """For several fleets or surveys: a table by `fleet`, `year`, `age` and optionally `sex` and
     `draw`, with `fishing_mortality` (a survey's selectivity), and optionally `catch_weight`,
@@ -168,12 +170,14 @@ class Assessment(Section):
     weight_unit: Literal["g", "kg", "t"] = "kg"
     """The unit of every weight of a fish."""
     spawning_unit: str = "t"
-    """What `fecundity` sums to, if not tonnes: a label."""
+    """What fish times `fecundity` sum to, if not tonnes: a label."""
     spawning_time: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """As a share of the year."""
     biology_years: Years
     """Future biology and selectivity are the means of these years."""
     recruitment_years: Years | None = None
     """The years of recruitment that the curve and its sigma are fitted to. By default, all."""
+    unfished_recruits: Positive | None = None
+    """In fish, with a stated curve. By default, what gives K under the future's biology."""
     state_cv: Annotated[float, Field(ge=0, le=2)] | None = None
     """The uncertainty of today's abundance. Needed when the table has only one draw."""

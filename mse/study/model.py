@@ -52,7 +52,7 @@ class Model:
     def years(self) -> Array:
         """The years of the history."""
         if self.assessment:
-            return self.assessment.years
+            return self.assessment.years[self.assessment.years <= self.last_year]
         return np.arange(self.keys.history.first_year or self.catch_years[0], self.last_year + 1)
 
     @property

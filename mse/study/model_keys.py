@@ -94,6 +94,20 @@ class ModelFile(Section):
             for label, block in sorted(blocks.items(), key=lambda item: item[1].years)
         }
 
+    @model_validator(mode="before")
+    @classmethod
+    def assessments_are_continuous(cls, content: Any) -> Any:
+        """Their fishing mortality is a rate, unless the file says that it is a pulse's
+        proportion.
+        """
+        if (
+            isinstance(content, dict)
+            and "assessment" in content
+            and isinstance(content.get("history"), dict)
+        ):
+            return {**content, "history": {"catch_timing": "continuous", **content["history"]}}
+        return content
+
     @model_validator(mode="after")
     def check(self) -> Self:
         self.one_of("biology", "assessment")
@@ -216,6 +230,8 @@ class ModelFile(Section):
         ]
         if unused:
             raise ValueError(f"{', '.join(sorted(unused))}: cannot apply to an imported assessment")
+        if self.imported.unfished_recruits and self.recruitment.steepness is None:
+            raise ValueError("assessment.unfished_recruits: needs recruitment.steepness")
         if (self.recruitment.steepness is None) != (self.recruitment.unfished_biomass is None):
             raise ValueError("recruitment: give both steepness and unfished_biomass, or neither")
 

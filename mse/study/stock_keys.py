@@ -45,7 +45,9 @@ class History(Section):
     data_until: Year | None = None
     """The fit ignores later indices and compositions."""
     catch_timing: Literal["start", "mid_year", "continuous"] = "mid_year"
-    """A pulse at the start or the middle of the year (Pope), or continuous (Baranov)."""
+    """A pulse at the start or the middle of the year (Pope), or continuous (Baranov). With an
+    `[assessment]` the default is continuous; with a pulse, its `fishing_mortality` is a proportion.
+    """
     max_harvest_rate: Annotated[float, Field(gt=0, lt=1)] = 0.9
     """The largest share of any age that fishing can take in a year."""
     initial_depletion: Annotated[Parameter, Range(0, 2, above=True)] = 1.0

@@ -1,0 +1,1 @@
+"""Turns the output of other assessment programs into a stock's files."""
