@@ -27,3 +27,4 @@ from .workflow.running import run as run
 from .workflow.surveying import biomass as biomass
 from .workflow.tuning import tune as tune
 from .workflow.importing import import_ss3 as import_ss3
+from .workflow.procedure_checks import check_procedure as check_procedure

@@ -20,6 +20,7 @@ COMMANDS = (
     "advise",
     "biomass",
     "import",
+    "new",
     "list",
     "cache",
 )

@@ -31,6 +31,7 @@ from mse.study.variants import (
 )
 
 NO_SERIES = Series(np.zeros(0, int), np.zeros(0), np.zeros(0))
+UNFILLED = "FILL IN"  # `mse new` marks with this what only the user can know.
 LOGNORMAL_ZERO = "a lognormal index cannot be zero; for no observation, leave the cell empty"
 
 
@@ -184,7 +185,10 @@ def load_stock(path: str | os.PathLike[str]) -> Stock:
 
 
 def load_model(name: str, content: dict[str, Any], folder: Path, where: str) -> Model:
-    problems = Problems()
+    problems = Problems(
+        f"{where}: {key}: still to be filled in" for key, each in walk(content) if each == UNFILLED
+    )
+    problems.raise_any()
     try:
         keys = validate(ModelFile, content, where)
     except InputError as error:

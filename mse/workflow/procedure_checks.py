@@ -1,0 +1,164 @@
+"""Tries a rule on awkward data, before a long run does."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.errors import InputError, RunError
+from mse.management.decision import Manager
+from mse.management.records import Recorded, Records, everything_known
+from mse.simulation.recorded import recorded_history
+from mse.study.functions import check_arguments
+from mse.study.scenario import Candidate, Study
+from mse.study.scenario_keys import Limits
+from mse.study.user_code import LiveCode
+from mse.workflow.running import PathLike, as_study
+
+REPLICATES, CLOSE = 6, 1e-4
+
+
+def check_procedure(
+    function: Callable[..., Any],
+    parameters: dict[str, Any] | None = None,
+    *,
+    study: Study | PathLike | None = None,
+) -> list[str]:
+    """Print and return what broke, a sentence each; an empty list if nothing did.
+
+    The data are a study's own history, or else a made-up one with the series "cpue" and "survey".
+    """
+    if getattr(function, "sees_truth", False):
+        raise InputError("a yardstick needs a true stock, so it can only be tried in a run")
+    name = getattr(function, "__name__", "the rule")
+    check_arguments(function, 1, parameters or {}, name)
+    candidate = Candidate(name, LiveCode(function), parameters or {}, Limits())
+    loaded = None if study is None else as_study(study)
+    recorded = (
+        made_up_history()
+        if loaded is None
+        else recorded_history(loaded.stock.model(), loaded.last_tac)
+    )
+    found = list(Trial(candidate, recorded).findings())
+    print("\n".join(f"- {each}" for each in found) or f"{name} coped with every case.")
+    return found
+
+
+def made_up_history() -> Recorded:
+    years, random = np.arange(1991, 2022), np.random.default_rng(1)
+    catch = np.append(np.interp(years[:-1], [1991, 2005, 2020], [200, 1500, 700]), np.nan)
+    biomass = [10_000.0]
+    for each in catch[:-1]:
+        biomass.append(biomass[-1] + 0.4 * biomass[-1] * (1 - biomass[-1] / 10_000) - each)
+    tables = {
+        ("total", "catch"): catch,
+        ("total", "tac"): catch,
+        ("catch_by_fleet", "trawl"): catch,
+    }
+    for name, q, first, last in (("cpue", 0.001, 1996, 2020), ("survey", 0.8, 2004, 2021)):
+        seen = np.where((years >= first) & (years <= last), 1.0, np.nan)
+        tables["index", name] = seen * q * np.array(biomass) * random.lognormal(0, 0.1, len(years))
+        tables["index_cv", name] = seen * 0.1
+    return Recorded(years, tables, {"cpue": 0.5, "survey": 0.0})
+
+
+class Trial:
+    def __init__(self, candidate: Candidate, recorded: Recorded) -> None:
+        self.candidate, self.recorded = candidate, recorded
+        self.year = recorded.last_observed("total", "catch") + 1
+        row = self.year - 1 - recorded.years[0]
+        # Any plausible last TAC will do here.
+        self.last_tac = float(
+            np.nan_to_num(
+                recorded.tables["total", "tac"][row], nan=recorded.tables["total", "catch"][row]
+            )
+        )
+
+    def tacs(
+        self,
+        index: Callable[[Array], Array] = np.copy,
+        last: float = 1.0,
+        rows: Any = range(REPLICATES),
+    ) -> Array:
+        """With each series changed by `index`, and the last TAC multiplied."""
+        tables = {
+            key: index(values) if key[0] == "index" else values
+            for key, values in self.recorded.tables.items()
+        }
+        records = Records(
+            replace(self.recorded, tables=tables), len(rows), self.year, everything_known
+        )
+        for name in self.recorded.index_time:
+            book = records.book(("index", name))
+            book *= np.random.default_rng(2).lognormal(0, 0.1, (REPLICATES, book.shape[1]))[
+                list(rows)
+            ]
+        data = records.data(self.year, np.full(len(rows), self.last_tac * last))
+        return Manager(self.candidate, self.year).ask(data)[0]
+
+    def fault(self, case: str, **changes: Any) -> str:
+        try:
+            tacs = self.tacs(**changes)
+        except RunError as error:
+            return f"{case}: {error}"
+        if not np.isfinite(tacs).all():
+            return f"{case}: the TAC is NaN or infinite, so a run would fall back on the last TAC"
+        return (
+            f"{case}: the TAC is negative, which a run would count and take as zero"
+            if (tacs < 0).any()
+            else ""
+        )
+
+    def findings(self) -> Iterator[str]:
+        if fault := self.fault("with ordinary data"):
+            yield fault
+            return
+        cases: dict[str, dict[str, Any]] = {
+            "with gaps in every series": {"index": with_gaps},
+            "with two-point series": {"index": two_points},
+            "with a collapsed stock": {"index": collapsed},
+            "after a TAC of zero": {"last": 0.0},
+        }
+        yield from filter(None, (self.fault(case, **changes) for case, changes in cases.items()))
+        try:
+            yield from self.inconsistencies()
+        except RunError as error:
+            yield f"with one replicate alone, or in other units: {error}"
+
+    def inconsistencies(self) -> Iterator[str]:
+        usual = self.tacs()
+        if not np.array_equal(usual, self.tacs()):
+            yield "the same data gave another TAC: the rule keeps state or draws random numbers"
+            return
+        alone = np.concatenate([self.tacs(rows=[row]) for row in range(REPLICATES)])
+        if not np.allclose(alone, usual, rtol=1e-9):
+            yield (
+                "a replicate alone gets another TAC than in a batch: does a sum or mean lack"
+                " axis=1?"
+            )
+        if not np.allclose(self.tacs(index=lambda values: 1000 * values), usual, rtol=CLOSE):
+            yield (
+                "with the indices in other units (×1000) the TAC changes: right only if a parameter"
+                " is in those units"
+            )
+
+
+def with_gaps(values: Array) -> Array:
+    """Every third observation is lost, the latest among them."""
+    gappy = values.copy()
+    gappy[np.flatnonzero(np.isfinite(values))[::-3]] = np.nan
+    return gappy
+
+
+def two_points(values: Array) -> Array:
+    short = values.copy()
+    short[np.flatnonzero(np.isfinite(values))[:-2]] = np.nan
+    return short
+
+
+def collapsed(values: Array) -> Array:
+    fallen, latest = values.copy(), np.flatnonzero(np.isfinite(values))[-4:]
+    fallen[latest] *= np.geomspace(0.1, 1e-6, len(latest))
+    return fallen

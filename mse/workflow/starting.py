@@ -1,0 +1,166 @@
+"""Starts a study's folder, from a shipped study or around the user's own tables."""
+
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from mse.errors import InputError, Problems, suggestion
+from mse.execution.new_files import new_files
+from mse.management.records import fleet_catches
+from mse.study.content import content_folder, shipped_procedures, shipped_stocks
+from mse.study.model import LOGNORMAL_ZERO, load_stock
+from mse.study.schemas import schemas
+from mse.study.tables import Series, YearlyTable
+from mse.study.toml_files import read_toml
+
+PathLike = str | os.PathLike[str]
+CATCH_RATES = re.compile(r"cpue|lpue|catch_rate")
+STILL_RUNNING = 3  # years since a series' last observation
+
+
+def new(
+    folder: PathLike,
+    *,
+    stock: str | None = None,
+    catch: PathLike | None = None,
+    indices: PathLike | None = None,
+    decimal_mark: str | None = None,
+) -> Path:
+    """Write a study into `folder`, and return its scenario's path. No file is ever replaced."""
+    if (stock is None) == (catch is None) or (indices and stock):
+        raise InputError(
+            f"expected either --from with one of {', '.join(shipped_stocks())}; or --catch, with"
+            " --indices if you have them"
+        )
+    with new_files(Path(folder)) as draft:
+        if catch is None:
+            scenario = copy_shipped(str(stock), draft)
+        else:
+            scenario = around_tables(
+                Path(folder).resolve().name,
+                Path(catch),
+                Path(indices) if indices else None,
+                decimal_mark,
+                draft,
+            )
+        (draft / "schemas").mkdir()
+        for name, schema in schemas().items():
+            (draft / "schemas" / f"{name}.json").write_text(
+                json.dumps(schema, indent=1), encoding="utf-8"
+            )
+    return Path(folder) / scenario.relative_to(draft)
+
+
+def copy_shipped(name: str, draft: Path) -> Path:
+    stocks = shipped_stocks()
+    if name not in stocks:
+        raise InputError(f"no shipped stock '{name}'; {suggestion(name, stocks)}")
+    own = draft / "operating_models" / name
+    shutil.copytree(stocks[name].parent, own)
+    for path, text in load_stock(stocks[name]).texts.items():
+        is_own = path.parent.name == name
+        schema = f"#:schema {'../../' if is_own else '../'}schemas/model.json\n"
+        ((own if is_own else own.parent) / path.name).write_text(schema + text, encoding="utf-8")
+    shutil.copytree(
+        content_folder("procedures"),
+        draft / "procedures",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    (draft / "scenarios").mkdir()
+    # By path, so that editing a copy takes effect.
+    shipped = re.compile(rf'\buse = "({"|".join(shipped_procedures())})"')
+    scenarios = []
+    for path in sorted(content_folder("scenarios").glob("*.toml")):
+        content, text = read_toml(path)
+        if Path(content["stock"]).name == name:
+            text = shipped.sub(r'use = "../procedures/\1.py:\1"', text)
+            scenarios.append(draft / "scenarios" / path.name)
+            scenarios[-1].write_text(f"#:schema ../schemas/scenario.json\n{text}", encoding="utf-8")
+    return scenarios[0]
+
+
+def around_tables(
+    title: str, catch: Path, indices: Path | None, decimal_mark: str | None, draft: Path
+) -> Path:
+    problems, series = Problems(), dict[str, Series]()
+    with problems.gathered():
+        catch_table = YearlyTable(catch, problems, decimal_mark)
+        years, fleets = fleet_catches(catch_table)
+    with problems.gathered():
+        if indices:
+            table = YearlyTable(indices, problems, decimal_mark)
+            series = {name: table.series(name, zero=LOGNORMAL_ZERO) for name in table.names()}
+    problems.raise_any()
+    total, last = sum(fleets.values(), np.zeros(1)), int(years[-1])
+    if not total.any():
+        raise InputError(f"{catch}: expected some catch above 0")
+    files = {
+        kind: f"{kind}{path.suffix.lower()}"
+        for kind, path in (("catch", catch), ("indices", indices))
+        if path
+    }
+    described = [describe_series(name, each, list(fleets), last) for name, each in series.items()]
+    first_observed = min((int(each.years[0]) for each in series.values()), default=last)
+    values = files | {
+        "title": title,
+        "decimal_mark": decimal_mark,
+        "ignored": [name for name in catch_table.names() if name not in fleets],
+        "fleets": list(fleets),
+        "series": described,
+        "goes_on": any(each["goes_on"] for each in described),
+        "first_year": int(years[0]),
+        "last_year": last,
+        "residual_years": (
+            [max(int(years[0]) + 1, first_observed - 10), last]
+            if series and len(years) > 1
+            else None
+        ),
+        "largest": f"{total.max():,.6g}",
+        "least_k": rounded(total.max() / 2),
+        "most_k": rounded(200 * total.max()),
+        "recent": rounded(total[-3:].mean()),
+    }
+    (stock := draft / "stock").mkdir()
+    for kind, path in (("catch", catch), ("indices", indices)):
+        if path:
+            shutil.copyfile(path, stock / files[kind])
+    for path in (stock / "model.toml", draft / "scenario.toml"):
+        path.write_text(
+            templates().get_template(f"{path.name}.jinja").render(values), encoding="utf-8"
+        )
+    return draft / "scenario.toml"
+
+
+def describe_series(name: str, series: Series, fleets: list[str], last_year: int) -> dict[str, Any]:
+    return {
+        "name": name,
+        "is_survey": not CATCH_RATES.search(name),
+        "fleet": next((fleet for fleet in fleets if fleet in name), fleets[0]),
+        "has_cvs": bool(np.isfinite(series.cvs).all()),
+        "goes_on": last_year - series.years[-1] < STILL_RUNNING,
+    }
+
+
+def rounded(value: float) -> float:
+    short = float(f"{value:.3g}")
+    return int(short) if short.is_integer() else short
+
+
+def templates() -> jinja2.Environment:
+    def toml(value: Any) -> str:
+        return json.dumps(value, ensure_ascii=False)
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mse.workflow"), trim_blocks=True, keep_trailing_newline=True
+    )
+    environment.filters |= {
+        "toml": toml,
+        "key": lambda name: name if re.fullmatch(r"[\w-]+", name, re.ASCII) else toml(name),
+    }
+    return environment
