@@ -12,8 +12,13 @@ def arguments(parser: ArgumentParser) -> None:
 
 def main(options: Namespace) -> None:
     if options.action == "clear":
+        from mse.execution.output import remove_dead_scratch
+
         for kind in [options.only] if options.only else KINDS:
-            clear(kind)
+            if kind == "scratch":
+                remove_dead_scratch()
+            else:
+                clear(kind)
     print(f"The cache is in {cache_folder()}; MSE_CACHE_DIR moves it.")
     for kind, (files, size) in usage().items():
         print(f"  {kind:8}{files:10,} files{size / 1e6:12,.1f} MB")

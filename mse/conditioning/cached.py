@@ -3,7 +3,15 @@
 from pathlib import Path
 
 from mse.conditioning.draws import Conditioned
-from mse.execution.cache import cache_folder, digest, fetch, library_versions, source_digest, store
+from mse.execution.cache import (
+    cache_folder,
+    digest,
+    fetch,
+    library_versions,
+    remove_abandoned,
+    source_digest,
+    store,
+)
 from mse.execution.runner import Runner
 from mse.study.model import Model
 
@@ -26,9 +34,10 @@ def condition_all(models: dict[str, Model], runner: Runner) -> dict[str, Conditi
         paths[name]: model for name, model in reversed(models.items()) if found[paths[name]] is None
     }
     if missing:
-        from mse.conditioning import (
-            tasks,  # Slow to import, and a run that finds its fits needs none.
-        )
+        # Slow to import, and a run that finds its fits needs none.
+        from mse.conditioning import tasks
+
+        remove_abandoned(cache_folder("fits"))
 
         def keep(path: Path, conditioned: Conditioned) -> None:
             found[path] = conditioned

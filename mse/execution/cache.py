@@ -8,6 +8,7 @@ import os
 import pickle
 import shutil
 import sys
+import time
 import uuid
 import zlib
 from pathlib import Path
@@ -15,6 +16,9 @@ from typing import Any
 
 KINDS = ("kernels", "fits", "blocks", "scratch")
 PACKAGE = Path(__file__).parent.parent
+ENTRY = "[0-9a-f]" * 32 + "*"
+PARTIAL = f".{ENTRY}.partial"
+ABANDONED_SECONDS = 600
 
 
 def cache_folder(kind: str = "") -> Path:
@@ -39,14 +43,25 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, default=plain).encode()).hexdigest()[:32]
 
 
+def read_sources() -> dict[str, str]:
+    """Line endings are left out, since they differ between checkouts of the same source."""
+    files = {path.relative_to(PACKAGE).as_posix(): path for path in PACKAGE.rglob("[!.]*.py")}
+    return {
+        name: digest(path.read_bytes().replace(b"\r\n", b"\n"))
+        for name, path in sorted(files.items())
+        if not name.startswith("content/")
+    }
+
+
+# Read now: if the package is upgraded under a notebook, old code must not use the new keys.
+SOURCES = read_sources()
+
+
 @functools.cache
 def source_digest(*subpackages: str) -> str:
     """A hash of the source of some subpackages, or of the whole package."""
-    folders = [PACKAGE / name for name in subpackages] or [PACKAGE]
-    files = sorted(path.as_posix() for folder in folders for path in folder.rglob("*.py"))
-    own = [Path(name) for name in files if not Path(name).is_relative_to(PACKAGE / "content")]
-    # Line endings differ between checkouts of the same source.
-    return digest([path.read_bytes().replace(b"\r\n", b"\n") for path in own])
+    starts = tuple(f"{name}/" for name in subpackages) or ""
+    return digest({name: each for name, each in SOURCES.items() if name.startswith(starts)})
 
 
 @functools.cache
@@ -66,6 +81,8 @@ def store(path: Path, value: Any) -> None:
             file.write(zlib.crc32(payload).to_bytes(4, "big"))
             file.write(payload)
         partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path.parent)) from None
     finally:
         partial.unlink(missing_ok=True)
 
@@ -83,19 +100,29 @@ def fetch(path: Path) -> Any:
     return None
 
 
+def remove_abandoned(folder: Path) -> None:
+    """Half-written files of runs that were killed. A live run finishes one in a moment."""
+    for path in folder.glob(PARTIAL):
+        with contextlib.suppress(OSError):
+            if path.stat().st_mtime < time.time() - ABANDONED_SECONDS:
+                path.unlink()
+
+
 def usage() -> dict[str, tuple[int, int]]:
     """The number of files, and their bytes, for each kind of cached thing."""
-    sizes = {
-        kind: [path.stat().st_size for path in cache_folder(kind).rglob("*") if path.is_file()]
-        for kind in KINDS
-    }
+    sizes: dict[str, list[int]] = {kind: [] for kind in KINDS}
+    for kind in KINDS:
+        for folder, _, names in os.walk(cache_folder(kind)):
+            for name in names:
+                with contextlib.suppress(OSError):  # A run may be at work.
+                    sizes[kind].append(Path(folder, name).stat().st_size)
     return {kind: (len(each), sum(each)) for kind, each in sizes.items()}
 
 
 def clear(kind: str) -> None:
     """Remove our own entries only: MSE_CACHE_DIR may name a folder that holds other things."""
-    for entry in cache_folder(kind).glob("[0-9a-f]" * 32 + "*"):
+    for entry in [*cache_folder(kind).glob(ENTRY), *cache_folder(kind).glob(PARTIAL)]:
         if entry.is_dir():
-            shutil.rmtree(entry)
+            shutil.rmtree(entry, ignore_errors=True)
         else:
-            entry.unlink()
+            entry.unlink(missing_ok=True)

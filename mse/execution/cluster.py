@@ -1,62 +1,104 @@
-"""Starts or joins a dask cluster, and checks that its workers run this very code."""
+"""Starts or joins a dask cluster."""
 
 import logging
-import pickle
-import tempfile
+import shutil
+import signal
+import sys
+import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
 from typing import Any
 
 from mse.errors import InputError, RunError
-from mse.execution.cache import source_digest
-from mse.version import __version__
+from mse.execution.output import scratch_folder
 
-CONNECT_SECONDS, WORKER_SECONDS = 4, 30
-# Text, because a worker with another version, or none, could not unpickle a function of ours.
-VERSION_PROBE = """
-try:
-    from mse.execution.cache import source_digest
-    from mse.version import __version__
-    found.append(f"{__version__} (source {source_digest()[:8]})")
-except Exception:
-    found.append("missing")
-"""
+CONNECT_SECONDS = 4
+# The scheduler's web server would listen on every interface, whatever `host` is.
+NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+# dask has glibc hand memory back at once, so that each of a year's arrays costs page faults.
+ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
 
 
 @contextmanager
 def local(workers: int) -> Iterator[Any]:
+    import dask
     from distributed import Client, LocalCluster
 
-    with (
-        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            # The scheduler's web server would listen on every interface, whatever `host` is.
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            worker_dashboard_address=None,
-            memory_limit=0,
-            local_directory=scratch,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    environment = "distributed.nanny.pre-spawn-environ"
+    with ExitStack() as stack:
+        scratch = stack.enter_context(scratch_folder())
+        stack.enter_context(script_hidden())
+        with (
+            dask.config.set({environment: dask.config.get(environment) | ALLOCATOR}),
+            ctrl_c_held(),
+        ):
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs=NO_DASHBOARD,
+                worker_dashboard_address=None,
+                memory_limit=0,
+                local_directory=str(scratch),
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+        yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+@contextmanager
+def ctrl_c_held() -> Iterator[None]:
+    """Processes started meanwhile never see Ctrl-C: we stop them, with no traceback from each."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it later would undo the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def script_hidden() -> Iterator[None]:
+    """A spawned process runs the user's script again, unless that is a package's `__main__`.
+
+    Workers need nothing from it, and one with no `if __name__` guard would start the study anew.
+    """
+    main = sys.modules["__main__"]
+    before, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = before
+
+
+@contextmanager
+def answering() -> Iterator[None]:
+    try:
+        yield
+    except OSError:
+        raise RunError("lost the scheduler; run the same command again to go on") from None
 
 
 @contextmanager
 def connected(given: Any) -> Iterator[Any]:
     """A user's own client is left open."""
     if not isinstance(given, str):
+        if getattr(given, "status", None) != "running" or not hasattr(given, "submit"):
+            raise InputError(f"client: expected an open dask Client or an address, found {given}")
         yield given
         return
     from distributed import Client
 
     try:
-        client = Client(given, timeout=CONNECT_SECONDS, set_as_default=False)
+        with warnings.catch_warnings(action="ignore"):  # We check the versions that matter.
+            client = Client(given, timeout=CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
         raise InputError(
             f"scheduler: expected an address such as tcp://host:8786 ({error})"
@@ -74,18 +116,34 @@ def queued(queue: Any) -> Iterator[Any]:
     """Workers as jobs of SLURM or PBS."""
     from distributed import Client
 
-    with job_cluster(queue) as cluster, Client(cluster, set_as_default=False) as client:
-        cluster.scale(jobs=queue.jobs)
+    with ExitStack() as stack:
+        cluster = stack.enter_context(job_cluster(queue))
+        client = stack.enter_context(Client(cluster, set_as_default=False))
         try:
-            client.wait_for_workers(1, timeout=queue.wait_minutes * 60)
-        except (TimeoutError, OSError, RuntimeError) as error:
-            raise RunError(f"no {queue.system} job started a worker: {error}") from None
+            cluster.sync(submit_jobs, cluster, queue.jobs)
+        except (OSError, RuntimeError, ValueError) as error:
+            cluster._created.clear()  # Or closing it asserts that the refused job has ended.
+            cause = str(error.__cause__ or error).strip()
+            raise RunError(f"[cluster]: {queue.system} did not take the job: {cause}") from None
+        deadline = time.monotonic() + queue.wait_minutes * 60
+        while not client.nthreads():
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"[cluster]: no {queue.system} job started a worker within wait_minutes"
+                    f" ({queue.wait_minutes:g}); see the queue and the jobs' logs"
+                )
+            time.sleep(0.2)
         yield client
 
 
-def job_cluster(queue: Any) -> Any:
-    import shutil
+async def submit_jobs(cluster: Any, jobs: int) -> None:
+    """`scale` submits in the background, where a refusal would be logged and then waited out."""
+    while len(cluster.worker_spec) < jobs:
+        cluster.worker_spec.update(cluster.new_worker_spec())
+    await cluster
 
+
+def job_cluster(queue: Any) -> Any:
     try:
         import dask_jobqueue
     except ImportError:
@@ -99,8 +157,7 @@ def job_cluster(queue: Any) -> Any:
     settings = queue.model_dump(
         exclude={"system", "jobs", "wait_minutes", "options"}, exclude_none=True
     )
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    scheduler |= queue.options.get("scheduler_options", {})
+    scheduler = NO_DASHBOARD | queue.options.get("scheduler_options", {})
     try:
         return kind(
             **{
@@ -112,31 +169,3 @@ def job_cluster(queue: Any) -> Any:
         )
     except (TypeError, ValueError) as error:
         raise InputError(f"[cluster]: {error}") from None
-
-
-def check_workers(client: Any, checked: set[str], wait: bool) -> int:
-    """Refuses a worker, new since the last call, with other code. Returns the threads there are."""
-    threads = client.nthreads()
-    if wait and not threads:
-        try:
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        except TimeoutError:
-            raise RunError(f"the scheduler has had no workers for {WORKER_SECONDS} s") from None
-        threads = client.nthreads()
-    if new := sorted(set(threads) - checked):
-        probe = f"(lambda found: (exec({VERSION_PROBE!r}, {{'found': found}}), found[0])[1])([])"
-        ours = f"{__version__} (source {source_digest()[:8]})"
-        for address, theirs in client.run(eval, probe, {}, workers=new, on_error="ignore").items():
-            if theirs != ours:
-                name = client.scheduler_info(n_workers=-1)["workers"].get(address, {}).get("name")
-                raise RunError(
-                    f"worker '{name}' at {address} is refused: its mse is {theirs}, and this one "
-                    f"is {ours}; install the same version on both"
-                )
-            checked.add(address)
-    return sum(threads.values())
-
-
-def as_task(client: Any, value: Any) -> Any:
-    with warnings.catch_warnings(action="ignore"):  # dask warns of any large task.
-        return client.submit(pickle.loads, pickle.dumps(value, protocol=5), pure=False)

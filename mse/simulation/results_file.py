@@ -1,7 +1,11 @@
 """Writes results.nc a block at a time, and opens it again."""
 
+import io
 import json
+import math
 import os
+import weakref
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +20,32 @@ CHUNK = 2000  # replicates
 LOADED_UP_TO = 500_000_000  # bytes
 
 
+class Sink(io.FileIO):
+    """Keeps a failed write from HDF5, which would crash on closing; `check` raises it instead."""
+
+    failure: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        rest = whole = memoryview(content).cast("B")
+        try:
+            while rest.nbytes and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return whole.nbytes
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+    def check(self) -> None:
+        if self.failure:
+            raise OSError(self.failure.errno, self.failure.strerror, str(self.name))
+
+
 class ResultsWriter:
     """Chunks that are never written take no space, and read as NaN."""
 
@@ -28,7 +58,10 @@ class ResultsWriter:
     ) -> None:
         import h5netcdf
 
-        self.file, self.spawning_unit = h5netcdf.File(path, "w"), spawning_unit
+        # With no cache of chunks, memory stays small and a failed write is known when it happens.
+        self.sink = Sink(path, "w+")
+        self.file, self.spawning_unit = h5netcdf.File(self.sink, "w", rdcc_nbytes=0), spawning_unit
+        self.kept = attributes.get("trajectories_kept", CHUNK)
         self.coordinates, self.datasets = coordinates, dict[str, Any]()
         self.file.attrs.update({"format_version": FORMAT_VERSION, **attributes})
         self.file.dimensions = {name: len(values) for name, values in coordinates.items()}
@@ -47,6 +80,8 @@ class ResultsWriter:
 
     def declare(self, name: str, variable: Variable, dtype: Any = float, **attributes: str) -> None:
         sizes = {"operating_model": 1, "procedure": 1, "series": 1}
+        if dtype is float and variable.dimensions[-1] != "replicate":
+            sizes["replicate"] = min(CHUNK, self.kept)
         chunks = [
             min(sizes.get(each, CHUNK), len(self.coordinates[each])) for each in variable.dimensions
         ]
@@ -63,6 +98,7 @@ class ResultsWriter:
         """`place` is the model and procedure; `values` have the replicate last, and end in the last
         year.
         """
+        self.sink.check()
         name, _, series = name.partition("/")
         if name not in self.datasets:
             self.declare(
@@ -70,22 +106,39 @@ class ResultsWriter:
                 VARIABLES.get(name)
                 or yearly("as the rule's", f"The rule's '{name.removeprefix('advice_')}'"),
             )
-        where: tuple[Any, ...] = (*place, slice(replicates.start, replicates.stop))
-        where += (self.coordinates["series"].index(series),) if series else ()
-        dataset = self.datasets[name]
-        if values.ndim == 2:
-            where += (slice(dataset.shape[-1] - len(values), None),)
-        dataset[where] = values.T
+        dataset, rows = self.datasets[name], np.ascontiguousarray(values.T)
+        inner = (self.coordinates["series"].index(series),) if series else ()
+        chunks = dataset.chunks
+        if rows.size == math.prod(chunks) and len(rows) == chunks[len(place)]:
+            corner = (*place, replicates.start, *inner, *[0] * (rows.ndim - 1))
+            if replicates.start % len(rows) == 0 and rows.dtype == dataset.dtype:
+                dataset.id.write_direct_chunk(corner, rows)  # Twice as fast as indexing.
+                return
+        years = [slice(dataset.shape[-1] - len(values), None)] * (rows.ndim - 1)
+        dataset[*place, replicates.start : replicates.stop, *inner, *years] = rows
 
     def close(self) -> None:
-        self.file.close()
+        try:
+            with self.sink:
+                self.file.close()
+        finally:
+            self.sink.check()  # The cause of any other error, since HDF5 reads back what it wrote.
 
 
 def open_results(path: str | os.PathLike[str]) -> Any:
     """A stored run, from its folder or its results.nc. A large one is read from disk as it
     is used.
     """
-    results = open_lazily(path)
+    return loaded_if_small(open_lazily(path))
+
+
+def tie_to(results: Any, cleanup: Callable[[], None]) -> None:
+    """Clean up when neither a lazily opened dataset nor any array taken from it is left."""
+    # They all refer to xarray's manager of the file. A variable can be dropped before its array.
+    weakref.finalize(results._close.__self__._manager, cleanup)
+
+
+def loaded_if_small(results: Any) -> Any:
     if results.nbytes <= LOADED_UP_TO:
         with results:
             return results.load()

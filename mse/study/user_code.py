@@ -9,6 +9,7 @@ import importlib
 import importlib.util
 import linecache
 import os
+import pickle
 import sys
 import threading
 import traceback
@@ -20,11 +21,22 @@ from typing import Any
 
 from mse.errors import InputError, suggestion
 from mse.execution.cache import digest
-from mse.execution.outside_reads import is_library, note_read, watching
+from mse.execution.outside_reads import READ_BY, USER_PACKAGE, is_library, note_read, watching
 from mse.study import bounds
 from mse.study.text_files import read_text
 
 LOADING = threading.RLock()
+# These reach outside by ways that Python does not report: compiled code, or other processes.
+UNSEEN_MODULES = {
+    *("h5py", "h5netcdf", "netCDF4", "tables", "pyarrow", "polars", "duckdb", "python_calamine"),
+    *("ctypes", "cffi", "rpy2", "juliacall", "importlib", "multiprocessing", "concurrent"),
+    *("joblib", "glob", "dbm", "shelve"),
+}
+UNSEEN_NAMES = {
+    *("environ", "getenv", "listdir", "scandir", "iterdir", "glob", "rglob", "exists", "is_file"),
+    *("isfile", "open_dataset", "load_dataset", "open_dataarray", "open_mfdataset", "read_hdf"),
+    *("read_parquet", "open_results"),
+}
 
 
 @dataclass(frozen=True)
@@ -43,13 +55,43 @@ class UserCode:
     def path(self) -> str:
         return self.sources[self.module][0]
 
+    @cached_property
+    def package(self) -> str:
+        return USER_PACKAGE + digest(self.sources)
+
+    @property
+    def reads(self) -> set[str]:
+        """What the code has been seen to take from outside, at any time in this process."""
+        return set(READ_BY[self.package])
+
+    def unseen_reads(self) -> set[str]:
+        """What its text suggests that it takes from outside, where we could not see it do so."""
+        found = set()
+        for path, text in self.sources.values():
+            imported = imports_of(text, Path(path), "")
+            used = {getattr(node, "attr", "") for node in ast.walk(ast.parse(text))}
+            used |= {name.rpartition(".")[2] for name in imported}
+            found |= (used & UNSEEN_NAMES) | (UNSEEN_MODULES & set(imported)) - set(self.sources)
+        return found
+
+    def libraries(self) -> dict[str, int]:
+        """When each library that it imports was installed: versions need not change with code."""
+        names = {
+            name.partition(".")[0]
+            for path, text in self.sources.values()
+            for name in imports_of(text, Path(path), "")
+        }
+        # The versions of NumPy and SciPy are in every key.
+        names -= {*self.sources, *sys.stdlib_module_names, "mse", "numpy", "scipy"}
+        files = {name: Path(origin(name) or "") for name in sorted(names)}
+        return {name: file.stat().st_mtime_ns for name, file in files.items() if file.is_file()}
+
     def load(self) -> Any:
-        package = f"_mse_user_{digest(self.sources)}"
+        package = self.package
         with LOADING, watching() as reads:
-            root: Any = sys.modules.get(package)
-            # What a file read while loading may have changed since.
-            if root is None or root.outside_reads:
-                root = install(package, self.sources)
+            # What it read, and may remember, can have changed since.
+            if package not in sys.modules or READ_BY[package]:
+                install(package, self.sources)
             try:
                 module = importlib.import_module(f"{package}.{self.module}")
             except (Exception, SystemExit) as error:
@@ -57,7 +99,7 @@ class UserCode:
                     f"{blame(error, self.paths) or self.path}: {explain(error)}"
                 ) from None
             finally:
-                root.outside_reads |= reads
+                READ_BY[package] |= reads
         function = getattr(module, self.function, None)
         if not callable(function):
             own = [
@@ -89,9 +131,50 @@ class LiveCode:
     def paths(self) -> set[str]:
         return {self.live.__code__.co_filename} if hasattr(self.live, "__code__") else set()
 
+    @property
+    def reads(self) -> set[str]:
+        return {"a function from Python"}
+
     def load(self) -> Any:
-        note_read("a function from Python")
         return self.live
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return unpack_live, (pack_live(self.live),)
+
+
+def pack_live(function: Any) -> bytes:
+    """With the code that it uses from the user's modules, which a worker may lack or have stale."""
+    import cloudpickle
+
+    with LOADING:
+        known = cloudpickle.list_registry_pickle_by_value()
+        own = [
+            module
+            for name, module in list(sys.modules.items())
+            if name not in known and is_users(name, module)
+        ]
+        try:
+            for module in own:
+                cloudpickle.register_pickle_by_value(module)
+            return cloudpickle.dumps(function)
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(
+                f"{getattr(function, '__name__', function)} cannot be sent to workers ({error});"
+                " put it in a file, or run with no workers"
+            ) from None
+        finally:
+            for name in cloudpickle.list_registry_pickle_by_value() - known:
+                cloudpickle.unregister_pickle_by_value(sys.modules[name])
+
+
+def is_users(name: str, module: Any) -> bool:
+    own = getattr(module, "__dict__", {})
+    file = str(own.get("__file__"))
+    return own.get("__name__") == name and file.endswith(".py") and not is_library(file)
+
+
+def unpack_live(packed: bytes) -> LiveCode:
+    return LiveCode(pickle.loads(packed))
 
 
 def explain(error: BaseException) -> str:
@@ -102,7 +185,10 @@ def explain(error: BaseException) -> str:
 def blame(error: BaseException, paths: set[str]) -> str:
     """The user's own line that an error passed through last."""
     own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in paths]
-    return f"{own[-1].filename}, line {own[-1].lineno}, `{own[-1].line}`" if own else ""
+    if not own:
+        return ""
+    # A worker has not the text of a function from Python.
+    return f"{own[-1].filename}, line {own[-1].lineno}" + f", `{own[-1].line}`" * bool(own[-1].line)
 
 
 def read_code(path: Path, function: str) -> UserCode:
@@ -155,13 +241,17 @@ def local_file(folder: Path, name: str) -> Path | None:
         if file.is_file():
             return file
     # A bare folder is a package too, unless a library has its name.
-    bare = place.is_dir() and (name != top or not installed(top))
+    bare = place.is_dir() and (name != top or not origin(top))
     return place / "__init__.py" if bare else None
 
 
-def installed(name: str) -> bool:
-    spec = importlib.util.find_spec(name)
-    return spec is not None and spec.origin is not None
+def origin(name: str) -> str | None:
+    """The file of a top-level module that Python can import."""
+    try:
+        spec = importlib.util.find_spec(name)
+    except ValueError:  # One that was made by hand, such as `__main__`.
+        return None
+    return spec.origin if spec else None
 
 
 class Finder:
@@ -199,17 +289,17 @@ class Finder:
             found = builtins.__import__(f"{self.package}.{name}", globals, locals, fromlist)
             return found if fromlist else sys.modules[f"{self.package}.{top}"]
         found = builtins.__import__(name, globals, locals, fromlist, level)
-        file = getattr(found, "__file__", None)
-        if level == 0 and file and not is_library(file):
-            note_read(file)
+        # A folder without an __init__.py has a path but no file.
+        for place in [getattr(found, "__file__", None), *getattr(found, "__path__", [])]:
+            if level == 0 and place and not is_library(place):
+                note_read(place)
         return found
 
 
-def install(package: str, sources: dict[str, tuple[str, str]]) -> types.ModuleType:
-    for name in [name for name in sys.modules if name.startswith(package)]:
+def install(package: str, sources: dict[str, tuple[str, str]]) -> None:
+    for name in [name for name in list(sys.modules) if name.startswith(package)]:
         del sys.modules[name]
     if not any(getattr(finder, "package", None) == package for finder in sys.meta_path):
         sys.meta_path.insert(0, Finder(package, sources))
-    root = sys.modules[package] = types.ModuleType(package)
-    vars(root).update(__path__=[], outside_reads=set())
-    return root
+    sys.modules[package] = types.ModuleType(package)
+    sys.modules[package].__path__ = []

@@ -16,7 +16,7 @@ from mse.workflow.plan import SHARED
 @dataclass(frozen=True)
 class Finished:
     block: Block
-    reusable: bool = True
+    reads: frozenset[str] = frozenset()  # from outside, which bar the block from the cache
 
 
 def run_batch(
@@ -39,5 +39,7 @@ def run_batch(
             if measures is not None:
                 statistics = measure_all(measures, shared | block, model.years, model.last_tac)
                 block = statistics | {name: block[name] for name in COUNTS}
-        finished[candidate.name] = Finished(block, reusable=not reads)
+        for code in (candidate.code, *(each.code for each in measures or [])):
+            reads |= set() if isinstance(code, str) else code.reads
+        finished[candidate.name] = Finished(block, frozenset(reads))
     return finished

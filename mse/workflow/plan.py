@@ -1,53 +1,61 @@
 """Which blocks a study needs, which of them are stored, and the jobs that make the rest."""
 
+import datetime
 import itertools
 import math
+import sys
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
-from mse.conditioning.cached import fit_key
+from mse.conditioning.cached import condition_all, fit_key
 from mse.conditioning.draws import Conditioned
 from mse.execution.blocks import Blocks
 from mse.execution.cache import digest, library_versions, source_digest
-from mse.execution.outside_reads import watching
 from mse.execution.runner import Runner, Shared
 from mse.performance.measures import Measure
-from mse.study.scenario import Study
+from mse.study.scenario import Candidate, Study
+from mse.study.user_code import UserCode
 
 SHARED = ""  # The block that a model's procedures share; no procedure can have this name.
 BATCH = 2000
 SIMULATING = ("execution", "study", "population", "management", "simulation", "workflow")
 
 
-def code_key(code: Any) -> str:
-    """Code that reads other files as it loads may differ from run to run in ways we cannot see."""
-    with watching() as reads:
-        if not isinstance(code, str):
-            code.load()
-    return uuid.uuid4().hex if reads else ""
+def is_plain(value: Any) -> bool:
+    """Whether `repr` tells all about a value, as it does not of a large table or an object."""
+    if type(value) in (dict, list, tuple):
+        return all(map(is_plain, value.items() if isinstance(value, dict) else value))
+    return value is None or isinstance(value, str | int | float | datetime.date | datetime.time)
+
+
+def unhashed(user: Candidate | Measure) -> set[str]:
+    """What a procedure or statistic is known, before it runs, to use that no hash covers."""
+    found = set() if is_plain(user.parameters) else {"an object as a parameter"}
+    if isinstance(user.code, UserCode):
+        found |= user.code.unseen_reads()
+    return found if isinstance(user.code, str) else found | user.code.reads
+
+
+def code_key(user: Candidate | Measure) -> Any:
+    """What the code's own digest leaves out. A random key is never found again."""
+    if unhashed(user):
+        return uuid.uuid4().hex
+    return user.code.libraries() if isinstance(user.code, UserCode) else {}
 
 
 class Plan:
     def __init__(
-        self,
-        study: Study,
-        fits: dict[str, Conditioned],
-        measures: list[Measure],
-        blocks: Blocks,
-        batch: int | None,
+        self, study: Study, measures: list[Measure], blocks: Blocks, batch: int | None
     ) -> None:
-        self.study, self.fits, self.measures, self.blocks = study, fits, measures, blocks
+        self.study, self.measures, self.blocks, self.batch = study, measures, blocks, batch
+        self.fits: dict[str, Conditioned] = {}
         self.prepared: dict[str, Shared] = {}
-        # Long-lived stocks have more numbers to hold for each replicate.
-        cells = max(
-            fit.draws.numbers[..., 0].size * len(study.models[name].keys.fleets)
-            for name, fit in fits.items()
-        )
-        batch = batch or (BATCH if cells < 100 else BATCH // 2)
-        edges = sorted({*range(0, study.keys.replicates, batch), study.kept, study.keys.replicates})
-        self.batches = [range(*ends) for ends in itertools.pairwise(edges)]
+        self.unhashed = {name: unhashed(each) for name, each in study.procedures.items()}
+        self.unhashed_by_measures = set().union(*map(unhashed, measures))
+        self.told: set[str] = set()
         keys = study.keys
         run = (
             keys.first_year,
@@ -64,19 +72,36 @@ class Plan:
         self.procedure_keys = {SHARED: ""} | {
             name: digest(
                 each.code.digest,
-                code_key(each.code),
+                code_key(each),
                 repr(each.parameters),
                 each.limits.model_dump(),
             )
             for name, each in study.procedures.items()
         }
-        self.measures_key = digest([(each.digest(), code_key(each.code)) for each in measures])
+        self.measures_key = digest([(each.digest(), code_key(each)) for each in measures])
+
+    def condition(self, runner: Runner) -> None:
+        self.fits = condition_all(self.study.models, runner)
+
+    @cached_property
+    def batches(self) -> list[range]:
+        study = self.study
+        # Long-lived stocks have more numbers to hold for each replicate.
+        cells = max(
+            fit.draws.numbers[..., 0].size * len(study.models[name].keys.fleets)
+            for name, fit in self.fits.items()
+        )
+        batch = self.batch or (BATCH if cells < 100 else BATCH // 2)
+        edges = sorted({*range(0, study.keys.replicates, batch), study.kept, study.keys.replicates})
+        return [range(*ends) for ends in itertools.pairwise(edges)]
 
     def keeps(self, replicates: range) -> bool:
         return replicates.start < self.study.kept
 
     def key(self, model: str, procedure: str, replicates: range) -> str:
-        statistics = "" if self.keeps(replicates) else self.measures_key
+        statistics = ""
+        if not self.keeps(replicates):
+            statistics = "no trajectories" if procedure == SHARED else self.measures_key
         return digest(self.model_keys[model], self.procedure_keys[procedure], statistics)
 
     def missing(self, only: Any = None) -> dict[tuple[str, range], list[str]]:
@@ -108,25 +133,33 @@ class Plan:
             )
         for (model, part, names), finished in runner.run("Simulating", jobs):
             for name in names:
-                self.blocks.save(
-                    self.key(model, name, part), part, finished[name].block, finished[name].reusable
-                )
+                outside = self.outside(name, part) | finished[name].reads
+                key = self.key(model, name, part)
+                self.blocks.save(key, part, finished[name].block, reusable=not outside)
+                if outside and runner.progress and name not in self.told:
+                    self.told.add(name)
+                    print(f"'{name}' is not cached: it uses {min(outside)}", file=sys.stderr)
+
+    def outside(self, procedure: str, replicates: range) -> set[str]:
+        if procedure == SHARED:
+            return set()
+        by_measures = set() if self.keeps(replicates) else self.unhashed_by_measures
+        return self.unhashed[procedure] | by_measures
 
     def operating_model(self, name: str) -> Shared:
         if name not in self.prepared:
             self.prepared[name] = Shared(prepare(self.study, name, self.fits[name]))
         return self.prepared[name]
 
-    def share_missing(self) -> float:
-        """Of the blocks with trajectories, which take nearly all the space."""
-        kept, pairs = (
-            range(self.study.kept),
-            list(itertools.product(self.study.models, self.procedure_keys)),
-        )
+    def share_missing(self, replicates: range) -> float:
+        """Of the blocks of some replicates, which all keep their trajectories or all do not."""
+        pairs = list(itertools.product(self.study.models, self.procedure_keys))
         missing = sum(
-            len(part) for pair in pairs for part in self.blocks.missing(self.key(*pair, kept), kept)
+            len(part)
+            for pair in pairs
+            for part in self.blocks.missing(self.key(*pair, replicates), replicates)
         )
-        return missing / (len(kept) * len(pairs))
+        return missing / max(len(replicates) * len(pairs), 1)
 
 
 def shared_out(

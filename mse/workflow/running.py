@@ -1,21 +1,20 @@
 """Runs a study."""
 
 import os
-import weakref
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from mse.conditioning.cached import condition_all
 from mse.errors import InputError
 from mse.execution.blocks import Blocks
-from mse.execution.output import check_space, publishing, scratch_folder
+from mse.execution.output import check_space, locked, scratch_folder, staged
 from mse.execution.runner import Runner
 from mse.performance.measures import measures_of
 from mse.performance.tables import Performance
 from mse.reporting.exports import assessment_table, write_csv
-from mse.simulation.results_file import LOADED_UP_TO, open_lazily, open_results
+from mse.simulation import results_file
+from mse.simulation.results_file import loaded_if_small, open_lazily, tie_to
 from mse.study.scenario import Study, load_study
 from mse.workflow.assembly import assemble
 from mse.workflow.plan import Plan
@@ -69,14 +68,13 @@ def run(
         raise InputError(f"batch_size: expected 1 or more, found {batch_size}")
     runner = runner_for(chosen, workers, client, progress)
     if out is not None:
-        run_into(Path(out), chosen, runner, report, batch_size)
-        return open_results(out)
+        return loaded_if_small(run_into(Path(out), chosen, runner, report, batch_size).results)
     with ExitStack() as stack:
         file = stack.enter_context(scratch_folder()) / "results.nc"
         compute(file, chosen, runner, batch_size)
-        results = open_results(file)
-        if results.nbytes > LOADED_UP_TO:  # It is read lazily, so its file must outlive this call.
-            weakref.finalize(results.variables["ssb"], stack.pop_all().close)
+        results = results_file.open_results(file)
+        if results.nbytes > results_file.LOADED_UP_TO:  # Its file must outlive this call.
+            tie_to(results, stack.pop_all().close)
         return results
 
 
@@ -84,41 +82,50 @@ def run_into(
     out: Path, study: Study, runner: Runner, report: bool, batch_size: int | None = None
 ) -> Performance:
     measures_of(study)  # Bad input should leave no folder behind.
-    with publishing(out, "run", [*RESULT_FILES, *["report.html"] * report]) as staging:
-        compute(staging / "results.nc", study, runner, batch_size)
-        with open_lazily(staging) as results:
-            performance = Performance(results)
-            write_csv(performance.table(), staging / "performance.csv")
-            write_csv(assessment_table(performance.fits), staging / "assessment.csv")
-            if report:
-                from mse.reporting.report import write_report
+    with locked(out):
+        with staged(out, "run", [*RESULT_FILES, *["report.html"] * report]) as staging:
+            compute(staging / "results.nc", study, runner, batch_size)
+            performance = summarise_into(staging, report)
+        # Under the lock, or these could be the results of the next run into this folder.
+        performance.results = open_lazily(out)
+    return performance
 
-                write_report(performance, staging)
-    performance.results = open_lazily(out)
+
+def summarise_into(folder: Path, report: bool) -> Performance:
+    with open_lazily(folder) as results:
+        performance = Performance(results)
+        write_csv(performance.table(), folder / "performance.csv")
+        write_csv(assessment_table(performance.fits), folder / "assessment.csv")
+        if report:
+            from mse.reporting.report import write_report
+
+            write_report(performance, folder)
     return performance
 
 
 def compute(file: Path, study: Study, runner: Runner, batch_size: int | None) -> None:
     measures = measures_of(study)
     with scratch_folder() as scratch:
-        blocks = Blocks(scratch)
-        results_bytes = bytes_of_results(study, len(measures))
-        check_space({file.parent: results_bytes})
+        plan = Plan(study, measures, Blocks(scratch), batch_size)
+        sizes = bytes_of_results(study, len(measures))
+        to_cache = sum(size * plan.share_missing(part) for part, size in sizes)
+        check_space({file.parent: sum(size for _, size in sizes), scratch: int(to_cache)})
         with runner:
-            plan = Plan(study, condition_all(study.models, runner), measures, blocks, batch_size)
-            check_space(
-                {file.parent: results_bytes, scratch: int(results_bytes * plan.share_missing())}
-            )
+            plan.condition(runner)
             plan.fill(runner)
             assemble(file, plan, runner)
 
 
-def bytes_of_results(study: Study, statistics: int) -> int:
-    """A little more than is usual: a procedure's diagnostics are not known until it runs."""
+def bytes_of_results(study: Study, statistics: int) -> list[tuple[range, int]]:
+    """For the replicates with trajectories, and for those without.
+
+    A little more than is usual: a procedure's diagnostics are not known until it runs.
+    """
     series, procedures = len(study.stock.model().indices), len(study.procedures)
     future = len(study.years) * (procedures * (11 + series) + 5)
     past = max(len(model.years) for model in study.models.values()) * (5 + series)
-    each_model = study.kept * (future + past) + study.keys.replicates * procedures * (
-        statistics + 4
-    )
-    return 8 * len(study.models) * each_model
+    # A statistic that is judged by its worst year takes a byte a year.
+    summary = procedures * (8 * (statistics + 5) + len(study.years))
+    kept, others = range(study.kept), range(study.kept, study.keys.replicates)
+    each = [(kept, 8 * (future + past) + summary), (others, summary)]
+    return [(part, len(study.models) * len(part) * size) for part, size in each]
