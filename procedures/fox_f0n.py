@@ -20,6 +20,8 @@ def fox_f0n(
     year. `recency` weights recent data more. `series` names those to use, and `gaps` splits one in
     two, leaving out the years between: { cpue = [1985, 1992] }.
     """
+    if not -np.exp(-2) < n <= 1:
+        raise ValueError("expected n from -0.135 to 1: a Fox yield curve has no other slopes")
     data = data.using(*series) if series else data
     for name, (first, last) in (gaps or {}).items():
         data = data.split(name, first, resume=last + 1)

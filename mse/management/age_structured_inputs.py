@@ -93,7 +93,13 @@ def inputs_of(
         raise InputError(
             f"the frozen model starts in {model.first_year}, after the data's first year"
         )
-    series = {name: each for name, each in model.series.items() if name in data.index}
+    series = {
+        part: each
+        for name, each in model.series.items()
+        # A series that has been split in two is fitted as two, each with its own catchability.
+        for part in ([name] if name in data.index else [f"{name}_early", f"{name}_late"])
+        if part in data.index
+    }
     if not series:
         raise InputError(
             f"the data have none of the frozen model's series: {', '.join(model.series)}"

@@ -1,6 +1,8 @@
 """The age-structured estimator in lanes: its likelihood, and the search over steepness and K.
 
-The search is in x = ln(h - 0.2) and y = ln K. Derivatives are by finite differences.
+The search is in x = ln(h - 0.2) and y = ln K. Derivatives are by finite differences, along and
+across the likelihood's valley: after a long history of heavy fishing that is so thin that steps
+along the axes would measure its walls, and the search would stop where it began.
 """
 
 from typing import NamedTuple
@@ -11,9 +13,9 @@ from mse.arrays import Array
 from mse.execution.compiling import jitable, kernel
 from mse.management import newton
 from mse.management.jets import Jet
-from mse.management.lanes import WIDTH, Lanes, exp, inlined, load, log, spread, store, table
+from mse.management.lanes import WIDTH, Lanes, exp, inlined, load, log, select, spread, store, table
 
-STEP = 1e-4
+STEP, PILOT_STEP = 1e-4, 1e-9
 SHORTFALL_PENALTY = 1000.0
 CONVERGED, COLUMNS = 5, 6
 SSB, AVAILABLE, EXPLOITABLE, BIOMASS, REPLACEMENT, PATHS = range(6)
@@ -192,20 +194,36 @@ def sample_nll(samples: Samples, work: Work) -> Lanes:
     return nll
 
 
+@inlined
+def _depletion(y: Lanes, work: Work) -> Lanes:
+    return load(work.ssb, len(work.ssb) - 1) * exp(0.0 - y)
+
+
 @jitable
-def _jet(values: Array, row: int) -> Jet:
-    """From values at the centre, then at +x, -x, +y, -y and +x+y."""
+def _valley(stock: Stock, x: Lanes, y: Lanes, work: Work, values: Array) -> tuple[Lanes, Lanes]:
+    """The slope dy/dx that holds the final depletion, and a step in y that changes it little."""
+    for row, (dx, dy) in enumerate(((PILOT_STEP, 0.0), (0.0, PILOT_STEP))):
+        project(stock, x + dx, y + dy, work)
+        store(values, row + 7, _depletion(y + dy, work))
+    depletion = load(values, 6)
+    by_x, by_y = load(values, 7) - depletion, load(values, 8) - depletion
+    steep = by_y > PILOT_STEP * depletion
+    tilt = select(steep, -by_x / by_y, 0.0)
+    return tilt, select(steep, STEP * PILOT_STEP * depletion / by_y, STEP)
+
+
+@jitable
+def _jet(values: Array, row: int, tilt: Lanes, rise: Lanes) -> Jet:
+    """From values at the centre, then at +u, -u, +v, -v and +u+v, for the steps u = STEP (1, tilt)
+    and v = (0, rise).
+    """
     f, right, left = load(values, row), load(values, row + 1), load(values, row + 2)
     up, down, corner = load(values, row + 3), load(values, row + 4), load(values, row + 5)
-    once, twice = 0.5 / STEP, 1.0 / STEP**2
-    return (
-        f,
-        (right - left) * once,
-        (up - down) * once,
-        (right + left - 2.0 * f) * twice,
-        (corner - right - up + f) * twice,
-        (up + down - 2.0 * f) * twice,
-    )
+    fu, fuu = (right - left) * (0.5 / STEP), (right + left - 2.0 * f) * (1.0 / STEP**2)
+    fy, fyy = (up - down) / (2.0 * rise), (up + down - 2.0 * f) / (rise * rise)
+    fuy = (corner - right - up + f) / (STEP * rise)
+    fxy = fuy - tilt * fyy
+    return f, fu - tilt * fy, fy, fuu - tilt * (fuy + fxy), fxy, fyy
 
 
 @kernel
@@ -230,11 +248,16 @@ def nearest_modes(
                 newton.begin(search, lane, starts[task, 0], starts[task, 1], bounds)
                 task_of[lane], busy, task = task, busy | 1 << lane, task + 1
         x, y = newton.trial(search)
-        for point, (dx, dy) in enumerate(((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1))):
-            penalty = project(stock, x + STEP * dx, y + STEP * dy, work)
+        tilt = rise = spread(0.0)
+        for point, (u, v) in enumerate(((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1))):
+            near_y = y + tilt * (STEP * u) + rise * (1.0 * v)
+            penalty = project(stock, x + STEP * u, near_y, work)
             store(values, point, penalty + index_nll(indices, work) + sample_nll(samples, work))
-            store(values, 6 + point, load(work.ssb, len(work.ssb) - 1) * exp(0.0 - y - STEP * dy))
-        finished, converged = newton.advance(search, _jet(values, 0), _jet(values, 6))
+            store(values, 6 + point, _depletion(near_y, work))
+            if point == 0:
+                tilt, rise = _valley(stock, x, y, work, values)
+        objective, guide = _jet(values, 0, tilt, rise), _jet(values, 6, tilt, rise)
+        finished, converged = newton.advance(search, objective, guide)
         for lane in range(WIDTH):
             if (finished & busy) >> lane & 1:
                 for column in range(CONVERGED):

@@ -26,6 +26,11 @@ class Decision:
     def tac(self) -> Array:
         return self.steps[-1][1]
 
+    @property
+    def fixed(self) -> bool:
+        """Whether the TAC was settled beforehand, so that the advice played no part."""
+        return self.steps[0][0] in ("agreed", "every")
+
 
 class Manager:
     def __init__(self, candidate: Candidate, first_year: int) -> None:

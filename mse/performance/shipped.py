@@ -165,10 +165,9 @@ def kobe(
     above the MSY biomass with no overfishing; yellow below it; orange and red the same with
     overfishing.
     """
-    healthy, overfishing = (
-        outcome.ssb >= outcome.ssb_msy,
-        outcome.harvest_rate > outcome.harvest_rate_msy,
-    )
+    healthy = outcome.ssb >= outcome.ssb_msy
+    # Fishing at exactly the MSY rate must not count as overfishing through rounding.
+    overfishing = outcome.harvest_rate > outcome.harvest_rate_msy * (1 + 1e-6)
     inside = (healthy == (quadrant in ("green", "orange"))) & (
         overfishing == (quadrant in ("orange", "red"))
     )

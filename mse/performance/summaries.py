@@ -5,6 +5,7 @@ or of a paired difference between two, is then the error of that mean.
 """
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -42,14 +43,22 @@ def summarise(values: Array, weights: Array, summary: str, interval: float) -> S
         return Summary(mean, (share * (filled - mean)).sum(axis=0))
     probability = {"lower": (1 - interval) / 2, "median": 0.5, "upper": (1 + interval) / 2}[summary]
     value = quantile(values, weights, probability)
-    # The density there, from the quantiles about two standard errors to either side.
-    reach = 2 * np.sqrt(probability * (1 - probability) / values.shape[1])
+    reach = bandwidth(probability, values.shape[1])
     ends = np.clip([probability - reach, probability + reach], 0, 1)
     sparsity = (quantile(values, weights, ends[1]) - quantile(values, weights, ends[0])) / (
         ends[1] - ends[0]
     )
     below = (share * np.where(values == value, 0.5, values < value)).sum(axis=0)
     return Summary(value, sparsity * (below.mean() - below))
+
+
+def bandwidth(probability: float, count: int) -> float:
+    """Hall and Sheather's: the density at a quantile is read from those this far to either side.
+
+    A narrower one is so noisy that it inflates the error of a paired difference.
+    """
+    z = NormalDist().inv_cdf(probability)
+    return (1.96**2 * 1.5 * NormalDist().pdf(z) ** 2 / (2 * z**2 + 1) / count) ** (1 / 3)
 
 
 def error_parts(influence: Array, draws: int) -> tuple[float, float]:

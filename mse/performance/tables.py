@@ -240,8 +240,13 @@ class Performance:
 
 
 def difference(first: Summary, second: Summary, draws: int) -> tuple[float, float, bool, float]:
-    gap, count = first.value - second.value, len(first.influence)
-    shrinking, lasting = error_parts(first.influence - second.influence, draws)
+    gap, count = first.value - second.value, max(len(first.influence), len(second.influence))
+    # A shorter run is the start of a longer one, with more weight on each of its replicates.
+    own, other = (
+        np.pad(each.influence * (count / len(each.influence)), (0, count - len(each.influence)))
+        for each in (first, second)
+    )
+    shrinking, lasting = error_parts(own - other, draws)
     error, room = math.sqrt(shrinking + lasting), (gap / Z) ** 2 - lasting
     needed = math.ceil(count * shrinking / room) if room > 0 and shrinking >= 0 else math.inf
     return gap, error, bool(abs(gap) > Z * error), needed

@@ -14,7 +14,7 @@ def biomass_blocks(table: pd.DataFrame) -> list[Block]:
                 "swept area (t)",
                 "CV",
                 "corrected median (t)",
-                f"{100 * table.attrs['interval']:g}% interval",
+                f"{100 * table.attrs['interval'][case]:g}% interval",
                 "CV",
             ]
         ]

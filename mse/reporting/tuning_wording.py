@@ -6,7 +6,7 @@ from mse.reporting.wording import Block, number
 
 
 def tuning_blocks(table: pd.DataFrame, seed: int) -> list[Block]:
-    columns = [name for name in table.columns[2:] if not name.endswith("_mc_error")]
+    columns = [name for name in table.columns[3:] if not name.endswith("_mc_error")]
 
     def cell(row: dict, column: str) -> str:
         value, error = row[column], row.get(f"{column}_mc_error")
@@ -14,12 +14,16 @@ def tuning_blocks(table: pd.DataFrame, seed: int) -> list[Block]:
             return "yes" if value else "NO"
         if error is not None:
             return f"{number(value)} ±{number(error, 1)}"
-        return "" if pd.isna(value) else f"{value:,.5g}"
+        if not isinstance(value, int | float):  # Another rule's parameter of the same name.
+            return "" if value is None else str(value)
+        return "" if pd.isna(value) else f"{value:,.10g}"
+
+    def label(row: dict) -> str:
+        return row["procedure"] + " [sees the truth]" * row["sees_truth"] + " *" * row["tuned"]
 
     rows = [["", *(name.replace("_", "\n", 1) for name in columns)]]
     rows += [
-        [row["procedure"] + " *" * row["tuned"], *(cell(row, name) for name in columns)]
-        for row in table.to_dict("records")
+        [label(row), *(cell(row, name) for name in columns)] for row in table.to_dict("records")
     ]
     notes = [
         f"* Tuned with seed {seed}. The figures, ± Monte Carlo error, are from fresh futures with"

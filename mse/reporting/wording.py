@@ -108,11 +108,11 @@ def worst_cases(performance: Performance) -> Block:
 def ties(performance: Performance, most: int = 12) -> Block:
     """The pairs that the replicates cannot separate."""
     differences = performance.differences()
-    tied = differences[
-        ~differences.distinct & ((differences.difference != 0) | (differences.mc_error != 0))
-    ]
+    # Two that are the same in every replicate need no remark, and one replicate has no error.
+    tied = differences[~differences.distinct & (differences.mc_error > 0)]
     notes = [
-        f"{row.procedure} and {row.other} on {performance.statistics[row.statistic].label}: "
+        f"{performance.label(row.procedure)} and {performance.label(row.other)} on"
+        f" {performance.statistics[row.statistic].label}: "
         + (
             f"about {row.replicates_needed:,.0f} replicates would be needed"
             if math.isfinite(row.replicates_needed)
@@ -161,8 +161,8 @@ def across_runs(runs: dict[str, Performance], differences: Any) -> list[Block]:
     between = differences[differences.run != differences.other_run]
     notes = [f"Left out, as the runs do not define them alike: {', '.join(unlike)}."] * bool(unlike)
     notes += [
-        f"{procedure} differs between {run} and {other} beyond Monte Carlo error on:"
-        f" {', '.join(each[each.distinct].statistic) or 'nothing'}."
+        f"{runs[run].label(procedure)} differs between {run} and {other} beyond Monte Carlo error"
+        f" on: {', '.join(each[each.distinct].statistic) or 'nothing'}."
         for (run, other, procedure), each in between.groupby(
             ["run", "other_run", "procedure"], sort=False
         )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
+from mse.errors import InputError
 from mse.management.decision import Decision, Manager
 from mse.management.records import Records
 from mse.population.cohorts import Cohorts
@@ -28,13 +29,30 @@ def simulate(world: World, candidate: Candidate) -> dict[str, Array]:
         decision = manager.decide(
             records, year, tac, log.truth(stock, year) if candidate.sees_truth else None
         )
-        tac, cut_pending = fishery.in_force(decision.tac, tac, cut_pending)
+        if decision.fixed:
+            tac = decision.tac
+        else:
+            if year == world.years[0]:
+                check_fallback(candidate, decision, tac, year)
+            tac, cut_pending = fishery.in_force(decision.tac, tac, cut_pending)
         wanted = fishery.wanted(tac, year)
         stock.fish(wanted, fishery.most)
         log.observed(records, year, observer.observe(stock, year, before_tac=False))
         log.record(records, year, decision, tac, wanted, stock)
+        if candidate.sees_truth:  # Only now: with late spawning, recruits join after the catch.
+            log.last_numbers = stock.numbers.copy()
         stock.end()
     return log.results()
+
+
+def check_fallback(candidate: Candidate, decision: Decision, last_tac: Array, year: int) -> None:
+    """A TAC of zero in its place would shut for good any rule that builds on the last TAC."""
+    if np.isnan(last_tac[0]) and not np.isfinite(decision.advice).all():
+        raise InputError(
+            f"procedure '{candidate.name}' gave no number for {year}, and there is no last TAC to"
+            " build or fall back on; give the scenario's last_tac, or this year's TAC in"
+            " limits.agreed"
+        )
 
 
 class Log:
@@ -62,16 +80,10 @@ class Log:
                 self.write(f"index/{name}", year, values)
 
     def truth(self, stock: Cohorts, year: int) -> Truth:
-        world, last_numbers = self.world, self.last_numbers
+        world = self.world
         projected = self.rows.get("recruitment", np.zeros(0))[: year - world.years[0]]
-        self.last_numbers = stock.numbers.copy()
-        return Truth(
-            year,
-            world,
-            self.last_numbers.copy(),
-            last_numbers,
-            [*world.history["recruitment"], *projected],
-        )
+        recruitment = [*world.history["recruitment"], *projected]
+        return Truth(year, world, stock.numbers.copy(), self.last_numbers, recruitment)
 
     def record(
         self,

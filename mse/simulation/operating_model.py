@@ -111,7 +111,11 @@ class Timeline:
 
 
 def reference_points(model: Model, draws: Draws, years: range) -> dict[str, Array]:
-    """Solved again only in years whose biology, productivity or sharing of the catch is new."""
+    """Solved again only in years whose biology, productivity or sharing of the catch is new.
+
+    A stock that cannot replace itself even unfished has none. It keeps those from before the
+    change, since against zero it would seem to be at no risk; `unviable` marks it.
+    """
     timeline, future = Timeline(model, draws), model.keys.future
 
     def regime(rates: Rates, year: int) -> Any:
@@ -125,7 +129,7 @@ def reference_points(model: Model, draws: Draws, years: range) -> dict[str, Arra
     solved = {}
     if all(np.array_equal(each, draws.biology[-1][key]) for key, each in unchanged.biology.items()):
         solved[id(unchanged), 1.0, *model.catch_shares(years[0]).values()] = draws.reference
-    found: dict[str, list[Array]] = {name: [] for name in REFERENCE_POINTS}
+    found: dict[str, list[Array]] = {name: [] for name in (*REFERENCE_POINTS, "unviable")}
     for year in years:
         rates = timeline.rates(year)
         if (key := regime(rates, year)) not in solved:
@@ -134,7 +138,9 @@ def reference_points(model: Model, draws: Draws, years: range) -> dict[str, Arra
                 rates, curve, model.catch_shares(year), timeline.productivity(year)
             )
             solved[key] = equilibrium.reference_points()
-        for name, values in found.items():
+        viable = np.broadcast_to(solved[key]["ssb_unfished"] > 0, draws.count)
+        found["unviable"].append(1.0 - viable)
+        for name in REFERENCE_POINTS:
             scale = 1.0 if name == "harvest_rate_msy" else timeline.factor(future.capacity, year)
-            values.append(np.broadcast_to(solved[key][name] * scale, draws.count))
+            found[name].append(scale * np.where(viable, solved[key][name], draws.reference[name]))
     return {name: np.array(values) for name, values in found.items()}

@@ -80,7 +80,8 @@ def lags(
 
     `parents` names the series that any others are parts of.
     """
-    future, delays = model.keys.future, {}
+    # `Data` holds on to the function below, so that must not hold on to the true model.
+    future, last_year, delays = model.keys.future, model.last_year, {}
     for kind, name in recorded.tables:
         sampling = (future.indices if kind.startswith("index") else future.compositions).get(name)
         if (kind, name) == ("total", "tac"):
@@ -98,6 +99,6 @@ def lags(
     def known_until(kind: str, name: str, year: int) -> int:
         whole = (parents or {}).get(name, name) if kind.startswith("index") else name
         delay, on_record = delays.get((kind, whole), (1, 0))
-        return max(year - delay, on_record if year > model.last_year else 0)
+        return max(year - delay, on_record if year > last_year else 0)
 
     return known_until

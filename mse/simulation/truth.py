@@ -41,7 +41,7 @@ class Truth:
 
     def reference_point(self, name: str) -> Array:
         """`ssb_unfished`, `ssb_msy`, `harvest_rate_msy` or `msy`."""
-        return self._world.reference(name)[max(self.year - self._world.years[0], 0)]
+        return self._world.reference(name)[self._nearest_year() - self._world.years[0]]
 
     def normal(self, name: str) -> Array:
         """A standard normal number, keyed like all others by name, replicate and year."""
@@ -85,6 +85,10 @@ class Truth:
                 low, high = np.where(over, low, catch), np.where(over, catch, high)
         return catch
 
+    def _nearest_year(self) -> int:
+        """Of the projection: a forecast can start before it, or run on past its end."""
+        return min(max(self.year, self._world.years[0]), self._world.years[-1])
+
     def _rates(self) -> Any:
         return self._world.timeline.rates(max(self.year, self._world.draws.first_year))
 
@@ -96,6 +100,6 @@ class Truth:
 
     def _fished(self, catch: Any) -> "Cohorts":
         world, cohorts = self._world, self._cohorts()
-        shares = world.fishery.shares[max(self.year, world.years[0])]
+        shares = world.fishery.shares[self._nearest_year()]
         cohorts.fish(shares * np.full(world.count, catch), 0.999)
         return cohorts

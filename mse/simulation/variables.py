@@ -68,6 +68,11 @@ VARIABLES = {
     "unconverged_years": Variable(
         PAIR, "years", "Years in which the rule's fit did not converge or ended on a bound"
     ),
+    "unviable_years": Variable(
+        MODEL,
+        "years",
+        "Years in which even an unfished stock would die out, so the old reference points stood",
+    ),
     "past_shortfall_years": Variable(
         MODEL,
         "years",

@@ -155,6 +155,7 @@ class World:
         """The history, the reference points and the unfished future, each (year, replicate)."""
         model, records = self.model, self.new_records()
         found = {name: self.reference(name) for name in self.source.reference}
+        found["unviable_years"] = found.pop("unviable").sum(axis=0)
         found |= {f"{name}_history": np.array(rows) for name, rows in self.history.items()}
         found["catch_history"] = self.wide(
             sum(map(model.recorded_catch, model.catch), np.zeros(1))[:, None]

@@ -221,6 +221,10 @@ def read_candidate(
         texts |= {Path(file): text for file, text in code.sources.values()}
     function, parameters = code.load(), with_files(table.parameters, path.parent, texts)
     sees_truth = getattr(function, "sees_truth", False)
+    if sees_truth and not getattr(function, "vectorized", True):
+        raise InputError(
+            f"{where}: a yardstick takes all replicates at once; it must be vectorized"
+        )
     check_arguments(function, 1 + sees_truth, parameters, where)
     description = table.description or (function.__doc__ or "").strip().split("\n")[0]
     return Candidate(name, code, parameters, table.limits, description, sees_truth)

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,13 @@ import numpy as np
 from mse.errors import InputError, suggestion
 from mse.execution.output import publishing
 from mse.management.decision import Decision, Manager
-from mse.management.records import Recorded, Records, check_year, real_data
+from mse.management.limits import is_decision_year
+from mse.management.records import check_year, real_data
 from mse.performance.exceptional import check_observations
 from mse.simulation.recorded import lags, recorded_history
 from mse.simulation.results_file import open_lazily
 from mse.study.scenario import Candidate, Study
+from mse.workflow.departures import WatchedRecords, departures
 from mse.workflow.real_records import real_records
 from mse.workflow.running import PathLike, as_study
 
@@ -46,10 +49,11 @@ def advise(
         raise InputError(f"last_tac: expected 0 or more tonnes, found {last_tac}")
     tested = recorded_history(base, loaded.last_tac)
     known_until = lags(base, tested, parents)
-    records = Records(recorded, 1, year, known_until)
+    records = WatchedRecords(recorded, 1, year, known_until)
+    enter_tacs(loaded, candidate, records, last_tac, own_table=tacs is not None)
     records.real = real_data(tested, loaded.keys.first_year, loaded.last_tac)
-    decision, last = replay(loaded, candidate, records, year, last_tac, notes)
-    notes += too_new(recorded, known_until, year)
+    decision, last = replay(loaded, candidate, records, notes)
+    notes += departures(base, tested, records, parents)
     advice = describe(candidate, year, last, decision, notes)
     if results is not None:
         with open_lazily(results) as stored:
@@ -80,66 +84,67 @@ def choose(study: Study, name: str) -> Candidate:
     return study.procedures[name]
 
 
-def replay(
+def enter_tacs(
     study: Study,
     candidate: Candidate,
-    records: Records,
-    year: int,
+    records: WatchedRecords,
     last_tac: float | None,
-    notes: list[str],
+    own_table: bool,
+) -> None:
+    """The scenario's TACs go over the stock's table, as in a run, but not over the user's own."""
+    tacs, agreed = records.book(("total", "tac"))[0], candidate.limits.agreed
+    given = {study.keys.first_year - 1: study.last_tac} | {int(key): agreed[key] for key in agreed}
+    for year, tac in given.items():
+        place = year - records.first
+        if tac is not None and 0 <= place < len(tacs) - 1:
+            tacs[place] = tacs[place] if own_table and np.isfinite(tacs[place]) else tac
+    if last_tac is not None:
+        tacs[-2] = last_tac
+
+
+def replay(
+    study: Study, candidate: Candidate, records: WatchedRecords, notes: list[str]
 ) -> tuple[Decision, float]:
     """Goes through the years since the study's first, so that the rule has its own past
     diagnostics.
     """
-    first, limits = study.keys.first_year, candidate.limits
+    first, year, limits = study.keys.first_year, int(records.years[-1]), candidate.limits
     manager, tacs = Manager(candidate, first), records.book(("total", "tac"))[0]
-    given = {first - 1: study.last_tac, **{int(each): tac for each, tac in limits.agreed.items()}}
-    for each, tac in given.items():
-        if (
-            tac is not None
-            and records.first <= each < year
-            and np.isnan(tacs[each - records.first])
-        ):
-            tacs[each - records.first] = tac
-    if last_tac is not None:
-        tacs[-2] = last_tac
-    last = float(tacs[-2])
-    needed = InputError(
-        f"this procedure needs the TAC of {year - 1}; give --last-tac. It is never guessed from the"
-        " last catch"
-    )
-    if (
-        math.isnan(last)
-        and (limits.need_last_tac or limits.every > 1)
-        and str(year) not in limits.agreed
-    ):
-        raise needed
+    last, assumed = float(tacs[-2]), []
+    catch_is_late = records.known_until("total", "catch", year) < year - 1
+    needed = limits.need_last_tac or catch_is_late or not is_decision_year(limits, year, first)
+    if math.isnan(last) and needed and str(year) not in limits.agreed:
+        raise InputError(
+            f"this procedure needs the TAC of {year - 1}; give --last-tac. It is never guessed from"
+            " the last catch"
+        )
     for each in range(max(first, records.first + 1), year):
         tac = manager.decide(records, each, tacs[[each - 1 - records.first]]).tac[0]
         if np.isnan(tacs[each - records.first]) and each < year - 1:
             tacs[each - records.first] = tac
+            assumed.append(each)
     decision = manager.decide(records, year, np.array([last]))
-    if not np.isfinite(decision.advice[0]) and str(year) not in limits.agreed:
+    if assumed and any(kind == "past" or name == "tac" for kind, name in records.read):
+        notes.append(
+            f"the TACs of {', '.join(map(str, assumed))} are taken to have been the procedure's"
+            " own; if they were not, give --tacs"
+        )
+    notes += [] if decision.fixed else fallbacks(decision, last, year)
+    return decision, last
+
+
+def fallbacks(decision: Decision, last: float, year: int) -> Iterator[str]:
+    if not np.isfinite(decision.advice[0]):
         if math.isnan(last):
             raise InputError(
                 f"the rule gave no number from these data; if it builds on the TAC of {year - 1},"
                 " give --last-tac"
             )
-        notes.append(
-            "the rule gave no number from these data, so the advice falls back on the last TAC"
-        )
+        yield "the rule gave no number from these data, so the advice falls back on the last TAC"
+    elif decision.advice[0] < 0:
+        yield "the rule advised less than zero, which counts as zero"
     if decision.diagnostics.get("converged", [1])[0] == 0:
-        notes.append("the rule's fit ended on a bound or did not converge")
-    return decision, last
-
-
-def too_new(recorded: Recorded, known_until: Any, year: int) -> list[str]:
-    return [
-        f"'{name}' is used up to {known_until('index', name, year)} only, with the lag that was"
-        " tested"
-        for name in recorded.index_time
-        if recorded.last_observed("index", name) > known_until("index", name, year)
-    ]
+        yield "the rule's fit ended on a bound or did not converge"
 
 
 def describe(

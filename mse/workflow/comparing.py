@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,7 @@ def comparison(results: Any, out: PathLike | None) -> tuple[dict[str, pd.DataFra
         runs = dict(zip(run_names(results), map(Performance, opened), strict=True))
         tables = {
             "comparison": stacked({name: summary_table(run) for name, run in runs.items()}),
-            "objectives": stacked({name: run.verdicts() for name, run in runs.items()}),
+            "objectives": stacked({name: objectives_table(run) for name, run in runs.items()}),
             "differences": differences(runs),
         }
         blocks = [
@@ -93,10 +94,13 @@ def summary_table(run: Performance) -> pd.DataFrame:
     return table
 
 
+def objectives_table(run: Performance) -> pd.DataFrame:
+    table = run.verdicts()
+    return table.assign(sees_truth=table.procedure.map(run.sees_truth))
+
+
 def differences(runs: dict[str, Performance]) -> pd.DataFrame:
-    """Within each run, every pair; between runs with as many replicates, each procedure with
-    itself.
-    """
+    """Within each run, every pair; between runs, each procedure with itself."""
     within = {}
     for name, run in runs.items():
         pairs = (
@@ -107,29 +111,34 @@ def differences(runs: dict[str, Performance]) -> pd.DataFrame:
         within[name] = run.differences(statistics=run.statistics, pairs=pairs).assign(
             other_run=name
         )
-    table, rows = stacked(within), []
-    for (name, run), (other_name, other) in itertools.combinations(runs.items(), 2):
-        if run.results.sizes["replicate"] == other.results.sizes["replicate"]:
-            shared = [each for each in run.procedures if each in other.procedures]
-            alike = [
-                key
-                for key, each in run.statistics.items()
-                if key in other.statistics and other.statistics[key].definition == each.definition
-            ]
-            draws = min(run.draws_of(run.reference), other.draws_of(other.reference))
-            for procedure, statistic in itertools.product(shared, alike):
-                own, theirs = (
-                    each.summary(each.reference, procedure, statistic) for each in (run, other)
-                )
-                found = difference(own, theirs, draws)
-                rows.append(
-                    [name, run.reference, statistic, procedure, procedure, *found, other_name]
-                )
-    return (
-        pd.concat([table, pd.DataFrame(rows, columns=table.columns)], ignore_index=True)
-        if rows
-        else table
-    )
+    table = stacked(within)
+    rows = [
+        [name, *row, other]
+        for name, other in itertools.combinations(runs, 2)
+        for row in between(runs[name], runs[other])
+    ]
+    if rows:
+        table = pd.DataFrame([*table.to_numpy().tolist(), *rows], columns=table.columns)
+    table["sees_truth"] = [
+        runs[row.run].sees_truth[row.procedure] or runs[row.other_run].sees_truth[row.other]
+        for row in table.itertuples()
+    ]
+    return table
+
+
+def between(run: Performance, other: Performance) -> Iterator[list[Any]]:
+    """On the statistics that both define alike."""
+    shared = [each for each in run.procedures if each in other.procedures]
+    alike = [
+        key
+        for key, each in run.statistics.items()
+        if key in other.statistics and other.statistics[key].definition == each.definition
+    ]
+    reused = [each.draws_of(each.reference) for each in (run, other)]
+    draws = min((count for count in reused if count > 1), default=1)
+    for procedure, statistic in itertools.product(shared, alike):
+        own, theirs = (each.summary(each.reference, procedure, statistic) for each in (run, other))
+        yield [run.reference, statistic, procedure, procedure, *difference(own, theirs, draws)]
 
 
 def as_markdown(blocks: list[Block]) -> str:

@@ -82,7 +82,7 @@ def revised(
         at = np.flatnonzero(moved)[-1]
         yield (
             f"{label} differs from the tested record by over {REVISED:.0%} in {moved.sum()} of its"
-            f" years; in {years[at]} it is {new[at]:,.6g} against {old[at]:,.6g}"
+            f" years; in {years[at]} it is {new[at]:,.10g} against {old[at]:,.10g}"
         )
 
 

@@ -39,6 +39,11 @@ def real_records(
                     f"no composition '{name}'; {suggestion(name, base.keys.compositions)}"
                 )
             sample = YearlyTable(file, problems, mark).proportions()
+            by_age = base.keys.compositions[name].classes == "age"
+            if by_age and not set(sample.classes) <= set(base.ages):
+                raise InputError(
+                    f"composition '{name}': expected ages within {base.ages[0]} to {base.ages[-1]}"
+                )
             model = replace(model, compositions={**model.compositions, name: sample})
     problems.raise_any()
     return recorded_history(model, None, base), parents
@@ -50,18 +55,24 @@ def with_catch(base: Model, table: YearlyTable, notes: list[str]) -> Model:
     for name in keys.history.ignore_columns:
         columns.pop(column_name(name), None)
     own = {name: [*map(column_name, keys.fleets[name].columns or [name])] for name in base.catch}
-    if set(columns) == {column for each in own.values() for column in each}:
+    known = {column for each in own.values() for column in each}
+    if set(columns) > known:  # Such as the TAC, or effort, beside the catch.
+        raise InputError(
+            f"{table.sheet.source}: the column '{min(set(columns) - known)}' belongs to no fleet;"
+            " remove it, or add it to a fleet's column"
+        )
+    if set(columns) != known and len(columns) + len(own) > 2:
+        notes.append(
+            f"the catch table's columns ({', '.join(columns)}) are not the model's fleets; their"
+            " sum is the catch"
+        )
+    if set(columns) == known:
         columns = {
             name: sum((columns[column] for column in each), np.zeros(1))
             for name, each in own.items()
         }
     elif len(own) == 1:
         columns = {next(iter(own)): sum(columns.values(), np.zeros(1))}
-    else:
-        notes.append(
-            f"the catch table's columns ({', '.join(columns)}) are not the model's fleets; their"
-            " sum is the catch"
-        )
     if years[0] != base.catch_years[0]:
         notes.append(
             f"the catches start in {years[0]}, but the procedure was tested with catches from"

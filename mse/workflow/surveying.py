@@ -56,7 +56,7 @@ def biomass(
     )
     table.attrs = {
         "drivers": {name: each.drivers for name, each in found.items()},
-        "interval": surveys[BASE].keys.interval,
+        "interval": {name: each.keys.interval for name, each in surveys.items()},
     }
     table.attrs["warnings"] = list(
         dict.fromkeys(text for each in surveys.values() for text in each.warnings)

@@ -177,6 +177,7 @@ def fresh_table(
     )
     for procedure in performance.procedures:
         row: dict[str, Any] = {"procedure": procedure, "tuned": procedure in settings}
+        row["sees_truth"] = performance.sees_truth[procedure]
         own = study.procedures.get(procedure)
         row |= dict.fromkeys(keys) | (
             {key: own.parameters.get(key, getattr(own.limits, key, None)) for key in keys}
