@@ -14,13 +14,17 @@ def arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--catch", metavar="FILE", help="your table of catches")
     parser.add_argument("--indices", metavar="FILE", help="your table of indices")
+    parser.add_argument("--catch-unit", choices=["kg", "t", "kt"], default="t", help="default: t")
     parser.add_argument("--decimal-mark", choices=[".", ","], help="settles numbers such as 1,234")
 
 
 def main(options: Namespace) -> None:
     from mse.workflow.starting import new
 
-    passed = {key: getattr(options, key) for key in ("stock", "catch", "indices", "decimal_mark")}
+    passed = {
+        key: getattr(options, key)
+        for key in ("stock", "catch", "indices", "catch_unit", "decimal_mark")
+    }
     scenario = new(options.folder, **passed)
     path = (subprocess.list2cmdline if os.name == "nt" else shlex.join)([str(scenario)])
     if options.catch:

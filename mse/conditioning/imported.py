@@ -33,6 +33,7 @@ def condition_imported(model: Model) -> Conditioned:
         model, past, comparison, {"sigma_r": past.stock["sigma"][model.last_year]}
     )
     draws = with_state_error(model, exact)
+    warnings += summary.yield_warnings(draws)
     rows = summary.estimates(draws, None, {})
     if exact.count == 1:  # The assessment's own values, rather than the draws' median.
         rows = [replace(row, estimate=float(exact.quantities[row.quantity][0])) for row in rows]

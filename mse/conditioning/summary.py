@@ -102,6 +102,14 @@ def draws_of(
     )
 
 
+def yield_warnings(draws: Draws) -> list[str]:
+    share = float((draws.reference["harvest_rate_msy"] > 0.99).mean())
+    text = (
+        f"in {share:.0%} of draws yield still rises at a harvest rate of 1, so MSY is taken there"
+    )
+    return [text] if share >= 0.01 else []
+
+
 def estimates(
     draws: Draws, best: dict[str, float] | None, errors: dict[str, float]
 ) -> list[Estimate]:

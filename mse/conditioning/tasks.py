@@ -107,6 +107,7 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
             warnings.append(
                 'with method = "priors", the indices only set their own catchability and error'
             )
+    warnings += summary.yield_warnings(draws)
     if len(model.keys.landing_fleets) > 1:
         alone = functools.partial(replace, summary.equilibrium_of(model, past))
         checks |= {

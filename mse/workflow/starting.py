@@ -16,6 +16,7 @@ from mse.management.records import fleet_catches
 from mse.study.content import content_folder, shipped_procedures, shipped_stocks
 from mse.study.model import LOGNORMAL_ZERO, load_stock
 from mse.study.schemas import schemas
+from mse.study.stock_keys import TONNES
 from mse.study.tables import Series, YearlyTable
 from mse.study.toml_files import read_toml
 
@@ -30,6 +31,7 @@ def new(
     stock: str | None = None,
     catch: PathLike | None = None,
     indices: PathLike | None = None,
+    catch_unit: str = "t",
     decimal_mark: str | None = None,
 ) -> Path:
     """Write a study into `folder`, and return its scenario's path. No file is ever replaced."""
@@ -38,6 +40,8 @@ def new(
             f"expected either --from with one of {', '.join(shipped_stocks())}; or --catch, with"
             " --indices if you have them"
         )
+    if catch_unit not in ("kg", "t", "kt"):
+        raise InputError(f"catch_unit: expected kg, t or kt, found {catch_unit!r}")
     with new_files(Path(folder)) as draft:
         if catch is None:
             scenario = copy_shipped(str(stock), draft)
@@ -46,6 +50,7 @@ def new(
                 Path(folder).resolve().name,
                 Path(catch),
                 Path(indices) if indices else None,
+                catch_unit,
                 decimal_mark,
                 draft,
             )
@@ -86,7 +91,7 @@ def copy_shipped(name: str, draft: Path) -> Path:
 
 
 def around_tables(
-    title: str, catch: Path, indices: Path | None, decimal_mark: str | None, draft: Path
+    title: str, catch: Path, indices: Path | None, unit: str, decimal_mark: str | None, draft: Path
 ) -> Path:
     problems, series = Problems(), dict[str, Series]()
     with problems.gathered():
@@ -97,7 +102,7 @@ def around_tables(
             table = YearlyTable(indices, problems, decimal_mark)
             series = {name: table.series(name, zero=LOGNORMAL_ZERO) for name in table.names()}
     problems.raise_any()
-    total, last = sum(fleets.values(), np.zeros(1)), int(years[-1])
+    total, last = TONNES[unit] * sum(fleets.values(), np.zeros(1)), int(years[-1])
     if not total.any():
         raise InputError(f"{catch}: expected some catch above 0")
     files = {
@@ -109,6 +114,7 @@ def around_tables(
     first_observed = min((int(each.years[0]) for each in series.values()), default=last)
     values = files | {
         "title": title,
+        "catch_unit": unit,
         "decimal_mark": decimal_mark,
         "ignored": [name for name in catch_table.names() if name not in fleets],
         "fleets": list(fleets),
