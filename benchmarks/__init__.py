@@ -1,0 +1,1 @@
+"""Speed, as ratios taken in one run. The tests' plain likelihoods are the baseline."""

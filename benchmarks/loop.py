@@ -1,0 +1,98 @@
+"""The closed loop's speed on one core, beside a plain loop's: python -m benchmarks.loop
+[ROW ...]
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import lambertw
+from threadpoolctl import threadpool_limits
+
+import mse
+from benchmarks import plain_loop
+from mse.conditioning.cached import condition_all
+from mse.execution.runner import Runner
+from mse.simulation.loop import simulate
+from mse.simulation.world import World
+from mse.workflow.plan import BATCH, prepare
+
+SCENARIOS = Path(__file__).parent.parent / "scenarios"
+FOX = {"procedures": {"fmsy": {"use": "fox_f0n", "parameters": {"n": 0.1}}}}
+QUICK_DRAWS = {"model": {"conditioning": {"method": "normal"}}}
+SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Row:
+    scenario: str
+    changes: dict[str, Any]
+    procedure: str
+    plain_rule: Callable[[dict[str, Any]], plain_loop.Rule]
+    plain_replicates: int
+    target: int
+
+
+fox = plain_loop.production(
+    "fox", lambda n: 1 - lambertw(n * np.e).real, use_cvs=True, use_timing=True
+)
+ROWS = {
+    "constant": Row(
+        "monkfish_robustness", {}, "constant_8000", plain_loop.constant, 200, 8_000_000
+    ),
+    "trend": Row("monkfish_robustness", {}, "trend", plain_loop.trend, 100, 5_000_000),
+    "schaefer": Row(
+        "monkfish_robustness",
+        {},
+        "f0.1",
+        plain_loop.production("schaefer", lambda n: (1 - n) / 2),
+        5,
+        1_000_000,
+    ),
+    "fox": Row("monkfish_robustness", FOX, "fmsy", fox, 5, 1_000_000),
+    "age_structured": Row(
+        "namibian_hake_omp", QUICK_DRAWS, "adopted", plain_loop.age_structured, 2, 30_000
+    ),
+}
+
+
+def measure(row: Row) -> tuple[float, float, float]:
+    """Our rate, the plain loop's, and the largest relative gap between their TACs."""
+    study = mse.load_study(SCENARIOS / f"{row.scenario}.toml").changed(row.changes).only(["base"])
+    model = prepare(study, "base", condition_all(study.models, Runner())["base"])
+    candidate, years = study.procedures[row.procedure], len(study.years)
+    world = World(model, 1, range(row.plain_replicates))
+    ours, start = simulate(world, candidate)["tac"].T, time.perf_counter()
+    plain = [
+        plain_loop.plain_tacs(world, each, row.plain_rule(candidate.parameters), candidate.limits)
+        for each in world.replicates
+    ]
+    plain_rate = world.count * years / (time.perf_counter() - start)
+    if not (gap := float(np.abs(ours / plain - 1).max())) < 0.005:
+        sys.exit(f"{row.procedure}: the two loops' TACs differ by {gap:.2%}")
+    times: list[float] = []
+    while sum(times) < SECONDS or len(times) < 3:
+        # A new batch each time, with its own draws, which no other procedure shares.
+        batch, start = range(len(times) * BATCH, (len(times) + 1) * BATCH), time.perf_counter()
+        simulate(World(model, 1, batch), candidate)
+        times.append(time.perf_counter() - start)
+    return BATCH * years / float(np.median(times)), plain_rate, gap
+
+
+def main(names: list[str]) -> None:
+    print("Replicate-years a second, on one core")
+    print(f"{'':16}{'mse':>12}{'plain loop':>12}{'ratio':>9}{'target':>12}{'TACs differ by':>16}")
+    for name in names or ROWS:
+        with threadpool_limits(1):
+            ours, plain, gap = measure(ROWS[name])
+        print(
+            f"{name:16}{ours:12,.0f}{plain:12,.0f}{ours / plain:9,.0f}{ROWS[name].target:12,}{gap:16.1e}"
+        )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
