@@ -5,7 +5,6 @@ or of a paired difference between two, is then the error of that mean.
 """
 
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
@@ -53,12 +52,14 @@ def summarise(values: Array, weights: Array, summary: str, interval: float) -> S
 
 
 def bandwidth(probability: float, count: int) -> float:
-    """Hall and Sheather's: the density at a quantile is read from those this far to either side.
+    """The density at a quantile is read from the quantiles this far to either side.
 
-    A narrower one is so noisy that it inflates the error of a paired difference.
+    The median has Hall and Sheather's width, as a narrower one is so noisy that it inflates the
+    error of a paired difference. In a tail that would be biased, so it is two standard errors.
     """
-    z = NormalDist().inv_cdf(probability)
-    return (1.96**2 * 1.5 * NormalDist().pdf(z) ** 2 / (2 * z**2 + 1) / count) ** (1 / 3)
+    if probability == 0.5:
+        return 0.97 / count ** (1 / 3)
+    return 2 * (probability * (1 - probability) / count) ** 0.5
 
 
 def error_parts(influence: Array, draws: int) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.performance.tables import Performance
-from mse.reporting.charts import Axis, Chart, Mark, Panel, Points, segments
+from mse.reporting.charts import Axis, Chart, Mark, Panel, Points, Text, segments
 from mse.reporting.colours import GREY, palette
 from mse.reporting.drawing import save
 from mse.reporting.wording import with_units
@@ -28,7 +28,12 @@ def save_front_figure(
             segments(x - 2 * dx, y, x + 2 * dx, y, colour=colour, width=0.8),
             segments(x, y - 2 * dy, x, y + 2 * dy, colour=colour, width=0.8),
         )
-        return [*errors, Points(x, y, colour=colour, label=label, size=size)]
+        numbers = [
+            Text(place[0], place[1], f" {name.rsplit(' ', 1)[1]}", "start")
+            for name, *place in zip(names, x, y, strict=True)
+            if name in front
+        ]
+        return [*errors, Points(x, y, colour=colour, label=label, size=size), *numbers]
 
     def axis(goal: str) -> Axis:
         statistic = performance.statistics[goal]
@@ -51,7 +56,7 @@ def save_front_figure(
             )
         )
     note = (
-        "On fresh random numbers; bars are two Monte Carlo errors. A point that looks beaten in one"
-        " panel is better in another."
+        "On fresh random numbers; bars are two Monte Carlo errors. Points are numbered as in"
+        " tuning.csv. One that looks beaten in a panel can be better in another."
     )
     save(Chart("The best trade-offs found", panels, size="medium", notes=[note]), path)

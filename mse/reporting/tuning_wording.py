@@ -6,12 +6,12 @@ from mse.reporting.wording import Block, number
 
 
 def tuning_blocks(table: pd.DataFrame, seed: int) -> list[Block]:
-    columns = [name for name in table.columns[3:] if not name.endswith("_mc_error")]
+    columns = [
+        name for name in table.columns[3:] if not name.endswith(("_mc_error", "meets_objectives"))
+    ]
 
     def cell(row: dict, column: str) -> str:
         value, error = row[column], row.get(f"{column}_mc_error")
-        if column == "meets_objectives":
-            return "yes" if value else "NO"
         if error is not None:
             return f"{number(value)} ±{number(error, 1)}"
         if not isinstance(value, int | float):  # Another rule's parameter of the same name.
@@ -19,7 +19,8 @@ def tuning_blocks(table: pd.DataFrame, seed: int) -> list[Block]:
         return "" if pd.isna(value) else f"{value:,.10g}"
 
     def label(row: dict) -> str:
-        return row["procedure"] + " [sees the truth]" * row["sees_truth"] + " *" * row["tuned"]
+        marks = " [sees the truth]" * row["sees_truth"] + " *" * row["tuned"]
+        return row["procedure"] + marks + " FAIL" * (not row.get("meets_objectives", True))
 
     rows = [["", *(name.replace("_", "\n", 1) for name in columns)]]
     rows += [
@@ -29,8 +30,11 @@ def tuning_blocks(table: pd.DataFrame, seed: int) -> list[Block]:
         f"* Tuned with seed {seed}. The figures, ± Monte Carlo error, are from fresh futures with"
         f" seed {seed + 1}."
     ]
-    if "meets_objectives" in table and (table.tuned & ~table.meets_objectives).any():
+    if "meets_objectives" in table:
         notes.append(
-            "A setting tuned to the very edge of an objective can miss it on fresh futures."
+            "All meet the objectives."
+            if table.meets_objectives.all()
+            else "FAIL: misses an objective. A setting tuned to the very edge of one can miss it on"
+            " fresh futures."
         )
     return [Block("Tuning, on the reference set", rows, notes + table.attrs["notes"])]

@@ -61,7 +61,7 @@ def with_catch(base: Model, table: YearlyTable, notes: list[str]) -> Model:
             f"{table.sheet.source}: the column '{min(set(columns) - known)}' belongs to no fleet;"
             " remove it, or add it to a fleet's column"
         )
-    if set(columns) != known and len(columns) + len(own) > 2:
+    if set(columns) != known and len(columns) > 1:
         notes.append(
             f"the catch table's columns ({', '.join(columns)}) are not the model's fleets; their"
             " sum is the catch"

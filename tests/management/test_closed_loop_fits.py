@@ -1,0 +1,42 @@
+"""The production models' warm-started fits in the shipped studies, against a global search."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+from mse.management.data import one_replicate
+from tests.plain_production import plain_fit
+from tests.simulation.helpers import QUICK, shipped, watch
+
+TIMED = {"use_cvs": True, "use_timing": True}
+CASES = {
+    "monkfish": ("monkfish_robustness", "effort_creep", "fmsy", "schaefer", {}),
+    "west": ("west_coast_hake_omp", "capacity_halves", "adopted", "fox", TIMED),
+    "south": ("south_coast_capensis_omp", "base", "adopted", "fox", TIMED),
+}
+
+
+def both_tacs(case, replicates, step):
+    scenario, model, name, estimator, options = CASES[case]
+    study = shipped(scenario, model=QUICK)
+    candidate, tacs = study.procedures[name], {}
+
+    def rule(data):
+        tacs[data.year] = candidate.code.load()(data, **candidate.parameters).tac
+        return tacs[data.year]
+
+    limits = candidate.limits.model_dump(exclude_unset=True)
+    seen = watch(study, rule, limits, models=[model], replicates=replicates)[1]
+    n = candidate.parameters["n"]
+    share = brentq(lambda x: (1 - x) * np.exp(-x) - n, 0, 1) if estimator == "fox" else (1 - n) / 2
+    for year in list(seen)[::-step]:
+        data = seen[year].split("cpue_glm", 1985, 1993) if case == "west" else seen[year]
+        for replicate in range(replicates):
+            plain = plain_fit(estimator, one_replicate(data, replicate), **options)
+            yield tacs[year][replicate], share * plain.r * plain.biomass
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_tac_is_that_of_a_global_search(case):
+    ours, plain = np.array(list(both_tacs(case, replicates=2, step=7))).T
+    np.testing.assert_allclose(ours, plain, rtol=0.01)
