@@ -1,7 +1,7 @@
 """Measures how a run scales: python benchmarks/scale.py [--replicates N] [--only PART]
 
-Each run is the real command, in a new process, on the monkfish base model over 20 years. Its fit
-and kernels are cached, and its blocks are not. Needs Linux or macOS.
+All on the monkfish base model over 20 years, with its fit and kernels cached and its blocks not.
+Needs Linux or macOS.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from mse.study.content import shipped_stocks
 from mse.workflow.plan import BATCH, SHARED, Plan
 
 LIMITS = {"max_tac": 14000, "max_increase": 0.05, "max_decrease": 0.15}
-TASKS = 1000
+TASKS = 400
 
 
 def scenario(folder: Path, rule: str, replicates: int, kept: int | None, copies: int = 1) -> Path:
@@ -69,9 +69,25 @@ def growth(folder: Path, replicates: int) -> None:
 
 
 def workers(folder: Path, replicates: int) -> None:
-    path = scenario(folder, "schaefer_f0n", replicates, BATCH, copies=6)
-    one, two = (measure(path, "--no-report", "--workers", count)[0] for count in "12")
-    print(f"Six Schaefer procedures, {replicates:,} replicates")
+    """Simulation alone, once the workers have started: the part that grows with a run."""
+    study = mse.load_study(scenario(folder, "schaefer_f0n", replicates // 2, BATCH, copies=6))
+
+    def simulate(runner: Runner, **changes: int) -> float:
+        changed = study.changed(**changes)
+        plan = Plan(changed, measures_of(changed), Blocks(folder / "scratch"), None)
+        plan.condition(runner)
+        start = time.perf_counter()
+        plan.fill(runner)
+        return time.perf_counter() - start
+
+    seconds = []
+    for count in (1, 2):
+        shutil.rmtree(folder / "cache" / "blocks", ignore_errors=True)
+        with Runner(count) as runner:
+            simulate(runner, replicates=200, seed=99)
+            seconds.append(simulate(runner))
+    one, two = seconds
+    print(f"Six Schaefer procedures, {study.keys.replicates:,} replicates")
     print(f"  one worker {one:.1f} s, two {two:.1f} s: {one / two:.2f} times as fast")
 
 
@@ -111,7 +127,7 @@ def tasks(*arguments: object) -> None:
 def main() -> None:
     parts = {each.__name__: each for each in (blocks, growth, workers)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=200_000)
+    parser.add_argument("--replicates", type=int, default=100_000)
     parser.add_argument("--only", choices=parts)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:

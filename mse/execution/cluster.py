@@ -20,6 +20,8 @@ CONNECT_SECONDS = 4
 NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 # dask has glibc hand memory back at once, so that each of a year's arrays costs page faults.
 ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
+# These feed the dashboard, and interrupt each job a hundred times a second to do so.
+UNWATCHED = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 
 
 @contextmanager
@@ -28,11 +30,12 @@ def local(workers: int) -> Iterator[Any]:
     from distributed import Client, LocalCluster
 
     environment = "distributed.nanny.pre-spawn-environ"
+    settings = UNWATCHED | {environment: dask.config.get(environment) | ALLOCATOR}
     with ExitStack() as stack:
         scratch = stack.enter_context(scratch_folder())
         stack.enter_context(script_hidden())
         with (
-            dask.config.set({environment: dask.config.get(environment) | ALLOCATOR}),
+            dask.config.set(settings),
             ctrl_c_held(),
         ):
             cluster = LocalCluster(

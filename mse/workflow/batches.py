@@ -31,8 +31,8 @@ def run_batch(
     """
     world = World(model, seed, replicates)
     shared = world.shared_results()
-    kept = shared if measures is None else {"past_shortfall_years": shared["past_shortfall_years"]}
-    finished = {SHARED: Finished(kept)}
+    counts = {name: values for name, values in shared.items() if name.endswith("_years")}
+    finished = {SHARED: Finished(shared if measures is None else counts)}
     for candidate in candidates:
         with watching() as reads:
             block = simulate(world, candidate)

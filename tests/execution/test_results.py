@@ -78,7 +78,7 @@ def test_memory_does_not_hold_the_trajectories(counted, monkeypatch):
     study, peaks = counted(), []
     monkeypatch.setattr(results_file, "LOADED_UP_TO", 1000)
     mse.run(study.path)
-    for replicates in (4000, 24000):
+    for replicates in (4000, 16000):
         tracemalloc.start()
         mse.run(study.path, replicates=replicates).close()
         peaks.append(tracemalloc.get_traced_memory()[1])

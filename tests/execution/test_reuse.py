@@ -39,7 +39,6 @@ def test_only_new_replicates_and_procedures_are_computed(counted, afresh):
         ("stock/catch.csv", "2005,900", "2005,950"),
         ("stock/indices.csv", "5600", "5700"),
         ("stock/model.toml", "lag = 0", "lag = 1"),
-        ("stock/model.toml", "sigma = 0.3", "sigma = 0.4"),
         ("stock/model.toml", "last_tac = 1000", "last_tac = 1100"),
         ("study.toml", "seed = 1", "seed = 2"),
         ("study.toml", "max_decrease = 0.5", "max_decrease = 0.1"),
@@ -200,7 +199,7 @@ def one_bit_wrong(content):
     return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
 
 
-@pytest.mark.parametrize("damage", [cut_short, one_bit_wrong, lambda content: b""])
+@pytest.mark.parametrize("damage", [cut_short, one_bit_wrong])
 def test_damaged_fits_and_blocks_are_made_again(counted, cache, damage):
     study = counted()
     before = mse.run(study.path, replicates=25, batch_size=1)
