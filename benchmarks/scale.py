@@ -82,10 +82,9 @@ def workers(folder: Path, replicates: int) -> None:
 
     seconds = []
     for count in (1, 2):
-        shutil.rmtree(folder / "cache" / "blocks", ignore_errors=True)
         with Runner(count) as runner:
-            simulate(runner, replicates=200, seed=99)
-            seconds.append(simulate(runner))
+            simulate(runner, replicates=200, seed=10 + count)  # A new seed finds no blocks.
+            seconds.append(simulate(runner, seed=20 + count))
     one, two = seconds
     print(f"Six Schaefer procedures, {study.keys.replicates:,} replicates")
     print(f"  one worker {one:.1f} s, two {two:.1f} s: {one / two:.2f} times as fast")

@@ -228,10 +228,12 @@ class Assembly:
         for (name, place), counts in self.yearly_counts.items():
             measure = measures[str(name)]
             worst = int(counts.argmax() if measure.traits.better == "lower" else counts.argmin())
-            column = self.writer.datasets[measure.name + BY_YEAR][
-                *place, :, worst + measure.years[0] - self.years[0]
-            ]
-            self.writer.write(measure.name, place, range(len(column)), column.astype(float))
+            yearly = self.writer.datasets[measure.name + BY_YEAR]
+            column = worst + measure.years[0] - self.years[0]
+            for batch in self.plan.batches:
+                # Whole rows: to pick one column out of the file costs a read for each replicate.
+                rows = yearly[*place, batch.start : batch.stop]
+                self.writer.write(measure.name, place, batch, rows[:, column].astype(float))
 
     def warnings(self) -> list[str]:
         by_text = defaultdict(list)
