@@ -103,6 +103,7 @@ def blocks(folder: Path, replicates: int) -> None:
     for batch, kind in zip(plan.batches, ("trajectories", "statistics"), strict=True):
         for name, label in labels.items():
             block = plan.blocks.read(plan.key(model, name, batch), batch)
+            assert block is not None
             start = time.perf_counter()
             for copy in range(20):
                 plan.blocks.save(str(copy), batch, block, reusable=False)
