@@ -19,7 +19,7 @@ from mse.conditioning.cached import condition_all
 from mse.execution.runner import Runner
 from mse.simulation.loop import simulate
 from mse.simulation.world import World
-from mse.workflow.plan import BATCH, prepare
+from mse.workflow.plan import LONG_BATCH, prepare
 
 SCENARIOS = Path(__file__).parent.parent / "scenarios"
 FOX = {"procedures": {"fmsy": {"use": "fox_f0n", "parameters": {"n": 0.1}}}}
@@ -77,10 +77,13 @@ def measure(row: Row) -> tuple[float, float, float]:
     times: list[float] = []
     while sum(times) < SECONDS or len(times) < 3:
         # A new batch each time, with its own draws, which no other procedure shares.
-        batch, start = range(len(times) * BATCH, (len(times) + 1) * BATCH), time.perf_counter()
+        batch, start = (
+            range(len(times) * LONG_BATCH, (len(times) + 1) * LONG_BATCH),
+            time.perf_counter(),
+        )
         simulate(World(model, 1, batch), candidate)
         times.append(time.perf_counter() - start)
-    return BATCH * years / float(np.median(times)), plain_rate, gap
+    return LONG_BATCH * years / float(np.median(times)), plain_rate, gap
 
 
 def main(names: list[str]) -> None:

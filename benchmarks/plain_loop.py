@@ -103,7 +103,8 @@ def refit(nll: Callable[[Array], Any], point: Array, bounds: Any) -> None:
     """Nelder-Mead from last year's answer, which `point` holds and gets."""
     while not np.isfinite(nll(point)):
         point[1] += 0.02
-    simplex = point + np.array([[0, 0], [-0.05, 0], [0, 0.05]])
+    inwards = np.copysign(0.05, np.mean(bounds[0]) - point[0])
+    simplex = point + np.array([[0, 0], [inwards, 0], [0, 0.05]])
     point[:] = minimize(
         nll, point, method="Nelder-Mead", bounds=bounds, options={"initial_simplex": simplex}
     ).x

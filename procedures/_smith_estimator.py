@@ -22,10 +22,16 @@ def unfished_biomass(index: Any, cvs: Any, f: Any) -> tuple[Any, Any]:
     positive.
     """
     seen = index > 0
-    y, weights = np.where(seen, index, 0), np.where(seen, 1 / (cvs * index) ** 2, 0)
-    p1, p2, p3, p4, p5 = ((weights * each).sum(axis=1) for each in (1, f, f * f, y, f * y))
-    b0 = (p3 * p4 - p2 * p5) / (p2 * p4 - p1 * p5)
-    q = (p2 * p4 - p1 * p5) / (p1 * p3 - p2**2)
+    y = np.where(seen, index, 0)
+    # The errors scale with the expected index, so a second pass takes its weights from the first.
+    # Weights from the observations themselves would favour the low ones.
+    expected = (y.sum(axis=1) / seen.sum(axis=1))[:, None]
+    for _ in range(2):
+        weights = np.where(seen, 1 / (cvs * expected) ** 2, 0)
+        p1, p2, p3, p4, p5 = ((weights * each).sum(axis=1) for each in (1, f, f * f, y, f * y))
+        b0 = (p3 * p4 - p2 * p5) / (p2 * p4 - p1 * p5)
+        q = (p2 * p4 - p1 * p5) / (p1 * p3 - p2**2)
+        expected = np.maximum(q[:, None] * (b0[:, None] - f), 0.1 * expected)
     # The first element of the inverse of the information matrix for (B0, q).
     variance = (p1 * b0**2 - 2 * p2 * b0 + p3) / (q**2 * (p1 * p3 - p2**2))
     return np.where(b0 > 0, b0, np.nan), np.sqrt(variance) / b0

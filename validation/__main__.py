@@ -1,11 +1,12 @@
 import re
 import sys
 from pathlib import Path
+from typing import Any
 
 from validation import assessments, closed_loops, data_poor
 
 PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
-TABLES = assessments.TABLES | closed_loops.TABLES | data_poor.TABLES
+TABLES: dict[str, Any] = {**assessments.TABLES, **closed_loops.TABLES, **data_poor.TABLES}
 
 
 def main(names: list[str]) -> None:

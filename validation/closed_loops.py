@@ -1,5 +1,7 @@
 """Projections and real advice against the studies."""
 
+from typing import Any
+
 import numpy as np
 
 import mse
@@ -65,7 +67,9 @@ def namibian_hake() -> Rows:
 def advice() -> Rows:
     rows = [["stock", "the rule's catch", "TAC"]]
     for stock in ("west_coast_hake", "south_coast_capensis"):
-        tables = {kind: STOCKS / stock / f"omp_2003_{kind}.csv" for kind in ("catch", "indices")}
+        tables: dict[str, Any] = {
+            kind: STOCKS / stock / f"omp_2003_{kind}.csv" for kind in ("catch", "indices")
+        }
         ours, theirs = (
             mse.advise(ROOT / "scenarios" / f"{stock}_omp.toml", "adopted", **tables),
             published(stock)["omp_2003"],

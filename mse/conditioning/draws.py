@@ -4,6 +4,7 @@ The closed loop cannot tell whether they came from a posterior, a bootstrap, pri
 program's assessment. An array that is the same for every draw has a last axis of length 1.
 """
 
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -33,19 +34,46 @@ class Draws:
     reference: dict[str, Array]  # before any change in the future
     quantities: dict[str, Array]
 
-    def take(self, replicates: range) -> "Draws":
+    def for_replicates(self, values: Array, replicates: range) -> Array:
         """Replicate i starts from draw i, counting round again when the draws run out."""
-        chosen = np.arange(replicates.start, replicates.stop) % self.count
+        if values.shape[-1] < self.count:
+            return values
+        start, stop = replicates.start % self.count, replicates.start % self.count + len(replicates)
+        if stop > 4 * self.count:
+            return values.take(np.arange(start, stop) % self.count, axis=-1)
+        rounds = range(0, stop, self.count)  # Slices copy several times as fast as `take`.
+        return np.concatenate(
+            [values[..., max(start - at, 0) : stop - at] for at in rounds], axis=-1
+        )
 
+    def take(self, replicates: range) -> "Draws":
         def pick(value: Any) -> Any:
             if isinstance(value, dict):
-                return {name: pick(each) for name, each in value.items()}
+                return OnDemand(value, pick)
             if isinstance(value, list):
                 return [pick(each) for each in value]
             per_draw = isinstance(value, np.ndarray) and value.shape[-1] > 1
-            return value.take(chosen, axis=-1) if per_draw else value
+            return self.for_replicates(value, replicates) if per_draw else value
 
-        return replace(self, **{**pick(vars(self)), "count": len(chosen)})
+        return replace(self, **{**pick(vars(self)), "count": len(replicates)})
+
+
+class OnDemand(Mapping[str, Any]):
+    """Another mapping's values, each converted when first read: the loop reads few of them."""
+
+    def __init__(self, source: Mapping[str, Any], convert: Callable[[Any], Any]) -> None:
+        self.source, self.convert, self.made = source, convert, dict[str, Any]()
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.made:
+            self.made[name] = self.convert(self.source[name])
+        return self.made[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.source)
+
+    def __len__(self) -> int:
+        return len(self.source)
 
 
 @dataclass(frozen=True)

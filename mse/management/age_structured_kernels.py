@@ -11,9 +11,9 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.execution.compiling import jitable, kernel
+from mse.execution.lanes import WIDTH, Lanes, exp, inlined, load, log, select, spread, store, table
 from mse.management import newton
 from mse.management.jets import Jet
-from mse.management.lanes import WIDTH, Lanes, exp, inlined, load, log, select, spread, store, table
 
 STEP, PILOT_STEP = 1e-4, 1e-9
 SHORTFALL_PENALTY = 1000.0

@@ -21,9 +21,12 @@ class Arrays(Mapping[str, Array]):
     """Named read-only arrays, each made when first asked for: most rules read few of them."""
 
     def __init__(
-        self, makers: Mapping[str, Callable[[], Array]], missing: Callable[[], Array] | None = None
+        self,
+        makers: Mapping[str, Callable[[], Array]],
+        missing: Callable[[], Array] | None = None,
+        tail: Callable[[str, int], Array] | None = None,
     ) -> None:
-        self._makers, self._missing = makers, missing
+        self._makers, self._missing, self._tail = makers, missing, tail
         self._made: dict[str, Array] = {}
 
     def __getitem__(self, name: str) -> Array:
@@ -146,6 +149,13 @@ class Data:
             index_time={name: self.index_time[part[0]] for name, part in parts.items()},
             _memory=memory,
         )
+
+
+def recent_index(data: "Data", series: str, years: int) -> Array:
+    """A series' last years, without the cost of copying the rest."""
+    if isinstance(data.index, Arrays) and data.index._tail and series in data.index:
+        return data.index._tail(series, years)
+    return np.array(data.index[series][..., -years:], float, order="C")
 
 
 def latest(values: Array, count: int = 1) -> Array:

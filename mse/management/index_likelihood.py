@@ -1,8 +1,8 @@
 """The lognormal likelihood of abundance indices, with each q and sigma in closed form, in lanes."""
 
 from mse.arrays import Array
+from mse.execution.lanes import Lanes, exp, inlined, load, log, select, spread
 from mse.management.jets import JET_ROWS, Jet, constant_jet, load_jet, store_jet
-from mse.management.lanes import Lanes, exp, inlined, load, log, select, spread
 from mse.management.log_indices import FREE, TOTAL, Layout
 
 # A series that a model can fit exactly would otherwise have an infinite likelihood.

@@ -6,7 +6,7 @@ It is a tuple of the value and its derivatives in x, y, xx, xy and yy; in a tabl
 from typing import TypeAlias
 
 from mse.arrays import Array
-from mse.management.lanes import Lanes, Mask, inlined, load, select, spread, store
+from mse.execution.lanes import Lanes, Mask, inlined, load, select, spread, store
 
 Jet: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 JET_ROWS = 6

@@ -9,8 +9,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError
 from mse.execution.compiling import kernel
-from mse.management.data import Data
-from mse.management.lanes import (
+from mse.execution.lanes import (
     Lanes,
     Mask,
     bits,
@@ -22,6 +21,7 @@ from mse.management.lanes import (
     spread,
     store,
 )
+from mse.management.data import Data
 
 # In a table of indices, an observation is a pair of rows: its logarithm and its weight. Each series
 # starts with a pair of its own: the sum of its weights, and 1 if its sigma is free or else 0.

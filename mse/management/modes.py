@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.execution.compiling import kernel
-from mse.management.lanes import inlined
+from mse.execution.lanes import inlined
 from mse.management.newton import VALUE, X, Y
 
 KEPT = 3

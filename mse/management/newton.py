@@ -22,8 +22,7 @@ import math
 
 from mse.arrays import Array
 from mse.execution.compiling import jitable
-from mse.management.jets import JET_ROWS, Jet, extrapolate, load_jet, select_jet, store_jet
-from mse.management.lanes import (
+from mse.execution.lanes import (
     Lanes,
     Mask,
     bits,
@@ -36,6 +35,7 @@ from mse.management.lanes import (
     store,
     table,
 )
+from mse.management.jets import JET_ROWS, Jet, extrapolate, load_jet, select_jet, store_jet
 
 # The rows of a search. When a lane finishes, the first five are its answer: the point, the
 # objective there, its curvature in x when y follows the ridge, and the trials that it took.

@@ -11,18 +11,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.execution.compiling import kernel
-from mse.management import newton
-from mse.management.index_likelihood import index_likelihood, interpolate
-from mse.management.jets import (
-    JET_ROWS,
-    Jet,
-    constant_jet,
-    extrapolate,
-    load_jet,
-    log_jet,
-    store_jet,
-)
-from mse.management.lanes import (
+from mse.execution.lanes import (
     WIDTH,
     Lanes,
     bits,
@@ -35,6 +24,17 @@ from mse.management.lanes import (
     spread,
     store,
     table,
+)
+from mse.management import newton
+from mse.management.index_likelihood import index_likelihood, interpolate
+from mse.management.jets import (
+    JET_ROWS,
+    Jet,
+    constant_jet,
+    extrapolate,
+    load_jet,
+    log_jet,
+    store_jet,
 )
 from mse.management.log_indices import Layout, Series, tabulate
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.execution.compiling import kernel
-from mse.management.lanes import inlined
+from mse.execution.lanes import inlined
 from mse.management.log_indices import Series
 from mse.management.modes import add_modes, take_starts
 from mse.management.newton import CURVATURE, TRIALS, X

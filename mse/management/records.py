@@ -78,6 +78,13 @@ class Records:
             values[:, unknown:-1] = self.stand_ins(kind, name, unknown, year)
         return values
 
+    def tail(self, name: str, year: int, count: int) -> Array:
+        """As `cut`, for an index's last years."""
+        stop = year - self.first + 1
+        values = self.book(("index", name))[:, (start := max(stop - count, 0)) : stop].copy()
+        values[:, max(self.known_until("index", name, year) - self.first + 1 - start, 0) :] = np.nan
+        return values
+
     def stand_ins(self, kind: str, name: str, unknown: int, year: int) -> Array:
         """The TACs stand in for catches not yet known, shared as the last known catch was."""
         tacs = self.book(("total", "tac"))[:, unknown : year - self.first]
@@ -93,9 +100,11 @@ class Records:
         def maker(kind: str, name: str) -> Callable[[], Array]:
             return lambda: self.cut(kind, name, year)
 
-        def arrays(kind: str, missing: Any = None) -> Arrays:
+        def arrays(kind: str, missing: Any = None, tail: Any = None) -> Arrays:
             return Arrays(
-                {name: maker(kind, name) for each, name in self.written if each == kind}, missing
+                {name: maker(kind, name) for each, name in self.written if each == kind},
+                missing,
+                tail,
             )
 
         def memory(key: Any) -> dict[str, Any]:
@@ -105,7 +114,7 @@ class Records:
             year=year,
             years=read_only(np.arange(self.first, year + 1)),
             last_tac=read_only(last_tac.copy()),
-            index=arrays("index"),
+            index=arrays("index", tail=lambda name, count: self.tail(name, year, count)),
             index_cv=arrays("index_cv"),
             index_time=dict(self.recorded.index_time),
             catch_by_fleet=arrays("catch_by_fleet"),

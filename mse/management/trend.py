@@ -5,7 +5,8 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError
 from mse.execution.compiling import kernel
-from mse.management.data import Data
+from mse.execution.lanes import WIDTH, inlined, load, log, select, spread, store, table
+from mse.management.data import Data, recent_index
 
 
 def index_slope(data: Data, series: str, years: int = 5) -> Array:
@@ -17,37 +18,36 @@ def index_slope(data: Data, series: str, years: int = 5) -> Array:
     """
     if years < 2:
         raise InputError(f"a slope needs 2 or more years, not {years}")
-    values = data.index[series]
-    window = latest_years(values.reshape(-1, values.shape[-1]), years)
-    return slopes(np.log(window, out=window)).reshape(values.shape[:-1])[()]
+    values = recent_index(data, series, 2 * years)
+    return slopes(values.reshape(-1, values.shape[-1]), years).reshape(values.shape[:-1])[()]
+
+
+@inlined
+def _latest_years(row: Array, window: Array, lane: int) -> None:
+    """The latest observation first; 0 where there is none."""
+    end = len(row) - 1
+    while end >= 0 and np.isnan(row[end]):
+        end -= 1
+    current = len(row) - 1 - end <= len(window)
+    for back in range(len(window)):
+        window[back, lane] = row[end - back] if current and back <= end else 0.0
 
 
 @kernel
-def latest_years(values: Array, years: int) -> Array:
-    window = np.full((years, len(values)), np.nan)
-    for replicate, row in enumerate(values):
-        end = len(row) - 1
-        while end >= 0 and np.isnan(row[end]):
-            end -= 1
-        if len(row) - 1 - end > years:
-            continue
-        for back in range(min(years, end + 1)):
-            if row[end - back] > 0:
-                window[back, replicate] = row[end - back]
-    return window
-
-
-@kernel
-def slopes(logs: Array) -> Array:
-    """(n Σxy − Σx Σy) / (n Σx² − (Σx)²), where row k of `logs` is at x = −k."""
-    count, x, xx, y, xy = np.zeros((5, logs.shape[1]))
-    for back, row in enumerate(logs):
-        for r in range(len(row)):
-            seen = 0.0 if np.isnan(row[r]) else 1.0
-            value = 0.0 if np.isnan(row[r]) else row[r]
-            count[r] += seen
-            x[r] -= seen * back
-            xx[r] += seen * back * back
-            y[r] += value
-            xy[r] -= value * back
-    return np.where(count > 1, (count * xy - x * y) / (count * xx - x * x), np.nan)
+def slopes(values: Array, years: int) -> Array:
+    """(n Σxy − Σx Σy) / (n Σx² − (Σx)²)"""
+    window = table(min(years, values.shape[1]))
+    found = table((len(values) + WIDTH - 1) // WIDTH)
+    for group in range(len(found)):
+        for lane in range(min(WIDTH, len(values) - group * WIDTH)):
+            _latest_years(values[group * WIDTH + lane], window, lane)
+        count = x = xx = y = xy = spread(0.0)
+        for back in range(len(window)):
+            value, year = load(window, back), -1.0 * back
+            seen, logarithm = select(value > 0.0, 1.0, 0.0), select(value > 0.0, log(value), 0.0)
+            count, x, xx = count + seen, x + seen * year, xx + seen * (year * year)
+            y, xy = y + logarithm, xy + logarithm * year
+        store(
+            found, group, select(count > 1.0, (count * xy - x * y) / (count * xx - x * x), np.nan)
+        )
+    return found.reshape(-1)[: len(values)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.errors import InputError, suggestion
 from mse.management.records import Recorded
-from mse.performance.summaries import quantile
+from mse.performance.summaries import quantiles
 from mse.performance.tables import Performance
 
 MOST_REPLICATES = 20_000
@@ -40,10 +40,8 @@ def check_observations(
             recorded.years.tolist(), recorded.tables["index", name].tolist(), strict=True
         ):
             if np.isfinite(value) and year in years:
-                lower, upper = (
-                    quantile(simulated[..., years.index(year)], weights, p)
-                    for p in (tail, 1 - tail)
-                )
+                then = simulated[..., years.index(year)]
+                lower, upper = quantiles(then, weights, [tail, 1 - tail]).tolist()
                 # An observation that was on record has no spread; one never simulated has no
                 # interval.
                 if lower < upper or (year >= chosen["year"][0] and lower == upper):

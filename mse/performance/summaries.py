@@ -5,6 +5,7 @@ or of a paired difference between two, is then the error of that mean.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,16 +18,20 @@ class Summary:
     influence: Array  # one a replicate, with mean zero
 
 
-def quantile(values: Array, weights: Array, probability: float) -> float:
+def quantiles(values: Array, weights: Array, probabilities: Any) -> Array:
     """Of (model, replicate) values, with a weight a model. Undefined values are left out."""
     known = ~np.isnan(values)
     if not known.any():
-        return np.nan
+        return np.full(len(probabilities), np.nan)
     if (weights == weights[0]).all():
         with np.errstate(invalid="ignore"):
-            return float(np.quantile(values[known], probability))
+            return np.quantile(values[known], probabilities)
     each = np.broadcast_to(weights[:, None], values.shape)[known]
-    return float(np.quantile(values[known], probability, weights=each, method="inverted_cdf"))
+    return np.quantile(values[known], probabilities, weights=each, method="inverted_cdf")
+
+
+def probabilities_of(interval: float) -> dict[str, float]:
+    return {"lower": (1 - interval) / 2, "median": 0.5, "upper": (1 + interval) / 2}
 
 
 def summarise(values: Array, weights: Array, summary: str, interval: float) -> Summary:
@@ -40,13 +45,11 @@ def summarise(values: Array, weights: Array, summary: str, interval: float) -> S
         filled = np.where(known, values, 0.0)
         mean = float((share * filled).sum(axis=0).mean())
         return Summary(mean, (share * (filled - mean)).sum(axis=0))
-    probability = {"lower": (1 - interval) / 2, "median": 0.5, "upper": (1 + interval) / 2}[summary]
-    value = quantile(values, weights, probability)
+    probability = probabilities_of(interval)[summary]
     reach = bandwidth(probability, values.shape[1])
     ends = np.clip([probability - reach, probability + reach], 0, 1)
-    sparsity = (quantile(values, weights, ends[1]) - quantile(values, weights, ends[0])) / (
-        ends[1] - ends[0]
-    )
+    value, low, high = quantiles(values, weights, [probability, *ends]).tolist()
+    sparsity = (high - low) / (ends[1] - ends[0])
     below = (share * np.where(values == value, 0.5, values < value)).sum(axis=0)
     return Summary(value, sparsity * (below.mean() - below))
 

@@ -13,7 +13,14 @@ import pandas as pd
 
 from mse.arrays import Array
 from mse.performance.measures import BY_YEAR
-from mse.performance.summaries import Summary, error_parts, monte_carlo_error, summarise
+from mse.performance.summaries import (
+    Summary,
+    error_parts,
+    monte_carlo_error,
+    probabilities_of,
+    quantiles,
+    summarise,
+)
 from mse.study.scenario import POOLED
 
 Z = 1.96
@@ -128,15 +135,12 @@ class Performance:
 
     def table(self) -> pd.DataFrame:
         """performance.csv. `mc_error` is that of the mean."""
+        probabilities = list(probabilities_of(self.interval).values())
         keys: list[tuple[str, str, str]] = [
             *itertools.product(self.rows, self.procedures, self.statistics)
         ]
         rows = [
-            [
-                *key,
-                *(self.figure(*key, summary)[0] for summary in SUMMARIES),
-                self.figure(*key, "mean")[1],
-            ]
+            [*key, *quantiles(*self.values(*key), probabilities), *self.figure(*key, "mean")]
             for key in keys
         ]
         return pd.DataFrame(

@@ -5,50 +5,56 @@ replicate is the same in any batch.
 """
 
 import hashlib
-from typing import Any
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from mse.arrays import Array
-
-RUN = 1000  # Replicates that share a generator; one each would cost more than the projection.
+from mse.execution.lanes import WIDTH
+from mse.simulation.chance_kernels import box_muller, exponentiate, uniforms
 
 
 class Chance:
     def __init__(self, seed: int, replicates: range) -> None:
         self.seed, self.replicates = seed, replicates
-        self.bits = np.random.SFC64(0)
-        self.generator = np.random.Generator(self.bits)
-        self.state: Any = self.bits.state
+        self.rows = math.ceil(len(replicates) / WIDTH)
 
-    def draw(self, method: str, process: str, year: int) -> Array:
-        first, stop = self.replicates.start // RUN * RUN, self.replicates.stop
-        values = np.empty(stop - first)
-        for start in range(first, stop, RUN):
-            key = f"{self.seed}/{process}/{year}/{start}".encode()
-            # Setting the state from a hash is ten times as quick as seeding a new generator.
-            words = np.frombuffer(hashlib.blake2b(key, digest_size=32).digest(), "<u8")
-            self.state["state"]["state"] = words
-            self.bits.state = self.state
-            getattr(self.generator, method)(out=values[start - first : start - first + RUN])
-        return values[self.replicates.start - first :]
+    def table(self, process: str, years: Sequence[int]) -> Array:
+        names = (f"{self.seed}/{process}/{year}".encode() for year in years)
+        keys = b"".join(hashlib.blake2b(name, digest_size=8).digest() for name in names)
+        return uniforms(np.frombuffer(keys, "<u8"), self.replicates.start, self.rows)
 
-    def normal(self, process: str, year: int) -> Array:
-        return self.draw("standard_normal", process, year)
+    def by_year(self, table: Array) -> Array:
+        return table.reshape(-1, self.rows * WIDTH)[:, : len(self.replicates)]
 
     def uniform(self, process: str, year: int) -> Array:
-        return self.draw("random", process, year)
+        return self.by_year(self.table(process, [year]))[0]
 
-    def autocorrelated(
-        self, process: str, years: range, rho: float, before: Array | None = None
-    ) -> dict[int, Array]:
-        """z[y] = ρ z[y−1] + √(1 − ρ²) η[y], with variance 1; stationary from the start unless
-        `before`.
+    def normal(self, process: str, year: int) -> Array:
+        return self.normals(process, [year])[0]
+
+    def normals(
+        self, process: str, years: Sequence[int], rho: float = 0.0, before: Array | None = None
+    ) -> Array:
+        """(year, replicate), with z[y] = ρ z[y−1] + √(1 − ρ²) η[y] and variance 1.
+
+        The series is stationary from its start, unless it goes on from `before`.
         """
-        found = {}
-        for year in years:
-            shock = self.normal(process, year)
-            before = found[year] = (
-                shock if before is None or not rho else rho * before + (1 - rho**2) ** 0.5 * shock
-            )
+        box_muller(
+            table := self.table(f"{process}/radius", years), self.table(f"{process}/angle", years)
+        )
+        found = self.by_year(table)
+        for row in found if rho else ():
+            if before is not None:
+                row[:] = rho * before + (1 - rho**2) ** 0.5 * row
+            before = row
         return found
+
+
+def exponentials(values: Array) -> Array:
+    """The same in every position, whatever the array's size. It may reuse `values`."""
+    flat = values.reshape(-1)
+    whole = flat if len(flat) % WIDTH == 0 else np.append(flat, np.zeros(-len(flat) % WIDTH))
+    exponentiate(whole.reshape(-1, WIDTH))
+    return whole[: len(flat)].reshape(values.shape)

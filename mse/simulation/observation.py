@@ -9,7 +9,7 @@ from mse.conditioning.parameters import Parameters, quantile
 from mse.management.records import Recorded, Records
 from mse.population.cohorts import Cohorts
 from mse.population.sampling import multinomial_proportions, noisy_proportions
-from mse.simulation.chance import Chance
+from mse.simulation.chance import Chance, exponentials
 from mse.study.future_keys import Sampling
 from mse.study.model import Model
 from mse.study.parameters import Distribution
@@ -95,17 +95,23 @@ class Observer:
         model, future = self.model, self.model.keys.future.indices[name]
         years, sigma = self.years_of("index", name, future), self.sigma(name)
         span = range(years[0], years[-1] + 1) if years else range(0)
-        noise = self.chance.autocorrelated(f"index {name}", span, future.autocorrelation)
-        factors = {}
+        noise = self.chance.normals(f"index {name}", span, future.autocorrelation)
+        drift = [
+            creep(model, name, year)
+            + (future.creep * (year - model.last_year) + np.log(future.bias))
+            * (year > model.last_year)
+            for year in span
+        ]
+        log_q = self.draws.indices[name]["log_catchability"]
+        if any(drift):
+            log_q = log_q + np.array(drift)[:, None]
+        noise *= sigma
+        if future.error == "lognormal":
+            table = exponentials(np.add(noise, log_q, out=noise))
+        else:
+            table = np.exp(log_q) * np.maximum(1 + noise, 0)
+        factors = {year: table[year - span.start] for year in years}
         for year in years:
-            drift = creep(model, name, year) + future.creep * max(year - model.last_year, 0)
-            log_q = self.draws.indices[name]["log_catchability"] + (
-                drift + np.log(future.bias) * (year > model.last_year)
-            )
-            if future.error == "lognormal":
-                factors[year] = np.exp(log_q + sigma * noise[year])
-            else:
-                factors[year] = np.exp(log_q) * np.maximum(1 + sigma * noise[year], 0)
             if model.keys.indices[name].aggregating:
                 factors[year] *= self.aggregating(year)
             if future.miss_probability:

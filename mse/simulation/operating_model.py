@@ -73,7 +73,10 @@ class Timeline:
 
     def biology(self, year: int) -> Biology:
         future, biology = self.future, dict(self.draws.biology[self.row(year)])
-        biology["mortality"] = biology["mortality"] * self.factor(future.natural_mortality, year)
+        mortality = biology["mortality"]
+        if (mortality == mortality[:, :1]).all():  # One exponential then serves every age.
+            mortality = mortality[:, :1]
+        biology["mortality"] = mortality * self.factor(future.natural_mortality, year)
         if future.weight:
             growth = self.factor(future.weight, year)
             counts = {
@@ -127,7 +130,7 @@ def reference_points(model: Model, draws: Draws, years: range) -> dict[str, Arra
 
     unchanged = timeline.rates(years[0])
     solved = {}
-    if all(np.array_equal(each, draws.biology[-1][key]) for key, each in unchanged.biology.items()):
+    if all((each == draws.biology[-1][key]).all() for key, each in unchanged.biology.items()):
         solved[id(unchanged), 1.0, *model.catch_shares(years[0]).values()] = draws.reference
     found: dict[str, list[Array]] = {name: [] for name in (*REFERENCE_POINTS, "unviable")}
     for year in years:

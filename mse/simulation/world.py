@@ -1,5 +1,6 @@
 """One batch of replicates of one model: everything that its procedures share."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,16 @@ from mse.arrays import Array
 from mse.conditioning.reconstruction import recruitment_sigma
 from mse.management.records import Records, real_data
 from mse.population.cohorts import Cohorts
-from mse.simulation.chance import Chance
+from mse.simulation.chance import Chance, exponentials
 from mse.simulation.implementation import Fishery
 from mse.simulation.observation import Observer, note
 from mse.simulation.operating_model import OperatingModel, Timeline
 from mse.simulation.recorded import lags
 from mse.study.model import during
+
+# glibc hands freed memory back to the system until it has seen one large block freed, and taking it
+# again, a page at a time, would cost a third of the loop's time.
+np.empty(31 * 2**20, np.uint8)
 
 
 class World:
@@ -53,14 +58,15 @@ class World:
             if self.source.draws.residual.any()
             else None
         )
-        found = {}
-        for year, z in self.chance.autocorrelated("recruitment", years, rho, before).items():
-            level = self.timeline.productivity(year) * np.exp(
-                -future.bias_correction * sigmas[year] ** 2 / 2
-            )
+        logs = self.chance.normals("recruitment", years, rho, before)
+        for row, sigma in zip(logs, sigmas.values(), strict=True):
+            row *= sigma
+            row -= future.bias_correction * sigma**2 / 2
+        found = dict(zip(years, exponentials(logs), strict=True))
+        for year, row in found.items():
+            row *= self.timeline.productivity(year)
             if (failure := future.recruitment_failure) and during(year, failure.years):
-                level = level * failure.factor
-            found[year] = level * np.exp(sigmas[year] * z)
+                row *= failure.factor
         return found
 
     def die_off(self, year: int) -> Any:
@@ -96,15 +102,15 @@ class World:
         cohorts = Cohorts(
             self.wide(draws.numbers), list(draws.spawners), self.timeline.stock_recruit()
         )
-        self.history = {name: list(self.wide(each)) for name, each in draws.history.items()}
+        self.redrawn: dict[int, dict[str, Any]] = {}
         self.generated: dict[int, dict[tuple[str, str], Any]] = {}
         self.last_numbers = draws.last_numbers
         self.past_shortfall = np.zeros(self.count)
         for name, factors in self.observer.factors.items():
             for year in (year for year in factors if year < draws.first_year):
-                observed = self.observer.index(
-                    name, year, draws.indices[name]["abundance"][year - first]
-                )
+                past = self.source.draws.indices[name]["abundance"][year - first]
+                abundance = self.source.draws.for_replicates(past, self.replicates)
+                observed = self.observer.index(name, year, abundance)
                 self.generated.setdefault(year, {}).update(
                     {("index", name): observed, ("index_cv", name): self.observer.cvs[name]}
                 )
@@ -117,11 +123,19 @@ class World:
             cohorts.fish(self.wide(wanted).copy(), model.keys.history.max_harvest_rate)
             self.generated[year] |= self.observer.observe(cohorts, year, before_tac=False)
             self.past_shortfall += sum(cohorts.catch) < 0.999 * wanted.sum()
-            for name, values in self.state(cohorts).items():
-                self.history[name][year - first] = values
+            self.redrawn[year] = self.state(cohorts)
             self.last_numbers = cohorts.numbers.copy()
             cohorts.end()
         self.present = cohorts
+
+    @cached_property
+    def history(self) -> dict[str, Array]:
+        """(year, replicate)"""
+        found = {name: self.wide(each).copy() for name, each in self.draws.history.items()}
+        for year, state in self.redrawn.items():
+            for name, values in state.items():
+                found[name][year - self.model.years[0]] = values
+        return found
 
     def state(self, cohorts: Cohorts) -> dict[str, Any]:
         return {
@@ -148,15 +162,14 @@ class World:
 
     def reference(self, name: str) -> Array:
         """(year, replicate)"""
-        chosen = np.arange(self.replicates.start, self.replicates.stop) % self.source.draws.count
-        return self.source.reference[name].take(chosen, axis=-1)
+        return self.source.draws.for_replicates(self.source.reference[name], self.replicates)
 
     def shared_results(self) -> dict[str, Array]:
         """The history, the reference points and the unfished future, each (year, replicate)."""
         model, records = self.model, self.new_records()
         found = {name: self.reference(name) for name in self.source.reference}
         found["unviable_years"] = found.pop("unviable").sum(axis=0)
-        found |= {f"{name}_history": np.array(rows) for name, rows in self.history.items()}
+        found |= {f"{name}_history": rows for name, rows in self.history.items()}
         found["catch_history"] = self.wide(
             sum(map(model.recorded_catch, model.catch), np.zeros(1))[:, None]
         ).copy()

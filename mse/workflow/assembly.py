@@ -10,15 +10,19 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.conditioning.draws import Conditioned
-from mse.errors import RunError
+from mse.errors import InputError, RunError
 from mse.execution.blocks import Block
 from mse.execution.cache import library_versions
 from mse.execution.runner import Runner
 from mse.performance.measures import BY_YEAR, Measure, capacity_changes, measure_all
 from mse.simulation.results_file import ResultsWriter, as_json
 from mse.simulation.variables import COUNTS, PAIR, VARIABLES, Variable
+from mse.study.bounds import MOST_TOML_BYTES
 from mse.study.model import Model
+from mse.study.model_keys import walk
 from mse.study.scenario import Study
+from mse.study.text_files import read_text
+from mse.study.variants import PATH_KEYS
 from mse.version import __version__
 from mse.workflow.plan import SHARED, Plan
 
@@ -29,6 +33,15 @@ FALLBACKS = {
     ),
     "unconverged_years": (
         "the rule's fit ended on a bound or did not converge; its estimates were used"
+    ),
+}
+MODEL_FALLBACKS = {
+    "past_shortfall_years": (
+        "with recruitment redrawn, some replicates could not supply the recorded catches"
+    ),
+    "unviable_years": (
+        "in some replicates the stock cannot replace itself even unfished, so they keep their"
+        " earlier reference points"
     ),
 }
 YEARLY_PARAMETERS = ("recruitment.residual.", "aggregating_proportion.")
@@ -60,10 +73,25 @@ def uncertain_quantities(fits: dict[str, Conditioned]) -> list[str]:
     return [name for name in dict.fromkeys(names) if name not in SAME_AS]
 
 
+def table_texts(study: Study) -> dict[Path, str]:
+    """The models' tables, but for workbooks and very large ones."""
+    found = {}
+    for model in (study.stock.model(), *study.models.values()):
+        for key, name in walk(model.keys):
+            if isinstance(name, str) and key.rpartition(".")[2] in PATH_KEYS:
+                path = Path(os.path.normpath(study.stock.path.parent / name))
+                if path not in found:
+                    try:
+                        found[path] = read_text(path, MOST_TOML_BYTES)
+                    except InputError:
+                        found[path] = "(not text, or over 1 MB)"
+    return found
+
+
 def study_text(study: Study) -> str:
     """Every file of the study, each under its path from the scenario."""
     parts, folder = [], study.path.absolute().parent
-    for path, text in study.texts.items():
+    for path, text in (study.texts | table_texts(study)).items():
         same_drive = path.absolute().drive == folder.drive
         name = Path(os.path.relpath(path, folder)).as_posix() if same_drive else path.name
         parts.append(f"# ==== {name} ====\n{text}")
@@ -172,9 +200,8 @@ class Assembly:
         )
         for name, values in shared.items():
             write(name, (row,), batch, values)
-        self.fallbacks["past_shortfall_years", SHARED][model] += int(
-            (shared["past_shortfall_years"] > 0).sum()
-        )
+        for name in MODEL_FALLBACKS:
+            self.fallbacks[name, SHARED][model] += int((shared[name] > 0).sum())
         if kept:
             draws, chosen = (
                 self.plan.fits[model].draws,
@@ -257,10 +284,7 @@ class Assembly:
                 each_model = ", ".join(
                     f"{name} {count:,}" for name, count in counts.items() if count
                 )
-                found.append(
-                    "with recruitment redrawn, some replicates could not supply the recorded"
-                    f" catches: {each_model}"
-                )
+                found.append(f"{MODEL_FALLBACKS[kind]}: {each_model}")
             else:
                 found.append(
                     f"{procedure}: '{kind}' is NaN in {counts.total():,} replicates, which its"

@@ -21,6 +21,9 @@ from mse.study.user_code import UserCode
 
 SHARED = ""  # The block that a model's procedures share; no procedure can have this name.
 BATCH = 2000
+# A large batch shares out the cost of each year's Python; a small one loses less to an
+# interruption.
+LONG_RUN, LONG_BATCH = 100_000, 8000
 SIMULATING = ("execution", "study", "population", "management", "simulation", "workflow")
 
 
@@ -91,7 +94,8 @@ class Plan:
             fit.draws.numbers[..., 0].size * len(study.models[name].keys.fleets)
             for name, fit in self.fits.items()
         )
-        batch = self.batch or (BATCH if cells < 100 else BATCH // 2)
+        usual = LONG_BATCH if self.study.keys.replicates >= LONG_RUN and cells <= 25 else BATCH
+        batch = self.batch or (usual if cells < 100 else BATCH // 2)
         edges = sorted({*range(0, study.keys.replicates, batch), study.kept, study.keys.replicates})
         return [range(*ends) for ends in itertools.pairwise(edges)]
 

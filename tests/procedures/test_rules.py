@@ -144,7 +144,8 @@ def test_smiths_estimator_is_weighted_least_squares():
             biomass.append(0.9 * biomass[-1] - each + 0.1 * b0)
         return q * np.array(biomass)
 
-    best, covariance = curve_fit(expected, None, index[0], [1000, 0.5], 0.2 * index[0], True)
+    first = expected(None, *curve_fit(expected, None, index[0], [1000, 0.5])[0])
+    best, covariance = curve_fit(expected, None, index[0], [1000, 0.5], 0.2 * first, True)
     b0, cv = module["unfished_biomass"](index, 0.2, module["removals"](catch, 0.9))
     assert (b0[0], cv[0] * b0[0]) == pytest.approx((best[0], covariance[0, 0] ** 0.5), rel=1e-5)
     assert np.isnan(

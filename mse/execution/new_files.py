@@ -1,0 +1,25 @@
+"""Writes files that are then the user's own, and so never replaces any."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mse.errors import InputError
+
+
+@contextmanager
+def new_files(folder: Path) -> Iterator[Path]:
+    """A place to write them first: on any failure, `folder` is left as it was."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; expected a folder")
+    with tempfile.TemporaryDirectory() as name:
+        yield (draft := Path(name))
+        files = sorted(path.relative_to(draft) for path in draft.rglob("*") if path.is_file())
+        for file in files:
+            if (folder / file).exists():
+                raise InputError(f"{folder / file} already exists; choose another folder")
+        for file in files:
+            (folder / file).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(draft / file, folder / file)
