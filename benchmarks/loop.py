@@ -92,9 +92,8 @@ def main(names: list[str]) -> None:
     for name in names or ROWS:
         with threadpool_limits(1):
             ours, plain, gap = measure(ROWS[name])
-        print(
-            f"{name:16}{ours:12,.0f}{plain:12,.0f}{ours / plain:9,.0f}{ROWS[name].target:12,}{gap:16.1e}"
-        )
+        rates = f"{ours:12,.0f}{plain:12,.0f}{ours / plain:9,.0f}"
+        print(f"{name:16}{rates}{ROWS[name].target:12,}{gap:16.1e}")
 
 
 if __name__ == "__main__":
