@@ -100,14 +100,19 @@ def trend(parameters: dict[str, Any]) -> Rule:
 
 
 def refit(nll: Callable[[Array], Any], point: Array, bounds: Any) -> None:
-    """Nelder-Mead from last year's answer, which `point` holds and gets."""
-    while not np.isfinite(nll(point)):
-        point[1] += 0.02
-    inwards = np.copysign(0.05, np.mean(bounds[0]) - point[0])
-    simplex = point + np.array([[0, 0], [inwards, 0], [0, 0.05]])
-    point[:] = minimize(
-        nll, point, method="Nelder-Mead", bounds=bounds, options={"initial_simplex": simplex}
-    ).x
+    """Nelder-Mead from last year's answer, which `point` holds and gets.
+
+    From a bound it tries the middle too, since it would otherwise miss a better mode there.
+    """
+    middle, results = np.mean(bounds[0]), []
+    on_bound = np.abs(point[0] - bounds[0]).min() < 0.01
+    for start in [point.copy(), np.array([middle, point[1]])][: 1 + on_bound]:
+        while not np.isfinite(nll(start)):
+            start[1] += 0.02
+        steps = np.array([[0, 0], [np.copysign(0.05, middle - start[0]), 0], [0, 0.05]])
+        options = {"initial_simplex": start + steps}
+        results.append(minimize(nll, start, method="Nelder-Mead", bounds=bounds, options=options))
+    point[:] = min(results, key=lambda result: result.fun).x
 
 
 def production(

@@ -105,6 +105,14 @@ def fish_pulse(
         for r in range(replicates):
             catch[f, r] = np.minimum(wanted[f, r], most * reach[f, r] * available[f, r])
             effort[f, r] = catch[f, r] / (available[f, r] + TINY)
+    if fleets == 1:  # It is within the ceiling already, and this halves the work of a fit's tape.
+        for r in range(replicates):
+            peak[r] = effort[0, r] / reach[0, r]
+        for s in range(killed.shape[1]):
+            for a in range(killed.shape[2]):
+                for r in range(replicates):
+                    fishing[s, a, r] = effort[0, r] * killed[0, s, a, r]
+        return
     spread_effort(killed, most, effort, fishing, peak, work[0])
     for f in range(fleets):
         for r in range(replicates):
