@@ -73,25 +73,9 @@ def fit_age_structured(data: Data, frozen: dict[str, Any]) -> AgeStructuredFit:
     stock = stock_of(model, data.year)
     indices, inputs, columns = inputs_of(model, stock, data)
     if memory["modes"] is None:
-        memory["modes"] = no_modes(len(inputs), kernels.COLUMNS)
-    modes, log_k = memory["modes"], math.log(model.k)
-    replicates, starts = take_starts(modes)
-    fresh = np.setdiff1d(np.arange(len(inputs)), replicates)
-    cold = [(math.log(h - 0.2), log_k) for h in (model.steepness, *COLD_STEEPNESSES)]
-    replicates = np.concatenate([replicates, fresh.repeat(len(cold))])
-    starts = np.concatenate([starts, np.tile(cold, (len(fresh), 1))])
-    bounds = (
-        *(math.log(h - 0.2) for h in STEEPNESS_BOUNDS),
-        log_k - math.log(K_RANGE),
-        log_k + math.log(K_RANGE),
-    )
-    add_modes(
-        modes,
-        replicates,
-        kernels.nearest_modes(
-            stock, indices, samples_of(model, stock), inputs, replicates, starts, bounds
-        ),
-    )
+        memory["modes"] = first_modes(model, memory.get("recorded")).repeat(len(inputs), axis=0)
+    modes = memory["modes"]
+    update_modes(model, stock, indices, inputs, modes)
     best = modes[:, 0].copy()
     paths, predicted = kernels.trajectories(stock, indices, inputs, best)
     parts = np.split(predicted, indices.views.starts[1:-1], axis=1)
@@ -105,6 +89,30 @@ def fit_age_structured(data: Data, frozen: dict[str, Any]) -> AgeStructuredFit:
     )
     memory["latest"] = data, fit
     return fit
+
+
+def first_modes(model: FrozenModel, recorded: Data | None) -> Array:
+    """Those of the real history, which every batch shares: so no replicate depends on another."""
+    modes = no_modes(1, kernels.COLUMNS)
+    if recorded is not None:
+        stock = stock_of(model, recorded.year)
+        update_modes(model, stock, *inputs_of(model, stock, recorded)[:2], modes)
+    return modes
+
+
+def update_modes(
+    model: FrozenModel, stock: kernels.Stock, indices: kernels.Indices, inputs: Array, modes: Array
+) -> None:
+    """Search from each replicate's modes, or from several steepnesses if it has none."""
+    log_k, reach = math.log(model.k), math.log(K_RANGE)
+    replicates, starts = take_starts(modes)
+    fresh = np.setdiff1d(np.arange(len(inputs)), replicates)
+    cold = [(math.log(h - 0.2), log_k) for h in (model.steepness, *COLD_STEEPNESSES)]
+    replicates = np.concatenate([replicates, fresh.repeat(len(cold))])
+    starts = np.concatenate([starts, np.tile(cold, (len(fresh), 1))])
+    bounds = (*(math.log(h - 0.2) for h in STEEPNESS_BOUNDS), log_k - reach, log_k + reach)
+    problem = stock, indices, samples_of(model, stock), inputs
+    add_modes(modes, replicates, kernels.nearest_modes(*problem, replicates, starts, bounds))
 
 
 def estimates(best: Array, paths: Array, table: dict[str, Array]) -> dict[str, Array]:

@@ -152,10 +152,10 @@ class Data:
 
 
 def recent_index(data: "Data", series: str, years: int) -> Array:
-    """A series' last years, without the cost of copying the rest."""
+    """A series' last years as (year, replicate), without the cost of copying the rest."""
     if isinstance(data.index, Arrays) and data.index._tail and series in data.index:
         return data.index._tail(series, years)
-    return np.array(data.index[series][..., -years:], float, order="C")
+    return np.array(np.atleast_2d(data.index[series])[:, -years:].T, float, order="C")
 
 
 def latest(values: Array, count: int = 1) -> Array:

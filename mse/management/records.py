@@ -54,10 +54,9 @@ class Records:
         self.real: Data | None = None
 
     def write(self, kind: str, name: str, year: int, values: Any) -> None:
+        self.written.setdefault((kind, name), {})[year] = values
         if (kind, name) in self.books:
             self.books[kind, name][:, year - self.first] = values
-        else:
-            self.written.setdefault((kind, name), {})[year] = values
 
     def book(self, key: tuple[str, str]) -> Array:
         if key not in self.books:
@@ -79,10 +78,16 @@ class Records:
         return values
 
     def tail(self, name: str, year: int, count: int) -> Array:
-        """As `cut`, for an index's last years."""
-        stop = year - self.first + 1
-        values = self.book(("index", name))[:, (start := max(stop - count, 0)) : stop].copy()
-        values[:, max(self.known_until("index", name, year) - self.first + 1 - start, 0) :] = np.nan
+        """An index's last years as (year, replicate), with no need of its book."""
+        years = range(max(year - count + 1, self.first), year + 1)
+        real, written = self.recorded.tables["index", name], self.written["index", name]
+        values, known = (
+            np.empty((len(years), self.replicates)),
+            self.known_until("index", name, year),
+        )
+        for row, each in zip(values, years, strict=True):
+            on_record = real[each - self.first] if each - self.first < len(real) else np.nan
+            row[:] = written.get(each, on_record) if each <= known else np.nan
         return values
 
     def stand_ins(self, kind: str, name: str, unknown: int, year: int) -> Array:

@@ -91,10 +91,9 @@ class Trial:
             replace(self.recorded, tables=tables), len(rows), self.year, everything_known
         )
         for name in self.recorded.index_time:
-            book = records.book(("index", name))
-            book *= np.random.default_rng(2).lognormal(0, 0.1, (REPLICATES, book.shape[1]))[
-                list(rows)
-            ]
+            noise = np.random.default_rng(2).lognormal(0, 0.1, (len(records.years), REPLICATES))
+            for year, value, each in zip(records.years, tables["index", name], noise, strict=False):
+                records.write("index", name, year, value * each[list(rows)])
         data = records.data(self.year, np.full(len(rows), self.last_tac * last))
         return Manager(self.candidate, self.year).ask(data)[0]
 
