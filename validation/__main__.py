@@ -3,10 +3,15 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from validation import assessments, closed_loops, data_poor
+from validation import assessments, closed_loops, data_poor, refits
 
 PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
-TABLES: dict[str, Any] = {**assessments.TABLES, **closed_loops.TABLES, **data_poor.TABLES}
+TABLES: dict[str, Any] = {
+    **assessments.TABLES,
+    **closed_loops.TABLES,
+    **data_poor.TABLES,
+    "refits": refits.table,
+}
 
 
 def main(names: list[str]) -> None:

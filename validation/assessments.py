@@ -4,7 +4,7 @@ from functools import partial
 
 import mse
 from mse.execution.runner import local_cores
-from mse.study.model import load_stock
+from mse.study.stock import load_stock
 from validation.published import STOCKS, Rows, beside, published
 
 # A column's heading, our quantity, and the names that the studies' tables give it.

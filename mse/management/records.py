@@ -10,7 +10,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError, Problems
 from mse.management.data import Arrays, Data, read_only
-from mse.study.model import LOGNORMAL_ZERO
+from mse.study.stock import LOGNORMAL_ZERO
 from mse.study.tables import YearlyTable
 
 

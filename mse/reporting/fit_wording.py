@@ -54,6 +54,8 @@ def side_by_side(fits: Fits) -> Block:
         "The best fit with its CV, over the draws' median. nll is the negative log likelihood,"
         " priors included."
     ]
+    if "nll" not in known:
+        notes = ["The estimate with its CV, over the draws' median."]
     if "aic" in known and len(fits) > 1:
         rows.append(["AIC over the first's", *aic_cells(fits)])
         notes.append("AIC is shown only for fits to the same data as the first, weighted alike.")

@@ -16,8 +16,9 @@ from mse.errors import InputError, Problems, suggestion
 from mse.study import bounds
 from mse.study.content import shipped_procedures
 from mse.study.functions import check_arguments, find_code, with_files
-from mse.study.model import Model, Stock, load_stock
+from mse.study.model import Model
 from mse.study.scenario_keys import Limits, ScenarioFile
+from mse.study.stock import Stock, load_stock
 from mse.study.toml_files import read_toml, validate
 from mse.study.user_code import LiveCode, UserCode
 from mse.study.variants import overlay, without_removed

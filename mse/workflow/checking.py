@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from mse.performance.measures import measures_of
-from mse.study.model import Model, load_stock
+from mse.study.model import Model
 from mse.study.model_keys import walk
 from mse.study.parameters import Distribution
 from mse.study.scenario import Study, load_study
+from mse.study.stock import load_stock
 from mse.study.toml_files import read_toml
 from mse.study.unit_slips import unit_warnings
 

@@ -17,9 +17,10 @@ from mse.execution.runner import Runner
 from mse.reporting.exports import assessment_table, write_csv
 from mse.simulation.results_file import as_json
 from mse.study.data_keys import Conditioning
-from mse.study.model import Model, load_stock
+from mse.study.model import Model
+from mse.study.stock import load_stock
 from mse.study.toml_files import validate
-from mse.workflow.assembly import fit_record
+from mse.workflow.results_header import fit_record
 
 Fits = dict[str, dict[str, Any]]
 DIAGNOSTICS = ("profile", "retrospective", "jitter")

@@ -14,7 +14,8 @@ from mse.conditioning.imported import condition_imported
 from mse.errors import InputError
 from mse.execution.new_files import new_files
 from mse.importing.ss3 import Synthesis
-from mse.study.model import Model, load_model, load_stock
+from mse.study.model import Model
+from mse.study.stock import load_model, load_stock
 from mse.study.variants import BASE
 
 SSB_TOLERANCE, MSY_TOLERANCE = 0.01, 0.03

@@ -6,7 +6,7 @@ from typing import Any
 
 from mse.performance.shipped import SHIPPED
 from mse.study.content import content_folder, shipped_procedures, shipped_stocks
-from mse.study.model import load_stock
+from mse.study.stock import load_stock
 from mse.study.toml_files import read_toml
 from mse.study.user_code import read_code
 

@@ -9,8 +9,9 @@ from mse.errors import InputError, Problems, suggestion
 from mse.management.records import Recorded, fleet_catches
 from mse.simulation.recorded import recorded_history
 from mse.study.bounds import LAST_YEAR
-from mse.study.model import LOGNORMAL_ZERO, NO_SERIES, Model
+from mse.study.model import NO_SERIES, Model
 from mse.study.sheets import column_name
+from mse.study.stock import LOGNORMAL_ZERO
 from mse.study.stock_keys import TONNES
 from mse.study.tables import Series, YearlyTable
 

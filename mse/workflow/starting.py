@@ -14,8 +14,8 @@ from mse.errors import InputError, Problems, suggestion
 from mse.execution.new_files import new_files
 from mse.management.records import fleet_catches
 from mse.study.content import content_folder, shipped_procedures, shipped_stocks
-from mse.study.model import LOGNORMAL_ZERO, load_stock
 from mse.study.schemas import schemas
+from mse.study.stock import LOGNORMAL_ZERO, load_stock
 from mse.study.stock_keys import TONNES
 from mse.study.tables import Series, YearlyTable
 from mse.study.toml_files import read_toml

@@ -10,7 +10,7 @@ import mse
 from mse.conditioning import diagnostics
 from mse.conditioning.best_fit import evaluate
 from mse.conditioning.sample import sample_priors
-from mse.study.model import load_stock
+from mse.study.stock import load_stock
 from tests.population.plain_model import Plain
 
 K, M = "recruitment.unfished_biomass", "biology.natural_mortality"

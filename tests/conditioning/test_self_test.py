@@ -8,7 +8,7 @@ from mse.conditioning import bootstrap
 from mse.conditioning.best_fit import best_fit, evaluate
 from mse.conditioning.optimiser import descend
 from mse.conditioning.tape import Tape, flatten
-from mse.study.model import load_stock
+from mse.study.stock import load_stock
 from tests.population.plain_model import Plain
 
 YEARS, SIMULATIONS = range(1990, 2010), 100

@@ -11,7 +11,7 @@ from mse.execution.runner import Runner
 from mse.management.data import one_replicate
 from mse.management.records import real_data
 from mse.simulation.recorded import recorded_history
-from mse.study.model import load_stock
+from mse.study.stock import load_stock
 from mse.workflow.freezing import write_frozen
 from tests.management import plain_age_structured as plain
 from tests.simulation.helpers import QUICK, ROOT, in_memory, shipped, watch

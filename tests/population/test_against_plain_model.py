@@ -11,7 +11,7 @@ import mse
 from mse.conditioning.best_fit import evaluate
 from mse.conditioning.parameters import RESIDUAL
 from mse.conditioning.tape import Tape
-from mse.study.model import load_stock
+from mse.study.stock import load_stock
 from mse.study.variants import overlay
 from tests.population.plain_model import Plain, settled
 

@@ -11,8 +11,8 @@ from mse.conditioning.summary import equilibrium_of
 from mse.population.cohorts import Cohorts
 from mse.population.likelihood import prior_penalty
 from mse.population.sampling import multinomial_proportions, noisy_proportions
-from mse.study.model import load_stock
 from mse.study.parameters import Distribution
+from mse.study.stock import load_stock
 
 timings = pytest.mark.parametrize("timing", ["start", "mid_year", "continuous"])
 FLEETS = """

@@ -5,7 +5,7 @@ import pytest
 
 import mse
 from mse.performance.measures import measures_of
-from mse.study.model import load_stock
+from mse.study.stock import load_stock
 from mse.workflow.trials import Dials
 from tests.simulation.helpers import ROOT, pair, shipped
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from mse.errors import InputError
-from mse.study.model import load_stock
+from mse.study.stock import load_stock
 
 DRAWS = {"m.csv": "draw,value\n1,0.2\n2,-0.1\n"}
 FAULTS = {

@@ -7,7 +7,7 @@ import pytest
 from mse.cli import main
 from mse.errors import InputError, Problems
 from mse.study import bounds
-from mse.study.model import load_stock
+from mse.study.stock import load_stock
 from mse.study.tables import YearlyTable
 from mse.study.unit_slips import unit_warnings
 
