@@ -92,7 +92,9 @@ class Trial:
         )
         for name in self.recorded.index_time:
             noise = np.random.default_rng(2).lognormal(0, 0.1, (len(records.years), REPLICATES))
-            for year, value, each in zip(records.years, tables["index", name], noise, strict=False):
+            for year, value, each in zip(
+                records.years.tolist(), tables["index", name], noise, strict=False
+            ):
                 records.write("index", name, year, value * each[list(rows)])
         data = records.data(self.year, np.full(len(rows), self.last_tac * last))
         return Manager(self.candidate, self.year).ask(data)[0]
