@@ -46,4 +46,5 @@ def main(options: Namespace) -> None:
     print(
         as_text(blocks + [Block("Notes", notes=table.attrs["notes"])] * bool(table.attrs["notes"]))
     )
-    print(f"\nWritten to {options.out}. Next: mse run {Path(options.out) / 'scenario.toml'}")
+    print("\nAdd history.last_tac to model.toml for rules that build on the last TAC.")
+    print(f"Written to {options.out}. Next: mse run {Path(options.out) / 'scenario.toml'}")

@@ -22,6 +22,7 @@ from mse.study.unit_slips import unit_warnings
 
 # An assessment's error is greatest today, and fades over this many years back.
 UNCERTAIN_YEARS = 5
+REPLAY_WARNING = 0.1
 
 
 def condition_imported(model: Model) -> Conditioned:
@@ -39,6 +40,12 @@ def condition_imported(model: Model) -> Conditioned:
         rows = [replace(row, estimate=float(exact.quantities[row.quantity][0])) for row in rows]
     replayed = assessed.replay(past) / past.series("spawners")[:-1] - 1
     rows.append(Estimate("replay_ssb_error", float(np.abs(np.median(replayed, axis=1)).max())))
+    if rows[-1].estimate > REPLAY_WARNING:
+        warnings.append(
+            "replaying the recorded catches misses the assessment's spawning biomass by up to"
+            f" {rows[-1].estimate:.0%}; it has process error or other catches, which the projection"
+            " lacks"
+        )
     pictures = summary.pictures(model, past, comparison) | {
         "priors": {},
         "posteriors": {},
@@ -87,8 +94,8 @@ def add_curve(model: Model, past: Past) -> list[str]:
     stated = isinstance(keys.steepness, float) and keys.sigma is not None
     if not stated and (used.sum() < 5 or not (spawners[used] * recruits[used] > 0).all()):
         raise InputError(
-            f"{model.where}: a stock-recruit curve needs 5 or more years with spawners and recruits"
-            " above 0"
+            f"{model.where}: a stock-recruit curve needs 5 or more years, all with spawners and"
+            " recruits above 0; choose them with assessment.recruitment_years"
         )
     if isinstance(keys.steepness, float) and isinstance(keys.unfished_biomass, float):
         steepness, unfished, sigma = keys.steepness * ones, keys.unfished_biomass * ones, None

@@ -108,10 +108,41 @@ def sample_normal(model: Model, space: Space, point: Array, root: Array) -> Samp
                 [points, more[((more >= space.low) & (more <= space.high)).all(axis=1)]]
             )
             if len(points) >= settings.draws:
-                return space.natural(points[: settings.draws]), True
+                return along_valley(model, space, point, root, points[: settings.draws])
         raise RunError(
             f"{model.where}: the normal approximation lies almost wholly outside the parameters' "
             'bounds; use conditioning.method = "posterior" or "bootstrap"'
         )
 
     return accepted(model, propose)
+
+
+def along_valley(
+    model: Model, space: Space, mode: Array, root: Array, points: Array
+) -> tuple[dict[str, Array], Any]:
+    """Moves each draw's K until today's log biomass is what the linear approximation says.
+
+    After heavy fishing the likelihood is a thin, curved valley, which straight draws soon leave:
+    most would crash the stock. Also returns whether each draw found such a K.
+    """
+    place = space.names.index(UNFISHED) if UNFISHED in space.names else None
+    if place is None or not (root[place].any() and space.logged[place]):
+        return space.natural(points), True
+
+    def log_biomass(each: Array) -> Array:
+        past = reconstruct(model, Parameters.given(model, space.natural(each)), True)
+        return np.log(
+            (past.last_numbers * past.rates[model.last_year].fecundity).sum(axis=(0, 1)) + 1e-300
+        )
+
+    steps = 1e-7 * np.eye(len(mode))
+    above, below = np.split(log_biomass(mode + np.vstack([steps, -steps])), 2)
+    target = log_biomass(mode[None]) + (points - mode) @ ((above - below) / 2e-7)
+    low, high = (
+        np.clip(points[:, place] + reach, space.low[place], space.high[place]) for reach in (-1, 1)
+    )
+    for _ in range(26):
+        points[:, place] = middle = (low + high) / 2
+        miss = log_biomass(points) - target
+        low, high = np.where(miss < 0, middle, low), np.where(miss < 0, high, middle)
+    return space.natural(points), np.abs(miss) < 0.01

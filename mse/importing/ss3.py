@@ -10,6 +10,7 @@ from mse.arrays import Array
 from mse.errors import InputError
 from mse.importing.ss3_report import Report, at_age
 from mse.importing.ss3_structure import Source, refuse_unsupported, sources, stock_recruit
+from mse.study.future_keys import STILL_RUNNING, usual_sampling
 
 MEASURES = {0: "survey", 1: "survey", 30: "spawning", 33: "recruits"}
 OTHER_UNITS = {
@@ -17,7 +18,6 @@ OTHER_UNITS = {
     31: "it is of recruitment deviations",
     34: "it is of depletion",
 }
-STILL_RUNNING = 3  # years since a series' last observation
 
 
 class Synthesis:
@@ -31,7 +31,9 @@ class Synthesis:
         series = report.table("TIME_SERIES", "yr", "era", "spawnbio")
         self.series = series[series["era"] == "TIME"]
         numbers = numbers[(numbers["beg/mid"] == "B") & numbers["era"].isin(["TIME", "FORE"])]
-        if self.series.empty or not set(self.series["yr"]) <= set(numbers["yr"]):
+        if self.series.empty or set(self.series["yr"]) != set(
+            numbers["yr"][numbers["era"] == "TIME"]
+        ):
             raise InputError(
                 f"{report.path}: TIME_SERIES or NUMBERS_AT_AGE lacks years; is the file cut short?"
             )
@@ -113,7 +115,7 @@ class Synthesis:
                     source.index_units, f"its units ({source.index_units}) are not of abundance"
                 )
             elif source.index_error < 0 or not (rows["obs"] > 0).all():
-                cause = "its errors are not lognormal"
+                cause = "its errors are not lognormal, or an observation is not above zero"
             elif rows.empty or rows["yr"].duplicated().any():
                 cause = (
                     "it has several observations a year"
@@ -273,7 +275,7 @@ class Synthesis:
             "indices": {each.name: self.index_keys(each) for each in self.observations},
             "future": {
                 "indices": {
-                    each.name: self.sampling(rows["yr"].to_numpy(int))
+                    each.name: usual_sampling(rows["yr"].to_numpy(int))
                     for each, rows in self.observations.items()
                     if last - rows["yr"].max() < STILL_RUNNING
                 }
@@ -309,14 +311,6 @@ class Synthesis:
         elif keys["measures"] != "survey":
             keys["time"] = float(np.nan_to_num(self.report.value("Spawn_timing_in_season")))
         return keys | ({"in_numbers": True} if source.index_units in (0, 33) else {})
-
-    @staticmethod
-    def sampling(years: Array) -> dict[str, int]:
-        """At the usual interval of its last few observations."""
-        every = int(np.median(np.diff(years)[-4:])) if len(years) > 1 else 1
-        return {"lag": 1} | (
-            {"every": every, "first_year": int(years[-1]) + every} if every > 1 else {}
-        )
 
 
 def share(part: Array, whole: Array, most: float = 1.0) -> Array:

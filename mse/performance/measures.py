@@ -22,6 +22,7 @@ from mse.study.scenario_keys import StatisticKeys
 from mse.study.user_code import UserCode, blame, explain
 
 BY_YEAR = "_by_year"
+BASE_LABELS = {"k": "K", "ssb_msy": "B_MSY", "tonnes": "t"}
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,17 @@ def measures_of(study: Study) -> list[Measure]:
         if name not in tables:
             hint = f"add [statistics.{name}]" if name in SHIPPED else suggestion(name, tables)
             problems.append(f"{study.path}: {key}: no statistic '{name}' in this study; {hint}")
+    chances = {each.name for each in found if each.traits.probability}
+    lines = [(each.statistic, each.at_most or each.at_least or 0) for each in keys.objectives]
+    lines += [
+        (each.target.statistic, each.target.value) for each in keys.tuning.values() if each.target
+    ]
+    for name, line in lines:
+        if name in chances and not 0 <= line <= 1:
+            problems.append(
+                f"{study.path}: '{name}' is a probability; expected an objective or target from 0"
+                f" to 1, found {line:g}"
+            )
     problems.raise_any()
     return found
 
@@ -123,6 +135,11 @@ def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
     years, traits = table.years or whole, getattr(function, "traits", Traits())
     defaults = {key: each.default for key, each in inspect.signature(function).parameters.items()}
     settings = {**defaults, **parameters, "first": years[0], "last": years[1]}
+    if use in SHIPPED and settings.get("of") in ("k", "ssb_msy") and settings["limit"] > 4:
+        raise InputError(
+            f"{where}.parameters.limit: expected a share, such as 0.2 for 20%; for tonnes, set of ="
+            ' "tonnes"'
+        )
     if use in UNWANTED and settings[UNWANTED[use][0]] in UNWANTED[use][1]:
         traits = replace(traits, better="lower")
     # Two uses of one function must not share a label.
@@ -131,6 +148,9 @@ def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
         if name == use or (name not in SHIPPED and name == getattr(code, "function", ""))
         else ""
     )
+    if label and use in SHIPPED and label.startswith("Risk"):
+        level = f"{settings['limit']:,.10g} {BASE_LABELS[settings['of']]}"
+        label = label.replace("Risk", f"Risk below {level}")
     traits = replace(traits, label=table.label or label or name.replace("_", " ").capitalize())
     return Measure(
         name, code, years, parameters, traits, definition(function, settings, use in SHIPPED)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mse.performance.tables import Performance, Statistic
+from mse.study.bounds import MOST_REPLICATES
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def ties(performance: Performance, most: int = 12) -> Block:
         f" {performance.statistics[row.statistic].label}: "
         + (
             f"about {row.replicates_needed:,.0f} replicates would be needed"
-            if math.isfinite(row.replicates_needed)
+            if row.replicates_needed <= MOST_REPLICATES
             else "more replicates of these draws would not settle it"
         )
         for row in tied.itertuples()

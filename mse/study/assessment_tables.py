@@ -73,8 +73,8 @@ def read_labels(sheet: Sheet) -> dict[str, Array]:
         problems.append(f"{sheet.where(row, 'age')}: expected a whole age")
     problems.raise_any()
     labels["age"] = np.array(ages)
-    for key in ("sex", "draw"):
-        texts = sheet.text(key) if key in sheet.cells else [""] * len(ages)
+    for key, column in (("sex", "sex"), ("draw", "iter" if "iter" in sheet.cells else "draw")):
+        texts = sheet.text(column) if column in sheet.cells else [""] * len(ages)
         # Padding sorts draws 2 and 10 as numbers.
         labels[key] = np.array([text.lower().rjust(8) for text in texts])
     return labels
@@ -83,7 +83,13 @@ def read_labels(sheet: Sheet) -> dict[str, Array]:
 def read_columns(sheet: Sheet, known: tuple[str, ...], required: list[str]) -> dict[str, Array]:
     problems, columns = Problems(), {}
     for column in sheet.cells:
-        if column not in (*known, *KEYS, "fleet") and sheet.has_numbers(column):
+        # FLR writes these even when it has one of each.
+        constant = column in ("unit", "season", "area") and len(set(sheet.cells[column])) == 1
+        if (
+            column not in (*known, *KEYS, "fleet", "iter")
+            and not constant
+            and sheet.has_numbers(column)
+        ):
             problems.append(
                 f"{sheet.source}: unknown column '{column}'; {suggestion(column, known)}"
             )

@@ -2,8 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from mse.arrays import Array
 from mse.study.toml_files import (
     Correlation,
     Fraction,
@@ -168,3 +170,14 @@ class Future(Section):
         if self.tac_split is not None and not sum(self.tac_split.values()):
             raise ValueError("tac_split: expected a part above 0 for some fleet")
         return self
+
+
+STILL_RUNNING = 3  # A series observed within this many years is taken to go on.
+
+
+def usual_sampling(years: Array) -> dict[str, int]:
+    """The keys for a series to go on at the usual interval of its last few observations."""
+    every = int(np.median(np.diff(years)[-4:])) if len(years) > 1 else 1
+    return {"lag": 1} | (
+        {"every": every, "first_year": int(years[-1]) + every} if every > 1 else {}
+    )

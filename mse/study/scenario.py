@@ -137,7 +137,11 @@ def plain(value: Any) -> Any:
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read and check a scenario, with its stock, tables and procedures."""
     file = Path(path)
-    return build_study(file, *read_toml(file), live={})
+    file = file / "scenario.toml" if (file / "scenario.toml").is_file() else file
+    content, text = read_toml(file)
+    if "history" in content and "procedures" not in content:
+        raise InputError(f"{file}: expected a scenario, but this is a model; `mse fit` takes those")
+    return build_study(file, content, text, live={})
 
 
 def build_study(path: Path, content: dict[str, Any], text: str, live: dict[str, Any]) -> Study:

@@ -30,8 +30,10 @@ class Limits(Section):
     free of smoothing, the change limits and the floor."""
     smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The weight of the last TAC in an average with the advice."""
-    max_increase: NonNegative | None = None
-    """As a share of the last TAC. It does not apply after a TAC of zero."""
+    max_increase: Annotated[float, Field(ge=0, le=4)] | None = None
+    """As a share of the last TAC, such as 0.15, and at most 4. It does not apply after a TAC of
+    zero.
+    """
     max_decrease: Fraction | None = None
     """As a share of the last TAC."""
     max_decrease_at_zero: Fraction | None = None

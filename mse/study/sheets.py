@@ -70,9 +70,16 @@ class Sheet:
 
 
 def read_sheet(
-    source: Any, key: str, decimal_mark: str | None = None, most_bytes: int = bounds.MOST_FILE_BYTES
+    source: Any,
+    key: str,
+    decimal_mark: str | None = None,
+    most_bytes: int = bounds.MOST_FILE_BYTES,
+    label: str | None = None,
 ) -> Sheet:
-    """The table, in a file or a data frame, whose header has a column named `key`."""
+    """The table, in a file or a data frame, whose header has a column named `key`.
+
+    A row with a name in the column `label` is data, even if none of its numbers can be read.
+    """
     name = "the data frame" if hasattr(source, "columns") else str(source)
     found = [
         (grid, separator, start)
@@ -85,7 +92,14 @@ def read_sheet(
         raise InputError(f"{name}: several sheets have a '{key}' column; keep one table a workbook")
     grid, separator, start = found[0]
     header = [column_name(cell) for cell in grid[start][1]]
-    rows = data_rows(grid[start + 1 :], header.index(key))
+    if header.count("year") > 1:  # "season" only stands for the year where there is no other.
+        header = [
+            "season" if as_text(cell).lower() == "season" else name
+            for cell, name in zip(grid[start][1], header, strict=True)
+        ]
+    rows = data_rows(
+        grid[start + 1 :], header.index(key), header.index(label) if label in header else None
+    )
     faults = [
         *swallowed_rows(name, grid[start:], separator),
         *shape_faults(name, grid[start][0], header, rows),
@@ -166,7 +180,7 @@ def holds_number(row: Sequence[Cell]) -> bool:
     return any(is_number(as_text(cell)) for cell in row)
 
 
-def data_rows(rows: Grid, key_place: int) -> Grid:
+def data_rows(rows: Grid, key_place: int, label_place: int | None = None) -> Grid:
     """Drops comments, a row of units under the header, and the totals and notes at the foot."""
 
     def is_note(row: list[Cell]) -> bool:
@@ -175,6 +189,10 @@ def data_rows(rows: Grid, key_place: int) -> Grid:
         others = [as_text(cell) for cell in row[key_place + 1 :]]
         if key.rstrip(":") in SUMMARY_ROWS:
             return True
+        if label_place is not None and any(row[label_place : label_place + 1]):
+            alone = sum(cell != "" for cell in row) == 1
+            name = as_text(row[label_place])
+            return alone and (len(name.split()) > 3 or ":" in name or name.startswith("*"))
         if read_year(key.replace("_", "").rstrip("+")) is not None:
             return False
         if re.match(r"\d{4}", key) and holds_number(row):  # "2010 (not yet final)"

@@ -71,7 +71,12 @@ def load_stock(path: str | os.PathLike[str]) -> Stock:
     """From a stock's folder, or from its model file."""
     file = Path(os.path.normpath(path))
     file = file / "model.toml" if file.is_dir() else file
-    return Stock(file, *read_definition(file))
+    stock = Stock(file, *read_definition(file))
+    if "procedures" in stock.definition and "history" not in stock.definition:
+        raise InputError(
+            f"{file}: expected a model, but this is a scenario; give its stock's folder"
+        )
+    return stock
 
 
 def load_model(name: str, content: dict[str, Any], folder: Path, where: str) -> Model:

@@ -108,7 +108,7 @@ def sheet_of_strata(path: Path, numeric: list[str], mark: str | None) -> tuple[S
     stratum's name could pass for a note."""
     for key in numeric:
         try:
-            sheet = read_sheet(path, key, mark)
+            sheet = read_sheet(path, key, mark, label="stratum")
             break
         except InputError as error:
             if key == numeric[-1] or "expected a header" not in str(error):

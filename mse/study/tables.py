@@ -161,6 +161,11 @@ class YearlyTable:
                 f"{self.sheet.where(row, column)}: a CV of {cvs[row]:g}; expected a fraction, "
                 "such as 0.2 for 20%"
             )
+        for row in np.flatnonzero((cvs < 0.002) & error.endswith("_se")).tolist():
+            self.problems.append(
+                f"{self.sheet.where(row, column)}: a CV of only {cvs[row]:.2g}; expected a standard"
+                " error in the index's units. One of its logarithm goes in a column of CVs"
+            )
         return cvs
 
     def catches(self, names: Iterable[str]) -> tuple[Array, dict[str, Array]]:

@@ -17,7 +17,7 @@ from mse.performance.exceptional import check_observations
 from mse.simulation.recorded import lags, recorded_history
 from mse.simulation.results_file import open_lazily
 from mse.study.scenario import Candidate, Study
-from mse.workflow.departures import WatchedRecords, departures
+from mse.workflow.departures import WatchedRecords, departures, out_of_scale
 from mse.workflow.real_records import real_records
 from mse.workflow.running import PathLike, as_study
 
@@ -54,6 +54,9 @@ def advise(
     records.real = real_data(tested, loaded.keys.first_year, loaded.last_tac)
     decision, last = replay(loaded, candidate, records, notes)
     notes += departures(base, tested, records, parents)
+    notes += out_of_scale(
+        "the last TAC in tonnes", np.array([last]), recorded.tables["total", "catch"]
+    )
     advice = describe(candidate, year, last, decision, notes)
     if results is not None:
         with open_lazily(results) as stored:

@@ -23,6 +23,8 @@ def check(file: str | os.PathLike[str]) -> str:
     `InputError`.
     """
     path = Path(file)
+    if (path / "scenario.toml").is_file() and not (path / "model.toml").exists():
+        path = path / "scenario.toml"
     if path.is_dir() or MODEL_TABLES & set(read_toml(path)[0]):
         stock = load_stock(path)
         lines = [

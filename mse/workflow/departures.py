@@ -11,6 +11,7 @@ from mse.study.future_keys import Sampling
 from mse.study.model import Model
 
 REVISED = 0.1  # A past value that has moved by more than this share is worth a warning.
+JUMP = 20  # And so is a new value this many times larger or smaller than the record.
 
 
 class WatchedRecords(Records):
@@ -23,6 +24,10 @@ class WatchedRecords(Records):
     def cut(self, kind: str, name: str, year: int) -> Array:
         self.read.add((kind, name))
         return super().cut(kind, name, year)
+
+    def tail(self, name: str, year: int, count: int) -> Array:
+        self.read.add(("index", name))
+        return super().tail(name, year, count)
 
 
 def departures(
@@ -64,7 +69,9 @@ def timing(
     start = sampling.first_year or base.last_year + 1
     due = [
         year
-        for year in range(sampling.first_year or base.last_year, usable + 1)
+        for year in range(
+            sampling.first_year or base.last_year + (usable <= base.last_year), usable + 1
+        )
         if (year - start) % sampling.every == 0 and year not in sampling.missed
         if year <= (sampling.last_year or year)
     ]
@@ -76,6 +83,10 @@ def revised(
     label: str, real: Recorded, key: tuple[str, str], tested: Recorded, old_key: tuple[str, str]
 ) -> Iterator[str]:
     """Most often the sign of other units."""
+    later = real.years > tested.last_observed(*old_key)
+    yield from out_of_scale(
+        f"a new value of {label}", real.tables[key][later], tested.tables[old_key]
+    )
     years, here, there = np.intersect1d(real.years, tested.years, return_indices=True)
     new, old = real.tables[key][here], tested.tables[old_key][there]
     if (moved := np.abs(new - old) > REVISED * old).any():
@@ -84,6 +95,17 @@ def revised(
             f"{label} differs from the tested record by over {REVISED:.0%} in {moved.sum()} of its"
             f" years; in {years[at]} it is {new[at]:,.10g} against {old[at]:,.10g}"
         )
+
+
+def out_of_scale(label: str, values: Array, old: Array) -> Iterator[str]:
+    """A new value far from all that went before."""
+    known = old[old > 0]
+    for value in values[values > 0] if len(known) else []:
+        if not np.median(known[-5:]) / JUMP < value < JUMP * known.max():
+            yield (
+                f"{label}, {value:,.10g}, is far from the record's latest {known[-1]:,.10g}; is it"
+                " in the same units?"
+            )
 
 
 def without_cvs(name: str, whole: str, records: WatchedRecords, tested: Recorded) -> Iterator[str]:

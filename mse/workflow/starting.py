@@ -14,6 +14,7 @@ from mse.errors import InputError, Problems, suggestion
 from mse.execution.new_files import new_files
 from mse.management.records import fleet_catches
 from mse.study.content import content_folder, shipped_procedures, shipped_stocks
+from mse.study.future_keys import STILL_RUNNING, usual_sampling
 from mse.study.schemas import schemas
 from mse.study.stock import LOGNORMAL_ZERO, load_stock
 from mse.study.stock_keys import TONNES
@@ -22,7 +23,6 @@ from mse.study.toml_files import read_toml
 
 PathLike = str | os.PathLike[str]
 CATCH_RATES = re.compile(r"cpue|lpue|catch_rate")
-STILL_RUNNING = 3  # years since a series' last observation
 
 
 def new(
@@ -146,6 +146,9 @@ def around_tables(
 def describe_series(name: str, series: Series, fleets: list[str], last_year: int) -> dict[str, Any]:
     return {
         "name": name,
+        "sampling": ", ".join(
+            f"{key} = {each}" for key, each in usual_sampling(series.years).items()
+        ),
         "is_survey": not CATCH_RATES.search(name),
         "fleet": next((fleet for fleet in fleets if fleet in name), fleets[0]),
         "has_cvs": bool(np.isfinite(series.cvs).all()),

@@ -48,7 +48,10 @@ def test_the_mode_its_cv_the_normal_draws_and_the_bootstrap_agree(write_stock):
         ends = table.loc["k", ["lower", "median", "upper"]].to_numpy(float)
         return (np.log(ends) - best.x) / error
 
-    assert_allclose(interval(normal), [-1.96, 0, 1.96], atol=0.13)
+    # The draws are normal in today's log biomass, rather than in ln K.
+    ssb = normal.loc["ssb"]
+    ends = np.log(ssb[["lower", "median", "upper"]].to_numpy(float) / ssb.estimate) / ssb.cv
+    assert_allclose(ends, [-1.96, 0, 1.96], atol=0.13)
     # The likelihood is skewed and the draws are few, so only the middle and the width compare.
     lower, median, upper = interval(rows(folder, method="bootstrap", draws=200)[0])
     assert abs(median) < 0.27
