@@ -23,8 +23,8 @@ from .workflow.checking import check as check
 from .workflow.comparing import compare as compare
 from .workflow.comparing import report as report
 from .workflow.fitting import fit as fit
+from .workflow.importing import import_ss3 as import_ss3
+from .workflow.procedure_checks import check_procedure as check_procedure
 from .workflow.running import run as run
 from .workflow.surveying import biomass as biomass
 from .workflow.tuning import tune as tune
-from .workflow.importing import import_ss3 as import_ss3
-from .workflow.procedure_checks import check_procedure as check_procedure
