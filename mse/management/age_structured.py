@@ -10,9 +10,9 @@ from mse.arrays import Array
 from mse.management import age_structured_kernels as kernels
 from mse.management.age_structured_inputs import (
     inputs_of,
+    numbers_per_recruit,
     samples_of,
     stock_of,
-    unfished_per_recruit,
 )
 from mse.management.data import Data
 from mse.management.modes import add_modes, no_modes, take_starts
@@ -145,7 +145,7 @@ def msy_table(model: FrozenModel) -> dict[str, Array]:
     """
     harvest, selectivity = np.linspace(0, 0.999, 4000), np.array(model.selectivity[-1])
     taken = harvest[:, None] * selectivity
-    numbers = unfished_per_recruit(np.array(model.survival) * (1 - taken))
+    numbers = numbers_per_recruit(np.array(model.survival) * (1 - taken))
     spawners = (numbers * model.fecundity).sum(axis=1)
     landed, ratio = numbers * selectivity * model.landed / spawners[0], spawners / spawners[0]
     available = landed.sum(axis=1)

@@ -8,21 +8,20 @@ from mse.arrays import Array
 from mse.errors import InputError
 from mse.management.age_structured_kernels import Indices, Samples, Stock, Views
 from mse.management.data import Data
+from mse.population.equilibrium import per_recruit
 from mse.study.frozen_keys import FrozenModel, FrozenSeries, FrozenView
 
 
-def unfished_per_recruit(survival: Array) -> Array:
-    """Ages are on the last axis."""
-    numbers = np.ones_like(survival)
-    numbers[..., 1:] = np.cumprod(survival[..., :-1], axis=-1)
-    numbers[..., -1] /= 1 - survival[..., -1]
-    return numbers
+def numbers_per_recruit(survival: Array) -> Array:
+    """`per_recruit` for one sex, with ages on the last axis."""
+    numbers = per_recruit(np.atleast_2d(survival).T[None], sex_ratio=np.ones((1, 1)))
+    return np.ascontiguousarray(numbers[0].T).reshape(survival.shape)
 
 
 def stock_of(model: FrozenModel, year: int) -> Stock:
     rows = np.arange(year - model.first_year + 1)
     survival, fecundity = np.array(model.survival), np.array(model.fecundity)
-    numbers = unfished_per_recruit(survival)
+    numbers = numbers_per_recruit(survival)
     return Stock(
         youngest=model.recruitment_age,
         most=model.max_harvest_rate,
