@@ -23,7 +23,13 @@ STOCK_COLUMNS = (
     "length",
     "other_mortality",
 )
-FLEET_COLUMNS = ("fishing_mortality", "catch_weight", "retention", "discard_mortality")
+FLEET_COLUMNS = (
+    "fishing_mortality",
+    "catch_weight",
+    "discard_weight",
+    "retention",
+    "discard_mortality",
+)
 PROPORTIONS = ("maturity", "retention", "discard_mortality")
 
 

@@ -22,7 +22,7 @@ PARAMETER_KEYS = AT_AGE_KEYS | {
     *("length", "initial_depletion", "l_infinity", "kappa", "t0", "factor", "unfished_biomass"),
     *("steepness", "slope", "age_50", "width", "alpha", "beta_over_age", "scale", "log_ratio"),
     *("additional_sigma", "catchability", "power", "length_cv", "depletion", "biomass"),
-    "aggregating_proportion",
+    *("aggregating_proportion", "breakpoint"),
 }
 FASTEST_MORTALITY = 15.0  # a year; a squid's is under 10
 
