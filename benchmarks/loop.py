@@ -63,7 +63,7 @@ ROWS = {
 def measure(row: Row) -> tuple[float, float, float]:
     """Our rate, the plain loop's, and the largest relative gap between their TACs."""
     study = mse.load_study(SCENARIOS / f"{row.scenario}.toml").changed(row.changes).only(["base"])
-    model = prepare(study, "base", condition_all(study.models, Runner())["base"])
+    model = prepare(study, "base", condition_all(study.models, Runner())["base"].draws)
     candidate, years = study.procedures[row.procedure], len(study.years)
     world = World(model, 1, range(row.plain_replicates))
     ours, start = simulate(world, candidate)["tac"].T, time.perf_counter()

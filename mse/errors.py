@@ -1,10 +1,12 @@
-"""The two ways in which a command can fail."""
+"""The two ways in which a command can fail, and the wording that messages share."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 MOST_PROBLEMS_SHOWN = 30
+MOST_LISTED = 8
 
 
 class InputError(ValueError):
@@ -43,3 +45,17 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if close:
         return f"did you mean '{close[0]}'?"
     return f"expected one of: {', '.join(names)}" if names else "there are none to choose from"
+
+
+def percent(share: float) -> str:
+    """A share as a percentage with one decimal, or more where that would read as none or all."""
+    distance = 100 * min(abs(share), abs(1 - share))
+    decimals = math.ceil(-math.log10(distance)) if 1e-7 < distance < 0.05 else 1
+    return f"{share:.{decimals}%}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names as a phrase, "a, b and c", with a count in place of the last of a long list."""
+    if len(names) > MOST_LISTED:
+        names = [*names[: MOST_LISTED - 1], f"{len(names) - MOST_LISTED + 1} others"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -21,7 +21,7 @@ def unfished_biomass(index: Any, cvs: Any, f: Any) -> tuple[Any, Any]:
     """B0 and its CV, from the weighted regression of the index on f. B0 is NaN if it is not
     positive.
     """
-    seen = index > 0
+    seen = np.isfinite(index)
     y = np.where(seen, index, 0)
     # The errors scale with the expected index, so a second pass takes its weights from the first.
     # Weights from the observations themselves would favour the low ones.

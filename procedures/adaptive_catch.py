@@ -45,7 +45,7 @@ def adaptive_catch(
     )
     f = removals(catch, survival)
     b0, cv = unfished_biomass(index, cvs, f)
-    few = (index > 0).sum(axis=1) < 3
+    few = np.isfinite(index).sum(axis=1) < 3
     b0, cv = np.where(few, first_estimate, b0), np.where(few, np.inf, cv)
     b = 1 - f[:, -1] / b0
     share = (

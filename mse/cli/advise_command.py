@@ -1,7 +1,11 @@
 """Set next year's TAC from real data, with one of a scenario's procedures."""
 
+import contextlib
 import json
+import os
+import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
 from mse.cli.options import add_output
@@ -35,6 +39,19 @@ def arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
+@contextlib.contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Keeps what a rule prints out of the JSON, and what any program that it runs prints too."""
+    stdout = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
+
+
 def main(options: Namespace) -> None:
     from mse.errors import InputError
     from mse.reporting.advice_wording import advice_blocks
@@ -49,7 +66,10 @@ def main(options: Namespace) -> None:
         for key in ("catch", "indices", "tacs", "year", "last_tac", "results")
     }
     samples = dict(each.split("=", 1) for each in options.composition)
-    advice = advise(options.scenario, options.procedure, compositions=samples, out=out, **passed)
+    with stdout_to_stderr() if options.json else contextlib.nullcontext():
+        advice = advise(
+            options.scenario, options.procedure, compositions=samples, out=out, **passed
+        )
     if options.json:
         print(json.dumps(advice, indent=2))
     else:

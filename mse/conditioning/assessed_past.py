@@ -49,6 +49,8 @@ class Assessed:
             biology[f"catch_weight/{name}"] = (
                 table["catch_weight"] * unit if "catch_weight" in table else weight
             )
+            if "discard_weight" in table:
+                biology[f"discard_weight/{name}"] = table["discard_weight"] * unit
             for column in ("retention", "discard_mortality"):
                 biology[f"{column}/{name}"] = table.get(column, ones)
         for name, index in keys.indices.items():
@@ -71,25 +73,13 @@ class Assessed:
 
     def fished(self, numbers: Array, year: int) -> Cohorts:
         """Under the assessment's own fishing mortality."""
-        cohorts, rates, row = (
-            self.cohorts(numbers, year),
-            self.rates[year],
-            year - self.model.years[0],
-        )
-        cohorts.fish(np.zeros((len(self.keys.fleets), numbers.shape[-1])), 0.5)
+        cohorts = self.cohorts(numbers, year)
+        effort = np.zeros((len(self.keys.fleets), numbers.shape[-1]))
         if year <= self.model.last_year:
-            peaks = [
-                self.tables.fleets[name]["fishing_mortality"][row].max(axis=(0, 1))
-                for name in self.keys.fleets
-            ]
-            cohorts.effort = np.array(peaks)
-            cohorts.fishing = fishing = (cohorts.effort[:, None, None] * rates.killed).sum(axis=0)
-            z = rates.mortality + fishing + 1e-12
-            exposed = cohorts.numbers * (-np.expm1(-z) / z if rates.continuous else 1.0)
-            cohorts.catch = cohorts.effort * (exposed * rates.landed).sum(axis=(1, 2))
-            peak = fishing.max(axis=(0, 1))
-            cohorts.harvest_rate = -np.expm1(-peak) if rates.continuous else peak
-            cohorts.spawners[-1] = cohorts.observe(rates.spawners)
+            row = year - self.model.years[0]
+            for place, name in enumerate(self.keys.fleets):
+                effort[place] = self.tables.fleets[name]["fishing_mortality"][row].max(axis=(0, 1))
+        cohorts.apply(effort)
         return cohorts
 
     def past(self) -> Past:

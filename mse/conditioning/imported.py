@@ -13,12 +13,11 @@ from mse.conditioning.draws import Conditioned, Draws, Estimate
 from mse.conditioning.parameters import Parameters
 from mse.conditioning.reconstruction import Past
 from mse.conditioning.stock_recruit_fit import as_steepness, fit_curve
-from mse.errors import InputError
+from mse.errors import InputError, percent
 from mse.population import dynamics
 from mse.population.cohorts import StockRecruit
 from mse.population.equilibrium import per_recruit
 from mse.study.model import Model, during
-from mse.study.unit_slips import unit_warnings
 
 # An assessment's error is greatest today, and fades over this many years back.
 UNCERTAIN_YEARS = 5
@@ -28,7 +27,7 @@ REPLAY_WARNING = 0.1
 def condition_imported(model: Model) -> Conditioned:
     assessed = Assessed(model)
     past = assessed.past()
-    warnings = [*unit_warnings(model), *catch_mismatch(model, past), *add_curve(model, past)]
+    warnings = [*catch_mismatch(model, past), *unweighed_discards(model), *add_curve(model, past)]
     comparison = compare(model, Parameters.given(model, {}), past)
     exact = summary.draws_of(
         model, past, comparison, {"sigma_r": past.stock["sigma"][model.last_year]}
@@ -74,6 +73,18 @@ def catch_mismatch(model: Model, past: Past) -> list[str]:
     return [text]
 
 
+def unweighed_discards(model: Model) -> list[str]:
+    """Discards are the small fish of their age, so the landings' weight overstates them."""
+    assert model.assessment is not None
+    return [
+        f"'{name}' discards, but its table has no discard_weight; its discards take the weight of"
+        " its landings, which overstates removals_msy if they are smaller"
+        for name, table in model.assessment.fleets.items()
+        if name in model.keys.fleets and "discard_weight" not in table
+        if "retention" in table and (table["retention"] < 1).any()
+    ]
+
+
 def add_curve(model: Model, past: Past) -> list[str]:
     """Gives the past its stock-recruit curve, as stated or fitted, and the residuals about it."""
     keys, settings, lag = model.keys.recruitment, model.keys.imported, int(model.ages[0])
@@ -91,21 +102,26 @@ def add_curve(model: Model, past: Past) -> list[str]:
     years = model.years[lag:]
     spawners, recruits = past.series("spawners")[: len(years)], past.series("recruitment")[lag:-1]
     used, warnings = during(years, settings.recruitment_years), []
-    stated = isinstance(keys.steepness, float) and keys.sigma is not None
+    stated = keys.unfished_biomass is not None and keys.sigma is not None
     if not stated and (used.sum() < 5 or not (spawners[used] * recruits[used] > 0).all()):
         raise InputError(
             f"{model.where}: a stock-recruit curve needs 5 or more years, all with spawners and"
             " recruits above 0; choose them with assessment.recruitment_years"
         )
-    if isinstance(keys.steepness, float) and isinstance(keys.unfished_biomass, float):
-        steepness, unfished, sigma = keys.steepness * ones, keys.unfished_biomass * ones, None
+    breakpoint = keys.breakpoint if isinstance(keys.breakpoint, float) else None
+    if isinstance(keys.unfished_biomass, float):
+        unfished, sigma = keys.unfished_biomass * ones, None
+        steepness = (
+            0.2 * unfished / breakpoint if breakpoint else np.full(len(ones), keys.steepness)
+        )
+        summary.check_break(model, steepness)
     else:
-        a, b, sigma, on_bound = fit_curve(keys.curve, spawners[used], recruits[used])
+        a, b, sigma, on_bound = fit_curve(keys.curve, spawners[used], recruits[used], breakpoint)
         steepness, unfished = as_steepness(keys.curve, a, b, spawning, model.where)
         if on_bound.any():
             warnings.append(
                 "the data hardly shape the stock-recruit curve: it ends on a bound in"
-                f" {on_bound.mean():.0%} of draws"
+                f" {percent(on_bound.mean())} of draws"
             )
     level = (
         unfished / spawning
@@ -144,10 +160,17 @@ def with_state_error(model: Model, draws: Draws) -> Draws:
     fading = factor ** np.clip(1 - (model.last_year - model.years) / UNCERTAIN_YEARS, 0, 1)[:, None]
 
     def scaled(name: str, values: Array, by: Array) -> Array:
-        return np.minimum(values / by, 1) if name == "harvest_rate" else values * by
+        if name == "harvest_rate":
+            return np.minimum(values / by, 1)
+        if name == "fbar":
+            return values / by
+        return values if name == "ssb_unfished" else values * by
 
     today = (
         "ssb",
+        "ssb_at_spawning",
+        "total_biomass",
+        "fbar",
         "depletion",
         "depletion_original",
         "next_depletion",
@@ -166,6 +189,8 @@ def with_state_error(model: Model, draws: Draws) -> Draws:
             name: each | {"abundance": each["abundance"] * fading}
             for name, each in draws.indices.items()
         },
-        quantities=draws.quantities
-        | {name: scaled(name, draws.quantities[name], factor) for name in today},
+        quantities={
+            name: scaled(name, each, factor) if name in today else each
+            for name, each in draws.quantities.items()
+        },
     )

@@ -73,7 +73,10 @@ def unfished_stock(model: Model, value: Parameters, rates: Rates) -> tuple[Stock
     numbers = per_recruit(rates.survival, sex_ratio)
     recruits = unfished / (numbers * rates.fecundity).sum(axis=(0, 1))
     spawners = recruits * (numbers * rates.spawners.weight).sum(axis=(0, 1))
-    steepness = value.wide(value("recruitment.steepness", keys.steepness))
+    if keys.breakpoint is None:
+        steepness = value.wide(value("recruitment.steepness", keys.steepness))
+    else:
+        steepness = value.wide(0.2 * spawners / value("recruitment.breakpoint", keys.breakpoint))
     return StockRecruit(
         CURVES[keys.curve], steepness, recruits, spawners, sex_ratio
     ), numbers * recruits
@@ -131,12 +134,7 @@ def note_observations(
 def note_stock(model: Model, past: Past, cohorts: Cohorts, year: int) -> None:
     split = model.tac_split()
     shares = np.array([split.get(name, 0.0) for name in model.keys.fleets])
-    for name, values in {
-        "ssb": cohorts.ssb,
-        "spawners": cohorts.spawners[-1],
-        "biomass": (cohorts.numbers * cohorts.rates.biology["weight"]).sum(axis=(0, 1)),
-        "exploitable": (shares[:, None] * cohorts.available).sum(axis=0),
-        "recruitment": cohorts.recruits,
-        "harvest_rate": cohorts.harvest_rate,
-    }.items():
-        past.stock[name][year] = values  # type: ignore[assignment]
+    for name, values in cohorts.state().items():
+        past.stock[name][year] = values
+    past.stock["spawners"][year] = cohorts.spawners[-1]
+    past.stock["exploitable"][year] = (shares[:, None] * cohorts.available).sum(axis=0)

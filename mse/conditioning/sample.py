@@ -11,7 +11,7 @@ from mse.conditioning.comparison import compare
 from mse.conditioning.parameters import UNFISHED, Parameters, Space, quantile, start_of
 from mse.conditioning.reconstruction import reconstruct
 from mse.conditioning.summary import equilibrium_of
-from mse.errors import RunError
+from mse.errors import RunError, percent
 from mse.execution.cache import digest
 from mse.study.model import Model
 from mse.study.parameters import Distribution
@@ -42,8 +42,9 @@ def accepted(model: Model, propose: Callable[[int], tuple[dict[str, Array], Any]
     while passed.sum() < wanted:
         if len(batches) == MOST_ROUNDS or (len(batches) == 5 and passed.mean() < 0.5 / MOST_ROUNDS):
             raise RunError(
-                f"{model.where}: only {passed.mean():.1%} of the draws could have supplied the "
-                "recorded catches; are catches and biomass both in tonnes, and the ranges right?"
+                f"{model.where}: only {percent(passed.mean())} of the draws could have supplied"
+                " the recorded catches; are catches and biomass both in tonnes, and the ranges"
+                " right?"
             )
         values, usable = propose(len(batches))
         supplied = reconstruct(model, Parameters.given(model, values), True).shortfall < SUPPLIED

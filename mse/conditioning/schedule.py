@@ -101,6 +101,9 @@ class Schedule:
         for name, fleet in keys.fleets.items():
             biology[f"catch_weight/{name}"] = weight(keys.catch_time)
             biology[f"discard_mortality/{name}"] = by_age(fleet.discard_mortality, self.ages.size)
+            if fleet.discard_weight:
+                discarded = by_age(fleet.discard_weight, self.ages.size)
+                biology[f"discard_weight/{name}"] = TONNES[life.weight_unit] * discarded
         for name, index in keys.indices.items():
             each = np.ones_like(self.ages) if index.in_numbers else weight(keys.time_of(name))
             biology[f"index_weight/{name}"] = (

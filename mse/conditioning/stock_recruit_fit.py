@@ -15,11 +15,19 @@ def log_shape(curve: str, x: Array) -> Array:
     return -x if curve == "ricker" else -np.log(np.maximum(x, 1))
 
 
-def fit_curve(curve: str, spawners: Array, recruits: Array) -> tuple[Array, Array, Array, Array]:
+def fit_curve(
+    curve: str, spawners: Array, recruits: Array, breakpoint: float | None = None
+) -> tuple[Array, Array, Array, Array]:
     """Least squares on ln R, for (year, draw) arrays: a, b, σ, and where b ended on a bound.
 
-    The curve is the mean of recruitment. Only b needs a search, which a grid keeps global.
+    The curve is the mean of recruitment. Only b needs a search, which a grid keeps global. The
+    segmented curve breaks at b, so a given `breakpoint` leaves only a to fit.
     """
+    if breakpoint is not None:
+        b = np.full(spawners.shape[1], breakpoint)
+        residuals = np.log(recruits / spawners) - log_shape(curve, spawners / b)
+        sigma = residuals.std(axis=0, ddof=1)
+        return np.exp(residuals.mean(axis=0) + sigma**2 / 2), b, sigma, np.zeros(len(b), bool)
     reach = (0.0, 0.0) if curve == "segmented" else (np.log(100), np.log(20))
     ends = np.log(spawners.min(axis=0)) - reach[0], np.log(spawners.max(axis=0)) + reach[1]
     (low, high), per_spawner = ends, np.log(recruits / spawners)
@@ -49,9 +57,9 @@ def as_steepness(
             f"{where}: the fitted stock-recruit curve cannot sustain the stock even unfished; try "
             "another curve or recruitment_years, or give steepness and unfished_biomass"
         )
-    unfished = (
-        b * {"beverton_holt": surplus - 1, "ricker": np.log(surplus), "segmented": surplus}[curve]
-    )
-    return 0.2 * np.exp(
-        log_shape(curve, 0.2 * unfished / b) - log_shape(curve, unfished / b)
-    ), unfished
+    if curve == "segmented":
+        # Its steepness is read off the rising line, and passes 1 if the break is below 20% of K.
+        return 0.2 * surplus, b * surplus
+    unfished = b * (surplus - 1 if curve == "beverton_holt" else np.log(surplus))
+    at_a_fifth = log_shape(curve, 0.2 * unfished / b) - log_shape(curve, unfished / b)
+    return 0.2 * np.exp(at_a_fifth), unfished

@@ -23,7 +23,6 @@ from mse.conditioning.tape import Tape
 from mse.errors import InputError
 from mse.execution.cache import digest
 from mse.study.model import Model
-from mse.study.unit_slips import unit_warnings
 
 # CasADi's symbols and our buffers are not safe to share between a worker's threads.
 LOCK = threading.RLock()
@@ -76,6 +75,7 @@ def finish_bootstrap(model: Model, fit: BestFit, parts: list[tuple[Array, Array]
 
 def draws_at(model: Model, values: dict[str, Array]) -> Draws:
     _, past, comparison = evaluate(model, values)
+    summary.check_break(model, past.stock_recruit.steepness)
     draws = summary.draws_of(model, past, comparison, values)
     if not all(np.isfinite(each).all() for each in (draws.numbers, *draws.reference.values())):
         raise InputError(
@@ -89,7 +89,7 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
     draws = draws_at(model, sample.values)
     medians = {key: np.median(each, keepdims=True) for key, each in sample.values.items()}
     _, past, comparison = evaluate(model, fit.space.natural(fit.mode.point) if fit else medians)
-    warnings = [*unit_warnings(model), *(fit.warnings if fit else []), *sample.warnings]
+    warnings = [*(fit.warnings if fit else []), *sample.warnings]
     if fit:
         rows = summary.estimates(draws, *delta_method(model, fit))
         count, nll = len(fit.mode.point), fit.mode.value

@@ -147,6 +147,7 @@ class Synthesis:
             "catch_weight": weight,
             "retention": 1 + 0 * weight,
             "discard_mortality": 1 + 0 * weight,
+            "discard_weight": weight.copy(),
         }
         if source in self.killing:
             table["fishing_mortality"] = (
@@ -185,6 +186,10 @@ class Synthesis:
         landed = self.grid(self.factor("sel*ret*wt", source), "sel*ret*wt")[-1]
         if len(yearly):
             table["catch_weight"][:-1] *= np.where(mean_weight > 0, mean_weight, 1)[:, None, None]
+        # The report weighs the dead by age only in its forecast, so that serves for every year.
+        if len(killed := self.factor("dead*wt", source)):
+            weight = share(self.grid(killed, "dead*wt")[-1] - landed, dead[-1] - kept[-1], np.inf)
+            table["discard_weight"][:] = np.where(weight > 0, weight, table["discard_weight"])
         rows = slice(-1 if len(yearly) else 0, None)
         table["catch_weight"][rows] = np.where(
             kept[-1] > 0, share(landed, kept[-1], np.inf), table["catch_weight"][rows]

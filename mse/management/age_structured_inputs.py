@@ -7,7 +7,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError
 from mse.management.age_structured_kernels import Indices, Samples, Stock, Views
-from mse.management.data import Data
+from mse.management.data import Data, without_zeros
 from mse.population.equilibrium import per_recruit
 from mse.study.frozen_keys import FrozenModel, FrozenSeries, FrozenView
 
@@ -105,7 +105,7 @@ def inputs_of(
         )
     columns, logs, weights = {}, [], []
     for name, each in series.items():
-        values = np.atleast_2d(data.index[name])
+        values = without_zeros(np.atleast_2d(data.index[name]))
         columns[name] = np.flatnonzero((values > 0).any(axis=0))
         values = values.take(columns[name], axis=1)
         # As in the production models, an estimated sigma needs three observations.

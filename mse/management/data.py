@@ -9,6 +9,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, suggestion
+from mse.management.remarks import remark_if_stale
 
 
 def read_only(values: Any) -> Array:
@@ -23,7 +24,7 @@ class Arrays(Mapping[str, Array]):
     def __init__(
         self,
         makers: Mapping[str, Callable[[], Array]],
-        missing: Callable[[], Array] | None = None,
+        missing: Callable[[str], Array] | None = None,
         tail: Callable[[str, int], Array] | None = None,
     ) -> None:
         self._makers, self._missing, self._tail = makers, missing, tail
@@ -31,10 +32,12 @@ class Arrays(Mapping[str, Array]):
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._made:
-            maker = self._makers.get(name, self._missing)
-            if maker is None:
+            if name in self._makers:
+                self._made[name] = read_only(self._makers[name]())
+            elif self._missing:
+                self._made[name] = read_only(self._missing(name))
+            else:
                 raise KeyError(f"no data named '{name}'; {suggestion(str(name), self)}")
-            self._made[name] = read_only(maker())
         return self._made[name]
 
     def __contains__(self, name: object) -> bool:
@@ -73,6 +76,9 @@ class Data:
     mean_length: Mapping[str, Array]
     past: Mapping[str, Array]  # the procedure's own diagnostics; all NaN until it returns them
     _totals: Mapping[str, Array] = field(kw_only=True)
+    # By sample, (replicate, year, class): each class's length, and for a table at length its share.
+    _class_length: Mapping[str, Array] = field(kw_only=True, default_factory=dict)
+    _catch_at_length: Mapping[str, Array] = field(kw_only=True, default_factory=dict)
     # Where an estimator may leave its answer, to start from it next year. It is a function so
     # that the store stays out of the procedure's sight; it takes a key and returns a dict.
     _memory: Callable[[Any], dict[str, Any]] = field(kw_only=True, default=lambda key: {})
@@ -106,6 +112,18 @@ class Data:
         from mse.management.records import data_from_tables
 
         return data_from_tables(catch, indices, year, last_tac)
+
+    def lengths(self, sample: str) -> tuple[Array, Array]:
+        """A sample's lengths and the share of its fish at each, both (replicate, year, class).
+
+        A table at length gives the lengths that name its columns. A sample at age gives each age's
+        mean length.
+        """
+        lengths = self._class_length[sample]
+        at_length = sample in self._catch_at_length
+        shares = (self._catch_at_length if at_length else self.catch_at_age)[sample]
+        remark_if_stale(np.isfinite(shares.sum(axis=-1)), f"the latest sample of '{sample}'")
+        return lengths, shares
 
     def using(self, *series: str) -> "Data":
         """The same data with only these series."""
@@ -161,9 +179,20 @@ def recent_index(data: "Data", series: str, years: int) -> Array:
 def latest(values: Array, count: int = 1) -> Array:
     """The mean of the last `count` values that are not NaN, along the years."""
     seen = np.isfinite(values)
+    remark_if_stale(seen, "the latest observation of a series")
     recent = seen & (np.cumsum(seen[..., ::-1], axis=-1)[..., ::-1] <= count)
     with np.errstate(invalid="ignore"):
         return np.where(recent, values, 0.0).sum(axis=-1) / recent.sum(axis=-1)
+
+
+def without_zeros(values: Array) -> Array:
+    """An index with each zero replaced by half of the smallest positive value, along the years.
+
+    A zero has no logarithm, but to leave it out would hide a collapse. With no positive value to
+    go by, it becomes NaN.
+    """
+    smallest = np.where(values > 0, values, np.inf).min(axis=-1, keepdims=True, initial=np.inf)
+    return np.where(values <= 0, np.where(smallest < np.inf, smallest / 2, np.nan), values)
 
 
 def one_replicate(data: Data, replicate: int) -> Data:
@@ -172,8 +201,8 @@ def one_replicate(data: Data, replicate: int) -> Data:
     def row(arrays: Mapping[str, Array], name: str) -> Array:
         return arrays[name][replicate].copy()
 
-    def each(arrays: Mapping[str, Array], missing: Callable[[], Array] | None = None) -> Arrays:
-        return Arrays({name: partial(row, arrays, name) for name in arrays}, missing)
+    def each(arrays: Mapping[str, Array]) -> Arrays:
+        return Arrays({name: partial(row, arrays, name) for name in arrays}, partial(row, arrays))
 
     return replace(
         data,
@@ -183,7 +212,9 @@ def one_replicate(data: Data, replicate: int) -> Data:
         catch_by_fleet=each(data.catch_by_fleet),
         catch_at_age=each(data.catch_at_age),
         mean_length=each(data.mean_length),
-        past=each(data.past, lambda: np.full(len(data.years), np.nan)),
+        past=each(data.past),
+        _class_length=each(data._class_length),
+        _catch_at_length=each(data._catch_at_length),
         _totals=each(data._totals),
         _memory=lambda key: data._memory((replicate, key)),
     )

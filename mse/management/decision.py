@@ -35,6 +35,8 @@ class Decision:
 class Manager:
     def __init__(self, candidate: Candidate, first_year: int) -> None:
         self.candidate, self.first_year = candidate, first_year
+        if candidate.fault:  # Any state of its own must not pass from one procedure to the next.
+            candidate.code.forget()
         self.function = candidate.code.load()
         self.parameters = copy.deepcopy(candidate.parameters)
 
@@ -89,8 +91,8 @@ def as_arrays(result: Any, count: int) -> tuple[Array, dict[str, Array]]:
         if array.dtype.kind not in "fiub" or array.shape not in ((), (1,), (count,)):
             found = f"shape {array.shape}" if array.ndim else repr(values)
             raise ValueError(
-                f"expected {name} as one number, or one for each of {count} replicates; found"
-                f" {found}"
+                f"expected {name} as one number, or one for each replicate; found {found} for"
+                f" {count} replicates"
             )
         return np.full(count, array, float)
 

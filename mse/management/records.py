@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError, Problems
 from mse.management.data import Arrays, Data, read_only
+from mse.management.remarks import note_unreturned
 from mse.study.stock import LOGNORMAL_ZERO
 from mse.study.tables import YearlyTable
 
@@ -25,6 +25,8 @@ class Recorded:
     tables: dict[tuple[str, str], Array]
     index_time: dict[str, float]
     ages: Array = field(default_factory=lambda: np.zeros(0, int))
+    # The youngest and oldest age in each table of samples; fish beyond are pooled with them.
+    sampled_ages: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     def last_observed(self, kind: str, name: str) -> int:
         values = self.tables[kind, name].reshape(len(self.years), -1)
@@ -112,6 +114,10 @@ class Records:
                 tail,
             )
 
+        def not_yet_returned(name: str) -> Array:
+            note_unreturned(name)
+            return np.full((self.replicates, year - self.first + 1), np.nan)
+
         def memory(key: Any) -> dict[str, Any]:
             return self.memory.setdefault(key, {"recorded": self.real} if self.real else {})
 
@@ -126,7 +132,9 @@ class Records:
             catch_at_age=arrays("catch_at_age"),
             ages=read_only(self.recorded.ages.copy()),
             mean_length=arrays("mean_length"),
-            past=arrays("past", partial(np.full, (self.replicates, year - self.first + 1), np.nan)),
+            past=arrays("past", not_yet_returned),
+            _class_length=arrays("class_length"),
+            _catch_at_length=arrays("catch_at_length"),
             _totals=arrays("total"),
             _memory=memory,
         )

@@ -6,19 +6,22 @@ from mse.arrays import Array
 from mse.errors import InputError
 from mse.execution.compiling import kernel
 from mse.execution.lanes import WIDTH, bits, load, log, select, spread, store, table
-from mse.management.data import Data, recent_index
+from mse.management.data import Data, recent_index, without_zeros
 
 
 def index_slope(data: Data, series: str, years: int = 5) -> Array:
     """The least-squares slope of a series' logarithm, over the `years` up to its latest
     observation.
 
-    It is NaN with fewer than two observations above zero in them, or if the series has not been
-    observed for `years`: one that ended long ago says nothing of today.
+    It is NaN with fewer than two observations in them, or if the series has not been observed for
+    `years`: one that ended long ago says nothing of today. A zero counts as half of the series'
+    smallest positive observation.
     """
     if years < 2:
         raise InputError(f"a slope needs 2 or more years, not {years}")
     values = recent_index(data, series, 2 * years)
+    if (values <= 0).any():
+        values = without_zeros(np.atleast_2d(data.index[series]))[:, -2 * years :].T.copy()
     count = values.shape[1]
     padded = np.pad(values, [(0, 0), (0, -count % WIDTH)]) if count % WIDTH else values
     found = slopes(padded.reshape(-1, WIDTH), len(values), years).ravel()[:count]

@@ -23,10 +23,9 @@ def check_observations(
             f" {suggestion(procedure, performance.procedures)}"
         )
     kept = slice(min(results.attrs["trajectories_kept"], MOST_REPLICATES))
-    chosen = results.sel(operating_model=performance.pooled, procedure=procedure).isel(
-        replicate=kept
-    )
-    weights, tail = chosen["weight"].to_numpy(), (1 - performance.interval) / 2
+    models = performance.members(performance.reference)
+    chosen = results.sel(operating_model=models, procedure=procedure).isel(replicate=kept)
+    weights, tail = performance.weights_of(performance.reference), (1 - performance.interval) / 2
     years, rows = [*chosen["history_year"].to_numpy(), *chosen["year"].to_numpy()], []
     for name, parent in parents.items():
         if parent not in chosen["series"]:

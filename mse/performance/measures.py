@@ -14,7 +14,7 @@ from mse.execution.cache import digest, source_digest
 from mse.performance.outcome import Outcome
 from mse.performance.shipped import BASE_WORDS, SHIPPED, STANDARD, UNWANTED
 from mse.performance.statistic import Traits
-from mse.simulation.variables import DIMENSIONS, LABELS, VARIABLES
+from mse.simulation.variables import DIMENSIONS, LABELS, SPAWNING, VARIABLES
 from mse.study.functions import check_arguments, find_code, with_files
 from mse.study.model import Model
 from mse.study.scenario import Study
@@ -22,7 +22,7 @@ from mse.study.scenario_keys import StatisticKeys
 from mse.study.user_code import UserCode, blame, explain
 
 BY_YEAR = "_by_year"
-BASE_LABELS = {"k": "K", "ssb_msy": "B_MSY", "tonnes": "t"}
+BASE_LABELS = {"k": "K", "ssb_msy": "B_MSY", "tonnes": "{unit}"}
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Measure:
     parameters: dict[str, Any]
     traits: Traits
     definition: str
+    fault: str = ""  # "mixes replicates" or "keeps state", if a trial found so
 
     def digest(self) -> str:
         code = (
@@ -43,6 +44,11 @@ class Measure:
 
     def compute(self, outcome: Outcome, count: int) -> Array:
         """(replicate), or (year, replicate) for one that is judged by its worst year."""
+        values = self.as_returned(outcome, count)
+        return values.T if values.ndim == 2 else values.astype(float)
+
+    def as_returned(self, outcome: Outcome, count: int) -> Array:
+        """The function's own values, checked."""
         function = SHIPPED[self.code] if isinstance(self.code, str) else self.code.load()
         try:
             with np.errstate(all="ignore"):
@@ -50,15 +56,20 @@ class Measure:
             by_year = values.shape == (count, len(outcome.years)) and values.dtype == bool
             if values.dtype.kind not in "fiub" or not (by_year or values.shape == (count,)):
                 raise ValueError(
-                    f"expected one number for each of {count} replicates, found shape"
-                    f" {values.shape}"
+                    f"expected one number for each replicate, found shape {values.shape} for"
+                    f" {count} replicates"
                 )
-        except Exception as error:
+            if self.traits.probability and (outside := (values < 0) | (values > 1)).any():
+                raise ValueError(
+                    f"expected a chance from 0 to 1, as it has probability=True; found"
+                    f" {values[outside][0]:,.6g}"
+                )
+        except (Exception, SystemExit) as error:
             line = "" if isinstance(self.code, str) else blame(error, self.code.paths)
             raise RunError(
                 f"statistic '{self.name}' failed{line and ' at '}{line}: {explain(error)}"
             ) from error
-        return values.T if by_year else values.astype(float)
+        return values
 
 
 def measure_all(
@@ -131,8 +142,17 @@ def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
     function = SHIPPED[code] if isinstance(code, str) else code.load()
     parameters = with_files(table.parameters, study.path.parent, study.texts)
     check_arguments(function, 1, parameters, where)
+    unit = study.stock.model().keys.spawning_unit
+    if use == "collapse" and unit != "t":
+        parameters = {"biomass": "exploitable"} | parameters
+        if parameters["biomass"] == "spawning":
+            raise InputError(
+                f"{where}.parameters.biomass: a TAC in tonnes cannot be set against '{unit}';"
+                ' expected "exploitable"'
+            )
     whole = [study.keys.first_year, study.keys.last_year]
     years, traits = table.years or whole, getattr(function, "traits", Traits())
+    traits = replace(traits, units=unit) if traits.units == SPAWNING else traits
     defaults = {key: each.default for key, each in inspect.signature(function).parameters.items()}
     settings = {**defaults, **parameters, "first": years[0], "last": years[1]}
     if use in SHIPPED and settings.get("of") in ("k", "ssb_msy") and settings["limit"] > 4:
@@ -149,19 +169,17 @@ def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
         else ""
     )
     if label and use in SHIPPED and label.startswith("Risk"):
-        level = f"{settings['limit']:,.10g} {BASE_LABELS[settings['of']]}"
+        level = f"{settings['limit']:,.10g} {BASE_LABELS[settings['of']].format(unit=unit)}"
         label = label.replace("Risk", f"Risk below {level}")
     traits = replace(traits, label=table.label or label or name.replace("_", " ").capitalize())
-    return Measure(
-        name, code, years, parameters, traits, definition(function, settings, use in SHIPPED)
-    )
+    if use in SHIPPED and "of" in settings:
+        settings["of"] = BASE_WORDS[settings["of"]].format(unit=unit)
+    return Measure(name, code, years, parameters, traits, definition(function, settings))
 
 
-def definition(function: Any, settings: dict[str, Any], shipped: bool) -> str:
+def definition(function: Any, settings: dict[str, Any]) -> str:
     def fill(match: re.Match[str]) -> str:
         value = settings.get(match[1], match[0])
-        if shipped and match[1] == "of":
-            return BASE_WORDS[value]
         if isinstance(value, list):
             return " to ".join(map(str, value))
         return f"{value:,.10g}" if isinstance(value, float) else str(value)

@@ -8,6 +8,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import suggestion
 from mse.management.data import read_only
+from mse.simulation.variables import AT_SPAWNING
 
 
 class Outcome:
@@ -56,12 +57,17 @@ class Outcome:
         arrays = self._arrays
         if name in DEPLETIONS:
             return arrays["ssb"] / arrays[DEPLETIONS[name]]
+        name = self._stored_as(name)
         if name not in arrays or arrays[name].ndim != 2 or "_history" in name:
             known = [
                 *DEPLETIONS,
+                "ssb_at_spawning",
                 *(key for key, each in arrays.items() if each.ndim == 2 and "_history" not in key),
             ]
-            raise AttributeError(f"no yearly variable '{name}'; {suggestion(name, known)}")
+            hint = suggestion(name, dict.fromkeys(known))
+            if name in ("fbar", "fbar_msy"):
+                hint = "it needs history.fbar_ages in the model"
+            raise AttributeError(f"no yearly variable '{name}'; {hint}")
         return arrays[name]
 
     def _past(self, name: str) -> Any:
@@ -69,9 +75,15 @@ class Outcome:
             return np.full_like(
                 self._arrays["tac"][:1], np.nan if self._last_tac is None else self._last_tac
             )
+        arrays = self._arrays
+        if name == "depletion" and "ssb_unfished_history" in arrays:
+            return arrays["ssb_history"] / arrays["ssb_unfished_history"]
         if name in DEPLETIONS:
-            return self._arrays["ssb_history"] / self._arrays["ssb_unfished_original"]
-        return self._arrays.get(f"{name}_history", self._arrays["tac"][:0])
+            return arrays["ssb_history"] / arrays["ssb_unfished_original"]
+        return arrays.get(self._stored_as(f"{name}_history"), arrays["tac"][:0])
+
+    def _stored_as(self, name: str) -> str:
+        return name if name in self._arrays else AT_SPAWNING.get(name, name)
 
 
 DEPLETIONS = {"depletion": "ssb_unfished", "depletion_original": "ssb_unfished_original"}

@@ -8,18 +8,25 @@ from pydantic import Field
 from mse.arrays import Array
 from mse.performance.outcome import Outcome
 from mse.performance.statistic import statistic
+from mse.simulation.variables import SPAWNING
 from mse.study.toml_files import Fraction, NonNegative, Years
 
 Base = Literal["k", "ssb_msy", "tonnes"]
-BASE_WORDS = {"k": "of its unfished level", "ssb_msy": "times its MSY level", "tonnes": "t"}
+BASE_WORDS = {
+    "k": "of its unfished level",
+    "ssb_msy": "times its MSY level",
+    "tonnes": "{unit} at the time of spawning",
+}
 
 
-def level(outcome: Outcome, limit: float, of: Base) -> Array | float:
-    return (
-        limit
-        if of == "tonnes"
-        else limit * (outcome.ssb_unfished if of == "k" else outcome.ssb_msy)
-    )
+def below(outcome: Outcome, limit: float, of: Base) -> Array:
+    """Whether spawning biomass is below a limit, (replicate, year).
+
+    A limit in tonnes comes from an assessment, and so is of the biomass at the time of spawning.
+    """
+    if of == "tonnes":
+        return outcome.ssb_at_spawning < limit
+    return outcome.ssb < limit * (outcome.ssb_unfished if of == "k" else outcome.ssb_msy)
 
 
 def ratio(top: Array, bottom: Array) -> Array:
@@ -82,9 +89,11 @@ def closures(outcome: Outcome, below: NonNegative = 0.0) -> Array:
 
 
 @statistic(label="Chance of collapse", better="lower", probability=True)
-def collapse(outcome: Outcome) -> Array:
-    """The chance that the TAC exceeds the spawning biomass in some year from {first} to {last}."""
-    return (outcome.tac > outcome.ssb).max(axis=1)
+def collapse(outcome: Outcome, biomass: Literal["spawning", "exploitable"] = "spawning") -> Array:
+    """The chance that the TAC exceeds the {biomass} biomass in some year from {first} to {last}."""
+    return (outcome.tac > (outcome.ssb if biomass == "spawning" else outcome.exploitable)).max(
+        axis=1
+    )
 
 
 @statistic(label="Final depletion")
@@ -113,10 +122,10 @@ def lowest_depletion(outcome: Outcome) -> Array:
     return outcome.depletion.min(axis=1)
 
 
-@statistic(label="Lowest spawning biomass", units="t")
+@statistic(label="Lowest spawning biomass", units=SPAWNING)
 def lowest_ssb(outcome: Outcome) -> Array:
-    """The lowest spawning biomass from {first} to {last}."""
-    return outcome.ssb.min(axis=1)
+    """The lowest spawning biomass, at the time of spawning, from {first} to {last}."""
+    return outcome.ssb_at_spawning.min(axis=1)
 
 
 @statistic(label="Biomass change")
@@ -141,6 +150,22 @@ def ssb_over_msy(outcome: Outcome) -> Array:
 def harvest_over_msy(outcome: Outcome) -> Array:
     """The average harvest rate from {first} to {last} over the rate that gives MSY."""
     return (outcome.harvest_rate / outcome.harvest_rate_msy).mean(axis=1)
+
+
+@statistic(label="Mean F", units="1/year", better="lower")
+def mean_fbar(outcome: Outcome) -> Array:
+    """Fishing mortality, averaged over the ages of mean F and over {first} to {last}."""
+    return outcome.fbar.mean(axis=1)
+
+
+@statistic(label="F over F_MSY", better="lower")
+def f_over_fmsy(outcome: Outcome) -> Array:
+    """Average fishing mortality from {first} to {last} over that which gives MSY. It is the mean F
+    where the model gives its ages, and otherwise that of the most exposed age.
+    """
+    if hasattr(outcome, "fbar"):
+        return (outcome.fbar / outcome.fbar_msy).mean(axis=1)
+    return (np.log1p(-outcome.harvest_rate) / np.log1p(-outcome.harvest_rate_msy)).mean(axis=1)
 
 
 @statistic(label="Biomass over the same future unfished")
@@ -179,7 +204,7 @@ def years_to_rebuild(outcome: Outcome, limit: NonNegative = 1.0, of: Base = "ssb
     """Years from {first} until spawning biomass first reaches {limit} {of}. If it has not by
     {last}, the count stops at the year after.
     """
-    rebuilt = outcome.ssb >= level(outcome, limit, of)
+    rebuilt = ~below(outcome, limit, of)
     return np.where(rebuilt.any(axis=1), rebuilt.argmax(axis=1), len(outcome.years))
 
 
@@ -188,20 +213,20 @@ def risk(outcome: Outcome, limit: NonNegative = 0.2, of: Base = "k") -> Array:
     """The chance that spawning biomass is below {limit} {of} at least once from {first} to
     {last}.
     """
-    return (outcome.ssb < level(outcome, limit, of)).max(axis=1)
+    return below(outcome, limit, of).max(axis=1)
 
 
 @statistic(label="Risk, mean over years", better="lower", probability=True)
 def mean_risk(outcome: Outcome, limit: NonNegative = 0.2, of: Base = "k") -> Array:
     """The chance that spawning biomass is below {limit} {of}, averaged over {first} to {last}."""
-    return (outcome.ssb < level(outcome, limit, of)).mean(axis=1)
+    return below(outcome, limit, of).mean(axis=1)
 
 
 @statistic(label="Risk, worst year", better="lower", probability=True)
 def worst_year_risk(outcome: Outcome, limit: NonNegative = 0.2, of: Base = "k") -> Array:
     """The chance that spawning biomass is below {limit} {of}, in the year from {first} to {last}
     when that is likeliest."""
-    return outcome.ssb < level(outcome, limit, of)
+    return below(outcome, limit, of)
 
 
 @statistic(label="Outcome class", probability=True)

@@ -11,11 +11,14 @@ import numpy as np
 
 from mse.arrays import Array
 
+MOST_STEPS = 20
+
 
 @dataclass(frozen=True)
 class Summary:
     value: float
     influence: Array  # one a replicate, with mean zero
+    stepped: bool = False  # a quantile that can only jump between a few values
 
 
 def quantiles(values: Array, weights: Array, probabilities: Any) -> Array:
@@ -34,8 +37,13 @@ def probabilities_of(interval: float) -> dict[str, float]:
     return {"lower": (1 - interval) / 2, "median": 0.5, "upper": (1 + interval) / 2}
 
 
-def summarise(values: Array, weights: Array, summary: str, interval: float) -> Summary:
-    """`values` are (model, replicate). Models share their futures, so a replicate is one unit."""
+def summarise(
+    values: Array, weights: Array, summary: str, interval: float, draws: int = 1
+) -> Summary:
+    """The mean or a quantile of (model, replicate) values, which came from so many `draws`.
+
+    Models share their futures, so a replicate is one unit.
+    """
     known = ~np.isnan(values)
     share = weights[:, None] * known
     if not known.any():
@@ -49,9 +57,44 @@ def summarise(values: Array, weights: Array, summary: str, interval: float) -> S
     reach = bandwidth(probability, values.shape[1])
     ends = np.clip([probability - reach, probability + reach], 0, 1)
     value, low, high = quantiles(values, weights, [probability, *ends]).tolist()
+    near = values[(values >= low) & (values <= high)]
+    if low < high < np.inf and low > -np.inf and has_few_values(near, values, draws):
+        return Summary(value, stepped_influence(values, share, probability, draws), stepped=True)
     sparsity = (high - low) / (ends[1] - ends[0])
     below = (share * np.where(values == value, 0.5, values < value)).sum(axis=0)
     return Summary(value, sparsity * (below.mean() - below))
+
+
+def has_few_values(near: Array, values: Array, draws: int) -> bool:
+    """Whether the values `near` a quantile are a few, much repeated, as whole numbers are.
+
+    Replicates that reuse a draw can repeat its value too, but then the error lies in the draws.
+    """
+    repeats = max(values.shape[1] / draws, 1) if draws > 1 else 1
+    distinct = len(np.unique(near))
+    return distinct <= MOST_STEPS and len(near) > 2 * repeats * distinct
+
+
+def stepped_influence(values: Array, share: Array, probability: float, draws: int) -> Array:
+    """The influence of a quantile of values with no density, such as whole numbers.
+
+    The quantile is v or less whenever the share of values up to v reaches the probability. That
+    share is nearly normal, which gives the chance of each value, and from those their spread.
+    """
+    from scipy.special import ndtr
+
+    known = np.isfinite(values)
+    steps, places = np.unique(values[known], return_inverse=True)
+    lowest = share[values == -np.inf].sum()
+    shares = (lowest + np.cumsum(np.bincount(places, share[known]))) / values.shape[1]
+    nearest = steps[np.abs(shares[:-1] - probability).argmin()] if len(steps) > 1 else steps[0]
+    below = (share * (values <= nearest)).sum(axis=0)
+    influence = below.mean() - below
+    error = monte_carlo_error(influence, draws)
+    if not error > 0:
+        return 0 * influence
+    chances = np.diff(ndtr((shares[:-1] - probability) / error), prepend=0, append=1)
+    return influence * np.sqrt(chances @ (steps - chances @ steps) ** 2) / error
 
 
 def bandwidth(probability: float, count: int) -> float:

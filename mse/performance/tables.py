@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Array
+from mse.errors import percent
 from mse.performance.measures import BY_YEAR
 from mse.performance.summaries import (
     Summary,
@@ -21,9 +22,11 @@ from mse.performance.summaries import (
     quantiles,
     summarise,
 )
+from mse.performance.worst_year import in_worst_year, selection_bias
 from mse.study.scenario import POOLED
 
 Z = 1.96
+MOST_CASES = 4
 SUMMARIES = ("lower", "median", "upper", "mean")
 
 
@@ -35,10 +38,17 @@ class Statistic:
     units: str
     better: str
     summary: str  # "mean" for a probability, else "median"
+    fault: str = ""  # "mixes replicates" or "keeps state"
 
     def score(self, value: Any) -> Any:
         """More is better."""
         return value if self.better == "higher" else -value
+
+
+def statistic_of(name: str, attributes: Mapping[str, str]) -> Statistic:
+    fault, label = attributes.get("fault", ""), attributes["long_name"]
+    traits = {key: attributes[key] for key in ("definition", "units", "better", "summary")}
+    return Statistic(name, f"{label} [{fault}]" if fault else label, fault=fault, **traits)
 
 
 class Performance:
@@ -57,20 +67,16 @@ class Performance:
         self.robustness = [name for name in self.models if name not in self.pooled]
         self.reference = POOLED if len(self.pooled) > 1 else (self.pooled or self.models)[0]
         self.rows = [POOLED] * (len(self.pooled) > 1) + self.models
+        self.faults = dict.fromkeys(self.procedures, "")
+        if "procedure_fault" in results:
+            self.faults |= zip(self.procedures, results["procedure_fault"].to_numpy(), strict=True)
         self.statistics = {
-            name: Statistic(
-                name,
-                *(
-                    each.attrs[key]
-                    for key in ("long_name", "definition", "units", "better", "summary")
-                ),
-            )
+            name: statistic_of(name, each.attrs)
             for name, each in results.data_vars.items()
             if "better" in each.attrs
         }
         self.trade_off: list[str] = json.loads(results.attrs["trade_off"])
         self.objectives: list[dict[str, Any]] = json.loads(results.attrs["objectives"])
-        self.warnings: list[str] = json.loads(results.attrs["warnings"])
         self.found: dict[tuple[str, ...], tuple[float, float]] = {}
         self.loaded: dict[str, Array] = {}
 
@@ -81,8 +87,18 @@ class Performance:
             zip(self.models, map(json.loads, self.results["conditioning"].to_numpy()), strict=True)
         )
 
+    @cached_property
+    def warnings(self) -> list[str]:
+        return [*json.loads(self.results.attrs["warnings"]), *self.bias_warnings()]
+
     def label(self, procedure: str) -> str:
-        return f"{procedure} [sees the truth]" if self.sees_truth[procedure] else procedure
+        """A procedure's name, with any reason not to take its figures at face value."""
+        marks = ["sees the truth" if self.sees_truth[procedure] else "", self.faults[procedure]]
+        return " ".join([procedure, *(f"[{mark}]" for mark in marks if mark)])
+
+    def adoptable(self, procedure: str) -> bool:
+        """Neither a yardstick nor a rule whose code is unsound could set a real TAC as tested."""
+        return not (self.sees_truth[procedure] or self.faults[procedure])
 
     def members(self, model: str) -> list[str]:
         return self.pooled if model == POOLED else [model]
@@ -101,21 +117,34 @@ class Performance:
 
     def values(self, model: str, procedure: str, statistic: str) -> tuple[Array, Array]:
         """(model, replicate) values, and the models' weights."""
-        weights = np.array([self.weights[name] or 1.0 for name in self.members(model)])
+        weights = self.weights_of(model)
         if model == POOLED and statistic + BY_YEAR in self.results:
             # The pool's worst year need not be any one model's.
-            yearly = self.read(statistic + BY_YEAR, model, procedure)
-            chances = np.where(yearly[0, 0] >= 0, weights @ yearly.mean(axis=1), np.nan)
-            return yearly[..., np.nanargmin(self.statistics[statistic].score(chances))].astype(
-                float
-            ), weights
+            yearly = self.yearly(model, procedure, statistic)
+            return in_worst_year(yearly, weights, self.statistics[statistic].better), weights
         return self.read(statistic, model, procedure), weights
+
+    def weights_of(self, model: str) -> Array:
+        return np.array([self.weights[name] or 1.0 for name in self.members(model)])
+
+    def yearly(self, model: str, procedure: str, statistic: str) -> Array:
+        """(model, replicate, year) over its window, for a statistic judged by its worst year."""
+        values = self.read(statistic + BY_YEAR, model, procedure)
+        return values[..., values[0, 0] >= 0]
+
+    def bias(self, model: str, procedure: str, statistic: str) -> float:
+        """How much worse than the truth a worst year's chance may be, from picking the worst."""
+        if statistic + BY_YEAR not in self.results:
+            return 0.0
+        yearly, better = self.yearly(model, procedure, statistic), self.statistics[statistic].better
+        return selection_bias(yearly, self.weights_of(model), better, self.draws_of(model))
 
     def summary(
         self, model: str, procedure: str, statistic: str, summary: str | None = None
     ) -> Summary:
         kind = summary or self.statistics[statistic].summary
-        return summarise(*self.values(model, procedure, statistic), kind, self.interval)
+        values = self.values(model, procedure, statistic)
+        return summarise(*values, kind, self.interval, self.draws_of(model))
 
     def draws_of(self, model: str) -> int:
         # A model with one draw has no uncertainty in its draws to reuse.
@@ -143,9 +172,25 @@ class Performance:
             [*key, *quantiles(*self.values(*key), probabilities), *self.figure(*key, "mean")]
             for key in keys
         ]
-        return pd.DataFrame(
+        table = pd.DataFrame(
             rows, columns=["operating_model", "procedure", "statistic", *SUMMARIES, "mc_error"]
         )
+        return self.with_faults(table)
+
+    def with_faults(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table with the column `fault`, if any procedure or statistic in it has one."""
+        named = {name: each.fault for name, each in self.statistics.items()}
+        columns = [
+            table[column].map(faults)
+            for column, faults in (
+                ("procedure", self.faults),
+                ("other", self.faults),
+                ("statistic", named),
+            )
+            if column in table
+        ]
+        found = ["; ".join(dict.fromkeys(filter(None, row))) for row in zip(*columns, strict=True)]
+        return table.assign(fault=found) if any(found) else table
 
     def worst_case(self, procedure: str, statistic: str) -> str:
         """The robustness model under which a procedure does worst."""
@@ -169,42 +214,55 @@ class Performance:
         return f"{statistic.label}{summary} {key.replace('_', ' ')} {line}"
 
     def verdicts(self) -> pd.DataFrame:
-        """Each objective under each model. `close` marks a verdict within Monte Carlo error of the
-        line.
+        """Each objective under each model.
+
+        `close` marks a verdict within Monte Carlo error of the line. `bias` is that of a worst
+        year's chance, where it could be all that makes the procedure fail; that is close too.
         """
-        rows = []
-        for model, procedure, each in itertools.product(
-            self.rows, self.procedures, self.objectives
-        ):
-            value, error = self.figure(model, procedure, each["statistic"], each.get("summary"))
-            margin = each["at_most"] - value if "at_most" in each else value - each["at_least"]
-            rows.append(
-                [
-                    model,
-                    procedure,
-                    self.describe(each),
-                    value,
-                    error,
-                    margin >= -1e-12,
-                    abs(margin) < Z * error,
-                ]
+        return self.judged.copy()
+
+    @cached_property
+    def judged(self) -> pd.DataFrame:
+        keys = itertools.product(self.rows, self.procedures, self.objectives)
+        rows = [[*key[:2], self.describe(key[2]), *self.verdict(*key)] for key in keys]
+        columns = ["operating_model", "procedure", "objective", "value", "mc_error"]
+        return pd.DataFrame(rows, columns=[*columns, "passes", "close", "bias"])
+
+    def verdict(
+        self, model: str, procedure: str, objective: dict[str, Any]
+    ) -> tuple[float, float, bool, bool, float]:
+        statistic = self.statistics[objective["statistic"]]
+        value, error = self.figure(model, procedure, statistic.name, objective.get("summary"))
+        at_most = "at_most" in objective
+        margin = objective["at_most"] - value if at_most else value - objective["at_least"]
+        passes, bias = margin >= -1e-12, 0.0
+        # The largest of even a thousand errors is under four of them, so a worse miss is real.
+        if not passes and -margin < (Z + 4) * error and at_most == (statistic.better == "lower"):
+            bias = self.bias(model, procedure, statistic.name)
+        close = abs(margin) < Z * error + bias
+        return value, error, passes, close, bias if close else 0.0
+
+    def bias_warnings(self) -> list[str]:
+        """Where a procedure may fail only because its worst year was picked from among many."""
+        found = []
+        for objective, rows in self.judged[self.judged.bias > 0].groupby("objective", sort=False):
+            cases = [
+                f"{row.procedure} under {row.operating_model} ({percent(row.value)}, with a bias of"
+                f" up to {100 * row.bias:.2g} points)"
+                for row in rows.itertuples()
+            ]
+            if len(cases) > MOST_CASES:
+                cases[MOST_CASES:] = [f"{len(cases) - MOST_CASES} more, which `mse compare` lists"]
+            found.append(
+                f"'{objective}' takes the worst of many years' estimates, and so is biased towards"
+                f" failing. That may be why these fail it: {'; '.join(cases)}. Four times the"
+                " replicates and draws would halve the bias"
             )
-        return pd.DataFrame(
-            rows,
-            columns=[
-                "operating_model",
-                "procedure",
-                "objective",
-                "value",
-                "mc_error",
-                "passes",
-                "close",
-            ],
-        )
+        return found
 
     def dominated_by(self, procedure: str, model: str | None = None) -> list[str]:
-        """Those no worse on any trade-off statistic and better on one. A yardstick dominates
-        nothing.
+        """Those no worse on any trade-off statistic and better on one. A yardstick or an
+        unsound rule dominates nothing.
         """
 
         def scores(name: str) -> Array:
@@ -214,7 +272,7 @@ class Performance:
             return np.array([self.statistics[each].score(value) for each, value in figures.items()])
 
         own = scores(procedure)
-        rivals = {name: scores(name) for name in self.procedures if not self.sees_truth[name]}
+        rivals = {name: scores(name) for name in self.procedures if self.adoptable(name)}
         return [name for name, each in rivals.items() if (each >= own).all() and (each > own).any()]
 
     def differences(
@@ -251,6 +309,9 @@ def difference(first: Summary, second: Summary, draws: int) -> tuple[float, floa
         for each in (first, second)
     )
     shrinking, lasting = error_parts(own - other, draws)
+    if (first.stepped or second.stepped) and not np.array_equal(own, other):
+        # One can jump a step where the other does not, however alike they are: no gain in pairing.
+        shrinking, lasting = np.add(error_parts(own, draws), error_parts(other, draws)).tolist()
     error, room = math.sqrt(shrinking + lasting), (gap / Z) ** 2 - lasting
     needed = math.ceil(count * shrinking / room) if room > 0 and shrinking >= 0 else math.inf
     return gap, error, bool(abs(gap) > Z * error), needed

@@ -17,6 +17,8 @@ STEPS = (
     "relative_recruitment",
     "total",
     "total_after_catch",
+    "spread_effort",
+    "baranov",
     "fish_pulse",
     "fish_continuously",
     "grow_older",
@@ -83,9 +85,7 @@ class Cohorts:
     def fish(self, wanted: Array, most: float) -> None:
         """Takes `wanted`, (fleet, replicate), as far as the harvest rate `most` allows."""
         rates, fleets = self.rates, len(wanted)
-        self.available, self.effort, self.catch = (self.empty(fleets) for _ in range(3))
-        for fleet in range(fleets):
-            self.steps.total(self.numbers, rates.landed[fleet], self.available[fleet])
+        self.available, self.effort, self.catch = self.exploitable(), *self.empty(2, fleets)
         results = self.effort, self.fishing, (peak := self.empty()), self.catch, self.work
         gear = rates.killed, rates.reach, self.available, wanted
         if rates.continuous:
@@ -93,11 +93,48 @@ class Cohorts:
             self.steps.fish_continuously(*stock, *gear, -math.log1p(-most), *results)
         else:
             self.steps.fish_pulse(*gear, most, *results)
+        self.spawn(peak)
+
+    def apply(self, effort: Array) -> None:
+        """Fishes with `effort`, (fleet, replicate), whatever harvest rate that gives."""
+        rates, peak = self.rates, self.empty()
+        self.available, self.effort = self.exploitable(), effort.copy()
+        self.steps.spread_effort(rates.killed, 1e30, self.effort, self.fishing, peak, self.work[0])
+        self.catch = self.effort * self.available
+        if rates.continuous:
+            stock = self.numbers, rates.mortality, rates.landed
+            self.steps.baranov(*stock, self.effort, self.fishing, self.catch, self.work)
+        self.spawn(peak)
+
+    def exploitable(self) -> Array:
+        """The biomass available to each fleet, (fleet, replicate)."""
+        available = self.empty(len(self.rates.landed))
+        for landed, out in zip(self.rates.landed, available, strict=True):
+            self.steps.total(self.numbers, landed, out)
+        return available
+
+    def spawn(self, peak: Array) -> None:
+        """Counts the spawners that fishing has left. `peak` is fishing at the most exposed age."""
+        rates = self.rates
         self.harvest_rate = 1 - exp(-peak) if rates.continuous else peak
         late = rates.keys.spawning_time > 0
         self.spawners.append(self.observe(rates.spawners) if late else self.ssb)
         if late and self.youngest == 0:
             self.recruit(self.spawners[-1])
+
+    def state(self) -> dict[str, Array]:
+        """The year's results, once it has been fished."""
+        found = {
+            "ssb": self.ssb,
+            "total_biomass": self.total(self.rates.weight),
+            "recruitment": self.recruits,
+            "harvest_rate": self.harvest_rate,
+        }
+        if self.rates.keys.spawning_time > 0:
+            found["ssb_at_spawning"] = self.spawners[-1]
+        if self.rates.keys.history.fbar_ages:
+            found["fbar"] = self.rates.mean_f(self.fishing)
+        return found
 
     def end(self) -> None:
         self.steps.grow_older(

@@ -31,6 +31,7 @@ class State:
     removals: Array  # with dead discards and unrecorded catches
     ssb: Array
     exploitable: Array
+    fishing: Array  # (sex, age, replicate)
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,7 @@ class Equilibrium:
         # As in the past and the projection: for continuous fishing, at the start of the year.
         exploitable = np.einsum("sar,fsar->fr", numbers, rates.landed)
         dead = [
-            (exposed * alive * killed * rates.biology[f"catch_weight/{name}"]).sum(axis=(0, 1))
-            for name, killed in zip(keys.fleets, rates.killed, strict=True)
+            (exposed * alive * rates.dead_weight(name)).sum(axis=(0, 1)) for name in keys.fleets
         ]
         return State(
             harvest_rate=harvest_rate,
@@ -87,6 +87,7 @@ class Equilibrium:
             removals=recruits * (used * dead).sum(axis=0),
             ssb=recruits * (numbers * rates.fecundity).sum(axis=(0, 1)),
             exploitable=recruits * (shares * exploitable)[lands].sum(axis=0),
+            fishing=fishing,
         )
 
     def at_msy(self) -> State:
@@ -109,7 +110,7 @@ class Equilibrium:
     def reference_points(self) -> dict[str, Array]:
         unfished = replace(self, rates=self.rates.unfished()).at(np.zeros(self.rates.shape[-1]))
         best = self.at_msy()
-        return {
+        found = {
             "ssb_unfished": unfished.ssb,
             "exploitable_unfished": unfished.exploitable,
             "msy": best.landings,
@@ -118,3 +119,6 @@ class Equilibrium:
             "exploitable_msy": best.exploitable,
             "harvest_rate_msy": best.harvest_rate,
         }
+        if self.rates.keys.history.fbar_ages:
+            found["fbar_msy"] = self.rates.mean_f(best.fishing)
+        return found

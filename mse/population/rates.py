@@ -2,8 +2,8 @@
 
 A `Biology` holds arrays that broadcast to (sex, age, replicate), under these names: mortality,
 fecundity, weight, maturity, length; selectivity/<name>; retention/<fleet>,
-discard_mortality/<fleet>, catch_weight/<fleet>; index_weight/<series>. Weights are in tonnes. An
-assessment can add other_mortality, from fisheries outside the TAC.
+discard_mortality/<fleet>, catch_weight/<fleet>, discard_weight/<fleet>; index_weight/<series>.
+Weights are in tonnes. An assessment can add other_mortality, from fisheries outside the TAC.
 """
 
 import functools
@@ -39,7 +39,8 @@ class Rates:
     ) -> None:
         self.keys, self.biology, self.shape, self.dtype = keys, biology, shape, dtype
         self.continuous = keys.history.catch_timing == "continuous"
-        self.newborn = (np.arange(shape[1]) + youngest == 0)[:, None]
+        self.ages = np.arange(shape[1]) + youngest
+        self.newborn = (self.ages == 0)[:, None]
         self.background = biology["mortality"]
         if "other_mortality" in biology:
             self.background = self.background + biology["other_mortality"]
@@ -64,10 +65,35 @@ class Rates:
         if "other_mortality" not in self.biology:
             return self
         biology = {name: each for name, each in self.biology.items() if name != "other_mortality"}
-        return Rates(self.keys, biology, int(not self.newborn[0, 0]), self.shape, self.dtype)
+        return Rates(self.keys, biology, int(self.ages[0]), self.shape, self.dtype)
 
     def full(self, values: Array) -> Array:
         return np.array(np.broadcast_to(values, self.shape), self.dtype, order="C")
+
+    @functools.cached_property
+    def weight(self) -> Array:
+        """What a fish adds to total biomass at the start of the year: nothing, if not yet born."""
+        return self.full(self.biology["weight"] * self.alive(0.0))
+
+    def mean_f(self, fishing: Array) -> Array:
+        """F averaged over the sexes and `history.fbar_ages`. `fishing` is (sex, age, replicate).
+
+        A pulse that takes the share U counts as F = −ln(1 − U).
+        """
+        assert (span := self.keys.history.fbar_ages) is not None
+        chosen = fishing[:, (self.ages >= span[0]) & (self.ages <= span[1])]
+        rows = chosen.reshape(-1, fishing.shape[-1])
+        rows = rows if self.continuous else -np.log1p(-np.minimum(rows, 1 - 1e-12))
+        # Added in turn, since NumPy's own sum takes another order for a batch of one.
+        return functools.reduce(np.add, rows) / len(rows)
+
+    def dead_weight(self, fleet: str) -> Array:
+        """The weight landed or discarded dead, for each fish present and each unit of effort."""
+        biology = self.biology
+        retention, landed = biology[f"retention/{fleet}"], biology[f"catch_weight/{fleet}"]
+        lost = (1 - retention) * biology[f"discard_mortality/{fleet}"]
+        discarded = biology.get(f"discard_weight/{fleet}", landed)
+        return self.encountered(fleet) * (retention * landed + lost * discarded)
 
     def maturity(self) -> Array:
         """An imported assessment may give only fecundity."""

@@ -1,27 +1,18 @@
 """What a run found, in the few sentences that open its report."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
+from mse.errors import listed
 from mse.performance.tables import Statistic
 from mse.reporting.run_view import RunView
-from mse.reporting.wording import shown
-
-MOST_LISTED = 8
-
-
-def listed(names: Sequence[str]) -> str:
-    if len(names) > MOST_LISTED:
-        names = [*names[: MOST_LISTED - 1], f"{len(names) - MOST_LISTED + 1} others"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+from mse.reporting.wording import named, shown
 
 
 def answer(view: RunView) -> list[str]:
     performance = view.performance
-    # A yardstick cannot be adopted, so it is never part of the answer.
-    candidates = [name for name in view.procedures if not performance.sees_truth[name]]
-    yardsticks = [name for name in view.procedures if name not in candidates]
+    candidates = [name for name in view.procedures if performance.adoptable(name)]
+    yardsticks = [name for name in view.procedures if performance.sees_truth[name]]
     passing = [name for name in candidates if name not in view.failing()]
     found = objectives(view, passing, len(candidates))
     if performance.objectives and performance.robustness and passing:
@@ -35,6 +26,8 @@ def answer(view: RunView) -> list[str]:
         )
     if yardsticks:
         found.append(f"For comparison only, with sight of the truth: {listed(yardsticks)}.")
+    if unsound := [view.label(name) for name in view.procedures if performance.faults[name]]:
+        found.append(f"Left out of this answer, since their code is unsound: {listed(unsound)}.")
     if count := len(performance.warnings):
         found.append(f"Read the {f'{count} warnings' if count > 1 else 'warning'} below.")
     return [sentence for sentence in found if sentence]
@@ -51,10 +44,18 @@ def objectives(view: RunView, passing: list[str], count: int) -> list[str]:
         if passing
         else "no procedure passes"
     )
-    found = [f"Required of a procedure: {wanted}.", f"Under {view.model}, {verdict}."]
+    found = [
+        f"Required of a procedure: {wanted}.",
+        f"Under {named(view.performance, view.model)}, {verdict}.",
+    ]
     own = view.verdicts[view.verdicts.operating_model == view.model]
     if close := [view.label(name) for name in own.procedure[own.close].unique()]:
         found[-1] += f" Too near the line to be sure, at this many replicates: {listed(close)}."
+    if biased := [view.label(name) for name in own.procedure[own.bias > 0].unique()]:
+        found[-1] += (
+            f" Taking the worst year overstates a risk, here by up to {100 * own.bias.max():.2g}"
+            f" points, which may be why these fail: {listed(biased)}."
+        )
     return found
 
 

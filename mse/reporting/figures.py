@@ -54,9 +54,9 @@ def trajectories(
 ) -> Figure:
     """History and projection, with envelopes, worms and reference points.
 
-    `variable` is ssb, depletion, exploitable, catch, tac, harvest_rate or recruitment.
+    `variable` is ssb, ssb_at_spawning, total_biomass, depletion, exploitable, catch, tac,
+    harvest_rate, fbar or recruitment.
     """
-    chosen("trajectory", variable, future_charts.TRAJECTORIES)
     view = RunView(Performance(results), model, procedures)
     return draw(future_charts.trajectories(view, variable))
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.arrays import Array
 from mse.performance.tables import Z
 from mse.reporting.charts import (
     YEARS,
@@ -41,13 +42,26 @@ def fitted_label(fit: Fit) -> str:
     return "Model, not fitted" if fit["method"] in ("priors", "imported") else "Best fit"
 
 
+def observations(index: dict[str, Any]) -> tuple[Array, Array, Array]:
+    """A series' years, its values, and the error that the fit allows each.
+
+    A weight of w on a squared residual, as `recency` gives, makes that error σ / √w.
+    """
+    years, observed, sigma = floats(index["years"], index["observed"], index["sigma"])
+    with np.errstate(divide="ignore"):
+        return years, observed, sigma / np.sqrt(index.get("weight", 1.0))
+
+
 def index_fits(name: str, fit: Fit) -> Chart:
     panels = []
     for series, index in fit.get("indices", {}).items():
-        years, observed, sigma = floats(index["years"], index["observed"], index["sigma"])
+        years, observed, sigma = observations(index)
         every, expected = floats(fit["years"], index["expected"])
         near = (every >= years.min() - 2) & (every <= min(years.max() + 2, every[-2]))
-        low, high = observed * np.exp(-Z * sigma), observed * np.exp(Z * sigma)
+        # An observation that hardly counts has an interval that would flatten all the rest.
+        reach = np.exp(np.minimum(Z * sigma, 20))
+        usual = observed * np.exp(Z * floats(index["sigma"])[0])
+        low, high = observed / reach, np.minimum(observed * reach, 1.2 * usual.max())
         marks: list[Mark] = [
             segments(years, low, years, high, width=1, colour=GREY, label="95% interval"),
             Line(every[near], expected[near], 2.2, colour=BLUE, label=fitted_label(fit)),
@@ -66,7 +80,7 @@ def index_fits(name: str, fit: Fit) -> Chart:
 def index_residuals(name: str, fit: Fit) -> Chart:
     panels = []
     for series, index in fit.get("indices", {}).items():
-        years, observed, sigma = floats(index["years"], index["observed"], index["sigma"])
+        years, observed, sigma = observations(index)
         expected = np.interp(years, fit["years"], index["expected"])
         with np.errstate(divide="ignore", invalid="ignore"):
             residuals = np.log(observed / expected) / sigma

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
+from mse.errors import InputError, suggestion
 from mse.reporting.charts import (
     DASH_DOTTED,
     DASHED,
@@ -33,6 +34,9 @@ WORMS, CLOUD = 3, 60
 WORM: dict[str, Any] = {"opacity": 0.6, "label": "Single futures", "sets_scale": False}
 TRAJECTORIES = {
     "ssb": "Spawning biomass",
+    "ssb_at_spawning": "Spawning biomass at the time of spawning",
+    "total_biomass": "Total biomass",
+    "fbar": "Mean F",
     "catch": "Catch",
     "harvest_rate": "Harvest rate",
     "recruitment": "Recruitment",
@@ -42,6 +46,7 @@ TRAJECTORIES = {
 }
 REFERENCE_POINTS = {
     "ssb": [("ssb_unfished", "Unfished level", DOTTED), ("ssb_msy", "Biomass at MSY", DASHED)],
+    "fbar": [("fbar_msy", "F at MSY", DASHED)],
     "catch": [("msy", "MSY", DASHED)],
     "tac": [("msy", "MSY", DASHED)],
     "harvest_rate": [("harvest_rate_msy", "Harvest rate at MSY", DASHED)],
@@ -49,6 +54,8 @@ REFERENCE_POINTS = {
 READINGS = {
     "ssb": "Grey is the estimated past, and colour the futures under each procedure. No real future"
     " is as smooth as the median: the thin lines are single futures, the same ones in every panel.",
+    "ssb_at_spawning": "The fish that are left to spawn, after the year's deaths up to then. Limits"
+    " in tonnes are set against this, as in an assessment.",
     "catch": "Grey is the recorded catch. The thin lines show the ups and downs that industry would"
     " live through; the median hides them.",
     "harvest_rate": "The share of the most exposed age that is caught each year. Above the dashed"
@@ -79,6 +86,11 @@ def envelope(view: RunView, years: Array, values: Array, colour: str) -> list[Ma
 
 
 def trajectories(view: RunView, variable: str = "ssb") -> Chart:
+    if variable not in TRAJECTORIES or variable not in view.results:
+        known = [name for name in TRAJECTORIES if name in view.results]
+        raise InputError(
+            f"no trajectory '{variable}' in these results; {suggestion(variable, known)}"
+        )
     past, name = history(view, variable), TRAJECTORIES[variable]
     years = np.r_[view.history_years[-1], view.years]
     before, after = envelope(view, view.history_years, past, GREY), reference_lines(view, variable)
@@ -98,6 +110,8 @@ def trajectories(view: RunView, variable: str = "ssb") -> Chart:
 
 
 def history(view: RunView, variable: str) -> Array:
+    if variable == "depletion" and "ssb_unfished_history" in view.results:
+        return view.read("ssb_history") / view.read("ssb_unfished_history")
     if variable == "depletion":
         return view.read("ssb_history") / view.read("ssb_unfished_original")[:, None]
     return view.read("catch_history" if variable == "tac" else f"{variable}_history")
@@ -114,22 +128,28 @@ def reference_lines(view: RunView, variable: str) -> list[Mark]:
         line(view.median(view.read(name)), label, dashes)
         for name, label, dashes in REFERENCE_POINTS.get(variable, [])
     ]
-    for label, levels in risk_limits(view).items() if variable == "ssb" else ():
+    for label, levels in risk_limits(view, variable).items():
         lines.append(line(levels, label, DASH_DOTTED, colour=VERMILION))
     return lines
 
 
-def risk_limits(view: RunView) -> dict[str, Array]:
-    """The biomass limits of the scenario's risk statistics, by year."""
+def spawns_later(view: RunView) -> bool:
+    """Whether the results hold a biomass at spawning that is not the one at the year's start."""
+    return view.results.attrs.get("spawns_at_start") == 0
+
+
+def risk_limits(view: RunView, variable: str) -> dict[str, Array]:
+    """The limits that the scenario's risk statistics set against a variable, by year."""
+    in_tonnes = variable == "ssb_at_spawning" or (variable == "ssb" and not spawns_later(view))
     tables = {"risk": {}} | json.loads(view.results.attrs["settings"]).get("statistics", {})
     found = {}
     for name, table in tables.items():
         parameters = {"limit": 0.2, "of": "k"} | table.get("parameters", {})
         if table.get("use", name) in RISKS:
             limit, base = parameters["limit"], parameters["of"]
-            if base == "tonnes":
+            if base == "tonnes" and in_tonnes:
                 found[f"Limit: {limit:,g} {view.units('ssb')}"] = np.full(len(view.years), limit)
-            else:
+            elif base != "tonnes" and variable == "ssb":
                 level = "ssb_unfished" if base == "k" else "ssb_msy"
                 words = "unfished" if base == "k" else "the MSY level"
                 found[f"Limit: {100 * limit:g}% of {words}"] = limit * view.median(view.read(level))

@@ -123,7 +123,8 @@ def robustness_section(page: Page, view: RunView, figures: dict[str, Chart]) -> 
 
 def detail_charts(view: RunView) -> Iterator[tuple[str, str, Chart]]:
     """Each with its section and the name of its file."""
-    for variable in ("ssb", "catch", "harvest_rate"):
+    at_spawning = ["ssb_at_spawning"] if future_charts.spawns_later(view) else []
+    for variable in ("ssb", *at_spawning, "catch", "harvest_rate"):
         yield FUTURES, f"trajectories_{variable}", future_charts.trajectories(view, variable)
     yield OUTCOMES, "intervals", choice_charts.intervals(view)
     yield STATUS, "kobe", future_charts.kobe(view)

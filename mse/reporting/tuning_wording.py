@@ -7,7 +7,9 @@ from mse.reporting.wording import Block, number
 
 def tuning_blocks(table: pd.DataFrame, seed: int) -> list[Block]:
     columns = [
-        name for name in table.columns[3:] if not name.endswith(("_mc_error", "meets_objectives"))
+        name
+        for name in table.columns[3:]
+        if not name.endswith("_mc_error") and name not in ("meets_objectives", "fault")
     ]
 
     def cell(row: dict, column: str) -> str:
@@ -19,8 +21,13 @@ def tuning_blocks(table: pd.DataFrame, seed: int) -> list[Block]:
         return "" if pd.isna(value) else f"{value:,.10g}"
 
     def label(row: dict) -> str:
-        marks = " [sees the truth]" * row["sees_truth"] + " *" * row["tuned"]
-        return row["procedure"] + marks + " FAIL" * (not row.get("meets_objectives", True))
+        marks = {
+            "[sees the truth]": row["sees_truth"],
+            f"[{row.get('fault')}]": row.get("fault"),
+            "*": row["tuned"],
+            "FAIL": not row.get("meets_objectives", True),
+        }
+        return " ".join([row["procedure"], *(mark for mark, applies in marks.items() if applies)])
 
     rows = [["", *(name.replace("_", "\n", 1) for name in columns)]]
     rows += [

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from mse.errors import percent
 from mse.performance.tables import Performance, Statistic
 from mse.study.bounds import MOST_REPLICATES
 
@@ -28,7 +29,7 @@ def number(value: float, digits: int = 3) -> str:
 
 def shown(statistic: Statistic, value: float, digits: int = 3) -> str:
     if statistic.summary == "mean" and math.isfinite(value):
-        return f"{value:.1%}"
+        return percent(value)
     return number(0.0 if abs(value) < 5e-5 and statistic.units == "1" else value, digits)
 
 
@@ -39,6 +40,11 @@ def with_units(statistic: Statistic) -> str:
 def estimate(performance: Performance, model: str, procedure: str, statistic: Statistic) -> str:
     value, error = performance.figure(model, procedure, statistic.name)
     return shown(statistic, value) + f" ±{shown(statistic, error, 1)}" * math.isfinite(error)
+
+
+def named(performance: Performance, model: str) -> str:
+    """A model's name, with its role if it could be taken for the reference."""
+    return model if performance.pooled else f"{model} (a robustness model)"
 
 
 def trade_off(performance: Performance, model: str | None = None) -> Block:
@@ -82,7 +88,7 @@ def trade_off(performance: Performance, model: str | None = None) -> Block:
             "Dominated: another is as good or better on all of"
             f" {'; '.join(performance.statistics[name].label for name in performance.trade_off)}."
         )
-    return Block(f"Trade-offs under {model}", rows, notes)
+    return Block(f"Trade-offs under {named(performance, model)}", rows, notes)
 
 
 def worst_cases(performance: Performance) -> Block:

@@ -62,6 +62,7 @@ class Log:
         self.world, self.rows = world, dict[str, Array]()
         self.last_numbers = world.wide(world.last_numbers)
         self.shortfalls = np.zeros(world.count)
+        self.decided: list[bool] = []  # by year: whether the advice played a part
 
     def write(self, name: str, year: int, values: Any) -> None:
         years = self.world.years
@@ -102,17 +103,19 @@ class Log:
         records.write("total", "catch", year, catch)
         records.write("total", "tac", year, tac)
         self.shortfalls += (stock.catch < SHORTFALL * wanted).any(axis=0)
+        self.decided.append(not decision.fixed)
         advice = {f"advice_{name}": values for name, values in decision.diagnostics.items()}
         advice["unconstrained_tac"] = decision.advice
         for name, values in {"tac": tac, "catch": catch, **world.state(stock), **advice}.items():
             self.write(name, year, values)
 
     def results(self) -> dict[str, Array]:
-        advice, converged = self.rows["unconstrained_tac"], self.rows.get("advice_converged")
+        advice = self.rows["unconstrained_tac"][self.decided]
+        converged = self.rows.get("advice_converged")
         return self.rows | {
             "shortfall_years": self.shortfalls,
             "failed_advice_years": (~((advice >= 0) & (advice < np.inf))).sum(axis=0, dtype=float),
             "unconverged_years": 0 * self.shortfalls
             if converged is None
-            else (converged == 0).sum(axis=0, dtype=float),
+            else (converged[self.decided] == 0).sum(axis=0, dtype=float),
         }

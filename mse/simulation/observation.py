@@ -153,7 +153,9 @@ class Observer:
     ) -> dict[tuple[str, str], Array | float]:
         keys, numbers = self.model.keys.compositions[name], cohorts.sample(name)
         at_age, ages = in_order(numbers), self.model.ages
-        expected = at_age / (in_order(at_age) + 1e-300)
+        youngest, oldest = self.recorded.sampled_ages.get(name, (ages[0], ages[-1]))
+        expected = pooled(at_age, youngest - ages[0], oldest - ages[0])
+        expected /= in_order(at_age) + 1e-300
         size = self.model.keys.future.compositions[name].sample_size or keys.sample_size
         draw = self.chance.uniform if size else self.chance.normal
         noise = np.array([draw(f"sample {name} age {age}", year) for age in ages])
@@ -167,9 +169,23 @@ class Observer:
         drawn = np.where(there, drawn, np.nan) * self.sampled[name][year]
         found: dict[tuple[str, str], Array | float] = {("catch_at_age", name): drawn.T}
         if ("mean_length", name) in self.recorded.tables:
-            lengths = in_order(numbers * cohorts.rates.biology["length"]) / (at_age + 1e-300)
+            # A class that is sampled only through pooling has no fish of its own to weight by.
+            fish = numbers + 1e-100
+            lengths = in_order(fish * cohorts.rates.biology["length"]) / in_order(fish)
             found["mean_length", name] = in_order(drawn * lengths)
+            found["class_length", name] = (lengths + 0 * drawn).T
         return found
+
+
+def pooled(at_age: Array, first: int, last: int) -> Array:
+    """Numbers, (age, replicate), with the rows beyond `first` and `last` added to those two.
+
+    Future samples are pooled as the recorded ones were, or they would step where the two join.
+    """
+    found = np.zeros_like(at_age)
+    for row, numbers in enumerate(at_age):
+        found[min(max(row, first), last)] += numbers
+    return found
 
 
 def in_order(values: Array) -> Array:

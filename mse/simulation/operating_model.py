@@ -15,7 +15,7 @@ from mse.population.rates import Biology, Rates, by_age, ramp
 from mse.study.future_keys import Change
 from mse.study.model import Model
 
-REFERENCE_POINTS = ("ssb_unfished", "ssb_msy", "harvest_rate_msy", "msy")
+REFERENCE_POINTS = ("ssb_unfished", "ssb_msy", "harvest_rate_msy", "fbar_msy", "msy")
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,7 @@ class Timeline:
                     "weight",
                     "fecundity",
                     "catch_weight",
+                    "discard_weight",
                     "index_weight",
                     "length",
                 ):
@@ -132,7 +133,8 @@ def reference_points(model: Model, draws: Draws, years: range) -> dict[str, Arra
     solved = {}
     if all((each == draws.biology[-1][key]).all() for key, each in unchanged.biology.items()):
         solved[id(unchanged), 1.0, *model.catch_shares(years[0]).values()] = draws.reference
-    found: dict[str, list[Array]] = {name: [] for name in (*REFERENCE_POINTS, "unviable")}
+    names = [name for name in REFERENCE_POINTS if name in draws.reference]
+    found: dict[str, list[Array]] = {name: [] for name in (*names, "unviable")}
     for year in years:
         rates = timeline.rates(year)
         if (key := regime(rates, year)) not in solved:
@@ -143,7 +145,8 @@ def reference_points(model: Model, draws: Draws, years: range) -> dict[str, Arra
             solved[key] = equilibrium.reference_points()
         viable = np.broadcast_to(solved[key]["ssb_unfished"] > 0, draws.count)
         found["unviable"].append(1.0 - viable)
-        for name in REFERENCE_POINTS:
-            scale = 1.0 if name == "harvest_rate_msy" else timeline.factor(future.capacity, year)
+        for name in names:
+            is_rate = name in ("harvest_rate_msy", "fbar_msy")
+            scale = 1.0 if is_rate else timeline.factor(future.capacity, year)
             found[name].append(scale * np.where(viable, solved[key][name], draws.reference[name]))
     return {name: np.array(values) for name, values in found.items()}

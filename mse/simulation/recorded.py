@@ -35,22 +35,24 @@ def recorded_history(base: Model, last_tac: float | None, biology: Model | None 
             series.over(years),
             series.over(years, "cvs"),
         )
-    lengths = lengths_at_age(biology or base)
+    lengths, sampled_ages = lengths_at_age(biology or base), {}
     for name, keys in base.keys.compositions.items():
         sample = base.compositions.get(name)
         if keys.classes == "age":
             tables["catch_at_age", name] = proportions = spread(sample, years, base.ages)
+            if sample:
+                sampled_ages[name] = int(sample.classes[0]), int(sample.classes[-1])
             if lengths is not None:
                 tables["mean_length", name] = proportions @ lengths
+                tables["class_length", name] = lengths + 0 * proportions
         elif sample:
-            middles = (
-                sample.classes
-                + np.diff(sample.classes, append=2 * sample.classes[-1] - sample.classes[-2]) / 2
-            )
-            tables["mean_length", name] = spread(sample, years, sample.classes) @ middles
-    return Recorded(
-        years, tables, {name: base.keys.time_of(name) for name in base.indices}, base.ages
-    )
+            edges = sample.classes
+            middles = edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2
+            tables["catch_at_length", name] = proportions = spread(sample, years, edges)
+            tables["mean_length", name] = proportions @ middles
+            tables["class_length", name] = edges + 0 * proportions
+    times = {name: base.keys.time_of(name) for name in base.indices}
+    return Recorded(years, tables, times, base.ages, sampled_ages)
 
 
 def spread(sample: Proportions | None, years: Array, classes: Array) -> Array:

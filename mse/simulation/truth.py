@@ -1,15 +1,21 @@
-"""The separate door: the true stock, for yardsticks that are meant to cheat."""
+"""The true state of the stock, which only yardsticks may see."""
 
+import functools
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mse.arrays import Array
+from mse.management.remarks import remark
+from mse.population.dynamics import TINY
 
 if TYPE_CHECKING:
     from mse.population.cohorts import Cohorts
     from mse.simulation.world import World
+
+HIGHEST_HARVEST_RATE = 0.998
+SHARING_ROUNDS = 20
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ class Truth:
         return np.array(self._recruitment).T.copy()
 
     def reference_point(self, name: str) -> Array:
-        """`ssb_unfished`, `ssb_msy`, `harvest_rate_msy` or `msy`."""
+        """`ssb_unfished`, `ssb_msy`, `harvest_rate_msy`, `msy` or, given its ages, `fbar_msy`."""
         return self._world.reference(name)[self._nearest_year() - self._world.years[0]]
 
     def normal(self, name: str) -> Array:
@@ -70,20 +76,66 @@ class Truth:
         )
 
     def catch_at(self, harvest_rate: Any) -> Array:
-        """The landings that this harvest rate would give."""
-        continuous = self._rates().continuous
+        """The landings that this harvest rate, of the most exposed age, would give."""
+        f = -np.log1p(-np.minimum(harvest_rate, HIGHEST_HARVEST_RATE))
+        return self._landings(self._fished_at(f, mean=False), f)
 
-        def level(rate: Any) -> Array:
-            return -np.log1p(-np.minimum(rate, 0.998)) if continuous else rate
+    def catch_at_f(self, f: Any) -> Array:
+        """The landings that this F would give.
 
-        goal, small = level(harvest_rate), 1e-9 * sum(self._fished(0.0).available)
-        catch = small * goal / (level(self._fished(small).harvest_rate) + 1e-300)
-        if continuous:  # The catch of a pulse is linear in its harvest rate; this one is not.
-            low, high = 0 * catch, catch
-            for _ in range(24):
-                over = level(self._fished(catch := (low + high) / 2).harvest_rate) >= goal
-                low, high = np.where(over, low, catch), np.where(over, catch, high)
-        return catch
+        F is the mean over `history.fbar_ages`, or without them that of the most exposed age.
+        """
+        return self._landings(self._fished_at(f, self._has_mean_f()), f)
+
+    def ssb_at_spawning(self, f: Any) -> Array:
+        """Spawning biomass at the time of spawning, if the year is fished at this F."""
+        if self._world.model.keys.spawning_time == 0:
+            return self.ssb
+        return self._fished_at(f, self._has_mean_f()).spawners[-1]
+
+    def _has_mean_f(self) -> bool:
+        given = self._world.model.keys.history.fbar_ages is not None
+        if not given:
+            remark(
+                "its F is that of the most exposed age, which is above the mean F that assessments"
+                " quote; for a mean F, give the model history.fbar_ages"
+            )
+        return given
+
+    def _landings(self, cohorts: "Cohorts", f: Any) -> Array:
+        landings = sum(cohorts.catch[fleet] for fleet in self._world.fishery.landing)
+        return np.where(np.asarray(f) == 0, 0.0, np.sign(f) * landings)
+
+    def _fished_at(self, f: Any, mean: bool) -> "Cohorts":
+        """The stock fished at a mean or a peak F, with each fleet taking its share of the catch."""
+        cohorts, rates = self._cohorts(), self._rates()
+        shares = self._world.fishery.shares[self._nearest_year()]
+        f = np.maximum(np.abs(f), 1e-12) * np.ones(self._world.count)
+        catch_rates = cohorts.exploitable()
+        # Under continuous fishing, each fleet's catch for its effort depends on the others'.
+        interact = rates.continuous and np.count_nonzero(shares) > 1
+        for _ in range(SHARING_ROUNDS if interact else 1):
+            effort = shares / (catch_rates + TINY)
+            pattern = functools.reduce(np.add, effort[:, None, None] * rates.killed)
+            peak = pattern.max(axis=(0, 1)) + TINY
+            cohorts.apply(effort / peak * self._peak_for(f, pattern / peak, mean))
+            catch_rates = cohorts.catch / (cohorts.effort + TINY**2)
+        return cohorts
+
+    def _peak_for(self, f: Array, pattern: Array, mean: bool) -> Array:
+        """The fishing at the most exposed age that gives F. `pattern` peaks at 1."""
+        rates = self._rates()
+        if rates.continuous:
+            peak = f / (rates.mean_f(pattern) + TINY) if mean else f
+            return np.minimum(peak, -np.log1p(-HIGHEST_HARVEST_RATE))
+        if not mean:
+            return np.minimum(-np.expm1(-f), HIGHEST_HARVEST_RATE)
+        low, high = 0 * f, 0 * f + HIGHEST_HARVEST_RATE
+        for _ in range(40):  # A pulse's F is not linear in its effort.
+            middle = (low + high) / 2
+            over = rates.mean_f(pattern * middle) >= f
+            low, high = np.where(over, low, middle), np.where(over, middle, high)
+        return high + 0 * f
 
     def _nearest_year(self) -> int:
         """Of the projection: a forecast can start before it, or run on past its end."""

@@ -28,6 +28,8 @@ VARIABLES = {
     "unconstrained_tac": yearly("t", "The rule's advice, before any limit"),
     "catch": yearly("t", "Reported landings"),
     "ssb": yearly(SPAWNING, "Spawning biomass at the start of the year"),
+    "ssb_at_spawning": yearly(SPAWNING, "Spawning biomass at the time of spawning"),
+    "total_biomass": yearly("t", "The biomass of all ages at the start of the year"),
     "depletion": yearly("1", "Spawning biomass over that year's unfished level"),
     "depletion_original": yearly(
         "1", "Spawning biomass over the original K; only where a model's K changes"
@@ -38,20 +40,30 @@ VARIABLES = {
     "harvest_rate": yearly(
         "1", "The share of the most exposed age that fishing kills; 1 - exp(-F) if continuous"
     ),
+    "fbar": yearly("1/year", "Mean F over history.fbar_ages; only where those are given"),
     "recruitment": yearly("fish", "Recruits"),
     "index": Variable((*PAIR, "series", "year"), "as each series", "Generated observations"),
     "ssb_unfished": shared(SPAWNING, "Unfished spawning biomass, under that year's biology"),
     "ssb_msy": shared(SPAWNING, "Spawning biomass at MSY"),
     "harvest_rate_msy": shared("1", "The harvest rate that gives MSY"),
+    "fbar_msy": shared("1/year", "The mean F that gives MSY; only with history.fbar_ages"),
     "msy": shared("t", "Maximum sustainable landings"),
     "ssb_without_fishing": shared(
         SPAWNING, "The same replicate's spawning biomass with no future catch"
     ),
     "ssb_unfished_original": Variable(MODEL, SPAWNING, "K, before any shift"),
     "ssb_history": shared(SPAWNING, "Past spawning biomass", "history_year"),
+    "ssb_at_spawning_history": shared(
+        SPAWNING, "Past spawning biomass at the time of spawning", "history_year"
+    ),
+    "ssb_unfished_history": shared(
+        SPAWNING, "The past unfished level; only where it has not always been K", "history_year"
+    ),
+    "total_biomass_history": shared("t", "Past total biomass", "history_year"),
     "catch_history": shared("t", "Recorded landings", "history_year"),
     "exploitable_history": shared("t", "Past exploitable biomass", "history_year"),
     "harvest_rate_history": shared("1", "Past harvest rate", "history_year"),
+    "fbar_history": shared("1/year", "Past mean F; only with history.fbar_ages", "history_year"),
     "recruitment_history": shared("fish", "Past recruits", "history_year"),
     "index_history": Variable(
         (*MODEL, "series", "history_year"),
@@ -63,10 +75,10 @@ VARIABLES = {
     ),
     "shortfall_years": Variable(PAIR, "years", "Years in which the stock could not supply the TAC"),
     "failed_advice_years": Variable(
-        PAIR, "years", "Years in which the rule gave NaN, infinity or less than zero"
+        PAIR, "years", "Decisions for which the rule gave NaN, infinity or less than zero"
     ),
     "unconverged_years": Variable(
-        PAIR, "years", "Years in which the rule's fit did not converge or ended on a bound"
+        PAIR, "years", "Decisions for which the rule's fit did not converge or ended on a bound"
     ),
     "unviable_years": Variable(
         MODEL,
@@ -79,6 +91,8 @@ VARIABLES = {
         "Years of redrawn recruitment in which the recorded catch could not be taken",
     ),
 }
+# For a stock that spawns at the start of the year each only repeats the other, and is not stored.
+AT_SPAWNING = {"ssb_at_spawning": "ssb", "ssb_at_spawning_history": "ssb_history"}
 COUNTS = ("shortfall_years", "failed_advice_years", "unconverged_years")
 LABELS = (
     "weight",
@@ -87,5 +101,6 @@ LABELS = (
     "conditioning",
     "procedure_description",
     "sees_truth",
+    "procedure_fault",
 )
 DIMENSIONS = (*PAIR, "year", "history_year", "series", "quantity")

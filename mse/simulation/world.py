@@ -138,12 +138,7 @@ class World:
         return found
 
     def state(self, cohorts: Cohorts) -> dict[str, Any]:
-        return {
-            "ssb": cohorts.ssb,
-            "recruitment": cohorts.recruits,
-            "harvest_rate": cohorts.harvest_rate,
-            "exploitable": self.exploitable(cohorts),
-        }
+        return cohorts.state() | {"exploitable": self.exploitable(cohorts)}
 
     def new_cohorts(self) -> Cohorts:
         present = self.present

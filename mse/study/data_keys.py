@@ -164,7 +164,7 @@ class Assessment(Section):
     fleets: str | None = None
     """For several fleets or surveys: a table by `fleet`, `year`, `age` and optionally `sex` and
     `draw`, with `fishing_mortality` (a survey's selectivity), and optionally `catch_weight`,
-    `retention` and `discard_mortality`."""
+    `retention`, `discard_mortality` and `discard_weight`. `catch_weight` is of the landings."""
     numbers_unit: Positive = 1.0
     """The fish in one unit of `numbers`: 1000 for thousands."""
     weight_unit: Literal["g", "kg", "t"] = "kg"

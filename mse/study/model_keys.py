@@ -58,6 +58,10 @@ class ModelFile(Section):
         return self.biology.spawning_time if self.biology else self.imported.spawning_time
 
     @property
+    def spawning_unit(self) -> str:
+        return self.assessment.spawning_unit if self.assessment else "t"
+
+    @property
     def imported(self) -> Assessment:
         assert self.assessment is not None
         return self.assessment
@@ -190,7 +194,7 @@ class ModelFile(Section):
     def check_conditioning(self) -> None:
         assert self.biology is not None
         settings, recruitment = self.conditioning, self.recruitment
-        for key in ("steepness", "sigma"):
+        for key in ("steepness" if recruitment.breakpoint is None else "breakpoint", "sigma"):
             if getattr(recruitment, key) is None:
                 raise ValueError(f"recruitment.{key}: this key is required")
         scales = [recruitment.unfished_biomass, settings.depletion, settings.biomass]
@@ -214,7 +218,7 @@ class ModelFile(Section):
         """An imported past is fixed, so keys that would change it must not pass unnoticed."""
         allowed = {
             "history": set(History.model_fields) - {"first_year", "initial_depletion"},
-            "recruitment": {"curve", "unfished_biomass", "steepness", "sigma", "autocorrelation"},
+            "recruitment": IMPORTED_RECRUITMENT,
             "conditioning": {"draws", "seed"},
         }
         unused = [key for key in ("selectivity", "parameters") if getattr(self, key)]
@@ -230,13 +234,25 @@ class ModelFile(Section):
         ]
         if unused:
             raise ValueError(f"{', '.join(sorted(unused))}: cannot apply to an imported assessment")
-        if self.imported.unfished_recruits and self.recruitment.steepness is None:
-            raise ValueError("assessment.unfished_recruits: needs recruitment.steepness")
-        if (self.recruitment.steepness is None) != (self.recruitment.unfished_biomass is None):
+        recruitment = self.recruitment
+        shaped = recruitment.steepness is not None or recruitment.breakpoint is not None
+        if self.imported.unfished_recruits and not (shaped and recruitment.unfished_biomass):
+            raise ValueError(
+                "assessment.unfished_recruits: needs recruitment.steepness and unfished_biomass"
+            )
+        if recruitment.breakpoint is None and shaped != (recruitment.unfished_biomass is not None):
             raise ValueError("recruitment: give both steepness and unfished_biomass, or neither")
 
 
 IMPORTED_FLEET = {"columns", "follows", "share", "share_years"}
+IMPORTED_RECRUITMENT = {
+    "curve",
+    "unfished_biomass",
+    "steepness",
+    "breakpoint",
+    "sigma",
+    "autocorrelation",
+}
 
 
 def walk(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:

@@ -37,6 +37,7 @@ class Candidate:
     limits: Limits
     description: str = ""
     sees_truth: bool = False
+    fault: str = ""  # "mixes replicates" or "keeps state", if a trial found so
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,16 @@ class Study:
     def weights(self) -> dict[str, float]:
         """Each model's share of the reference set; 0 for a robustness model."""
         given = {name: self.keys.operating_models.reference.get(name, 0.0) for name in self.models}
-        return {name: weight / sum(given.values()) for name, weight in given.items()}
+        return {name: weight / (sum(given.values()) or 1) for name, weight in given.items()}
+
+    @property
+    def reference_models(self) -> dict[str, float]:
+        """The models that results are first shown under, with their weights.
+
+        They are the reference set, or the first model of a study that has only robustness models.
+        """
+        pooled = {name: weight for name, weight in self.weights.items() if weight}
+        return pooled or {next(iter(self.models)): 1.0}
 
     def changed(self, changes: dict[str, Any] | None = None, /, **keys: Any) -> "Study":
         """With other keys, nested as in the file: `changed(procedures={"f0.1": {...}})`."""
@@ -98,9 +108,7 @@ class Study:
         study, names = self, list(dict.fromkeys([models] if isinstance(models, str) else models))
         if names:
             weights = self.keys.operating_models.reference
-            reference = {name: weights[name] for name in names if name in weights} or {
-                names[0]: 1.0
-            }
+            reference = {name: weights[name] for name in names if name in weights}
             chosen = {
                 "reference": reference,
                 "robustness": [name for name in names if name not in reference],

@@ -89,7 +89,7 @@ class ProcedureKeys(Section):
 class OperatingModels(Section):
     """The variants of the stock's model to run."""
 
-    reference: Annotated[dict[str, Positive], Field(min_length=1)] = {"base": 1.0}
+    reference: dict[str, Positive] = {"base": 1.0}
     """The reference set: a list of names, or a table of names and weights. It is pooled."""
     robustness: list[str] = []
     """Robustness models, which are shown apart."""
@@ -103,6 +103,8 @@ class OperatingModels(Section):
     @model_validator(mode="after")
     def check(self) -> Self:
         names = [*self.reference, *self.robustness]
+        if not names:
+            raise ValueError("reference: expected one or more models")
         if repeated := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"'{repeated[0]}' is listed twice")
         return self

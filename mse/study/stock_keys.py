@@ -52,6 +52,9 @@ class History(Section):
     """The largest share of any age that fishing can take in a year."""
     initial_depletion: Annotated[Parameter, Range(0, 2, above=True)] = 1.0
     """Biomass in the first year over K, with the unfished age structure."""
+    fbar_ages: Annotated[list[Age], Field(min_length=2, max_length=2)] | None = None
+    """The first and last age of mean F. With them the results have `fbar`, and a target F is a
+    mean F; without, it is the F of the most exposed age."""
     last_tac: NonNegative | None = None
     """The TAC of the last year of catches, in tonnes."""
     tacs: str | None = None
@@ -123,10 +126,14 @@ class Recruitment(Section):
     curve: Literal["beverton_holt", "ricker", "segmented"] = "beverton_holt"
     """The curve's form."""
     unfished_biomass: PositiveParameter | None = None
-    """K: unfished spawning biomass, in tonnes."""
-    steepness: Annotated[Parameter, Range(0.2, 20, above=True)] | None = None
+    """K: unfished spawning biomass in tonnes, at the start of the year. With an `[assessment]` it
+    is at the time of spawning, as assessments give it."""
+    steepness: Annotated[Parameter, Range(0.2, above=True)] | None = None
     """Recruitment at 20% of K over that at K; at most 1 for Beverton-Holt. For the segmented
     curve, the same on its rising line: the break is at 0.2 / steepness of K."""
+    breakpoint: PositiveParameter | None = None
+    """For the segmented curve, in place of `steepness`: the spawning biomass below which
+    recruitment falls, in tonnes at the time of spawning."""
     sigma: NonNegative | None = None
     """The standard deviation of log recruitment."""
     sigma_until: dict[YearKey, Positive] = {}
@@ -144,10 +151,15 @@ class Recruitment(Section):
 
     @model_validator(mode="after")
     def check(self) -> Self:
-        steepness = self.steepness
-        highest = steepness.support[1] if isinstance(steepness, Distribution) else steepness
-        if self.curve == "beverton_holt" and isinstance(highest, float) and highest > 1:
-            raise ValueError(f"steepness: expected at most 1 for Beverton-Holt, found {highest:g}")
+        self.one_of("steepness", "breakpoint", required=False)
+        if self.breakpoint is not None and self.curve != "segmented":
+            raise ValueError('breakpoint: needs curve = "segmented"')
+        highest = self.steepness
+        if isinstance(highest, Distribution):  # A file's draws are checked when it is read.
+            highest = None if highest.draws else highest.support[1]
+        limit, curve = (1, "Beverton-Holt") if self.curve == "beverton_holt" else (20, self.curve)
+        if isinstance(highest, float) and highest > limit:
+            raise ValueError(f"steepness: expected at most {limit} for {curve}, found {highest:g}")
         if self.residual_years and not self.sigma:
             raise ValueError("sigma: expected a value above 0, since there are residual_years")
         return self
@@ -197,6 +209,9 @@ class Fleet(Section):
     """The years of discarding; in others, all is landed. By default, all years."""
     discard_mortality: Fraction = 1.0
     """The share of discards that die."""
+    discard_weight: Annotated[list[NonNegative], Field(min_length=1)] | None = None
+    """The weight of a discarded fish at each age, in `biology.weight_unit`; the last value
+    repeats. By default, that of a landed one."""
     follows: str | None = None
     """Makes this an unrecorded removal, such as discards or theft, tied to the fleet named."""
     share: NonNegative | None = None

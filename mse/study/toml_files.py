@@ -14,12 +14,29 @@ from pydantic import (
     ValidationError,
     model_validator,
 )
+from pydantic_core import ErrorDetails
 
 from mse.errors import InputError, suggestion
 from mse.study import bounds
 from mse.study.text_files import read_text
 
 AnySection = TypeVar("AnySection", bound=BaseModel)
+# The alternatives of a union stand among the keys of a fault: ours <like this>, or pydantic's.
+NOT_A_KEY = re.compile(r"<.*>|\[key]|constrained-\w+|[a-z-]+\[.*]")
+EXPECTED = {
+    "greater_than": "more than {gt}",
+    "greater_than_equal": "at least {ge}",
+    "less_than": "less than {lt}",
+    "less_than_equal": "at most {le}",
+    "too_short": "{min_length} or more entries",
+    "too_long": "at most {max_length} entries",
+    "string_pattern_mismatch": "a year",  # The only pattern is that of a year as a key.
+    "int_type": "a whole number",
+    "string_type": "text in quotation marks",
+    "bool_type": "true or false",
+    "dict_type": "a table of keys",
+    "model_type": "a table of keys",
+}
 
 
 def in_order(years: list[int]) -> list[int]:
@@ -95,20 +112,33 @@ def validate(section: type[AnySection], content: Any, where: str) -> AnySection:
 
 
 def describe(error: ValidationError) -> Iterator[str]:
+    """A sentence for each fault. The alternatives that one value failed are joined in one."""
+    causes: dict[tuple[str, str], list[str]] = {}
     for fault in error.errors():
-        # The alternatives of a union are tagged <like this>, and are not keys.
-        parts = [part for part in fault["loc"] if not re.fullmatch(r"<.*>|\[key]", str(part))]
+        parts = [part for part in fault["loc"] if not NOT_A_KEY.fullmatch(str(part))]
         key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts)
         if fault["type"] == "missing":
-            cause = "this key is required"
+            causes[key[1:], "this key is required"] = []
         elif fault["type"] == "value_error":
-            cause = str(fault["ctx"]["error"])
+            causes[key[1:], str(fault["ctx"]["error"])] = []
         else:
-            cause = re.sub(r"^Input should be", "expected", fault["msg"])
-            cause = re.sub(r"a valid dictionary.*", "a table of keys", cause)
-            cause = cause.replace("a valid integer", "a whole number").replace("a valid ", "a ")
-            cause = f"{cause}, found {shown(fault['input'])}"
-        yield f"{key[1:]}: {cause}" if key else cause
+            sized = "actual_length" in fault.get("ctx", {})
+            found = f"{len(fault['input']):,}" if sized else shown(fault["input"])
+            causes.setdefault((key[1:], f"found {found}"), []).append(expectation(fault))
+    for (key, cause), expected in causes.items():
+        cause = f"expected {' or '.join(dict.fromkeys(expected))}, {cause}" if expected else cause
+        yield f"{key}: {cause}" if key else cause
+
+
+def expectation(fault: ErrorDetails) -> str:
+    """What pydantic wanted, in a user's words."""
+    if fault["type"] not in EXPECTED:
+        return fault["msg"].removeprefix("Input should be ").replace("a valid ", "a ")
+    limits = {
+        name: f"{value:,.15g}" if isinstance(value, int | float) else value
+        for name, value in fault.get("ctx", {}).items()
+    }
+    return EXPECTED[fault["type"]].format(**limits)
 
 
 def shown(value: Any) -> str:

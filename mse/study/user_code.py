@@ -110,6 +110,16 @@ class UserCode:
             )
         return function
 
+    def forget(self) -> None:
+        """Drop the loaded modules, and with them any state, so that `load` runs them afresh."""
+        with LOADING:
+            sys.modules.pop(self.package, None)
+
+    def may_return(self, name: str) -> bool:
+        """Whether the code has a call that could give a diagnostic of this name."""
+        nodes = (node for _, text in self.sources.values() for node in ast.walk(ast.parse(text)))
+        return any(isinstance(node, ast.keyword) and node.arg in (name, None) for node in nodes)
+
     @property
     def paths(self) -> set[str]:
         return {path for path, _ in self.sources.values()}
@@ -137,6 +147,12 @@ class LiveCode:
 
     def load(self) -> Any:
         return self.live
+
+    def forget(self) -> None:
+        """Its state is the caller's, and out of our reach."""
+
+    def may_return(self, name: str) -> bool:
+        return True
 
     def __reduce__(self) -> tuple[Any, ...]:
         return unpack_live, (pack_live(self.live),)
@@ -178,6 +194,8 @@ def unpack_live(packed: bytes) -> LiveCode:
 
 
 def explain(error: BaseException) -> str:
+    if isinstance(error, SystemExit):
+        return f"it called sys.exit({'' if error.code is None else repr(error.code)})"
     detail = error.args[0] if isinstance(error, KeyError) and error.args else error
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {detail}"
 

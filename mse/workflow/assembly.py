@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
-from mse.errors import RunError
+from mse.errors import RunError, percent
 from mse.execution.blocks import Block
 from mse.execution.runner import Runner
 from mse.performance.measures import BY_YEAR, Measure, capacity_changes, measure_all
+from mse.performance.worst_year import worst_year
 from mse.simulation.results_file import ResultsWriter, as_json
-from mse.simulation.variables import COUNTS, PAIR, Variable
+from mse.simulation.variables import AT_SPAWNING, COUNTS, PAIR, Variable
+from mse.study.scenario_keys import Limits
 from mse.workflow.plan import SHARED, Plan
-from mse.workflow.results_header import start_file
+from mse.workflow.results_header import spawns_at_start, start_file
 
 FALLBACKS = {
     "shortfall_years": "the stock could not supply the TAC, so the catch fell short of it",
     "failed_advice_years": (
-        "the rule gave no usable number (NaN or infinity: the last TAC stood; below zero: zero)"
+        "the rule gave no usable number (NaN or infinity: {fallback}; below zero: zero)"
     ),
     "unconverged_years": (
         "the rule's fit ended on a bound or did not converge; its estimates were used"
@@ -42,6 +44,8 @@ class Assembly:
         self.plan, self.runner, self.writer, self.study = plan, runner, writer, plan.study
         self.years = range(self.study.keys.first_year, self.study.keys.last_year + 1)
         self.shifts = any(map(capacity_changes, self.study.models.values()))
+        self.past_shifts = any("ssb_unfished" in fit.draws.history for fit in plan.fits.values())
+        self.values_seen: dict[str, set[float]] = defaultdict(set)  # a few of each statistic's
         self.fallbacks: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self.yearly_counts: dict[tuple[Measure | str, tuple[int, int]], Any] = defaultdict(int)
 
@@ -60,6 +64,8 @@ class Assembly:
             self.block(model, SHARED, batch),
             self.plan.keeps(batch),
         )
+        if kept:
+            shared |= self.repeated(shared)
         for name, values in shared.items():
             write(name, (row,), batch, values)
         for name in MODEL_FALLBACKS:
@@ -84,6 +90,7 @@ class Assembly:
                 block |= measure_all(
                     self.plan.measures, shared | block, self.years, self.study.last_tac
                 )
+                block |= self.repeated(block)
                 block["depletion"] = block["ssb"] / shared["ssb_unfished"]
                 if self.shifts:
                     block["depletion_original"] = block["ssb"] / shared["ssb_unfished_original"]
@@ -96,8 +103,20 @@ class Assembly:
                     self.fallbacks[measure.name, procedure][model] += int(
                         np.isnan(block[measure.name]).sum()
                     )
+                    if not (isinstance(measure.code, str) or measure.traits.probability):
+                        self.values_seen[measure.name] |= {*np.unique(block[measure.name])[:3]}
             for name, values in block.items():
                 write(name, (row, column), batch, values)
+
+    def repeated(self, block: Block) -> Block:
+        """Variables that only repeat others under this model, but that another model needs."""
+        found = {}
+        if not spawns_at_start(self.study):
+            found = {name: block[same] for name, same in AT_SPAWNING.items() if same in block}
+        if self.past_shifts and "ssb_history" in block:
+            original = np.broadcast_to(block["ssb_unfished_original"], block["ssb_history"].shape)
+            found["ssb_unfished_history"] = original
+        return {name: values for name, values in found.items() if name not in block}
 
     def add_yearly(
         self, measure: Measure, place: tuple[int, int], batch: range, values: Array
@@ -116,7 +135,7 @@ class Assembly:
         measures = {each.name: each for each in self.plan.measures}
         for (name, place), counts in self.yearly_counts.items():
             measure = measures[str(name)]
-            worst = int(counts.argmax() if measure.traits.better == "lower" else counts.argmin())
+            worst = worst_year(counts, measure.traits.better)
             yearly = self.writer.datasets[measure.name + BY_YEAR]
             column = worst + measure.years[0] - self.years[0]
             for batch in self.plan.batches:
@@ -140,8 +159,11 @@ class Assembly:
             if kind in FALLBACKS:
                 each = replicates * len(self.years)
                 share = f"{counts.total():,} of {each * len(counts):,} replicate-years"
-                where = f" (most under {worst}: {most / each:.1%})" if len(counts) > 1 else ""
-                found.append(f"{procedure}: in {share}{where}, {FALLBACKS[kind]}")
+                where = f" (most under {worst}: {percent(most / each)})" if len(counts) > 1 else ""
+                what = FALLBACKS[kind].format(
+                    fallback=fallback(self.study.procedures[procedure].limits)
+                )
+                found.append(f"{procedure}: in {share}{where}, {what}")
             elif procedure == SHARED:
                 each_model = ", ".join(
                     f"{name} {count:,}" for name, count in counts.items() if count
@@ -152,14 +174,30 @@ class Assembly:
                     f"{procedure}: '{kind}' is NaN in {counts.total():,} replicates, which its"
                     " summaries leave out"
                 )
+        found += [
+            f"'{name}' is always 0 or 1, and its median is shown; if it is a chance, mark it"
+            " @mse.statistic(probability=True)"
+            for name, values in self.values_seen.items()
+            if values == {0, 1}
+        ]
         return found
 
 
-def assemble(path: Path, plan: Plan, runner: Runner) -> None:
+def fallback(limits: Limits) -> str:
+    """What takes the place of advice that is not a number."""
+    if limits.on_failure == 1:
+        return "the last TAC took its place, before any limits"
+    if limits.on_failure == 0:
+        return "the TAC was zero, as on_failure has it"
+    return f"{limits.on_failure:g} times the last TAC took its place, as on_failure has it"
+
+
+def assemble(path: Path, plan: Plan, runner: Runner, warnings: list[str]) -> None:
+    """Write results.nc. `warnings` are those known before the run, which come first."""
     with closing(start_file(path, plan.study, plan.fits, plan.measures)) as writer:
         assembly = Assembly(plan, runner, writer)
         for row, model in enumerate(plan.study.models):
             for batch in plan.batches:
                 assembly.add_batch(row, model, batch)
         assembly.settle_worst_years()
-        writer.file.attrs["warnings"] = as_json(assembly.warnings())
+        writer.file.attrs["warnings"] = as_json([*warnings, *assembly.warnings()])

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from mse.conditioning.cached import condition_all, fit_key
-from mse.conditioning.draws import Conditioned
+from mse.conditioning.draws import Conditioned, Draws
 from mse.execution.blocks import Blocks
 from mse.execution.cache import digest, library_versions, source_digest
 from mse.execution.runner import Runner, Shared
@@ -37,6 +37,8 @@ def is_plain(value: Any) -> bool:
 def unhashed(user: Candidate | Measure) -> set[str]:
     """What a procedure or statistic is known, before it runs, to use that no hash covers."""
     found = set() if is_plain(user.parameters) else {"an object as a parameter"}
+    if user.fault:
+        found.add(f"code that {user.fault}")
     if isinstance(user.code, UserCode):
         found |= user.code.unseen_reads()
     return found if isinstance(user.code, str) else found | user.code.reads
@@ -47,6 +49,11 @@ def code_key(user: Candidate | Measure) -> Any:
     if unhashed(user):
         return uuid.uuid4().hex
     return user.code.libraries() if isinstance(user.code, UserCode) else {}
+
+
+def procedure_key(candidate: Candidate) -> str:
+    settings = repr(candidate.parameters), candidate.limits.model_dump()
+    return digest(candidate.code.digest, code_key(candidate), *settings)
 
 
 class Plan:
@@ -73,13 +80,7 @@ class Plan:
             for name, each in study.models.items()
         }
         self.procedure_keys = {SHARED: ""} | {
-            name: digest(
-                each.code.digest,
-                code_key(each),
-                repr(each.parameters),
-                each.limits.model_dump(),
-            )
-            for name, each in study.procedures.items()
+            name: procedure_key(each) for name, each in study.procedures.items()
         }
         self.measures_key = digest([(each.digest(), code_key(each)) for each in measures])
 
@@ -152,7 +153,7 @@ class Plan:
 
     def operating_model(self, name: str) -> Shared:
         if name not in self.prepared:
-            self.prepared[name] = Shared(prepare(self.study, name, self.fits[name]))
+            self.prepared[name] = Shared(prepare(self.study, name, self.fits[name].draws))
         return self.prepared[name]
 
     def share_missing(self, replicates: range) -> float:
@@ -185,12 +186,12 @@ def shared_out(
             yield model, part[start : start + step], (*shared, *procedures[group::count])
 
 
-def prepare(study: Study, name: str, fit: Conditioned) -> Any:
+def prepare(study: Study, name: str, draws: Draws) -> Any:
     from mse.simulation.operating_model import OperatingModel, reference_points
     from mse.simulation.recorded import recorded_history
 
     model, years = study.models[name], range(study.keys.first_year, study.keys.last_year + 1)
     recorded = recorded_history(study.stock.model(), study.last_tac)
     return OperatingModel(
-        model, fit.draws, years, recorded, study.last_tac, reference_points(model, fit.draws, years)
+        model, draws, years, recorded, study.last_tac, reference_points(model, draws, years)
     )

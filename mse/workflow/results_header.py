@@ -28,7 +28,7 @@ def fit_record(model: Model, fit: Conditioned) -> dict[str, Any]:
     """What reports say of a model's conditioning."""
     return {
         "description": model.keys.description,
-        "spawning_unit": model.keys.assessment.spawning_unit if model.keys.assessment else "t",
+        "spawning_unit": model.keys.spawning_unit,
         "method": fit.method,
         "warnings": fit.warnings,
         "estimates": [vars(row) for row in fit.estimates],
@@ -74,6 +74,11 @@ def study_text(study: Study) -> str:
     return "\n".join(parts)
 
 
+def spawns_at_start(study: Study) -> bool:
+    """Whether `ssb_at_spawning` would only repeat `ssb`, under every model."""
+    return not any(model.keys.spawning_time for model in study.models.values())
+
+
 def start_file(
     path: Path, study: Study, fits: dict[str, Conditioned], measures: list[Measure]
 ) -> ResultsWriter:
@@ -101,12 +106,13 @@ def start_file(
         ),
         "settings": as_json(keys.model_dump(exclude_defaults=True, mode="json", fallback=repr)),
         "study": study_text(study),
+        "spawns_at_start": int(spawns_at_start(study)),
     }
     writer = ResultsWriter(
         path,
         coordinates,
         attributes,
-        base.keys.assessment.spawning_unit if base.keys.assessment else "t",
+        base.keys.spawning_unit,
     )
     models, procedures = study.models.items(), study.procedures.values()
     for name, values, meaning in [
@@ -140,12 +146,17 @@ def start_file(
         [each.sees_truth for each in procedures],
         "1 for a yardstick that cheats",
     )
+    if any(faults := [each.fault for each in procedures]):
+        writer.label(
+            "procedure_fault", "procedure", faults, "What a trial found wrong with its code"
+        )
     for name in ("index", "index_history"):
         writer.declare(name, VARIABLES[name])
     for each in measures:
         traits, summary = each.traits, "mean" if each.traits.probability else "median"
         variable = Variable(PAIR, traits.units, traits.label)
+        described = {"definition": each.definition, "better": traits.better, "summary": summary}
         writer.declare(
-            each.name, variable, definition=each.definition, better=traits.better, summary=summary
+            each.name, variable, **described | ({"fault": each.fault} if each.fault else {})
         )
     return writer

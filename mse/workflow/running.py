@@ -10,13 +10,13 @@ from mse.errors import InputError
 from mse.execution.blocks import Blocks
 from mse.execution.output import check_space, locked, scratch_folder, staged
 from mse.execution.runner import Runner
-from mse.performance.measures import measures_of
 from mse.performance.tables import Performance
 from mse.reporting.exports import assessment_table, write_csv
 from mse.simulation import results_file
 from mse.simulation.results_file import loaded_if_small, open_lazily, tie_to
 from mse.study.scenario import Study, load_study
 from mse.workflow.assembly import assemble
+from mse.workflow.findings import Examined, examine
 from mse.workflow.plan import Plan
 
 RESULT_FILES = ("results.nc", "performance.csv", "assessment.csv")
@@ -71,7 +71,7 @@ def run(
         return loaded_if_small(run_into(Path(out), chosen, runner, report, batch_size).results)
     with ExitStack() as stack:
         file = stack.enter_context(scratch_folder()) / "results.nc"
-        compute(file, chosen, runner, batch_size)
+        compute(file, examine(chosen), runner, batch_size)
         results = results_file.open_results(file)
         if results.nbytes > results_file.LOADED_UP_TO:  # Its file must outlive this call.
             tie_to(results, stack.pop_all().close)
@@ -81,10 +81,10 @@ def run(
 def run_into(
     out: Path, study: Study, runner: Runner, report: bool, batch_size: int | None = None
 ) -> Performance:
-    measures_of(study)  # Bad input should leave no folder behind.
+    examined = examine(study)  # Bad input should leave no folder behind.
     with locked(out):
         with staged(out, "run", [*RESULT_FILES, *["report.html"] * report]) as staging:
-            compute(staging / "results.nc", study, runner, batch_size)
+            compute(staging / "results.nc", examined, runner, batch_size)
             performance = summarise_into(staging, report)
         # Under the lock, or these could be the results of the next run into this folder.
         performance.results = open_lazily(out)
@@ -103,8 +103,8 @@ def summarise_into(folder: Path, report: bool) -> Performance:
     return performance
 
 
-def compute(file: Path, study: Study, runner: Runner, batch_size: int | None) -> None:
-    measures = measures_of(study)
+def compute(file: Path, examined: Examined, runner: Runner, batch_size: int | None) -> None:
+    study, measures = examined.study, examined.measures
     with scratch_folder() as scratch:
         plan = Plan(study, measures, Blocks(scratch), batch_size)
         sizes = bytes_of_results(study, len(measures))
@@ -113,7 +113,7 @@ def compute(file: Path, study: Study, runner: Runner, batch_size: int | None) ->
         with runner:
             plan.condition(runner)
             plan.fill(runner)
-            assemble(file, plan, runner)
+            assemble(file, plan, runner, examined.warnings)
 
 
 def bytes_of_results(study: Study, statistics: int) -> list[tuple[range, int]]:
@@ -122,8 +122,12 @@ def bytes_of_results(study: Study, statistics: int) -> list[tuple[range, int]]:
     A little more than is usual: a procedure's diagnostics are not known until it runs.
     """
     series, procedures = len(study.stock.model().indices), len(study.procedures)
-    future = len(study.years) * (procedures * (11 + series) + 5)
-    past = max(len(model.years) for model in study.models.values()) * (5 + series)
+    keys = [model.keys for model in study.models.values()]
+    optional = any(each.spawning_time for each in keys) + any(
+        each.history.fbar_ages for each in keys
+    )
+    future = len(study.years) * (procedures * (12 + series + optional) + 5)
+    past = max(len(model.years) for model in study.models.values()) * (6 + series + optional)
     # A statistic that is judged by its worst year takes a byte a year.
     summary = procedures * (8 * (statistics + 5) + len(study.years))
     kept, others = range(study.kept), range(study.kept, study.keys.replicates)

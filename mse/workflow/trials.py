@@ -11,8 +11,9 @@ from mse.arrays import Array
 from mse.conditioning.cached import condition_all
 from mse.errors import InputError, suggestion
 from mse.execution.runner import Runner, Shared
-from mse.performance.measures import Measure, measures_of
+from mse.performance.measures import Measure
 from mse.performance.summaries import monte_carlo_error, summarise
+from mse.performance.worst_year import in_worst_year
 from mse.study.functions import check_arguments
 from mse.study.scenario import Candidate, Study
 from mse.study.scenario_keys import Limits
@@ -80,13 +81,13 @@ class Dials:
 
 
 class Trials:
-    def __init__(self, study: Study, runner: Runner) -> None:
+    def __init__(self, study: Study, measures: list[Measure], runner: Runner) -> None:
         self.study, self.runner = study, runner
-        self.measures = {each.name: each for each in measures_of(study)}
-        names = list(study.keys.operating_models.reference)
+        self.measures = {each.name: each for each in measures}
+        names = list(study.reference_models)
         fits = condition_all({name: study.models[name] for name in names}, runner)
-        self.models = [Shared(prepare(study, name, fits[name])) for name in names]
-        self.weights = np.array([study.weights[name] for name in names])
+        self.models = [Shared(prepare(study, name, fits[name].draws)) for name in names]
+        self.weights = np.array(list(study.reference_models.values()))
         self.draws = min(
             (fit.draws.count for fit in fits.values() if fit.draws.count > 1), default=1
         )
@@ -148,14 +149,12 @@ class Trials:
 
     def figure(self, measure: Measure, values: Array, summary: str | None) -> tuple[float, float]:
         if values.ndim == 3:
-            chances = self.weights @ values.mean(axis=2)
-            values = values[
-                :, chances.argmax() if measure.traits.better == "lower" else chances.argmin()
-            ].astype(float)
+            values = in_worst_year(values.swapaxes(1, 2), self.weights, measure.traits.better)
         found = summarise(
             values,
             self.weights,
             summary or ("mean" if measure.traits.probability else "median"),
             self.study.keys.interval,
+            self.draws,
         )
         return found.value, monte_carlo_error(found.influence, self.draws)

@@ -1,7 +1,7 @@
 """Tunes a study's procedures on one set of random numbers, and reports on a fresh one."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from mse.study.moving import scenario_text
 from mse.study.scenario import Study, build_study, expand_grids
 from mse.study.scenario_keys import Tuning
 from mse.study.variants import overlay
+from mse.workflow.findings import examine
 from mse.workflow.running import PathLike, as_study, compute, runner_for
 from mse.workflow.trials import Dials, Trials, Wanted
 
@@ -51,6 +52,8 @@ def tune(
         raise InputError(
             f"{loaded.path}: no [tuning.{name}]; {suggestion(name, loaded.keys.tuning)}"
         )
+    examined = examine(loaded)
+    loaded = examined.study
     dials = {name: Dials(loaded, name) for name in names}
     files = (
         nullcontext()
@@ -62,8 +65,8 @@ def tune(
         runner_for(loaded, workers, client, progress) as runner,
         scratch_folder() as scratch,
     ):
-        trials, found = Trials(loaded, runner), dict[str, tuple[str, Array]]()
-        said: dict[str, list[str]] = {"failures": [], "notes": []}
+        trials, found = Trials(loaded, examined.measures, runner), dict[str, tuple[str, Array]]()
+        said: dict[str, list[str]] = {"failures": [], "notes": list(examined.warnings)}
         with runner.display("Tuning", len(dials)) as advance:
             for name, each in dials.items():
                 rows = search(trials, each, loaded.keys.tuning[name], said)
@@ -75,9 +78,7 @@ def tune(
                 found |= {label: (name, row) for label, row in zip(labels, rows, strict=False)}
                 advance()
         tuned = tuned_study(loaded, dials, found)
-        compute(
-            scratch / "results.nc", tuned.only(tuned.keys.operating_models.reference), runner, None
-        )
+        compute(scratch / "results.nc", examine(tuned.only(tuned.reference_models)), runner, None)
         with open_lazily(scratch) as results:
             performance = Performance(results)
             table = fresh_table(
@@ -86,6 +87,10 @@ def tune(
                 {label: dials[name].settings(row) for label, (name, row) in found.items()},
                 names,
             )
+            said["notes"] += [
+                *performance.bias_warnings(),
+                *biased_targets(performance, loaded, found),
+            ]
             if staging:
                 write_files(
                     staging, Path(os.fspath(out or "")), tuned, table, performance, loaded, found
@@ -198,7 +203,19 @@ def fresh_table(
                 ].passes.all()
             )
         rows.append(row)
-    return pd.DataFrame(rows)
+    return performance.with_faults(pd.DataFrame(rows))
+
+
+def biased_targets(performance: Performance, study: Study, found: Iterable[str]) -> Iterator[str]:
+    for name, tuning in study.keys.tuning.items():
+        if name not in found or not (target := tuning.target):
+            continue
+        if bias := performance.bias(performance.reference, name, target.statistic):
+            yield (
+                f"{name}: '{target.statistic}' takes the worst of many years' estimates, which is"
+                f" up to {100 * bias:.2g} points worse than the truth; so the setting found is"
+                " more cautious than the target needs"
+            )
 
 
 def write_files(

@@ -185,6 +185,8 @@ def report(stock, version="3.30", seasons=1, curve=3, errors=True):
             }
             factors |= {
                 "dead_nums": curve_at_age * dead,
+                # Discards weigh half as much as the fish that are kept.
+                "dead*wt": curve_at_age * (kept + dead) / 2 * stock.weight[s - 1],
                 "sel*ret*wt": curve_at_age * kept * stock.weight[s - 1],
             }
             selex += [row(name, fleet, 1998, s, values) for name, values in factors.items()]

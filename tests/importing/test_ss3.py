@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import mse
@@ -107,3 +108,10 @@ def test_an_import_replaces_no_file(tmp_path):
     with pytest.raises(mse.InputError, match="already exists"):
         mse.import_ss3(folder_with(tmp_path / "ss", report(Stock())), out=out)
     assert [(path.name, path.read_text()) for path in out.iterdir()] == [("model.toml", "mine")]
+
+
+def test_discards_are_imported_with_their_own_weight(tmp_path):
+    source = folder_with(tmp_path / "ss", report(Stock(discards=True)))
+    mse.import_ss3(source, out=tmp_path / "stock")
+    table = pd.read_csv(tmp_path / "stock" / "fleets.csv").query("0 < retention < 1")
+    assert len(table) and np.allclose(table.discard_weight, table.catch_weight / 2, rtol=1e-3)

@@ -1,6 +1,7 @@
 """The frozen age-structured estimator, against the operating model and a plain global search."""
 
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -153,3 +154,14 @@ def test_a_series_in_two_parts_is_not_dropped():
     series["cpue_glm_early"] = series["cpue_glm_late"] = series.pop("cpue_glm")
     best = plain.plain_fit(frozen | {"series": series}, one_replicate(parts, 0))
     assert (fit.k[0], fit.steepness[0]) == pytest.approx(best, rel=1e-3)
+
+
+def test_a_zero_counts_as_half_the_smallest_observation():
+    frozen, data = frozen_of("west_coast_hake"), history(ROOT / "operating_models/west_coast_hake")
+    values = data.index["cpue_glm"].copy()
+    latest, fits = np.flatnonzero(np.isfinite(values[0]))[-1], []
+    for value in (0, np.nanmin(values[0, :latest]) / 2, np.nan):
+        values[0, latest] = value
+        changed = replace(data, index={**data.index, "cpue_glm": values.copy()})
+        fits.append(mse.fit_age_structured(changed, frozen).biomass[0])
+    assert fits[0] == pytest.approx(fits[1]) and fits[0] < 0.99 * fits[2]

@@ -6,6 +6,7 @@ import pytest
 import mse
 from mse.performance.summaries import monte_carlo_error, summarise
 from mse.performance.tables import Performance, difference
+from mse.performance.worst_year import selection_bias
 
 WEIGHTS = {"one model": [1.0], "pooled": [0.2, 0.8]}
 
@@ -72,3 +73,63 @@ def test_errors_of_real_runs_match_the_spread_over_seeds(write_study):
     values, errors = np.array(rows).T
     # 20 seeds know a spread to 16%.
     np.testing.assert_allclose(values.std(axis=1, ddof=1), errors.mean(axis=1), rtol=0.4)
+
+
+@pytest.mark.parametrize("draws", [400, 40])
+@pytest.mark.parametrize("centre", [4.5, 4.55, 4.0])
+def test_the_error_of_a_median_of_whole_numbers(centre, draws):
+    """At 4.5 the median is 4 or 5 by the toss of a coin; at 4 it hardly moves."""
+    random, rows = np.random.default_rng(1), []
+    for _ in range(400):
+        drawn = random.normal(size=draws)[np.arange(400) % draws]
+        values = np.round(centre + 0.7 * drawn + 0.7 * random.normal(size=400))[None]
+        found = summarise(values, np.ones(1), "median", 0.9, draws)
+        rows.append([found.value, monte_carlo_error(found.influence, draws)])
+    values, errors = np.array(rows).T
+    # A run does not know how near the step it is, so on the step its error is somewhat low.
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(values.std(), rel=0.25, abs=0.05)
+
+
+def test_medians_a_step_apart_by_chance_are_not_told_apart():
+    noise = np.random.default_rng(3).normal(size=(1, 1000))
+    first, second = (
+        summarise(np.round(4.5 + shift + noise - np.median(noise)), np.ones(1), "median", 0.9)
+        for shift in (0.005, -0.005)
+    )
+    assert difference(first, second, 1)[0] == 1 and not difference(first, second, 1)[2]
+
+
+@pytest.mark.parametrize("lasting", [0, 0.9])
+def test_the_bias_of_a_worst_year_is_known(lasting):
+    """A true, flat 5% over 20 years, whose bad years are apart or come in runs."""
+    random, rows = np.random.default_rng(1), []
+    for _ in range(200):
+        state = lasting * random.normal(size=(1, 1000, 1))
+        yearly = state + (1 - lasting**2) ** 0.5 * random.normal(size=(1, 1000, 20)) < -1.6449
+        rows.append([yearly.mean(axis=1).max(), selection_bias(yearly, np.ones(1), "lower", 1)])
+    worst, bias = np.array(rows).T
+    assert bias.mean() == pytest.approx(worst.mean() - 0.05, rel=0.2)
+
+
+def test_a_year_that_is_plainly_the_worst_has_no_bias():
+    yearly = np.random.default_rng(1).random((1, 1000, 20)) < np.r_[np.full(19, 0.01), 0.2]
+    assert selection_bias(yearly, np.ones(1), "lower", 1) == 0
+
+
+@pytest.mark.parametrize(("line", "said"), [(0.05, True), (0.01, False), (0.1, False)])
+def test_the_bias_is_said_where_it_decides_a_verdict(write_study, line, said):
+    own = """
+    import mse
+    @mse.statistic(better="lower", probability=True)
+    def flat(outcome):
+        return outcome.recruitment % 1 < 0.05
+    """
+    keys = f"""
+    replicates = 1000
+    last_year = 2029
+    statistics.flat.use = "own.py:flat"
+    objectives = [{{ statistic = "flat", at_most = {line} }}]
+    """
+    found = Performance(mse.run(write_study(keys, "conditioning.draws = 1000", {"own.py": own})))
+    assert any("biased towards failing" in each for each in found.warnings) == said
+    assert found.verdicts().bias[0] == pytest.approx(0.013 if said else 0, rel=0.2)

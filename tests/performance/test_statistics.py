@@ -42,6 +42,8 @@ BY_HAND = [
     ("final_ssb_over_msy", {}, 1.25),
     ("ssb_over_msy", {}, (0.75 + 0.375 + 1.5625 + 1.25) / 4),
     ("harvest_over_msy", {}, 1),
+    ("f_over_fmsy", {}, np.log(0.7 * 0.9 * 0.6) / 4 / np.log(0.8)),
+    ("collapse", {"biomass": "exploitable"}, 1),
     ("ssb_over_unfished_future", {}, 0.4),
     ("relative_catch_rate", {"reference_years": [2008, 2010]}, 0.5),
     ("years_to_rebuild", {}, 2),
@@ -67,7 +69,13 @@ def outcome(window=(2010, 2013), **changes):
 @pytest.mark.parametrize(("name", "parameters", "expected"), BY_HAND)
 def test_by_hand(name, parameters, expected):
     np.testing.assert_allclose(SHIPPED[name](outcome(), **parameters)[0], expected)
-    assert {each[0] for each in BY_HAND} == set(SHIPPED)
+    assert {each[0] for each in BY_HAND} | {"mean_fbar"} == set(SHIPPED)
+
+
+def test_statistics_of_mean_f():
+    given = outcome(fbar=[0.1, 0.2, 0.3, 0.6], fbar_msy=[0.2] * 4)
+    found = [SHIPPED[name](given)[0] for name in ("mean_fbar", "f_over_fmsy")]
+    assert found == pytest.approx([0.3, 1.5])
 
 
 def test_windows():

@@ -44,15 +44,52 @@ def test_rules_on_the_level_of_an_index():
     assert tac("survey_proportion", series="b", proportion=0.2, observations=2) == 1.3
 
 
+def with_lengths(latest=2007, data=DATA):
+    """Earlier samples have their first capture at 30; the latest has a mean of 36 above that."""
+    shares = np.tile([0.05, 0.15, 0.5, 0.3], (1, 9, 1))
+    shares[0, latest - 2000], shares[0, latest - 1999 :] = [0.4, 0.1, 0.2, 0.3], np.nan
+    lengths = np.array([10.0, 20, 30, 40]) + 0 * shares
+    return replace(data, _catch_at_length={"trawl": shares}, _class_length={"trawl": lengths})
+
+
+RFB = {"series": "a", "lengths": "trawl", "reference_length": 30, "trigger": 5}
+
+
 @pytest.mark.parametrize(("trigger", "b"), [(5, 1), (8, 0.75)])
 def test_ices_rules(trigger, b):
-    data = replace(DATA, mean_length={"trawl": np.array([[*[40] * 7, 36, np.nan]])})
-    rfb = {"series": "a", "lengths": "trawl", "reference_length": 30, "trigger": trigger}
+    rfb = RFB | {"trigger": trigger}
     chr_ = {"series": "a", "harvest_rate": 20, "trigger": trigger}
-    assert tac("ices_rfb", data, **rfb) == 200 * (6.5 / (26 / 3)) * 1.2 * b * 0.95
+    assert tac("ices_rfb", with_lengths(), **rfb) == 200 * (6.5 / (26 / 3)) * 1.2 * b * 0.9
     assert tac("ices_chr", **chr_) == 6 * 20 * b * 0.5
-    for each in (advice("ices_rfb", data, **rfb), advice("ices_chr", **chr_)):
+    assert tac("ices_chr", **chr_, index_years=3) == 22 / 3 * 20 * b * 0.5
+    for each in (advice("ices_rfb", with_lengths(), **rfb), advice("ices_chr", **chr_)):
         assert each.diagnostics["lift_limits"][0] == (b < 1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "multiplier"),
+    [({"growth_rate": 0.19}, 0.95), ({"growth_rate": 0.2}, 0.9), ({"multiplier": 0.7}, 0.7)],
+)
+def test_the_rfb_multiplier_follows_growth(keys, multiplier):
+    assert tac("ices_rfb", with_lengths(), **RFB, **keys) == 200 * 0.75 * 1.2 * multiplier
+
+
+def test_the_rfb_mean_length_is_from_first_capture():
+    found = advice("ices_rfb", with_lengths(), **RFB, first_capture=20).diagnostics
+    assert found["mean_length"][0] == pytest.approx((2 + 6 + 12) / 0.6)
+
+
+def test_the_ices_rules_count_years_and_not_observations():
+    """The series ends with a gap, 5, 6, a gap and 7."""
+    found = advice("ices_rfb", with_lengths(), **RFB | {"series": "b"}).diagnostics
+    assert found["r"][0] == pytest.approx(7 / 5.5)
+    assert tac("ices_chr", series="b", harvest_rate=2, trigger=1, index_years=3) == 6.5
+
+
+def test_the_ices_rules_give_no_advice_from_stale_data():
+    assert np.isfinite(advice("ices_rfb", with_lengths(2003), **RFB).tac[0])
+    assert np.isnan(advice("ices_rfb", with_lengths(2002), **RFB).tac[0])
+    assert np.isnan(advice("ices_chr", series="b", harvest_rate=2, trigger=1, oldest=1).tac[0])
 
 
 @pytest.mark.parametrize(("year", "expected"), [(2001, 10), (2004, 25), (2008, 40)])

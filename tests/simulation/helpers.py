@@ -36,7 +36,7 @@ def in_memory(study, **options):
     model, candidate = next(iter(study.models)), next(iter(study.procedures.values()))
     with Runner(None, None, None, False) as runner:
         fit = condition_all({model: study.models[model]}, runner)[model]
-    world = World(prepare(study, model, fit), study.keys.seed, range(study.keys.replicates))
+    world = World(prepare(study, model, fit.draws), study.keys.seed, range(study.keys.replicates))
     arrays, series = (
         world.shared_results() | simulate(world, candidate),
         list(world.observer.factors),

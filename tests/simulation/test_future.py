@@ -236,7 +236,7 @@ def test_yardsticks_reach_their_harvest_rates(write_study, timing, spawning):
     np.testing.assert_allclose(msy.harvest_rate, np.minimum(msy.harvest_rate_msy, 0.9), rtol=1e-6)
     np.testing.assert_allclose(msy.kobe, (msy.ssb >= msy.ssb_msy).mean("year"))
     np.testing.assert_allclose(ices.advice_ssb, ices.ssb, rtol=1e-6)
-    f = 0.3 * np.minimum(ices.ssb / 7000, 1)
+    f = 0.3 * np.minimum(ices.ssb_at_spawning / 7000, 1)
     assert f.min() < 0.29
     np.testing.assert_allclose(ices.harvest_rate, 1 - np.exp(-f), rtol=1e-6)
     assert results.sees_truth.values.all()

@@ -1,0 +1,54 @@
+"""Things that a user should know about how a rule used the data.
+
+They are gathered only in a trial of the rule and in real advice, so a long run pays nothing.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mse.arrays import Array
+
+STALE_YEARS = 5
+
+
+@dataclass
+class Remarks:
+    sentences: list[str] = field(default_factory=list)
+    # The names that the rule looked up in `data.past` before it had returned them.
+    unreturned: set[str] = field(default_factory=set)
+
+
+GATHERED: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
+
+
+@contextmanager
+def gathering() -> Iterator[Remarks]:
+    """The remarks made meanwhile, each once."""
+    token = GATHERED.set(found := Remarks())
+    try:
+        yield found
+    finally:
+        GATHERED.reset(token)
+
+
+def remark(text: str) -> None:
+    if (found := GATHERED.get()) and text not in found.sentences:
+        found.sentences.append(text)
+
+
+def note_unreturned(name: str) -> None:
+    if found := GATHERED.get():
+        found.unreturned.add(str(name))
+
+
+def remark_if_stale(seen: Array, what: str) -> None:
+    """`seen` marks the observations, with years on its last axis up to the TAC's."""
+    if GATHERED.get() is not None and np.any(seen) and not seen[..., -STALE_YEARS - 1 :].any():
+        remark(
+            f"it reads {what} when that is over {STALE_YEARS} years old; should those data go on"
+            " in the model's [future]?"
+        )

@@ -1,0 +1,96 @@
+"""What a trial of a study's code found, and the study marked accordingly."""
+
+import contextlib
+from dataclasses import dataclass, field, replace
+
+from mse.errors import listed
+from mse.execution.cache import cache_folder, digest, fetch, source_digest, store
+from mse.execution.outside_reads import watching
+from mse.performance.measures import Measure, measures_of
+from mse.study.scenario import Candidate, Study
+from mse.workflow.plan import code_key, procedure_key, unhashed
+
+MIXES_REPLICATES, KEEPS_STATE = "mixes replicates", "keeps state"
+EXPLANATIONS = {
+    MIXES_REPLICATES: "a replicate alone gets another answer than in a batch. Does a sum or a mean"
+    " lack axis=1?",
+    KEEPS_STATE: "the same data gave another answer the second time. Does it change a variable"
+    " outside the function, or draw random numbers of its own? A rule's memory belongs in"
+    " data.past.",
+}
+
+
+@dataclass
+class Findings:
+    procedure_faults: dict[str, str] = field(default_factory=dict)
+    statistic_faults: dict[str, str] = field(default_factory=dict)
+    chances: list[str] = field(default_factory=list)  # statistics that are true or false
+    remarks: dict[str, dict[str, None]] = field(default_factory=dict)  # by text, the procedures
+
+
+@dataclass(frozen=True)
+class Examined:
+    """A study and its statistics, each with its `fault`, and the warnings, worst first."""
+
+    study: Study
+    measures: list[Measure]
+    warnings: list[str]
+
+
+def examine(study: Study, statistics: bool = True) -> Examined:
+    """Try the study's procedures, and its statistics unless they are not wanted."""
+    measures = measures_of(study) if statistics else []
+    found = findings_of(study, measures)
+    procedures = {
+        name: replace(each, fault=found.procedure_faults.get(name, ""))
+        for name, each in study.procedures.items()
+    }
+    measures = [
+        replace(
+            each,
+            fault=found.statistic_faults.get(each.name, ""),
+            traits=replace(each.traits, probability=True)
+            if each.name in found.chances
+            else each.traits,
+        )
+        for each in measures
+    ]
+    warnings = [
+        *fault_warnings("procedure", found.procedure_faults),
+        *fault_warnings("statistic", found.statistic_faults),
+        *(f"{listed(list(names))}: {text}" for text, names in found.remarks.items()),
+    ]
+    return Examined(replace(study, procedures=procedures), measures, warnings)
+
+
+def findings_of(study: Study, measures: list[Measure]) -> Findings:
+    """A trial that found no fault is stored, so that a run served by the cache needs no numba."""
+    keys = study.keys
+    key = digest(
+        source_digest(),
+        [keys.first_year, keys.last_year, keys.seed, study.last_tac],
+        [each.digest() for each in (study.stock.model(), next(iter(study.models.values())))],
+        {name: procedure_key(each) for name, each in study.procedures.items()},
+        [(each.digest(), code_key(each)) for each in measures],
+    )
+    path = cache_folder("blocks") / key
+    if (found := fetch(path)) is not None:
+        return found
+    from mse.workflow.soundness import try_out
+
+    with watching():
+        found = try_out(study, measures)
+    users: list[Candidate | Measure] = [*study.procedures.values(), *measures]
+    if not (found.procedure_faults or found.statistic_faults or any(map(unhashed, users))):
+        with contextlib.suppress(OSError):  # `mse check` needs no cache.
+            store(path, found)
+    return found
+
+
+def fault_warnings(kind: str, faults: dict[str, str]) -> list[str]:
+    return [
+        f"the {kind} {listed(names)} {fault}: {explanation} Do not rely on its figures, which are"
+        " marked and are not cached"
+        for fault, explanation in EXPLANATIONS.items()
+        if (names := [f"'{name}'" for name, each in faults.items() if each == fault])
+    ]
