@@ -1,16 +1,17 @@
 """Another program's assessment, as tables at age by year."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, Problems, suggestion
-from mse.study import bounds
+from mse.study import bounds, outliers
 from mse.study.model_keys import ModelFile
 from mse.study.numerals import read_year
 from mse.study.sheets import Sheet, column_name, read_sheet
+from mse.study.table_reports import Remark, TableReport
 from mse.study.tables import read_years
 
 KEYS = ("year", "sex", "age", "draw")
@@ -31,6 +32,12 @@ FLEET_COLUMNS = (
     "discard_mortality",
 )
 PROPORTIONS = ("maturity", "retention", "discard_mortality")
+# How many times its median over the years a value at age can be, or be less than it. Year classes
+# and fishing vary far more than the fish do, and either can be all but nothing.
+STEADY_FACTOR = 8.0
+STEADY_COLUMNS = ("weight", "length", "catch_weight")
+VARIABLE_FACTOR = {"numbers": 300.0, "natural_mortality": 8.0, "fecundity": 300.0}
+HIGHEST_RATE = 10.0  # of fishing mortality, a year
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,10 @@ class AssessmentTables:
     fleets: dict[str, dict[str, Array]]  # surveys too
 
 
-def read_assessment(keys: ModelFile, folder: Path) -> AssessmentTables:
+def read_assessment(
+    keys: ModelFile, folder: Path, reports: dict[str, TableReport]
+) -> AssessmentTables:
+    """Reads the stock's table and any of fleets, and adds a report on each to `reports`."""
     settings, mark = keys.imported, keys.history.decimal_mark
     sheet = read_sheet(folder / settings.stock, "age", mark)
     labels = read_labels(sheet)
@@ -59,8 +69,11 @@ def read_assessment(keys: ModelFile, folder: Path) -> AssessmentTables:
     known = STOCK_COLUMNS + (() if settings.fleets else FLEET_COLUMNS)
     required += [] if settings.fleets else ["fishing_mortality"]
     stock = gridded(sheet, read_columns(sheet, known, required), labels, axes, every)
+    reports["assessment.stock"] = sheet.report()
     if settings.fleets:
-        fleets = read_fleets(read_sheet(folder / settings.fleets, "age", mark), axes, keys)
+        fleet_sheet = read_sheet(folder / settings.fleets, "age", mark)
+        fleets = read_fleets(fleet_sheet, axes, keys)
+        reports["assessment.fleets"] = report_on_fleets(fleet_sheet, list(fleets), keys)
     else:
         if len(keys.fleets) > 1:
             raise InputError(f"{sheet.source}: several fleets need the table assessment.fleets")
@@ -91,6 +104,8 @@ def read_columns(sheet: Sheet, known: tuple[str, ...], required: list[str]) -> d
     for column in sheet.cells:
         # FLR writes these even when it has one of each.
         constant = column in ("unit", "season", "area") and len(set(sheet.cells[column])) == 1
+        if constant:
+            sheet.used.add(column)
         if (
             column not in (*known, *KEYS, "fleet", "iter")
             and not constant
@@ -136,7 +151,40 @@ def gridded(
         named = [(key, str(axes[key][at]).strip()) for key, at in zip(KEYS, gap, strict=True)]
         missing = ", ".join(f"{key} {label}" for key, label in named if label)
         raise InputError(f"{sheet.source}: no row for {missing}")
-    return {name: values[rows][first].reshape(shape) for name, values in columns.items()}
+    row_grid = np.flatnonzero(rows)[first].reshape(shape)
+    for name, values in columns.items():
+        question_scale(sheet, name, values[row_grid], row_grid)
+    return {name: values[row_grid] for name, values in columns.items()}
+
+
+def question_scale(sheet: Sheet, name: str, values: Array, rows: Array) -> None:
+    """Questions values far from those of the same age in other years."""
+    usual = np.broadcast_to(np.median(values, axis=0), values.shape)
+    if name in STEADY_COLUMNS:
+        odd = (values > STEADY_FACTOR * usual) | (values < usual / STEADY_FACTOR)
+    elif name in VARIABLE_FACTOR:
+        odd = values > VARIABLE_FACTOR[name] * usual
+    else:
+        odd = values > HIGHEST_RATE if name.endswith("mortality") else np.zeros_like(values, bool)
+    odd &= (values > 0) & (usual > 0)
+    for row, value, median in zip(rows[odd], values[odd], usual[odd], strict=True):
+        text = (
+            f"{value:,.6g} is far outside the scale of '{name}', whose median at this age is"
+            f" {median:,.6g}"
+        )
+        sheet.question(row, text, outliers.CURE)
+
+
+def report_on_fleets(sheet: Sheet, fleets: list[str], keys: ModelFile) -> TableReport:
+    report = sheet.report()
+    known = {*keys.fleets, *map(keys.index_selectivity, keys.indices)}
+    cure = "it is neither a fleet nor a survey of the model"
+    unread = {
+        name: Remark(f"the rows of '{name}' are not read", cure=cure)
+        for name in fleets
+        if name not in known
+    }
+    return replace(report, unread=report.unread | unread)
 
 
 def read_fleets(

@@ -1,6 +1,6 @@
 """An operating model: its keys and its tables, checked against each other."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from mse.execution.cache import digest
 from mse.study import bounds
 from mse.study.assessment_tables import AssessmentTables
 from mse.study.model_keys import ModelFile
+from mse.study.table_reports import TableReport
 from mse.study.tables import Proportions, Series
 
 NO_SERIES = Series(np.zeros(0, int), np.zeros(0), np.zeros(0))
@@ -29,6 +30,8 @@ class Model:
     at_age: dict[str, Array]  # columns of the biology table
     drawn: dict[str, Array]  # files of draws
     assessment: AssessmentTables | None
+    # By the key that names the table, such as "history.catch". No result depends on these.
+    reports: dict[str, TableReport] = field(default_factory=dict)
 
     @cached_property
     def years(self) -> Array:

@@ -1,20 +1,18 @@
 """Reads a stock's model file, its variants and their tables."""
 
 import os
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from mse.errors import InputError, Problems
-from mse.study import bounds
-from mse.study.assessment_tables import read_assessment
-from mse.study.model import NO_SERIES, Model, ages_of
+from mse.study.model import Model
 from mse.study.model_checks import check_model
 from mse.study.model_keys import ModelFile, walk
-from mse.study.parameters import AgeForm, Distribution
-from mse.study.sheets import column_name, read_sheet
-from mse.study.stock_keys import TONNES
-from mse.study.tables import YearlyTable, read_at_age
+from mse.study.model_tables import LOGNORMAL_ZERO as LOGNORMAL_ZERO
+from mse.study.model_tables import names_read, read_tables, table_faults
 from mse.study.toml_files import validate
 from mse.study.variants import (
     BASE,
@@ -27,7 +25,6 @@ from mse.study.variants import (
 )
 
 UNFILLED = "FILL IN"  # `mse new` marks with this what only the user can know.
-LOGNORMAL_ZERO = "a lognormal index cannot be zero; for no observation, leave the cell empty"
 
 
 @dataclass(frozen=True)
@@ -47,8 +44,31 @@ class Stock:
         if name not in self.loaded:
             where = str(self.path) if name == BASE else f"{self.path}, variant {name}"
             content = variant_content(self.definition, name, self.path)
-            self.loaded[name] = load_model(name, content, self.path.parent, where)
+            model = load_model(name, content, self.path.parent, where)
+            self.loaded[name] = self.excusing_other_variants(model)
         return self.loaded[name]
+
+    def excusing_other_variants(self, model: Model) -> Model:
+        """The model, with no doubt about a part of a table that another variant reads."""
+        reports = dict(model.reports)
+        for key, report in model.reports.items():
+            if any(remark.is_doubt for remark in report.unread.values()):
+                names = self.read_by_any_variant[os.path.normpath(report.source)]
+                reports[key] = report.excusing(names, "another variant reads it")
+        return replace(model, reports=reports)
+
+    @cached_property
+    def read_by_any_variant(self) -> dict[str, set[str]]:
+        """The columns, series and ages that some variant reads, by the table's path."""
+        found = defaultdict(set)
+        for name in self.variants:
+            try:
+                keys = validate(ModelFile, variant_content(self.definition, name, self.path), name)
+            except InputError:
+                continue  # Its faults are reported when it is asked for.
+            for file, names in names_read(keys):
+                found[os.path.normpath(self.path.parent / file)].update(names)
+        return found
 
     def models(self, names: list[str]) -> dict[str, Model]:
         self.model()  # A fault in the base would otherwise be repeated for every variant.
@@ -88,106 +108,6 @@ def load_model(name: str, content: dict[str, Any], folder: Path, where: str) -> 
         keys = validate(ModelFile, content, where)
     except InputError as error:
         raise InputError(*error.args, *table_faults(content, folder)) from None
-    parts: dict[str, Any] = {}
-    for reader in (read_catch, read_indices, read_compositions, read_biology, read_draws):
-        with problems.gathered():
-            parts.update(reader(keys, folder, problems))
-    problems.raise_any()
-    model = Model(name, where, keys, **parts)
+    model = Model(name, where, keys, **read_tables(keys, folder))
     check_model(model)
     return model
-
-
-def table_faults(content: dict[str, Any], folder: Path) -> list[str]:
-    """What is wrong with the tables of a model whose keys are wrong too: one pass shows all."""
-    problems = Problems()
-    history = content.get("history")
-    files = [history] if isinstance(history, dict) else []
-    mark = next(
-        (each["decimal_mark"] for each in files if each.get("decimal_mark") in (".", ",")), None
-    )
-    samples = content.get("compositions")
-    files += (
-        [each for each in samples.values() if isinstance(each, dict)]
-        if isinstance(samples, dict)
-        else []
-    )
-    for key in ("catch", "indices", "file"):
-        for file in (each[key] for each in files if isinstance(each.get(key), str)):
-            with problems.gathered():
-                table = YearlyTable(folder / file, problems, mark)
-                if key == "catch":
-                    table.catches(table.names())
-                elif key == "file":
-                    table.proportions()
-                else:
-                    for name in table.names():
-                        table.series(name, zero=LOGNORMAL_ZERO)
-    return list(dict.fromkeys(problems))
-
-
-def read_catch(keys: ModelFile, folder: Path, problems: Problems) -> dict[str, Any]:
-    history = keys.history
-    table = YearlyTable(folder / history.catch, problems, history.decimal_mark)
-    columns = {name: keys.fleets[name].columns or [name] for name in keys.landing_fleets}
-    used = [column for each in columns.values() for column in each]
-    years, catches = table.catches(used)
-    accounted = set(map(column_name, [*used, *history.ignore_columns]))
-    for column in sorted(set(table.names()) - accounted):
-        problems.append(
-            f"{table.sheet.source}: the column '{column}' belongs to no fleet; add "
-            f"[fleets.{column}] to the model, or list it in history.ignore_columns"
-        )
-    unit = TONNES[history.catch_unit]
-    catch = {name: unit * sum(catches[column] for column in each) for name, each in columns.items()}
-    tacs = NO_SERIES
-    if history.tacs:
-        tacs = YearlyTable(folder / history.tacs, problems, history.decimal_mark).series("tac")
-    return {"catch_years": years, "catch": catch, "tacs": tacs}
-
-
-def read_indices(keys: ModelFile, folder: Path, problems: Problems) -> dict[str, Any]:
-    indices = dict.fromkeys(keys.indices, NO_SERIES)
-    if keys.history.indices:
-        table = YearlyTable(folder / keys.history.indices, problems, keys.history.decimal_mark)
-        for name, index in keys.indices.items():
-            if index.recorded:
-                with problems.gathered():
-                    series = table.series(index.column or name, zero=LOGNORMAL_ZERO)
-                    indices[name] = series.within(*(index.years or [0, bounds.LAST_YEAR]))
-    return {"indices": indices}
-
-
-def read_compositions(keys: ModelFile, folder: Path, problems: Problems) -> dict[str, Any]:
-    samples = {}
-    for name, sample in keys.compositions.items():
-        if sample.file:
-            with problems.gathered():
-                table = YearlyTable(folder / sample.file, problems, keys.history.decimal_mark)
-                samples[name] = table.proportions()
-    return {"compositions": samples}
-
-
-def read_biology(keys: ModelFile, folder: Path, problems: Problems) -> dict[str, Any]:
-    if keys.biology is None:
-        return {"at_age": {}, "assessment": read_assessment(keys, folder)}
-    named = {
-        key: each.column for key, each in walk(keys) if isinstance(each, AgeForm) and each.column
-    }
-    at_age = {}
-    if named:
-        if keys.biology.table is None:
-            raise InputError(f"{folder / 'model.toml'}: {next(iter(named))}: needs biology.table")
-        sheet = read_sheet(folder / keys.biology.table, "age", keys.history.decimal_mark)
-        for column in named.values():
-            with problems.gathered():
-                at_age[column] = read_at_age(sheet, column, ages_of(keys))
-    return {"at_age": at_age, "assessment": None}
-
-
-def read_draws(keys: ModelFile, folder: Path, problems: Problems) -> dict[str, Any]:
-    files = [each.draws for _, each in walk(keys) if isinstance(each, Distribution) and each.draws]
-    sheets = {file: read_sheet(folder / file, "value", keys.history.decimal_mark) for file in files}
-    return {
-        "drawn": {file: sheet.numbers("value", problems, True) for file, sheet in sheets.items()}
-    }

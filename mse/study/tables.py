@@ -3,16 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, Problems, suggestion
-from mse.study import bounds
+from mse.study import bounds, outliers
+from mse.study.cells import column_name, resembles_number
 from mse.study.numerals import read_year
-from mse.study.sheets import Sheet, column_name, read_sheet
+from mse.study.sheets import Sheet, read_sheet
+from mse.study.table_reports import Remark, TableReport, error_column_meant
 
 LONG_NAMES = ("series", "fleet", "index", "name", "variable")
 LONG_VALUES = ("value", "catch", "data")
@@ -59,6 +61,8 @@ class YearlyTable:
     def __init__(self, source: Any, problems: Problems, decimal_mark: str | None = None) -> None:
         self.sheet = read_sheet(source, "year", decimal_mark, bounds.MOST_YEARLY_TABLE_BYTES)
         self.problems = problems
+        self.read: set[str] = set()  # of `places`
+        self.odd_values: list[float] = []
         self.years = read_years(self.sheet, problems)
         columns = self.sheet.cells
         label = next((name for name in LONG_NAMES if name in columns), "")
@@ -70,6 +74,7 @@ class YearlyTable:
             for row in np.flatnonzero(labels == "").tolist():
                 problems.append(f"{self.sheet.where(row, label)}: expected a name, found none")
             self.refuse_near_misses(labels, label)
+            self.sheet.used.update([value, "cv", "se"])  # These are reported by series.
             for name in filter(None, dict.fromkeys(labels.tolist())):
                 self.places[name] = value, labels == name
                 for extra in {"cv", "se"} & set(columns):
@@ -115,15 +120,36 @@ class YearlyTable:
             if self.sheet.has_numbers(column) and not name.endswith(("_cv", "_se"))
         ]
 
+    def index_names(self) -> list[str]:
+        """The series, less any such as `survey.cv` that can only be meant as another's errors."""
+        names = self.names()
+        return [name for name in names if not error_column_meant(name, names, likeness=1.0)]
+
+    def report(self, cure: str = "", takes_errors: bool = False) -> TableReport:
+        """What has not been read so far. `cure` says what to do about a series that was not."""
+        report = self.sheet.report(cure)
+        unread = dict(report.unread)
+        for name, (column, rows) in self.places.items():
+            if name not in self.read and column in self.sheet.used:  # in long form
+                cells = self.sheet.cells[column]
+                if any(resembles_number(cells[row]) for row in np.flatnonzero(rows)):
+                    unread[name] = Remark(f"the series '{name}' is not read", cure=cure)
+        series = sorted(name for name in self.read if not name.endswith(("_cv", "_se")))
+        for name, remark in unread.items():
+            meant = error_column_meant(name, series) if takes_errors else None
+            if meant and meant not in self.places:
+                unread[name] = replace(remark, is_doubt=True, cure=f"did you mean '{meant}'?")
+        return replace(report, unread=unread)
+
     def column(self, name: str, zero: str = "", gap: str = "") -> Array:
         """A value a row. `zero` and `gap`, if given, say why those are refused."""
         if column_name(name) not in self.places:
             hint = suggestion(name, self.names())
             raise InputError(f"{self.sheet.source}: no column '{name}'; {hint}")
         column, rows = self.places[column_name(name)]
-        before = len(self.problems)
+        self.read.add(column_name(name))
         values = np.where(rows, self.sheet.numbers(column, self.problems), np.nan)
-        unreadable = "\n".join(self.problems[before:])
+        unreadable = self.sheet.unreadable[column]
         for row in np.flatnonzero(rows).tolist():
             where, value = self.sheet.where(row, column), values[row]
             if value < 0:
@@ -132,24 +158,41 @@ class YearlyTable:
                 self.problems.append(f"{where}: {value:g} is negative{hint}")
             elif value == 0 and zero:
                 self.problems.append(f"{where}: {zero}")
-            elif np.isnan(value) and gap and where not in unreadable:
+            elif np.isnan(value) and gap and row not in unreadable:
                 self.problems.append(f"{where}: {gap}")
         return values
 
-    def series(self, name: str, zero: str = "", gap: str = "") -> Series:
-        values = self.column(name, zero, gap)
+    def series(self, name: str, zero: str = "") -> Series:
+        """An index, with its CVs."""
+        values = self.column(name, zero)
         cvs = np.full_like(values, np.nan)
         for suffix, scale in (("se", values), ("cv", 1.0)):
             if (error := f"{column_name(name)}_{suffix}") in self.places:
                 given = self.column(error, zero="an error of zero cannot weight an observation")
                 found = self.relative(error, given, scale, values)
                 cvs = np.where(np.isnan(found), cvs, found)
-        rows = np.flatnonzero(np.isfinite(values) & (self.years > 0))
-        rows = rows[np.argsort(self.years[rows], kind="stable")]
+        rows = self.rows_by_year(values)
+        self.odd_values += outliers.question_by_year(self.sheet, name, rows, values, is_catch=False)
         return Series(self.years[rows], values[rows], cvs[rows])
+
+    def amounts(self, name: str, gap: str = "") -> Series:
+        """Catches or TACs, which have no CVs."""
+        values = self.column(name, gap=gap)
+        rows = self.rows_by_year(values)
+        self.odd_values += outliers.question_by_year(self.sheet, name, rows, values, is_catch=True)
+        return Series(self.years[rows], values[rows], np.full(len(rows), np.nan))
+
+    def rows_by_year(self, values: Array) -> Array:
+        """The rows that have a value, earliest first."""
+        rows = np.flatnonzero(np.isfinite(values) & (self.years > 0))
+        return rows[np.argsort(self.years[rows], kind="stable")]
 
     def relative(self, error: str, given: Array, scale: Any, values: Array) -> Array:
         column, rows = self.places[error]
+        observed = self.years[np.isfinite(values)]
+        for row in np.flatnonzero(np.isfinite(given) & ~np.isin(self.years, observed)).tolist():
+            text = f"'{error}' is given, but '{error[:-3]}' has no value in {self.years[row]}"
+            self.sheet.question(row, text, "is a value missing, or in the wrong column?")
         if not np.array_equal(rows, self.places[error[:-3]][1]):
             # In long form the errors can be a series of their own, in other rows.
             by_year = dict(zip(self.years[rows], given[rows], strict=True))
@@ -171,7 +214,7 @@ class YearlyTable:
     def catches(self, names: Iterable[str]) -> tuple[Array, dict[str, Array]]:
         """Every year from the first to the last, and each column's catches in them."""
         gap = "no catch is given; write 0 if there was none"
-        found = {name: self.series(name, gap=gap) for name in names}
+        found = {name: self.amounts(name, gap) for name in names}
         listed = self.years[self.years > 0]
         if len(listed) < len(self.years):
             self.problems.raise_any()
@@ -210,7 +253,11 @@ class YearlyTable:
                 classes.setdefault(float(match[1]), name)
         ordered = sorted(classes)
         years = np.unique(self.years[self.years > 0])
-        values = np.array([self.series(classes[each]).over(years) for each in ordered]).T
+        values = np.full((len(years), len(ordered)), np.nan)
+        for place, each in enumerate(ordered):
+            shares = self.column(classes[each])
+            rows = self.rows_by_year(shares)
+            values[np.searchsorted(years, self.years[rows]), place] = shares[rows]
         sampled = np.isfinite(values).any(axis=1)
         years, values = years[sampled], np.nan_to_num(values[sampled])
         totals = values.sum(axis=1)
@@ -248,4 +295,20 @@ def read_at_age(sheet: Sheet, column: str, ages: Array) -> Array:
     if missing := [str(age) for age in ages.tolist() if age not in rows]:
         problems.append(f"{sheet.source}: no row for age {', '.join(missing)}")
     problems.raise_any()
-    return values[[rows[age] for age in ages.tolist()]]
+    used = np.array([rows[age] for age in ages.tolist()])
+    outliers.question_by_age(sheet, column, used, values)
+    return values[used]
+
+
+def unread_ages(sheet: Sheet, ages: Array) -> dict[str, Remark]:
+    """The rows of a table at age that lie outside the model's ages."""
+    unread = {}
+    for line, text in zip(sheet.lines, sheet.text("age"), strict=True):
+        age = read_year(text.rstrip("+ "))
+        if age is not None and not ages[0] <= age <= ages[-1]:
+            cure = f"the model's ages are {ages[0]} to {ages[-1]}+"
+            # Fish below the age of recruitment are not in the model, but older ones are.
+            unread[f"age {age}"] = Remark(
+                f"age {age} is not read", line, bool(age > ages[-1]), cure
+            )
+    return unread
