@@ -14,10 +14,15 @@ def arguments(parser: ArgumentParser) -> None:
 def main(options: Namespace) -> None:
     from mse.reporting.biomass_wording import biomass_blocks
     from mse.reporting.terminal import as_text
+    from mse.reporting.wording import Block
     from mse.workflow.surveying import biomass
 
     out = Path(options.out or Path("results") / Path(options.file).stem)
-    print(as_text(biomass_blocks(biomass(options.file, out=out))))
+    table = biomass(options.file, out=out)
+    blocks = biomass_blocks(table)
+    if table.attrs["not_read"]:
+        blocks.append(Block("Not read", notes=table.attrs["not_read"]))
+    print(as_text(blocks))
     print(
         f"\nWritten to {out}. A model can name the draws: unfished_biomass = {{ draws ="
         ' "draws.csv" }'

@@ -25,8 +25,13 @@ def main(options: Namespace) -> None:
         key: getattr(options, key)
         for key in ("stock", "catch", "indices", "catch_unit", "decimal_mark")
     }
-    scenario = new(options.folder, **passed)
-    path = (subprocess.list2cmdline if os.name == "nt" else shlex.join)([str(scenario)])
+    started = new(options.folder, **passed)
+    for report in started.reports:
+        for text in report.notes:
+            print(f"not read: {text}")
+        for text in report.doubts:
+            print(f"warning: {text}")
+    path = (subprocess.list2cmdline if os.name == "nt" else shlex.join)([str(started.scenario)])
     if options.catch:
         model = Path(options.folder) / "stock" / "model.toml"
         print(

@@ -1,5 +1,6 @@
 """The managers' books: what has been observed so far, from which each year's `Data` is cut."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -165,14 +166,17 @@ def fleet_catches(table: YearlyTable) -> tuple[Array, dict[str, Array]]:
 
 
 def read_records(catch: Any, indices: Any, decimal_mark: str | None = None) -> Recorded:
-    """Every column of two tables. The years run to the one after the last catch."""
+    """Every column of two tables. The years run to the one after the last catch.
+
+    What is doubtful in them is raised as a Python warning.
+    """
     problems, series = Problems(), {}
     with problems.gathered():
-        table = YearlyTable(catch, problems, decimal_mark)
-        catch_years, fleets = fleet_catches(table)
+        catch_table = YearlyTable(catch, problems, decimal_mark)
+        catch_years, fleets = fleet_catches(catch_table)
     with problems.gathered():
         table = YearlyTable(indices, problems, decimal_mark)
-        series = {name: table.series(name, zero=LOGNORMAL_ZERO) for name in table.names()}
+        series = {name: table.series(name, zero=LOGNORMAL_ZERO) for name in table.index_names()}
         for name, each in series.items():
             if not problems and each.years[0] < catch_years[0]:
                 problems.append(
@@ -181,6 +185,15 @@ def read_records(catch: Any, indices: Any, decimal_mark: str | None = None) -> R
                 )
     problems.raise_any()
     years = np.append(catch_years, catch_years[-1] + 1)
+    doubts = [*catch_table.report().doubts, *table.report(takes_errors=True).doubts]
+    doubts += [
+        f"{table.sheet.source}: '{name}' is not read after {years[-1]}, the year after the last"
+        " catch"
+        for name, each in series.items()
+        if each.years[-1] > years[-1]
+    ]
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=4)  # at the call of Data.from_tables
     tables = {("catch_by_fleet", name): np.append(each, np.nan) for name, each in fleets.items()}
     tables["total", "catch"] = sum(tables.values(), np.zeros(len(years)))
     tables["total", "tac"] = np.full(len(years), np.nan)

@@ -17,6 +17,7 @@ from mse.performance.exceptional import check_observations
 from mse.simulation.recorded import lags, recorded_history
 from mse.simulation.results_file import open_lazily
 from mse.study.scenario import Candidate, Study
+from mse.study.unlikely_values import unlikely_settings
 from mse.workflow.departures import WatchedRecords, departures, out_of_scale
 from mse.workflow.real_records import real_records
 from mse.workflow.running import PathLike, as_study
@@ -42,7 +43,9 @@ def advise(
     """
     loaded, notes = as_study(study), list[str]()
     candidate, base = choose(loaded, procedure), loaded.stock.model()
-    recorded, parents = real_records(base, catch, indices, tacs, compositions or {}, notes)
+    real = real_records(base, catch, indices, tacs, compositions or {}, notes)
+    recorded, parents = real.recorded, real.parents
+    notes += unlikely_settings(loaded, procedure)
     year = recorded.last_observed("total", "catch") + 1 if year is None else year
     check_year(recorded, year, base.keys.future.catch_lag)
     if last_tac is not None and not 0 <= last_tac < math.inf:
@@ -53,7 +56,7 @@ def advise(
     enter_tacs(loaded, candidate, records, last_tac, own_table=tacs is not None)
     records.real = real_data(tested, loaded.keys.first_year, loaded.last_tac)
     decision, last = replay(loaded, candidate, records, notes)
-    notes += departures(base, tested, records, parents)
+    notes += departures(base, tested, records, parents, real.odd_values)
     notes += out_of_scale(
         "the last TAC in tonnes", np.array([last]), recorded.tables["total", "catch"]
     )

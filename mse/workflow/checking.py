@@ -2,18 +2,22 @@
 
 import os
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mse.performance.measures import measures_of
+from mse.study.doubts import stock_doubts, study_doubts
 from mse.study.model import Model
 from mse.study.model_keys import walk
 from mse.study.parameters import Distribution
 from mse.study.scenario import Study, load_study
 from mse.study.stock import load_stock
+from mse.study.tables import Series
 from mse.study.toml_files import read_toml
-from mse.study.unit_slips import unit_warnings
+from mse.study.variants import BASE
 
 MODEL_TABLES = {"history", "biology", "recruitment", "fleets", "assessment", "extends"}
 
@@ -27,14 +31,45 @@ def check(file: str | os.PathLike[str]) -> str:
         path = path / "scenario.toml"
     if path.is_dir() or MODEL_TABLES & set(read_toml(path)[0]):
         stock = load_stock(path)
-        lines = [
-            *describe_model(stock.model()),
-            *describe_variants(stock.models(stock.variants), {}),
-        ]
+        models = stock.models(stock.variants)
+        lines = [*describe_model(stock.model()), *describe_variants(models, {})]
+        doubts = stock_doubts(stock.model(), models)
     else:
-        lines = list(describe_study(load_study(path)))
-    wrapped = [textwrap.fill(line, 100, subsequent_indent="      ") for line in lines]
-    return "\n".join([*wrapped, f"{path} is valid."])
+        study = load_study(path)
+        models = {BASE: study.stock.model(), **study.models}
+        lines = list(describe_study(study))
+        doubts = study_doubts(study)
+    lines += describe_unread(models.values())
+    lines += [f"warning: {text}" for text in doubts]
+    wrapped = [
+        # A path stays whole, so that it can be copied.
+        textwrap.fill(
+            line, 100, subsequent_indent="      ", break_long_words=False, break_on_hyphens=False
+        )
+        for line in lines
+    ]
+    return "\n".join([*wrapped, verdict(path, len(doubts))])
+
+
+def verdict(path: Path, doubts: int) -> str:
+    if not doubts:
+        return f"{path} is valid."
+    return f"{path} is valid, with {doubts} warning{'s' if doubts > 1 else ''}."
+
+
+def describe_unread(models: Iterable[Model]) -> list[str]:
+    """What the tables hold that is harmless and was left out; the rest is among the warnings."""
+    notes = dict.fromkeys(
+        text for model in models for report in model.reports.values() for text in report.notes
+    )
+    return ["Not read:", *(f"  {text}" for text in notes)] if notes else []
+
+
+def describe_cvs(series: Series) -> str:
+    count = int(np.isfinite(series.cvs).sum())
+    if count == len(series.cvs):
+        return "with CVs"
+    return f"with CVs for {count} of them" if count else "no CVs"
 
 
 def span(years: Any) -> str:
@@ -61,7 +96,7 @@ def describe_model(model: Model) -> Iterator[str]:
         future = keys.future.indices.get(name)
         record = (
             f"{len(series.years)} observations from {span(series.years)}, mean"
-            f" {series.values.mean():,.6g}"
+            f" {series.values.mean():,.6g}, {describe_cvs(series)}"
             if len(series.years)
             else "no record"
         )
@@ -79,7 +114,6 @@ def describe_model(model: Model) -> Iterator[str]:
         f"  draws: {keys.conditioning.draws:,}, from"
         f" {'the assessment' if model.assessment else keys.conditioning.method}"
     )
-    yield from (f"  warning: {text}" for text in unit_warnings(model))
 
 
 def describe_variants(models: dict[str, Model], weights: dict[str, float]) -> Iterator[str]:

@@ -31,11 +31,18 @@ class WatchedRecords(Records):
 
 
 def departures(
-    base: Model, tested: Recorded, records: WatchedRecords, parents: dict[str, str]
+    base: Model,
+    tested: Recorded,
+    records: WatchedRecords,
+    parents: dict[str, str],
+    questioned: list[float],
 ) -> Iterator[str]:
+    """Warnings about the tables that the procedure read. `questioned` values have had theirs."""
     real, year, future = records.recorded, int(records.years[-1]), base.keys.future
     if any(kind == "catch_by_fleet" or name == "catch" for kind, name in records.read):
-        yield from revised("the catch", real, ("total", "catch"), tested, ("total", "catch"))
+        yield from revised(
+            "the catch", real, ("total", "catch"), tested, ("total", "catch"), questioned
+        )
     for whole in dict.fromkeys(parents.values()):
         parts = [name for name, parent in parents.items() if parent == whole]
         if any(("index", name) in records.read for name in parts):
@@ -46,7 +53,9 @@ def departures(
             )
             yield from timing(whole, last, usable, on_record, future.indices.get(whole), base)
             for name in parts:
-                yield from revised(f"'{name}'", real, ("index", name), tested, ("index", whole))
+                yield from revised(
+                    f"'{name}'", real, ("index", name), tested, ("index", whole), questioned
+                )
                 yield from without_cvs(name, whole, records, tested)
     for name in base.keys.compositions:
         for kind in [
@@ -80,10 +89,15 @@ def timing(
 
 
 def revised(
-    label: str, real: Recorded, key: tuple[str, str], tested: Recorded, old_key: tuple[str, str]
+    label: str,
+    real: Recorded,
+    key: tuple[str, str],
+    tested: Recorded,
+    old_key: tuple[str, str],
+    questioned: list[float],
 ) -> Iterator[str]:
     """Most often the sign of other units."""
-    later = real.years > tested.last_observed(*old_key)
+    later = (real.years > tested.last_observed(*old_key)) & ~np.isin(real.tables[key], questioned)
     yield from out_of_scale(
         f"a new value of {label}", real.tables[key][later], tested.tables[old_key]
     )

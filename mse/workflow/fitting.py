@@ -17,6 +17,7 @@ from mse.execution.runner import Runner
 from mse.reporting.exports import assessment_table, write_csv
 from mse.simulation.results_file import as_json
 from mse.study.data_keys import Conditioning
+from mse.study.doubts import model_doubts, repeated_variants
 from mse.study.model import Model
 from mse.study.stock import load_stock
 from mse.study.toml_files import validate
@@ -50,6 +51,7 @@ def fit(
     models = loaded.models(
         [variants] if isinstance(variants, str) else list(variants) or loaded.variants
     )
+    repeats = repeated_variants(loaded.model(), models)
     settings = {
         key: value for key, value in (("method", method), ("draws", draws)) if value is not None
     }
@@ -67,6 +69,11 @@ def fit(
                 name: json.loads(as_json(fit_record(model, found[name])))
                 for name, model in models.items()
             }
+            for name, model in models.items():
+                doubts = model_doubts(model)
+                if name in repeats:
+                    doubts.append(repeats[name])
+                fits[name]["warnings"] = list(dict.fromkeys([*doubts, *fits[name]["warnings"]]))
             if profiled or retrospective or jitter:
                 diagnose(models, fits, runner, profiled, retrospective, jitter)
         table = assessment_table(fits)

@@ -1,6 +1,6 @@
 """The stock's recorded history, with newer tables in place of its own."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,37 +9,51 @@ from mse.errors import InputError, Problems, suggestion
 from mse.management.records import Recorded, fleet_catches
 from mse.simulation.recorded import recorded_history
 from mse.study.bounds import LAST_YEAR
+from mse.study.doubts import model_doubts
 from mse.study.model import NO_SERIES, Model
+from mse.study.model_tables import LOGNORMAL_ZERO, less_ignored
 from mse.study.sheets import column_name
-from mse.study.stock import LOGNORMAL_ZERO
 from mse.study.stock_keys import TONNES
+from mse.study.table_reports import TableReport
 from mse.study.tables import Series, YearlyTable
+
+
+@dataclass(frozen=True)
+class RealRecords:
+    recorded: Recorded
+    parents: dict[str, str]  # for each series, the model's own that it is, or is a part of
+    odd_values: list[float]  # of the newer tables, which have been questioned already
 
 
 def real_records(
     base: Model, catch: Any, indices: Any, tacs: Any, compositions: dict[str, Any], notes: list[str]
-) -> tuple[Recorded, dict[str, str]]:
-    """The records, and for each series the model's own that it is, or is a part of."""
+) -> RealRecords:
+    """The records for real advice. Doubts about the tables and the model go to `notes`."""
+    newer: dict[str, YearlyTable] = {}
     problems, mark = Problems(), base.keys.history.decimal_mark
     model, parents = base, {name: name for name in base.indices}
     with problems.gathered():
         if catch is not None:
-            model = with_catch(model, YearlyTable(catch, problems, mark), notes)
+            table = newer["history.catch"] = YearlyTable(catch, problems, mark)
+            model = with_catch(model, table, notes)
     with problems.gathered():
         if indices is not None:
-            series, parents = new_indices(base, YearlyTable(indices, problems, mark), notes)
+            table = newer["history.indices"] = YearlyTable(indices, problems, mark)
+            series, parents = new_indices(base, table, notes)
             keys = {name: base.keys.indices[parent] for name, parent in parents.items()}
             model = replace(model, indices=series).changed(indices=keys)
     with problems.gathered():
         if tacs is not None:
-            model = replace(model, tacs=YearlyTable(tacs, problems, mark).series("tac"))
+            table = newer["history.tacs"] = YearlyTable(tacs, problems, mark)
+            model = replace(model, tacs=table.amounts("tac"))
     for name, file in compositions.items():
         with problems.gathered():
             if name not in base.keys.compositions:
                 raise InputError(
                     f"no composition '{name}'; {suggestion(name, base.keys.compositions)}"
                 )
-            sample = YearlyTable(file, problems, mark).proportions()
+            table = newer[f"compositions.{name}.file"] = YearlyTable(file, problems, mark)
+            sample = table.proportions()
             by_age = base.keys.compositions[name].classes == "age"
             if by_age and not set(sample.classes) <= set(base.ages):
                 raise InputError(
@@ -47,7 +61,32 @@ def real_records(
                 )
             model = replace(model, compositions={**model.compositions, name: sample})
     problems.raise_any()
-    return recorded_history(model, None, base), parents
+    reports = {key: report_on(table, key, base) for key, table in newer.items()}
+    notes += model_doubts(replace(base, reports=base.reports | reports))
+    recorded = recorded_history(model, None, base)
+    notes += beyond_the_catches(model, int(recorded.years[-1]))
+    odd_values = [value for table in newer.values() for value in table.odd_values]
+    return RealRecords(recorded, parents, odd_values)
+
+
+def report_on(table: YearlyTable, key: str, base: Model) -> TableReport:
+    """What is unread on purpose in the stock's own table is so in a newer one too."""
+    is_indices = key == "history.indices"
+    report = table.report("it is not a series of the model" if is_indices else "", is_indices)
+    own = base.reports[key].unread if key in base.reports else {}
+    excused = [name for name, remark in own.items() if not remark.is_doubt and remark.cure]
+    return less_ignored(report, base.keys).excusing(excused, "nor is it in the stock's table")
+
+
+def beyond_the_catches(model: Model, last_year: int) -> list[str]:
+    """Names the observations that are too late for any TAC that the catches allow."""
+    years = {name: each.years for name, each in model.indices.items()}
+    years |= {name: each.years for name, each in model.compositions.items()}
+    return [
+        f"'{name}' is not read after {last_year}, as the catches end in {model.last_year}"
+        for name, observed in years.items()
+        if len(observed) and observed[-1] > last_year
+    ]
 
 
 def with_catch(base: Model, table: YearlyTable, notes: list[str]) -> Model:
@@ -88,7 +127,7 @@ def new_indices(
     base: Model, table: YearlyTable, notes: list[str]
 ) -> tuple[dict[str, Series], dict[str, str]]:
     """Only series that the procedure was tested with, in their years, whole or in two parts."""
-    found, parents, unused = {}, {}, table.names()
+    found, parents = {}, {}
     for name, index in base.keys.indices.items():
         stems = [column_name(index.column or name), column_name(name)]
         whole = [{name: stem} for stem in stems if stem in table.places]
@@ -104,12 +143,10 @@ def new_indices(
         for own, column in (columns or {}).items():
             series = table.series(column, zero=LOGNORMAL_ZERO)
             found[own], parents[own] = series.within(*(index.years or [0, LAST_YEAR])), name
-            unused = [each for each in unused if each != column]
+            if index.years and series.years.max(initial=0) > max(index.years[1], base.last_year):
+                notes.append(f"'{own}' is not read after {index.years[1]}, where its years end")
     if not any(len(each.years) for each in found.values()) and base.indices:
         raise InputError(
             f"{table.sheet.source}: expected some of the series {', '.join(base.indices)}"
         )
-    notes += [
-        f"the column '{name}' is not a series of the model, and is left out" for name in unused
-    ]
     return found, parents

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,20 @@ from mse.study.future_keys import STILL_RUNNING, usual_sampling
 from mse.study.schemas import schemas
 from mse.study.stock import LOGNORMAL_ZERO, load_stock
 from mse.study.stock_keys import TONNES
+from mse.study.table_reports import TableReport
 from mse.study.tables import Series, YearlyTable
 from mse.study.toml_files import read_toml
 
 PathLike = str | os.PathLike[str]
 CATCH_RATES = re.compile(r"cpue|lpue|catch_rate")
+
+
+@dataclass(frozen=True)
+class Started:
+    """A new study's scenario, and the reports on the user's tables."""
+
+    scenario: Path
+    reports: list[TableReport]
 
 
 def new(
@@ -33,8 +43,8 @@ def new(
     indices: PathLike | None = None,
     catch_unit: str = "t",
     decimal_mark: str | None = None,
-) -> Path:
-    """Write a study into `folder`, and return its scenario's path. No file is ever replaced."""
+) -> Started:
+    """Write a study into `folder`. No file is ever replaced."""
     if (stock is None) == (catch is None) or (indices and stock):
         raise InputError(
             f"expected either --from with one of {', '.join(shipped_stocks())}; or --catch, with"
@@ -44,9 +54,9 @@ def new(
         raise InputError(f"catch_unit: expected kg, t or kt, found {catch_unit!r}")
     with new_files(Path(folder)) as draft:
         if catch is None:
-            scenario = copy_shipped(str(stock), draft)
+            started = Started(copy_shipped(str(stock), draft), [])
         else:
-            scenario = around_tables(
+            started = around_tables(
                 Path(folder).resolve().name,
                 Path(catch),
                 Path(indices) if indices else None,
@@ -59,7 +69,7 @@ def new(
             (draft / "schemas" / f"{name}.json").write_text(
                 json.dumps(schema, indent=1), encoding="utf-8"
             )
-    return Path(folder) / scenario.relative_to(draft)
+    return Started(Path(folder) / started.scenario.relative_to(draft), started.reports)
 
 
 def copy_shipped(name: str, draft: Path) -> Path:
@@ -92,7 +102,7 @@ def copy_shipped(name: str, draft: Path) -> Path:
 
 def around_tables(
     title: str, catch: Path, indices: Path | None, unit: str, decimal_mark: str | None, draft: Path
-) -> Path:
+) -> Started:
     problems, series = Problems(), dict[str, Series]()
     with problems.gathered():
         catch_table = YearlyTable(catch, problems, decimal_mark)
@@ -100,8 +110,11 @@ def around_tables(
     with problems.gathered():
         if indices:
             table = YearlyTable(indices, problems, decimal_mark)
-            series = {name: table.series(name, zero=LOGNORMAL_ZERO) for name in table.names()}
+            series = {name: table.series(name, zero=LOGNORMAL_ZERO) for name in table.index_names()}
     problems.raise_any()
+    reports = [catch_table.report()]
+    if indices:
+        reports.append(table.report(takes_errors=True))
     total, last = TONNES[unit] * sum(fleets.values(), np.zeros(1)), int(years[-1])
     if not total.any():
         raise InputError(f"{catch}: expected some catch above 0")
@@ -140,7 +153,7 @@ def around_tables(
         path.write_text(
             templates().get_template(f"{path.name}.jinja").render(values), encoding="utf-8"
         )
-    return draft / "scenario.toml"
+    return Started(draft / "scenario.toml", reports)
 
 
 def describe_series(name: str, series: Series, fleets: list[str], last_year: int) -> dict[str, Any]:

@@ -21,7 +21,7 @@ def biomass(
     """The stratified estimate and the bias-corrected distribution, for each variant and zone.
 
     With `out`, the tables, the draws and a figure are written there. The table's `attrs["drivers"]`
-    has each source's share of the variance.
+    has each source's share of the variance, and `attrs["not_read"]` what the tables held besides.
     """
     surveys = load_surveys(file)
     found = {name: estimate_biomass(survey) for name, survey in surveys.items()}
@@ -60,6 +60,9 @@ def biomass(
     }
     table.attrs["warnings"] = list(
         dict.fromkeys(text for each in surveys.values() for text in each.warnings)
+    )
+    table.attrs["not_read"] = list(
+        dict.fromkeys(text for each in surveys.values() for text in each.not_read)
     )
     if out is not None:
         with publishing(Path(out), "biomass", ["biomass.csv", "draws.csv"]) as staging:
