@@ -34,8 +34,7 @@ FLEET_COLUMNS = (
 PROPORTIONS = ("maturity", "retention", "discard_mortality")
 # How many times its median over the years a value at age can be, or be less than it. Year classes
 # and fishing vary far more than the fish do, and either can be all but nothing.
-STEADY_FACTOR = 8.0
-STEADY_COLUMNS = ("weight", "length", "catch_weight")
+STEADY_FACTOR = {"weight": 8.0, "length": 8.0, "catch_weight": 30.0}
 VARIABLE_FACTOR = {"numbers": 300.0, "natural_mortality": 8.0, "fecundity": 300.0}
 HIGHEST_RATE = 10.0  # of fishing mortality, a year
 
@@ -160,8 +159,8 @@ def gridded(
 def question_scale(sheet: Sheet, name: str, values: Array, rows: Array) -> None:
     """Questions values far from those of the same age in other years."""
     usual = np.broadcast_to(np.median(values, axis=0), values.shape)
-    if name in STEADY_COLUMNS:
-        odd = (values > STEADY_FACTOR * usual) | (values < usual / STEADY_FACTOR)
+    if name in STEADY_FACTOR:
+        odd = (values > STEADY_FACTOR[name] * usual) | (values < usual / STEADY_FACTOR[name])
     elif name in VARIABLE_FACTOR:
         odd = values > VARIABLE_FACTOR[name] * usual
     else:

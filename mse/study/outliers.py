@@ -13,6 +13,7 @@ USUAL_STEPS = 5  # Between those two, a jump is this many of the series' usual s
 CLEARANCE = 0.75  # of a jump, in logarithms, that must remain to the closest neighbour
 CLOSURE = 100.0  # A catch can fall this far from one year to the next.
 OTHER_UNITS = 300.0  # A factor of 1,000, less the series' own range.
+NEGLIGIBLE = 5000.0  # Catches this many times below the rest are not in thousands of tonnes.
 CURE = "is it mistyped, in the wrong column or in other units?"
 
 
@@ -69,7 +70,9 @@ def question_by_year(
         trials = series < np.median(series)
         trials[NEIGHBOURS:] = False
         low &= ~trials
-        if not (apart & ~trials).any():
+        # And a fleet can take next to nothing for years, which no slip of units would explain.
+        is_negligible = apart.any() and np.median(series[apart]) < np.median(series) / NEGLIGIBLE
+        if is_negligible or not (apart & ~trials).any():
             apart[:] = False
     odd = high | low | apart
     question(sheet, name, rows, series, odd)

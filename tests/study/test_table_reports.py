@@ -298,3 +298,10 @@ def test_a_noisy_series_raises_no_alarm(read_text):
     values = np.random.default_rng(1).lognormal(0, 1.2, (200, 2))
     rows = "".join(f"{1800 + at},{a:.5f},{b:.5f}\n" for at, (a, b) in enumerate(values))
     assert read_text("year,cpue,survey\n" + rows)[1].doubts == []
+
+
+@pytest.mark.parametrize(("divisor", "doubts"), [(1000, 5), (100_000, 0)])
+def test_early_catches_in_kilotonnes_differ_from_negligible_ones(write_stock, divisor, doubts):
+    rows = [f"{year},{700 / divisor if year < 1995 else 700}" for year in range(1990, 2010)]
+    model = load_stock(write_stock(files={"catch.csv": "\n".join(["year,trawl", *rows])})).model()
+    assert len(model_doubts(model)) == doubts
