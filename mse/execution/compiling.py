@@ -4,10 +4,11 @@ import contextlib
 import pickle
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from types import FunctionType
+from typing import Any, Self, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
@@ -28,11 +29,13 @@ class CheckedFiles:
     through an index, in which two processes can give two signatures the same number.
     """
 
-    def __init__(self, folder: Path, name: str) -> None:
-        self.folder, self.name = folder, name
+    def __init__(self, source: str, name: str) -> None:
+        self.source, self.name = source, name
 
     def path(self, key: Any) -> Path:
-        return self.folder / digest(self.name, numba.__version__, repr(key))
+        # Asked each time, since MSE_CACHE_DIR can be set after mse is imported.
+        folder = cache_folder("kernels") / self.source
+        return folder / digest(self.name, numba.__version__, repr(key))
 
     def load(self, key: Any) -> Any:
         stored = fetch(self.path(key))
@@ -46,12 +49,39 @@ class CheckedFiles:
         """Nothing to forget: other source has another folder."""
 
 
+class NoFolder:
+    """Stands in for numba's locators, which choose and make a folder as a kernel is defined."""
+
+    def __init__(self, function: FunctionType, file: str) -> None:
+        self.line, self._py_file = function.__code__.co_firstlineno, file
+
+    @classmethod
+    def from_function(cls, function: FunctionType, file: str) -> Self:
+        return cls(function, file)
+
+    def get_disambiguator(self) -> str:
+        return str(self.line)
+
+    def get_cache_path(self) -> str:
+        return ""
+
+    def get_source_stamp(self) -> None:
+        """The folder's name has the hash of the source."""
+
+    def ensure_cache_path(self) -> None:
+        """`store` makes the folder."""
+
+
 class ForgivingCache(FunctionCache):
     """A damaged file or a full disk costs a compilation, not the run."""
 
-    def __init__(self, function: Any, folder: Path) -> None:
+    class _impl_class(CompileResultCacheImpl):
+        _locator_classes = [NoFolder]
+
+    def __init__(self, function: Any, source: str) -> None:
+        """`source` is a hash of all the source that the function could call."""
         super().__init__(function)
-        self._cache_file = CheckedFiles(folder, f"{function.__module__} {self._impl.filename_base}")
+        self._cache_file = CheckedFiles(source, f"{function.__module__} {self._impl.filename_base}")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(Exception):
@@ -70,13 +100,7 @@ def kernel(function: Function) -> Function:
     # the source of all that the kernel could call.
     subpackage = function.__module__.split(".")[1]
     reach = LAYERS[: LAYERS.index(subpackage) + 1] if subpackage in LAYERS else ()
-    folder = cache_folder("kernels") / source_digest(*reach)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        with contextlib.suppress(RuntimeError):  # Nowhere to write: compile in every process.
-            dispatcher._cache = ForgivingCache(function, folder)
-    finally:
-        numba.config.CACHE_DIR = previous
+    dispatcher._cache = ForgivingCache(function, source_digest(*reach))
     return cast(Function, dispatcher)
 
 

@@ -72,11 +72,12 @@ def counted(write_study):
 
 
 @pytest.fixture(scope="session")
-def kernels(own_cache):
-    """This process goes on using the session's folder, since it is chosen on import."""
-    import mse.population.cohorts  # noqa: F401
-
-    return cache_folder("kernels")
+def kernels(own_cache, tmp_path_factory):
+    """Compiled code, to copy into each new process's cache. It starts as the session's."""
+    folder = tmp_path_factory.mktemp("compiled") / "kernels"
+    if cache_folder("kernels").is_dir():
+        shutil.copytree(cache_folder("kernels"), folder, ignore=shutil.ignore_patterns(".*"))
+    return folder
 
 
 @pytest.fixture(autouse=True)
@@ -104,11 +105,13 @@ class Processes:
 
     def __init__(self, folder, kernels):
         self.folder, self.kernels, self.started = folder, kernels, []
+        self.filled = set()
 
     def environment(self, cache=None, **more):
         cache = Path(cache or os.environ["MSE_CACHE_DIR"])
-        if not (cache / "kernels").exists():
-            shutil.copytree(self.kernels, cache / "kernels")
+        if cache != self.kernels.parent and cache not in self.filled:
+            shutil.copytree(self.kernels, cache / "kernels", dirs_exist_ok=True)
+            self.filled.add(cache)
         return {
             **os.environ,
             "PYTHONPATH": str(PACKAGE.parent),
@@ -146,10 +149,15 @@ class Processes:
 
 
 @pytest.fixture
-def processes(kernels, tmp_path, write_study, afresh):
+def processes(kernels, tmp_path, write_study):
     if sys.platform == "win32":
         pytest.skip("needs signals and process groups")
-    afresh(write_study())  # So that the kernels are there to be copied.
     group = Processes(tmp_path, kernels)
+    if not (kernels.parent / "fits").exists():
+        # In a new process, since this one stores no kernel that it has already loaded.
+        kernels.mkdir(exist_ok=True)
+        script = "import sys, mse; mse.run(sys.argv[1])"
+        done = group.python("-c", script, write_study(), env=group.environment(kernels.parent))
+        assert done[0] == 0, done[1]
     yield group
     group.end()

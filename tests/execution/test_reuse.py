@@ -210,19 +210,30 @@ def test_damaged_fits_and_blocks_are_made_again(counted, cache, damage):
     assert study.work() == 25
 
 
-def test_a_damaged_kernel_is_compiled_again(tmp_path):
+def test_a_damaged_kernel_is_compiled_again(cache):
     from mse.execution.compiling import ForgivingCache, numba
 
     def compiled():
         dispatcher = numba.njit(cut_short)
-        dispatcher._cache = ForgivingCache(cut_short, tmp_path / "kernels")
+        dispatcher._cache = ForgivingCache(cut_short, "source")
         assert dispatcher("abcd") == "ab"
         return sum(dispatcher.stats.cache_misses.values())
 
     assert [compiled(), compiled()] == [1, 0]
-    (file,) = (tmp_path / "kernels").iterdir()
+    (file,) = (cache / "kernels" / "source").iterdir()
     file.write_bytes(one_bit_wrong(file.read_bytes()))
     assert [compiled(), compiled()] == [1, 0]
+
+
+def test_the_kernels_folder_is_chosen_when_it_is_used(processes, write_study, tmp_path):
+    script = (
+        "import os, sys, mse, mse.workflow.running, mse.population.cohorts;"
+        " os.environ['MSE_CACHE_DIR'] = 'later'; mse.run(sys.argv[1])"
+    )
+    env = processes.environment() | {"MSE_CACHE_DIR": "at_import"}
+    assert processes.python("-c", script, write_study(), env=env) == (0, "")
+    assert list((tmp_path / "later").glob("kernels/*/*"))
+    assert not (tmp_path / "at_import").exists()
 
 
 def test_any_stored_stretches_are_pieced_together(tmp_path):
