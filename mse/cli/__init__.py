@@ -1,12 +1,14 @@
 """The command line: one thin module a command, over the Python API."""
 
 import argparse
+import errno
 import importlib
 import io
 import os
 import sys
 
 from mse.errors import InputError, RunError
+from mse.execution.interrupts import stopping_on_ctrl_c
 from mse.version import __version__
 
 COMMANDS = (
@@ -25,6 +27,13 @@ COMMANDS = (
     "cache",
 )
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+NO_ROOM = "free some space, or see `mse cache`"
+REMEDIES = {
+    errno.ENOSPC: NO_ROOM,
+    errno.EDQUOT: NO_ROOM,
+    errno.EACCES: "check its permissions, and close it if it is open in another program",
+    errno.EMFILE: "use fewer --workers, or raise the limit on open files",
+}
 
 
 def parser() -> argparse.ArgumentParser:
@@ -41,24 +50,33 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def in_words(error: OSError | MemoryError) -> str:
+    """What the system refused, and what to do about it."""
+    if isinstance(error, MemoryError) or error.errno == errno.ENOMEM:
+        detail = f" ({error})" if isinstance(error, MemoryError) and str(error) else ""
+        return f"out of memory{detail}; use fewer --workers, or lower replicates or draws"
+    cause = error.strerror or str(error) or f"the system reported {type(error).__name__}"
+    place = f"{error.filename}: " if error.filename else ""
+    remedy = f"; {REMEDIES[error.errno]}" if error.errno in REMEDIES else ""
+    return f"{place}{cause.rstrip('.')}{remedy}"
+
+
 def main(arguments: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Not every terminal has every character.
             stream.reconfigure(errors="replace")
-    options = parser().parse_args(arguments)
     try:
-        options.main(options)
-        sys.stdout.flush()
+        with stopping_on_ctrl_c():
+            options = parser().parse_args(arguments)
+            options.main(options)
+            sys.stdout.flush()
     except (InputError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (OSError, MemoryError) as error:
-        print(
-            f"error: {error or 'out of memory'}. Finished work is kept for the next run.",
-            file=sys.stderr,
-        )
+        print(f"error: {in_words(error)}. Finished work is kept for the next run.", file=sys.stderr)
         return FAILED
     except KeyboardInterrupt:
         print("Stopped. The same command goes on from here.", file=sys.stderr)

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from mse.execution.cache import KINDS, cache_folder, clear, usage
+from mse.execution.cache import KINDS, cache_folder, clear, size_in_words, usage
 
 
 def arguments(parser: ArgumentParser) -> None:
@@ -21,4 +21,4 @@ def main(options: Namespace) -> None:
                 clear(kind)
     print(f"The cache is in {cache_folder()}; MSE_CACHE_DIR moves it.")
     for kind, (files, size) in usage().items():
-        print(f"  {kind:8}{files:10,} files{size / 1e6:12,.1f} MB")
+        print(f"  {kind:8}{files:10,} files{size_in_words(size):>15}")

@@ -101,7 +101,8 @@ def sample_posterior(model: Model, tape: Tape, fit: BestFit) -> Sample:
     )
     try:
         with warnings.catch_warnings(action="ignore"):
-            trace = nutpie.sample(
+            # A blocking call would swallow Ctrl-C, and return the draws so far as if they were all.
+            sampler = nutpie.sample(
                 compiled,
                 draws=math.ceil(settings.draws / CHAINS) * settings.thinning,
                 tune=WARM_UP,
@@ -112,7 +113,13 @@ def sample_posterior(model: Model, tape: Tape, fit: BestFit) -> Sample:
                 save_warmup=False,
                 target_accept=settings.target_acceptance,
                 low_rank_modified_mass_matrix=True,
+                blocking=False,
             )
+            try:
+                trace = sampler.wait()
+            except KeyboardInterrupt:
+                sampler.cancel()
+                raise
     except RuntimeError as error:
         raise RunError(f"{model.where}: the sampler failed: {str(error).splitlines()[0]}") from None
     free = trace.posterior["free"].to_numpy()[:, :: settings.thinning]

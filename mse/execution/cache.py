@@ -14,6 +14,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+from mse.execution.interrupts import stop_if_pressed
+
 KINDS = ("kernels", "fits", "blocks", "scratch")
 PACKAGE = Path(__file__).parent.parent
 ENTRY = "[0-9a-f]" * 32 + "*"
@@ -73,6 +75,7 @@ def library_versions(*names: str) -> dict[str, str]:
 
 def store(path: Path, value: Any) -> None:
     """Write a value whole or not at all, with a checksum."""
+    stop_if_pressed()
     payload = pickle.dumps(value, protocol=5)
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
@@ -117,6 +120,14 @@ def usage() -> dict[str, tuple[int, int]]:
                 with contextlib.suppress(OSError):  # A run may be at work.
                     sizes[kind].append(Path(folder, name).stat().st_size)
     return {kind: (len(each), sum(each)) for kind, each in sizes.items()}
+
+
+def size_in_words(size: float) -> str:
+    """A number of bytes, in the largest unit of which there is at least one."""
+    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if size >= scale:
+            return f"{size / scale:,.1f} {unit}"
+    return f"{size:.0f} bytes"
 
 
 def clear(kind: str) -> None:
