@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mse.errors import InputError
@@ -20,6 +20,12 @@ def new_files(folder: Path) -> Iterator[Path]:
         for file in files:
             if (folder / file).exists():
                 raise InputError(f"{folder / file} already exists; choose another folder")
-        for file in files:
-            (folder / file).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(draft / file, folder / file)
+        try:
+            for file in files:
+                (folder / file).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(draft / file, folder / file)
+        except BaseException:
+            for file in files:  # None was there before, and any left would bar a second try.
+                with suppress(OSError):
+                    (folder / file).unlink()
+            raise

@@ -13,9 +13,11 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from mse.errors import InputError, RunError
-from mse.execution.cache import ENTRY, cache_folder
+from mse.execution.cache import ENTRY, cache_folder, size_in_words
+from mse.execution.interrupts import ctrl_c_held, stop_if_pressed
 
 MANIFEST, STAGING, READY, LOCK = ".mse-files.json", ".mse-staging", ".mse-ready", ".mse-lock"
+REPLACED = ".mse-replaced"
 
 
 def owners(folder: Path) -> dict[str, str]:
@@ -76,11 +78,13 @@ def staged(
 ) -> Iterator[Path]:
     """As `publishing`, for a caller that holds the folder's lock."""
     refuse_to_replace(folder, command, expected)
+    refuse_if_held_open(folder, command, keep)
     staging = folder / STAGING
     shutil.rmtree(staging, ignore_errors=True)
     staging.mkdir()
     try:
         yield staging
+        stop_if_pressed()
         files = (path for path in staging.rglob("*") if path.is_file())
         written = [path.relative_to(staging).as_posix() for path in files]
         refuse_to_replace(folder, command, written)
@@ -88,23 +92,57 @@ def staged(
         (staging / MANIFEST).write_text(
             json.dumps(kept | dict.fromkeys(written, command)), encoding="utf-8"
         )
-        # From this one rename on, whoever next takes the lock can finish the move.
-        staging.rename(folder / READY)
-        finish_moving(folder)
+        move_in(staging, folder)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
 
+def refuse_if_held_open(folder: Path, command: str, keep: Iterable[str]) -> None:
+    """Tells of a file that cannot be replaced before the work is done, not after it."""
+    for name, by in owners(folder).items():
+        if by == command and name not in keep and (path := folder / name).is_file():
+            try:
+                path.rename(path)  # This changes nothing, but Windows refuses it for an open file.
+            except OSError as error:
+                raise cannot_replace(path, error) from None
+
+
+def cannot_replace(path: Path, error: OSError) -> RunError:
+    return RunError(
+        f"{path}: cannot replace it ({error.strerror}), so no file in the folder was changed. If it"
+        " is open in another program, close it; then run the same command again"
+    )
+
+
+def move_in(staging: Path, folder: Path) -> None:
+    with ctrl_c_held():
+        # From this one rename on, whoever next takes the lock can finish the move.
+        staging.rename(folder / READY)
+        try:
+            finish_moving(folder)
+        except RunError:
+            (folder / READY).rename(staging)  # The folder keeps its old files.
+            raise
+
+
 def finish_moving(folder: Path) -> None:
+    """Moves the ready files in. If any cannot be moved, those that were are moved back."""
     ready = folder / READY
     if (ready / MANIFEST).exists():
         new = owners(ready)
-        for name in owners(folder).keys() - new.keys():
-            if (folder / name).is_file():
-                (folder / name).unlink()
-        for name in (name for name in [*new, MANIFEST] if (ready / name).exists()):
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (ready / name).replace(folder / name)
+        arriving = [name for name in new if (ready / name).exists()]
+        leaving = [*arriving, *(name for name in owners(folder) if name not in new)]
+        # The old files are set aside rather than overwritten, so that they can be put back.
+        moves = [(name, folder, ready / REPLACED) for name in leaving if (folder / name).is_file()]
+        moves += [(name, ready, folder) for name in [*arriving, MANIFEST]]
+        for done, (name, source, target) in enumerate(moves):
+            try:
+                (target / name).parent.mkdir(parents=True, exist_ok=True)
+                (source / name).replace(target / name)
+            except OSError as error:
+                for moved, came_from, went_to in reversed(moves[:done]):
+                    (went_to / moved).replace(came_from / moved)
+                raise cannot_replace(folder / name, error) from None
     shutil.rmtree(ready, ignore_errors=True)
 
 
@@ -155,7 +193,7 @@ def check_space(needs: dict[Path, int]) -> None:
     for folder, size in disks.values():
         if size > (free := shutil.disk_usage(folder).free):
             raise InputError(
-                f"this run needs about {size / 1e9:,.1f} GB, and the disk of {folder} has"
-                f" {free / 1e9:,.1f} GB free; lower replicates or keep_trajectories, or see `mse"
-                " cache`"
+                f"this run needs about {size_in_words(size)}, which is {size_in_words(size - free)}"
+                f" more than is free on the disk of {folder}; lower replicates or"
+                " keep_trajectories, or see `mse cache`"
             )
