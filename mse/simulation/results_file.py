@@ -13,6 +13,8 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError
+from mse.execution import seal
+from mse.execution.fletcher import with_checksum
 from mse.execution.output import READY, locked
 from mse.simulation.variables import FORMAT_VERSION, PAIR, SPAWNING, VARIABLES, Variable, yearly
 
@@ -47,7 +49,11 @@ class Sink(io.FileIO):
 
 
 class ResultsWriter:
-    """Chunks that are never written take no space, and read as NaN."""
+    """Chunks that are never written take no space, and read as NaN.
+
+    Each chunk has a checksum, which any reader of NetCDF tests. That leaves out text, attributes
+    and the index of chunks, and passes a chunk that is all zeros, so the whole file is sealed too.
+    """
 
     def __init__(
         self,
@@ -74,7 +80,9 @@ class ResultsWriter:
         array = np.asarray(values)
         is_text = array.dtype.kind == "U"
         kind = h5py.string_dtype() if is_text else np.int32 if array.dtype.kind in "ib" else float
-        variable = self.file.create_variable(name, (dimension,), kind, data=np.array(values, kind))
+        variable = self.file.create_variable(
+            name, (dimension,), kind, data=np.array(values, kind), fletcher32=not is_text
+        )
         if meaning:
             variable.attrs.update(long_name=meaning, units="1")
 
@@ -87,7 +95,7 @@ class ResultsWriter:
         ]
         fill = {"fillvalue": np.nan} if dtype is float else {}
         created = self.file.create_variable(
-            name, variable.dimensions, dtype, chunks=tuple(chunks), **fill
+            name, variable.dimensions, dtype, chunks=tuple(chunks), fletcher32=True, **fill
         )
         units = self.spawning_unit if variable.units == SPAWNING else variable.units
         created.attrs.update(units=units, long_name=variable.meaning, **attributes)
@@ -111,8 +119,8 @@ class ResultsWriter:
         chunks = dataset.chunks
         if rows.size == math.prod(chunks) and len(rows) == chunks[len(place)]:
             corner = (*place, replicates.start, *inner, *[0] * (rows.ndim - 1))
-            if replicates.start % len(rows) == 0 and rows.dtype == dataset.dtype:
-                dataset.id.write_direct_chunk(corner, rows)  # Twice as fast as indexing.
+            if replicates.start % len(rows) == 0 and rows.dtype == dataset.dtype == np.float64:
+                dataset.id.write_direct_chunk(corner, with_checksum(rows))  # Faster than indexing.
                 return
         years = [slice(dataset.shape[-1] - len(values), None)] * (rows.ndim - 1)
         dataset[*place, replicates.start : replicates.stop, *inner, *years] = rows
@@ -123,6 +131,7 @@ class ResultsWriter:
                 self.file.close()
         finally:
             self.sink.check()  # The cause of any other error, since HDF5 reads back what it wrote.
+        seal.add(Path(self.sink.name))
 
 
 def open_results(path: str | os.PathLike[str]) -> Any:
@@ -148,20 +157,22 @@ def loaded_if_small(results: Any) -> Any:
 def open_lazily(path: str | os.PathLike[str]) -> Any:
     import xarray
 
+    from mse.execution.lazy_reads import damage_reported, guard_reads
+
     file = Path(path) / "results.nc" if Path(path).is_dir() else Path(path)
     if (file.parent / READY).exists():
         with locked(file.parent):  # A run was cut off while moving its files in.
             pass
     if not file.is_file():
         raise InputError(f"{file}: no such file; expected the folder that `mse run` wrote")
-    try:
+    damaged = f"{file}: damaged, or not a results file; run the scenario again"
+    if seal.is_broken(file):  # First, since HDF5 can hang or crash on a damaged file.
+        raise InputError(damaged)
+    with damage_reported(damaged):
         results = xarray.open_dataset(
             file, engine="h5netcdf", decode_times=False, decode_timedelta=False, cache=False
         )
-    except (OSError, ValueError, KeyError, RuntimeError):
-        raise InputError(
-            f"{file}: damaged, or not a results file; run the scenario again"
-        ) from None
+    guard_reads(results, damaged)
     version = results.attrs.get("format_version")
     if version != FORMAT_VERSION or not set(PAIR) <= set(results.dims):
         results.close()
