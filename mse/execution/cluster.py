@@ -1,10 +1,8 @@
 """Starts or joins a dask cluster."""
 
 import logging
-import shutil
 import signal
 import sys
-import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,6 +11,7 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 from mse.errors import InputError, RunError
+from mse.execution.interrupts import ctrl_c_held
 from mse.execution.output import scratch_folder
 
 CONNECT_SECONDS = 4
@@ -37,6 +36,7 @@ def local(workers: int) -> Iterator[Any]:
         with (
             dask.config.set(settings),
             ctrl_c_held(),
+            ctrl_c_hidden(),
         ):
             cluster = LocalCluster(
                 n_workers=workers,
@@ -50,11 +50,12 @@ def local(workers: int) -> Iterator[Any]:
                 silence_logs=logging.CRITICAL,
             )
             stack.enter_context(cluster)
-        yield stack.enter_context(Client(cluster, set_as_default=False))
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        yield client
 
 
 @contextmanager
-def ctrl_c_held() -> Iterator[None]:
+def ctrl_c_hidden() -> Iterator[None]:
     """Processes started meanwhile never see Ctrl-C: we stop them, with no traceback from each."""
     if sys.platform == "win32":
         yield
@@ -112,63 +113,3 @@ def connected(given: Any) -> Iterator[Any]:
         ) from None
     with client:
         yield client
-
-
-@contextmanager
-def queued(queue: Any) -> Iterator[Any]:
-    """Workers as jobs of SLURM or PBS."""
-    from distributed import Client
-
-    with ExitStack() as stack:
-        cluster = stack.enter_context(job_cluster(queue))
-        client = stack.enter_context(Client(cluster, set_as_default=False))
-        try:
-            cluster.sync(submit_jobs, cluster, queue.jobs)
-        except (OSError, RuntimeError, ValueError) as error:
-            cluster._created.clear()  # Or closing it asserts that the refused job has ended.
-            cause = str(error.__cause__ or error).strip()
-            raise RunError(f"[cluster]: {queue.system} did not take the job: {cause}") from None
-        deadline = time.monotonic() + queue.wait_minutes * 60
-        while not client.nthreads():
-            if time.monotonic() > deadline:
-                raise RunError(
-                    f"[cluster]: no {queue.system} job started a worker within wait_minutes"
-                    f" ({queue.wait_minutes:g}); see the queue and the jobs' logs"
-                )
-            time.sleep(0.2)
-        yield client
-
-
-async def submit_jobs(cluster: Any, jobs: int) -> None:
-    """`scale` submits in the background, where a refusal would be logged and then waited out."""
-    while len(cluster.worker_spec) < jobs:
-        cluster.worker_spec.update(cluster.new_worker_spec())
-    await cluster
-
-
-def job_cluster(queue: Any) -> Any:
-    try:
-        import dask_jobqueue
-    except ImportError:
-        raise InputError('[cluster] needs dask-jobqueue: pip install ".[cluster]"') from None
-    kind: Any = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[queue.system]
-    if not shutil.which(kind.job_cls.submit_command):
-        raise RunError(
-            f"[cluster]: this machine has no '{kind.job_cls.submit_command}'; use --workers to run"
-            " here"
-        )
-    settings = queue.model_dump(
-        exclude={"system", "jobs", "wait_minutes", "options"}, exclude_none=True
-    )
-    scheduler = NO_DASHBOARD | queue.options.get("scheduler_options", {})
-    try:
-        return kind(
-            **{
-                "processes": queue.cores,
-                **settings,
-                **queue.options,
-                "scheduler_options": scheduler,
-            }
-        )
-    except (TypeError, ValueError) as error:
-        raise InputError(f"[cluster]: {error}") from None

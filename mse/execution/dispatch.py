@@ -1,18 +1,21 @@
 """Sends jobs to a dask cluster and gathers their results."""
 
+import functools
 import itertools
 import operator
 import pickle
+import platform
 import queue
 import sys
 import time
 import warnings
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from mse.errors import InputError, RunError
 from mse.execution.cache import library_versions, source_digest
+from mse.execution.interrupts import stopping_on_ctrl_c
 from mse.version import __version__
 
 Key = TypeVar("Key")
@@ -45,23 +48,46 @@ def installation() -> str:
     return f"mse {__version__} (source {source_digest()[:8]}; {libraries})"
 
 
+@functools.cache
+def processor() -> str:
+    """The CPU type and the BLAS routines chosen for it, which set the last digits of a sum."""
+    import scipy.linalg  # noqa: F401  Only a loaded BLAS can be asked.
+    from llvmlite.binding import get_host_cpu_name
+    from threadpoolctl import threadpool_info
+
+    libraries = [each for each in threadpool_info() if each["user_api"] == "blas"]
+    cores = sorted({each.get("architecture") or each["internal_api"] for each in libraries})
+    return (
+        f"CPU {platform.machine()} {get_host_cpu_name()}, BLAS core {'/'.join(cores) or 'unknown'}"
+    )
+
+
 def guarded(function: Any, *arguments: Any) -> Any:
     """Our own errors come back as values, so that workers do not log a traceback for them."""
     try:
-        return function(*(each.value if isinstance(each, Shared) else each for each in arguments))
+        with stopping_on_ctrl_c():
+            return function(
+                *(each.value if isinstance(each, Shared) else each for each in arguments)
+            )
     except (InputError, RunError) as error:
         return error
 
 
-def on_worker(expected: str, packed: bytes, *shared: Any) -> Any:
-    """Checks again, since a worker can join, take a job and leave between two probes."""
-    if installation() != expected:
-        from distributed import get_worker
+def on_worker(expected: str, packed: bytes, *shared: Any) -> tuple[str, str, Any]:
+    """The worker's name, its processor and the job's result.
 
-        worker = get_worker()
-        return refusal(worker.name, worker.address, installation(), expected)
-    job = pickle.loads(packed)
-    return guarded(*(shared[each.value] if isinstance(each, Shared) else each for each in job))
+    The installation is checked again, since a worker can join, take a job and leave between two
+    probes.
+    """
+    from distributed import get_worker
+
+    worker = get_worker()
+    if installation() != expected:
+        return worker.name, "", refusal(worker.name, worker.address, installation(), expected)
+    job = [
+        shared[each.value] if isinstance(each, Shared) else each for each in pickle.loads(packed)
+    ]
+    return worker.name, processor(), guarded(*job)
 
 
 def refusal(name: Any, address: str, theirs: str, ours: str) -> RunError:
@@ -74,9 +100,15 @@ def refusal(name: Any, address: str, theirs: str, ours: str) -> RunError:
 class Dispatcher:
     """The scheduler sees only bytes and Python's own functions, so it needs no mse."""
 
-    def __init__(self, client: Any, patience: float = 0.0) -> None:
-        """`patience` is how many seconds to go without workers, if more than is usual."""
-        self.client, self.patience = client, patience
+    def __init__(
+        self, client: Any, patience: float = 0.0, when_idle: Callable[[], None] | None = None
+    ) -> None:
+        """`patience` is how many seconds to go without workers, if more than is usual.
+
+        `when_idle` is called while there are none, and raises if none will come.
+        """
+        self.client, self.patience, self.when_idle = client, patience, when_idle
+        self.other_processors: set[str] = set()
         self.sent: dict[Shared, Any] = {}
         self.entry = Shared(on_worker)
         self.checked: set[str] = set()
@@ -123,9 +155,22 @@ class Dispatcher:
                 future = finished.get(timeout=POLL_SECONDS)
             except queue.Empty:
                 continue
-            result, key = future.result(), out.pop(future)
+            worker, its_processor, result = future.result()
+            key = out.pop(future)
             future.release()
+            self.compare_processor(worker, its_processor)
             yield key, result
+
+    def compare_processor(self, worker: str, theirs: str) -> None:
+        """Warns once of each processor unlike ours. Of two unlike workers, one must have such."""
+        if theirs and theirs != processor() and theirs not in self.other_processors:
+            self.other_processors.add(theirs)
+            print(
+                f"warning: worker '{worker}' has {theirs}, and this machine has {processor()}. The"
+                " results are valid, but their last digits and a posterior's draws depend on which"
+                " machine took each job; use one type of machine to repeat a run bit for bit",
+                file=sys.stderr,
+            )
 
     def submit(self, job: tuple[Any, ...]) -> Any:
         import cloudpickle
@@ -152,6 +197,8 @@ class Dispatcher:
             self.idle_since = 0.0
             self.check(sorted(set(workers) - self.checked))
             return
+        if self.when_idle:
+            self.when_idle()
         limit = max(self.patience, NEXT_WORKER_SECONDS if self.checked else FIRST_WORKER_SECONDS)
         if not self.idle_since:
             self.idle_since = self.polled

@@ -2,14 +2,15 @@
 
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any, Self, TypeVar
 
 from mse.errors import InputError, RunError
-from mse.execution import cluster
+from mse.execution import batch_system, cluster
 from mse.execution.dispatch import Dispatcher, guarded
 from mse.execution.dispatch import Shared as Shared
+from mse.execution.interrupts import ctrl_c_held
 
 Key = TypeVar("Key")
 
@@ -38,6 +39,7 @@ class Runner:
         self.workers, self.given, self.queue, self.progress = workers or 1, client, queue, progress
         self.client: Any = None
         self.dispatcher: Dispatcher | None = None
+        self.when_idle: Callable[[], None] | None = None
         self.stack, self.depth = ExitStack(), 0
 
     def __enter__(self) -> Self:
@@ -50,7 +52,8 @@ class Runner:
         self.depth -= 1
         if not self.depth:
             self.client = self.dispatcher = None
-            self.stack.close()
+            with ctrl_c_held():  # Or workers and batch jobs would be left running.
+                self.stack.close()
 
     def threads(self) -> int:
         """How many jobs can run at once, counting a batch system's that have yet to start."""
@@ -67,7 +70,8 @@ class Runner:
             return
         with self.display(label, len(jobs)) as advance:
             if self.client is None and self.queue is not None:
-                self.client = self.stack.enter_context(cluster.queued(self.queue))
+                self.client, watch = self.stack.enter_context(batch_system.queued(self.queue))
+                self.when_idle = watch.raise_if_all_ended
             elif self.client is None and min(self.workers, len(jobs)) > 1:
                 self.client = self.stack.enter_context(cluster.local(self.workers))
             serial = ((key, guarded(*job)) for key, job in jobs.items())
@@ -79,7 +83,7 @@ class Runner:
 
     def distributed(self, jobs: Mapping[Key, tuple[Any, ...]]) -> Iterator[tuple[Key, Any]]:
         patience = self.queue.wait_minutes * 60 if self.queue else 0.0
-        self.dispatcher = self.dispatcher or Dispatcher(self.client, patience)
+        self.dispatcher = self.dispatcher or Dispatcher(self.client, patience, self.when_idle)
         return self.stack.enter_context(closing(self.dispatcher.results(jobs)))
 
     @contextmanager

@@ -193,11 +193,11 @@ class Cluster(Section):
     account: str | None = None
     """The account to charge."""
     walltime: str | None = None
-    """Such as "02:00:00"."""
+    """For each job, such as "02:00:00". Without it, dask-jobqueue's setting: 30 minutes."""
     wait_minutes: Positive = 60.0
     """How long to wait for the first job to start."""
     options: dict[str, Any] = {}
-    """Any other arguments of dask-jobqueue's cluster, such as `interface`."""
+    """Any other arguments of dask-jobqueue's cluster, such as `interface` or `security`."""
 
 
 class ScenarioFile(Section):

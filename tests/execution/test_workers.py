@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import shutil
 import socket
 import subprocess
@@ -13,8 +14,9 @@ from distributed import Client
 
 import mse
 from mse.cli import main
-from mse.execution import cluster, dispatch
+from mse.execution import batch_system, cluster, dispatch, job_watch
 from mse.execution.cache import PACKAGE
+from mse.study.scenario_keys import Cluster
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
@@ -40,16 +42,16 @@ class Remote:
         (folder / "mse.py").write_text("raise ModuleNotFoundError(\"No module named 'mse'\")")
         return folder
 
-    def start(self, name, arguments, package):
+    def start(self, name, arguments, package, **variables):
         (folder := self.processes.folder / name).mkdir()
-        env = self.processes.environment(folder / "cache", PYTHONPATH=str(package))
+        env = self.processes.environment(folder / "cache", PYTHONPATH=str(package), **variables)
         env["DASK_TEMPORARY_DIRECTORY"] = str(folder)
         command = "-m", "dask", *arguments, *LOOPBACK
         return self.processes.start(*command, folder=folder, env=env, **QUIET)
 
-    def worker(self, name, package=PACKAGE.parent):
+    def worker(self, name, package=PACKAGE.parent, **variables):
         arguments = "worker", self.address, "--name", name, "--nthreads", 1, "--no-nanny"
-        return self.start(name, arguments, package)
+        return self.start(name, arguments, package, **variables)
 
 
 @pytest.fixture
@@ -71,6 +73,24 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(counted, remote, 
     results = mse.run(loaded, client=remote.address)
     assert {each.poll() for each in workers} == {None, -9}
     assert results.identical(afresh(loaded))
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 core")
+def test_a_worker_with_another_processor_is_warned_of_once(counted, remote, capsys):
+    if "Nehalem" in dispatch.processor() or "accelerate" in dispatch.processor():
+        pytest.skip("needs OpenBLAS, on a later core")
+    study = counted()
+    remote.worker("alike")
+    remote.client.wait_for_workers(1, timeout=120)
+    mse.run(study.path, client=remote.client)
+    assert "warning" not in capsys.readouterr().err
+    remote.client.retire_workers(list(remote.client.nthreads()), close_workers=True)
+    remote.worker("older", OPENBLAS_CORETYPE="Nehalem")
+    remote.client.wait_for_workers(1, timeout=120)
+    mse.run(study.path, client=remote.client, seed=2, batch_size=10)
+    (warning,) = [line for line in capsys.readouterr().err.splitlines() if "warning" in line]
+    assert "worker 'older'" in warning and "BLAS core Nehalem" in warning
+    assert f"this machine has {dispatch.processor()}" in warning
 
 
 SCRIPT = """
@@ -200,7 +220,9 @@ memory = "2GB"
 queue = "fish"
 wait_minutes = {wait}
 options.scheduler_options.host = "127.0.0.1"
-options.worker_extra_args = ["--host", "127.0.0.1", "--no-dashboard"]
+options.worker_extra_args = [
+    "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+]
 """
 STAND_INS = {
     "submit": 'cp "$1" job.sh\nsh job.sh >job.log 2>&1 </dev/null &\necho $!',
@@ -209,11 +231,15 @@ STAND_INS = {
 COMMANDS = {"slurm": ("sbatch", "scancel"), "pbs": ("qsub", "qdel")}
 
 
-def stand_in(folder, system, submit):
+ASK = {"slurm": "squeue", "pbs": "qstat"}
+
+
+def stand_in(folder, system, submit, listing="exit 1"):
     """The PATH on which the batch system's commands are our own scripts."""
     pytest.importorskip("dask_jobqueue")
     (folder / "bin").mkdir()
-    for name, text in zip(COMMANDS[system], (submit, STAND_INS["cancel"]), strict=True):
+    names = *COMMANDS[system], ASK[system]
+    for name, text in zip(names, (submit, STAND_INS["cancel"], listing), strict=True):
         (folder / "bin" / name).write_text(f"#!/bin/sh\n{text}\n")
         (folder / "bin" / name).chmod(0o755)
     return f"{folder / 'bin'}{os.pathsep}{os.environ['PATH']}"
@@ -229,6 +255,9 @@ def test_a_batch_system_gives_the_serial_result(
     assert code == 0 and "Traceback" not in errors, errors
     assert f"{header} fish" in (tmp_path / "job.sh").read_text()
     assert (tmp_path / "cancelled").exists()
+    assert "tls://127.0.0.1:" in (tmp_path / "job.sh").read_text()
+    assert not list(tmp_path.glob(".dask-jobqueue*"))
+    assert "has no walltime, so each job's is 00:30:00" in errors and "arning" not in errors
     assert mse.open_results(study.out).identical(afresh(study.path, workers=1))
 
 
@@ -242,3 +271,125 @@ def test_a_job_that_never_starts_is_a_clear_error(counted, tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     with pytest.raises(mse.RunError, match=message):
         mse.run(counted(QUEUE.format(system="slurm", wait=0.005)).path)
+
+
+@pytest.fixture
+def batch(tmp_path, monkeypatch):
+    """batch(...) puts stand-ins on the PATH, and gives the keys of a [cluster] on loopback."""
+    if sys.platform == "win32":
+        pytest.skip("needs a shell")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(job_watch, "ASK_EVERY_SECONDS", 0)
+
+    def make(system="slurm", submit="echo 7", listing="exit 1", **options):
+        monkeypatch.setenv("PATH", stand_in(tmp_path, system, submit, listing))
+        options["scheduler_options"] = {"host": "127.0.0.1"}
+        return Cluster(system=system, jobs=1, cores=1, memory="1GB", options=options)
+
+    return make
+
+
+def test_only_the_holder_of_the_keys_reaches_the_scheduler(batch, tmp_path):
+    from distributed import Security
+
+    with batch_system.job_cluster(batch()) as started:
+        files = list(tmp_path.glob(".dask-jobqueue*"))
+        assert len(files) == 3 and {file.stat().st_mode & 0o777 for file in files} == {0o600}
+        assert "PRIVATE KEY" not in started.job_script()
+        address = started.scheduler_address
+        # This one trusts the scheduler, so only the scheduler can be the one that refuses.
+        stranger = Security.temporary()
+        stranger.tls_ca_file = started.security.tls_ca_file
+        for where, security in [(address.replace("tls:", "tcp:"), None), (address, stranger)]:
+            with pytest.raises(OSError):
+                Client(where, security=security, timeout=1, set_as_default=False)
+        with Client(started, set_as_default=False) as own:
+            assert own.status == "running"
+
+
+@pytest.mark.parametrize("options", [{"security": False}, {"protocol": "tcp://"}])
+def test_a_user_can_do_without_tls_and_is_warned(batch, capsys, options):
+    with batch_system.job_cluster(batch(**options)) as started:
+        assert started.scheduler_address.startswith("tcp://127.0.0.1")
+    assert "runs without TLS" in capsys.readouterr().err
+
+
+def test_a_users_own_keys_are_used(batch, tmp_path):
+    import dask
+    from distributed import Security
+
+    keys, file = Security.temporary(), tmp_path / "own.pem"
+    file.write_text(keys.tls_worker_key + keys.tls_ca_file)
+    roles = ["ca-file", "scheduler.cert", "worker.cert", "client.cert"]
+    settings = {f"distributed.comm.tls.{each}": str(file) for each in roles}
+    with (
+        dask.config.set(settings | {"distributed.comm.require-encryption": True}),
+        batch_system.job_cluster(batch()) as started,
+    ):
+        assert started.scheduler_address.startswith("tls://127.0.0.1")
+        assert started.scheduler.security.tls_ca_file == str(file)
+
+
+def test_keys_avoid_a_folder_whose_name_would_break_the_script(batch, tmp_path, monkeypatch):
+    queue = batch()
+    (tmp_path / "my study").mkdir()
+    monkeypatch.chdir(tmp_path / "my study")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    with batch_system.job_cluster(queue) as started:
+        assert "--tls-key ~/.dask-jobqueue" in started.job_script()
+        assert len(list(tmp_path.glob(".dask-jobqueue*"))) == 3
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"security": "yes"}, "expected true or false"),
+        ({"shared_temp_directory": "nowhere"}, "cannot write the workers' keys"),
+        ({"security": False, "protocol": "tls://"}, "TLS expects"),
+        ({}, "needs cryptography"),
+    ],
+)
+def test_keys_that_cannot_be_made_are_a_clear_error(batch, monkeypatch, options, message):
+    queue = batch(**options)
+    if not options:
+        monkeypatch.setitem(sys.modules, "cryptography", None)
+    with pytest.raises((mse.InputError, mse.RunError), match=message):
+        batch_system.job_cluster(queue)
+
+
+@pytest.mark.parametrize(
+    ("system", "listing"),
+    [("slurm", "echo 7 FAILED"), ("pbs", "echo 7.server dask-worker me 00:00:01 F fish")],
+)
+def test_jobs_that_end_without_a_worker_end_the_run(counted, batch, system, listing):
+    batch(system, listing=listing)
+    with pytest.raises(mse.RunError, match="job has ended.* without starting a worker"):
+        mse.run(counted(QUEUE.format(system=system, wait=1)).path)
+
+
+@pytest.mark.parametrize(
+    ("listing", "state"),
+    [("test -d */ended && echo 7 TIMEOUT || echo 7 RUNNING", r" \(TIMEOUT\)"), ("exit 1", "")],
+)
+def test_jobs_that_reach_their_walltime_end_the_run(
+    counted, processes, batch, monkeypatch, tmp_path, listing, state
+):
+    for name, value in processes.environment(DASK_TEMPORARY_DIRECTORY=str(tmp_path)).items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(job_watch, "RESTART_SECONDS", 0)
+    batch(submit=STAND_INS["submit"].replace("$!", "7"), listing=listing)
+    keys = QUEUE.format(system="slurm", wait=2) + 'walltime = "00:05:00"\noptions.nanny = false'
+    study = counted(keys, "once('ended') and os.kill(os.getpid(), signal.SIGKILL)")
+    cause = f"job has ended{state} before the work was done. The walltime was 00:05:00"
+    with pytest.raises(mse.RunError, match=cause):
+        mse.run(study.path)
+
+
+def test_a_job_that_is_still_queued_is_waited_for(batch):
+    batch(listing="echo 7 TIMEOUT; echo 8 PENDING")
+    watch = job_watch.JobWatch("slurm", "00:30:00")
+    watch.ids = {"job-1": "7", "job-2": "8"}
+    watch.left_at = {"job-1-0": -1e9, "job-2-0": -1e9}  # The second was put back in the queue.
+    watch.raise_if_all_ended()
+    watch.ids = {"job-1": "7", "job-10": "9"}  # This one is not listed, and has not started.
+    watch.raise_if_all_ended()
