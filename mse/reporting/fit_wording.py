@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from mse.reporting.wording import Block, number
+from mse.study.doubts import merged
 
 Fits = dict[str, dict[str, Any]]
 HEADLINE = {
@@ -91,5 +92,5 @@ def aic_cells(fits: Fits) -> list[str]:
 
 
 def fit_blocks(fits: Fits) -> list[Block]:
-    warnings = [f"{name}: {text}" for name, fit in fits.items() for text in fit["warnings"]]
+    warnings = merged({name: fit["warnings"] for name, fit in fits.items()})
     return [side_by_side(fits), *[Block("Warnings", notes=warnings)] * bool(warnings)]

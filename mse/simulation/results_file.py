@@ -16,7 +16,15 @@ from mse.errors import InputError
 from mse.execution import seal
 from mse.execution.fletcher import with_checksum
 from mse.execution.output import READY, locked
-from mse.simulation.variables import FORMAT_VERSION, PAIR, SPAWNING, VARIABLES, Variable, yearly
+from mse.simulation.variables import (
+    AT_SPAWNING,
+    FORMAT_VERSION,
+    PAIR,
+    SPAWNING,
+    VARIABLES,
+    Variable,
+    yearly,
+)
 
 CHUNK = 2000  # replicates
 LOADED_UP_TO = 500_000_000  # bytes
@@ -182,6 +190,8 @@ def open_lazily(path: str | os.PathLike[str]) -> Any:
             else f"in format {version}; this mse reads format {FORMAT_VERSION}"
         )
         raise InputError(f"{file}: {cause}")
+    for name, same in AT_SPAWNING.items() if results.attrs.get("spawns_at_start") else ():
+        results[name] = results[same].assign_attrs(long_name=VARIABLES[name].meaning)
     return results
 
 

@@ -39,7 +39,7 @@ class History(Section):
     decimal_mark: Literal[".", ","] | None = None
     """Settles numbers such as 1,234, in every table of the model."""
     ignore_columns: list[str] = []
-    """Columns of the catch table that belong to no fleet."""
+    """Columns of the model's tables that are left unread on purpose."""
     first_year: Year | None = None
     """The year in which the model starts, if before the first catch."""
     data_until: Year | None = None

@@ -13,12 +13,14 @@ from mse.execution.output import publishing
 from mse.management.decision import Decision, Manager
 from mse.management.limits import is_decision_year
 from mse.management.records import check_year, real_data
+from mse.management.remarks import gathering
 from mse.performance.exceptional import check_observations
 from mse.simulation.recorded import lags, recorded_history
 from mse.simulation.results_file import open_lazily
 from mse.study.scenario import Candidate, Study
 from mse.study.unlikely_values import unlikely_settings
 from mse.workflow.departures import WatchedRecords, departures, out_of_scale
+from mse.workflow.findings import faults_of_procedure, unreturned
 from mse.workflow.real_records import real_records
 from mse.workflow.running import PathLike, as_study
 
@@ -43,6 +45,7 @@ def advise(
     """
     loaded, notes = as_study(study), list[str]()
     candidate, base = choose(loaded, procedure), loaded.stock.model()
+    notes += faults_of_procedure(loaded, procedure)
     real = real_records(base, catch, indices, tacs, compositions or {}, notes)
     recorded, parents = real.recorded, real.parents
     notes += unlikely_settings(loaded, procedure)
@@ -129,7 +132,10 @@ def replay(
         if np.isnan(tacs[each - records.first]) and each < year - 1:
             tacs[each - records.first] = tac
             assumed.append(each)
-    decision = manager.decide(records, year, np.array([last]))
+    with gathering() as remarks:
+        decision = manager.decide(records, year, np.array([last]))
+    said = [*remarks.sentences, *unreturned(candidate, remarks.unreturned, [*decision.diagnostics])]
+    notes += [f"{candidate.name}: {text}" for text in said]
     if assumed and any(kind == "past" or name == "tac" for kind, name in records.read):
         notes.append(
             f"the TACs of {', '.join(map(str, assumed))} are taken to have been the procedure's"

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.performance.measures import measures_of
-from mse.study.doubts import stock_doubts, study_doubts
+from mse.performance.measures import Measure
+from mse.study.doubts import stock_doubts
 from mse.study.model import Model
 from mse.study.model_keys import walk
 from mse.study.parameters import Distribution
@@ -18,13 +18,15 @@ from mse.study.stock import load_stock
 from mse.study.tables import Series
 from mse.study.toml_files import read_toml
 from mse.study.variants import BASE
+from mse.workflow.findings import examine
 
 MODEL_TABLES = {"history", "biology", "recruitment", "fleets", "assessment", "extends"}
 
 
 def check(file: str | os.PathLike[str]) -> str:
-    """Validate a scenario, a model file or a stock's folder, and describe it. Raises
-    `InputError`.
+    """Validate a scenario, a model file or a stock's folder, and describe it.
+
+    Raises `InputError`, or `RunError` if a procedure or a statistic fails when it is tried.
     """
     path = Path(file)
     if (path / "scenario.toml").is_file() and not (path / "model.toml").exists():
@@ -35,10 +37,10 @@ def check(file: str | os.PathLike[str]) -> str:
         lines = [*describe_model(stock.model()), *describe_variants(models, {})]
         doubts = stock_doubts(stock.model(), models)
     else:
-        study = load_study(path)
+        examined = examine(load_study(path))
+        study, doubts = examined.study, examined.warnings
         models = {BASE: study.stock.model(), **study.models}
-        lines = list(describe_study(study))
-        doubts = study_doubts(study)
+        lines = list(describe_study(study, examined.measures))
     lines += describe_unread(models.values())
     lines += [f"warning: {text}" for text in doubts]
     wrapped = [
@@ -129,8 +131,8 @@ def describe_variants(models: dict[str, Model], weights: dict[str, float]) -> It
         yield f"  {name}{role}: {model.keys.description}".rstrip(": ")
 
 
-def describe_study(study: Study) -> Iterator[str]:
-    keys, measures = study.keys, measures_of(study)
+def describe_study(study: Study, measures: list[Measure]) -> Iterator[str]:
+    keys = study.keys
     yield (
         f"{keys.title or study.path.stem}: {span(study.years)}, {keys.replicates:,} replicates,"
         f" seed {keys.seed}"

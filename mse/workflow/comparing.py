@@ -76,7 +76,8 @@ def run_names(results: Any) -> list[str]:
 
 
 def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(tables, names=["run"]).reset_index(0).reset_index(drop=True)
+    table = pd.concat(tables, names=["run"]).reset_index(0).reset_index(drop=True)
+    return table.fillna({"fault": ""}) if "fault" in table else table
 
 
 def summary_table(run: Performance) -> pd.DataFrame:
@@ -96,7 +97,7 @@ def summary_table(run: Performance) -> pd.DataFrame:
 
 def objectives_table(run: Performance) -> pd.DataFrame:
     table = run.verdicts()
-    return table.assign(sees_truth=table.procedure.map(run.sees_truth))
+    return run.with_faults(table.assign(sees_truth=table.procedure.map(run.sees_truth)))
 
 
 def differences(runs: dict[str, Performance]) -> pd.DataFrame:
@@ -123,7 +124,7 @@ def differences(runs: dict[str, Performance]) -> pd.DataFrame:
         runs[row.run].sees_truth[row.procedure] or runs[row.other_run].sees_truth[row.other]
         for row in table.itertuples()
     ]
-    return table
+    return next(iter(runs.values())).with_faults(table) if len(runs) == 1 else table
 
 
 def between(run: Performance, other: Performance) -> Iterator[list[Any]]:

@@ -59,7 +59,9 @@ def departures(
                 yield from without_cvs(name, whole, records, tested)
     for name in base.keys.compositions:
         for kind in [
-            each for each in ("catch_at_age", "mean_length") if (each, name) in records.read
+            each
+            for each in ("catch_at_age", "catch_at_length", "mean_length")
+            if (each, name) in records.read
         ][:1]:
             last, on_record = (each.last_observed(kind, name) for each in (real, tested))
             usable = records.known_until(kind, name, year)

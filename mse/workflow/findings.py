@@ -1,13 +1,17 @@
 """What a trial of a study's code found, and the study marked accordingly."""
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from mse.errors import listed
+from mse.errors import InputError, RunError, listed, suggestion
 from mse.execution.cache import cache_folder, digest, fetch, source_digest, store
 from mse.execution.outside_reads import watching
 from mse.performance.measures import Measure, measures_of
+from mse.study.content import shipped_procedures
+from mse.study.doubts import study_doubts
 from mse.study.scenario import Candidate, Study
+from mse.study.user_code import UserCode, read_code
 from mse.workflow.plan import code_key, procedure_key, unhashed
 
 MIXES_REPLICATES, KEEPS_STATE = "mixes replicates", "keeps state"
@@ -37,9 +41,9 @@ class Examined:
     warnings: list[str]
 
 
-def examine(study: Study, statistics: bool = True) -> Examined:
-    """Try the study's procedures, and its statistics unless they are not wanted."""
-    measures = measures_of(study) if statistics else []
+def examine(study: Study) -> Examined:
+    """Try the study's procedures and statistics, and gather all that is known before it is run."""
+    measures = measures_of(study)
     found = findings_of(study, measures)
     procedures = {
         name: replace(each, fault=found.procedure_faults.get(name, ""))
@@ -58,9 +62,19 @@ def examine(study: Study, statistics: bool = True) -> Examined:
     warnings = [
         *fault_warnings("procedure", found.procedure_faults),
         *fault_warnings("statistic", found.statistic_faults),
+        *study_doubts(study),
         *(f"{listed(list(names))}: {text}" for text, names in found.remarks.items()),
     ]
     return Examined(replace(study, procedures=procedures), measures, warnings)
+
+
+def faults_of_procedure(study: Study, name: str) -> list[str]:
+    """The warning, if one procedure is unsound. One that fails the trial may yet give advice."""
+    if is_users(study.procedures[name]):
+        with contextlib.suppress(InputError, RunError):
+            alone = replace(study, procedures={name: study.procedures[name]})
+            return fault_warnings("procedure", findings_of(alone, []).procedure_faults)
+    return []
 
 
 def findings_of(study: Study, measures: list[Measure]) -> Findings:
@@ -89,8 +103,27 @@ def findings_of(study: Study, measures: list[Measure]) -> Findings:
 
 def fault_warnings(kind: str, faults: dict[str, str]) -> list[str]:
     return [
-        f"the {kind} {listed(names)} {fault}: {explanation} Do not rely on its figures, which are"
-        " marked and are not cached"
+        f"the {kind} {listed(names)} {fault}: {explanation} Do not rely on its figures; a run"
+        " marks them, and does not cache them"
         for fault, explanation in EXPLANATIONS.items()
         if (names := [f"'{name}'" for name, each in faults.items() if each == fault])
     ]
+
+
+def is_users(candidate: Candidate) -> bool:
+    """Whether a procedure needs trying: the shipped ones, and copies of them, have their tests."""
+    code = candidate.code
+    if not isinstance(code, UserCode) or code.function not in (shipped := shipped_procedures()):
+        return True
+    return code.digest != read_code(shipped[code.function], code.function).digest
+
+
+def unreturned(candidate: Candidate, read: set[str], returned: list[str]) -> Iterator[str]:
+    """Remarks on the names read from `data.past` but not returned. Raises if one never can be."""
+    for name in sorted(read.difference(returned)):
+        hint = suggestion(name, returned) if returned else "return it as mse.Advice(tac, name=...)"
+        if not candidate.code.may_return(name):
+            raise InputError(
+                f"procedure '{candidate.name}': data.past['{name}'] is never returned; {hint}"
+            )
+        yield f"it reads data.past['{name}'], which stayed NaN since it was not returned; {hint}"

@@ -12,16 +12,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mse.arrays import Array
-from mse.errors import InputError, RunError, suggestion
+from mse.errors import InputError, RunError
 from mse.management.remarks import gathering
 from mse.performance.measures import Measure
 from mse.performance.outcome import Outcome
 from mse.simulation.loop import simulate
 from mse.simulation.world import World
-from mse.study.content import shipped_procedures
 from mse.study.scenario import Candidate, Study
-from mse.study.user_code import UserCode, read_code
-from mse.workflow.findings import KEEPS_STATE, MIXES_REPLICATES, Findings
+from mse.study.user_code import UserCode
+from mse.workflow.findings import KEEPS_STATE, MIXES_REPLICATES, Findings, is_users, unreturned
 from mse.workflow.plan import prepare
 
 Arrays = dict[str, Array]  # The last axis is the replicate.
@@ -75,11 +74,9 @@ class Examiner:
                 f"it could be tried only up to {years[-1]}, since on a rough, unfitted model"
                 f" {failure}"
             )
-        trial.remarks += [
-            unreturned(candidate, name, trial.results)
-            for name in sorted(remarks.unreturned)
-            if f"advice_{name}" not in trial.results
-        ]
+        advice = (name for name in trial.results if name.startswith("advice_"))
+        returned = [name.removeprefix("advice_") for name in advice]
+        trial.remarks += unreturned(candidate, remarks.unreturned, returned)
         return trial
 
     def repeats(self, trial: Trial, replicates: range) -> bool:
@@ -187,29 +184,8 @@ def few(group: list[Candidate]) -> list[Candidate]:
     return [group[place] for place in places]
 
 
-def is_users(candidate: Candidate) -> bool:
-    """The shipped procedures, and unchanged copies of them, have tests of their own."""
-    code = candidate.code
-    if not isinstance(code, UserCode) or code.function not in (shipped := shipped_procedures()):
-        return True
-    return code.digest != read_code(shipped[code.function], code.function).digest
-
-
 def same(first: Array, second: Array) -> bool:
     first, second = first.astype(float), second.astype(float)
     scale = np.abs(second[np.isfinite(second)]).max(initial=0)
     close = np.isclose(first, second, TOLERANCE, 1e-9 * scale, equal_nan=True)
     return first.shape == second.shape and bool(close.all())
-
-
-def unreturned(candidate: Candidate, name: str, results: Arrays) -> str:
-    """The remark on a name in `data.past` that the rule did not return; raises if it never can."""
-    returned = [each.removeprefix("advice_") for each in results if each.startswith("advice_")]
-    hint = suggestion(name, returned) if returned else "return it as mse.Advice(tac, name=...)"
-    if not candidate.code.may_return(name):
-        raise InputError(
-            f"procedure '{candidate.name}': data.past['{name}'] is never returned; {hint}"
-        )
-    return (
-        f"it reads data.past['{name}'], which stayed NaN in a trial as it was not returned; {hint}"
-    )

@@ -146,22 +146,14 @@ def test_a_doubt_is_said_once_with_the_models_that_have_it(write_study):
     ]
 
 
-# These are true: the columns are kept for the record.
-TRUE_DOUBTS = ("'cpue_glm_south'", "'survey_south_", "'cpue_glm_no_bycatch")
-
-
-def false_alarms(doubts):
-    return [each for each in doubts if not any(name in each for name in TRUE_DOUBTS)]
-
-
 @pytest.mark.parametrize("name", shipped_stocks())
 def test_a_shipped_stock_raises_no_false_alarm(name):
     stock = load_stock(shipped_stocks()[name])
-    assert false_alarms(stock_doubts(stock.model(), stock.models(stock.variants))) == []
+    assert stock_doubts(stock.model(), stock.models(stock.variants)) == []
 
 
 @pytest.mark.parametrize(
     "path", sorted(content_folder("scenarios").glob("*.toml")), ids=lambda path: path.stem
 )
 def test_a_shipped_study_raises_no_false_alarm(path):
-    assert false_alarms(study_doubts(mse.load_study(path))) == []
+    assert study_doubts(mse.load_study(path)) == []
