@@ -111,6 +111,20 @@ class Assessed:
         cohorts.numbers[:, 0] = self.numbers[rows - 1, :, 0]
         return self.numbers[rows].copy() if len(self.numbers) > rows else cohorts.numbers
 
+    def largest_step(self) -> tuple[float, int, int]:
+        """Where an age departs most from the last year's survivors: the gap as a share of the
+        stock's weight, the age and the year.
+        """
+        gaps = []
+        for row, year in enumerate(self.model.years[:-1].tolist()):
+            cohorts = self.fished(self.numbers[row].copy(), year)
+            cohorts.end()
+            found, weight = self.numbers[row + 1], self.biology["weight"][row + 1]
+            gap = ((cohorts.numbers - found) * weight).sum(axis=0) / (found * weight).sum((0, 1))
+            gaps.append(np.abs(np.median(gap[1:], axis=-1)))
+        row, place = divmod(int(np.argmax(gaps)), len(gaps[0]))
+        return gaps[row][place], self.model.ages[place + 1], self.model.years[row + 1]
+
     def replay(self, past: Past) -> Array:
         """Spawners, (year, draw), from the first numbers, the recruits and the recorded catches
         alone.

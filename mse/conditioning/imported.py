@@ -40,9 +40,12 @@ def condition_imported(model: Model) -> Conditioned:
     replayed = assessed.replay(past) / past.series("spawners")[:-1] - 1
     rows.append(Estimate("replay_ssb_error", float(np.abs(np.median(replayed, axis=1)).max())))
     if rows[-1].estimate > REPLAY_WARNING:
+        gap, age, year = assessed.largest_step()
         warnings.append(
-            "replaying the recorded catches misses the assessment's spawning biomass by up to"
-            f" {rows[-1].estimate:.0%}; it has process error or other catches, which the projection"
+            "replaying the recorded catches from the first year drifts from the assessment's"
+            f" spawning biomass by up to {rows[-1].estimate:.0%}, since small gaps add up. From one"
+            f" year to the next, the largest is {percent(gap)} of the stock, at age {age} in"
+            f" {year}. The assessment has process error or other catches, which the projection"
             " lacks"
         )
     pictures = summary.pictures(model, past, comparison) | {
@@ -109,6 +112,13 @@ def add_curve(model: Model, past: Past) -> list[str]:
             " recruits above 0; choose them with assessment.recruitment_years"
         )
     breakpoint = keys.breakpoint if isinstance(keys.breakpoint, float) else None
+    if breakpoint and used.any():
+        low, high = np.median(spawners[used].min(axis=0)), np.median(spawners[used].max(axis=0))
+        if not low / 2 <= breakpoint <= high:
+            warnings.append(
+                f"recruitment.breakpoint is {breakpoint:,.6g}, but the spawning biomass has only"
+                f" been from {low:,.6g} to {high:,.6g}, so the data say nothing of the curve there"
+            )
     if isinstance(keys.unfished_biomass, float):
         unfished, sigma = keys.unfished_biomass * ones, None
         steepness = (

@@ -205,7 +205,11 @@ def read_records(catch: Any, indices: Any, decimal_mark: str | None = None) -> R
 def check_year(recorded: Recorded, year: int, catch_lag: int = 1) -> None:
     first, last = recorded.years[0] + 1, recorded.last_observed("total", "catch") + catch_lag
     if not first <= year <= last:
-        raise InputError(f"year: the catches allow a TAC for {first} to {last}, not for {year}")
+        hint = "; if advice rests on older catches, set the model's future.catch_lag"
+        raise InputError(
+            f"year: the catches allow a TAC for {first} to {last}, not for {year}"
+            + hint * bool(year > last)
+        )
 
 
 def data_from_tables(catch: Any, indices: Any, year: int | None, last_tac: float | None) -> Data:

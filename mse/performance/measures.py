@@ -123,6 +123,12 @@ def measures_of(study: Study) -> list[Measure]:
     return found
 
 
+def wanted(study: Study, statistic: str) -> set[str]:
+    """Which of "lower" and "higher" the study's objectives ask a statistic to be."""
+    own = [each for each in study.keys.objectives if each.statistic == statistic]
+    return {"higher" if each.at_most is None else "lower" for each in own}
+
+
 def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
     where, use = f"{study.path}: statistics.{name}", table.use or name
     taken = (
@@ -162,6 +168,8 @@ def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
         )
     if use in UNWANTED and settings[UNWANTED[use][0]] in UNWANTED[use][1]:
         traits = replace(traits, better="lower")
+    elif use not in SHIPPED and not traits.better_is_stated and wanted(study, name) == {"lower"}:
+        traits = replace(traits, better="lower", better_is_stated=True)
     # Two uses of one function must not share a label.
     label = (
         traits.label

@@ -13,6 +13,7 @@ class Traits:
     units: str = "1"
     better: Literal["higher", "lower"] = "higher"
     probability: bool = False
+    better_is_stated: bool = False
 
 
 @overload
@@ -30,13 +31,14 @@ def statistic(function: Any = None, /, **traits: Any) -> Any:
 
     Its docstring's first paragraph defines it in reports, with {first}, {last} and any parameter
     filled in. A `probability` is summarised by its mean, and all else by the median. A function
-    that returns true or false for each replicate and year is judged by its worst year.
+    that returns true or false for each replicate and year is judged by its worst year. If
+    `better` is not given, it is "lower" where the objectives are `at_most`, and else "higher".
     """
     if traits.get("better", "higher") not in ("higher", "lower"):
         raise ValueError('better: expected "higher" or "lower"')
 
     def mark(measure: Any) -> Any:
-        measure.traits = Traits(**traits)
+        measure.traits = Traits(**traits, better_is_stated="better" in traits)
         return measure
 
     return mark if function is None else mark(function)

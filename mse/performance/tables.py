@@ -240,7 +240,7 @@ class Performance:
         if not passes and -margin < (Z + 4) * error and at_most == (statistic.better == "lower"):
             bias = self.bias(model, procedure, statistic.name)
         close = abs(margin) < Z * error + bias
-        return value, error, passes, close, bias if close else 0.0
+        return value, error, passes, close, bias if -margin < bias + error else 0.0
 
     def bias_warnings(self) -> list[str]:
         """Where a procedure may fail only because its worst year was picked from among many."""

@@ -25,7 +25,10 @@ def answer(view: RunView) -> list[str]:
             f" trade-off: {listed(dominated)}."
         )
     if yardsticks:
-        found.append(f"For comparison only, with sight of the truth: {listed(yardsticks)}.")
+        found.append(f"With sight of the truth, so not counted above: {listed(yardsticks)}.")
+        if performance.objectives:
+            met = [name for name in yardsticks if name not in view.failing()]
+            found[-1] += f" Of these, passing: {listed(met) if met else 'none'}."
     if unsound := [view.label(name) for name in view.procedures if performance.faults[name]]:
         found.append(f"Left out of this answer, since their code is unsound: {listed(unsound)}.")
     if count := len(performance.warnings):
@@ -38,11 +41,12 @@ def objectives(view: RunView, passing: list[str], count: int) -> list[str]:
     if not performance.objectives:
         return ["The scenario sets no objectives, so no procedure passes or fails."]
     wanted = "; ".join(requirement(view, each) for each in performance.objectives)
+    has_yardsticks = any(performance.sees_truth[name] for name in view.procedures)
     verdict = (
         f"{len(passing)} of {count} procedures {'passes' if len(passing) == 1 else 'pass'}:"
         f" {listed(passing)}"
         if passing
-        else "no procedure passes"
+        else f"no procedure{' that works from the data' * has_yardsticks} passes"
     )
     found = [
         f"Required of a procedure: {wanted}.",

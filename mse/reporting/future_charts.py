@@ -105,7 +105,7 @@ def trajectories(view: RunView, variable: str = "ssb") -> Chart:
         thin = Line(np.resize([*years, np.nan], len(worms)), worms, 0.7, **WORM)
         marks = [*before, *bands, thin, median, *after]
         panels.append(Panel(view.label(procedure), YEARS, y, marks, procedure))
-    panels = within_reach(panels) if variable == "harvest_rate" else shared(panels)
+    panels = within_reach(panels) if variable in ("harvest_rate", "fbar") else shared(panels)
     return Chart(name, panels, READINGS.get(variable, ""), view.model, size="medium")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from markupsafe import Markup
 
 from mse.performance.tables import Performance
@@ -124,7 +125,8 @@ def robustness_section(page: Page, view: RunView, figures: dict[str, Chart]) -> 
 def detail_charts(view: RunView) -> Iterator[tuple[str, str, Chart]]:
     """Each with its section and the name of its file."""
     at_spawning = ["ssb_at_spawning"] if future_charts.spawns_later(view) else []
-    for variable in ("ssb", *at_spawning, "catch", "harvest_rate"):
+    mean_f = ["fbar"] if "fbar" in view.results and np.isfinite(view.read("fbar_msy")).any() else []
+    for variable in ("ssb", *at_spawning, "catch", "harvest_rate", *mean_f):
         yield FUTURES, f"trajectories_{variable}", future_charts.trajectories(view, variable)
     yield OUTCOMES, "intervals", choice_charts.intervals(view)
     yield STATUS, "kobe", future_charts.kobe(view)

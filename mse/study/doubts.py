@@ -10,7 +10,7 @@ from mse.study.idle_keys import idle_in_model, idle_in_projection, idle_in_scena
 from mse.study.model import Model
 from mse.study.scenario import Study
 from mse.study.unit_slips import unit_warnings
-from mse.study.unlikely_values import unlikely_settings, unlikely_values
+from mse.study.unlikely_values import unlikely_limits, unlikely_settings, unlikely_values
 
 
 def model_doubts(model: Model) -> list[str]:
@@ -36,7 +36,7 @@ def study_doubts(study: Study) -> list[str]:
     for name, model in study.models.items():
         by_model[name] += idle_in_projection(model, study.keys.last_year)
     doubts = [*merged(by_model), *repeated_variants(base, study.models).values()]
-    doubts += idle_in_scenario(study)
+    doubts += [*idle_in_scenario(study), *unlikely_limits(study)]
     for name in study.procedures:
         doubts += unlikely_settings(study, name)
     return list(dict.fromkeys(doubts))

@@ -10,9 +10,7 @@ from mse.study.model_checks import is_reference, listing
 from mse.study.model_keys import walk
 from mse.study.scenario import Study
 from mse.study.scenario_keys import Limits
-from mse.study.unlikely_values import shipped_name
-
-RISKS = ("risk", "mean_risk", "worst_year_risk")
+from mse.study.unlikely_values import RISKS, shipped_name
 
 
 def no_effect(key: str, reason: str) -> str:
@@ -64,6 +62,12 @@ def idle_in_fleets(model: Model) -> Iterator[str]:
                 yield no_effect(f"{key}.catch_factor", reason)
         if fleet.retention_years and min(fleet.retention) == 1:
             yield no_effect(f"{key}.retention_years", "retention is 1 at every age")
+        future = model.keys.future.retention.get(name)
+        if not model.assessment and min(fleet.retention + (future.at_age if future else [])) == 1:
+            if fleet.discard_mortality != 1:
+                yield no_effect(f"{key}.discard_mortality", "retention is 1 at every age")
+            if fleet.discard_weight:
+                yield no_effect(f"{key}.discard_weight", "retention is 1 at every age")
         for span in ("share_years", "retention_years"):
             if (years := getattr(fleet, span)) and years[1] < first:
                 yield f"{key}.{span} end in {years[1]}, before the history begins in {first}"

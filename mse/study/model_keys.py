@@ -171,7 +171,11 @@ class ModelFile(Section):
             if not (sample.file or sampling.sample_size or sample.sample_size):
                 raise ValueError(f"future.compositions.{name}.sample_size: required, with no file")
             if sample.classes == "length":
-                raise ValueError(f"future.compositions.{name}: future samples are at age")
+                raise ValueError(
+                    f"future.compositions.{name}: future samples are at age, and this one is at"
+                    " length; for the closed loop, add a sample at age with no file, whose ages"
+                    " give the lengths"
+                )
 
     def check_selectivities(self) -> None:
         for name in self.fleets:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +69,8 @@ PARAMETERS = {
 }
 HIGHEST_ADULT_MORTALITY = 3.0  # a year: 95% die
 LARGEST_TAC = 100  # times the largest recorded catch
+BIOMASS_OVER_CATCH = 0.005, 500  # a reference point, over the largest recorded catch
+RISKS = ("risk", "mean_risk", "worst_year_risk")
 
 
 def unlikely_values(model: Model) -> Iterator[str]:
@@ -81,6 +84,8 @@ def unlikely_values(model: Model) -> Iterator[str]:
                     yield from outside(model, key, value, usual)
     yield from beyond_plus_group(model)
     yield from unlikely_biology(model)
+    if isinstance(breakpoint := model.keys.recruitment.breakpoint, float):
+        yield from unlikely_biomass(model, "recruitment.breakpoint", breakpoint)
     future = model.keys.future
     for name, curve in future.selectivity.items():
         if not any(curve.at_age):
@@ -164,7 +169,7 @@ def unlikely_settings(study: Study, procedure: str) -> Iterator[str]:
             yield from usual.doubt(f"{where}.parameters.{key}", value)
         if shipped and name in ("catch", "catches"):
             tonnes[f"{where}.parameters.{key}"] = value
-    largest = float(np.max(sum(study.stock.model().catch.values())))
+    largest = largest_catch(study.stock.model())
     for key, tac in tonnes.items():
         if 0 < LARGEST_TAC * largest < tac:
             yield (
@@ -172,3 +177,64 @@ def unlikely_settings(study: Study, procedure: str) -> Iterator[str]:
                 " in tonnes?"
             )
     yield from FACTOR.doubt(f"{where}.limits.on_failure", limits.on_failure)
+    if shipped:
+        yield from off_the_scale(study.stock.model(), shipped, candidate.parameters, where)
+
+
+def largest_catch(model: Model) -> float:
+    return float(np.max(sum(model.catch.values())))
+
+
+def unlikely_biomass(model: Model, key: str, value: float) -> Iterator[str]:
+    """Reference points are often published in thousands of tonnes. Up to 1 stands for none."""
+    largest, (low, high) = largest_catch(model), BIOMASS_OVER_CATCH
+    is_comparable = model.keys.spawning_unit == "t" and largest > 0 and value > 1
+    if is_comparable and not low < value / largest < high:
+        yield (
+            f"{key} is {value:,.6g} t, but the largest recorded catch is {largest:,.6g} t; is it in"
+            " tonnes?"
+        )
+
+
+def unlikely_limits(study: Study) -> Iterator[str]:
+    """Doubts about the statistics' limits in tonnes."""
+    for name, statistic in study.keys.statistics.items():
+        limit = statistic.parameters.get("limit")
+        if statistic.parameters.get("of") == "tonnes" and isinstance(limit, int | float):
+            key = f"statistics.{name}.parameters.limit"
+            yield from unlikely_biomass(study.stock.model(), key, limit)
+
+
+def off_the_scale(
+    model: Model, shipped: str, parameters: dict[str, Any], where: str
+) -> Iterator[str]:
+    """Parameters of a shipped procedure that seem to be in other units than the data."""
+    numbers = {key: each for key, each in parameters.items() if isinstance(each, int | float)}
+    if shipped == "ices_shortcut" and "trigger" in numbers:
+        yield from unlikely_biomass(model, f"{where}.parameters.trigger", numbers["trigger"])
+    if shipped not in ("ices_rfb", "ices_chr"):
+        return
+    series = model.indices.get(str(parameters.get("series")))
+    if series is not None and series.values.any() and numbers.get("trigger", 0) > 0:
+        low, high = series.values[series.values > 0].min(), series.values.max()
+        if not low / 20 < numbers["trigger"] < 20 * high:
+            yield (
+                f"{where}.parameters.trigger is {numbers['trigger']:,.6g}, but the series runs from"
+                f" {low:,.6g} to {high:,.6g}; are they in the same units?"
+            )
+    if longest := longest_fish(model, str(parameters.get("lengths"))):
+        for key, least in (("reference_length", 0.15), ("first_capture", 0.07)):
+            if numbers.get(key) and not least < numbers[key] / longest < 1.5:
+                yield (
+                    f"{where}.parameters.{key} is {numbers[key]:,.6g}, but the sample's lengths run"
+                    f" to {longest:,.4g}; are they in the same units?"
+                )
+
+
+def longest_fish(model: Model, sample: str) -> float | None:
+    """The last class of a table at length, or else the length that fish grow towards."""
+    keys = model.keys
+    if sample in model.compositions and keys.compositions[sample].classes == "length":
+        return float(model.compositions[sample].classes[-1])
+    growth = keys.biology.growth if keys.biology else None
+    return growth.l_infinity if growth and isinstance(growth.l_infinity, float) else None

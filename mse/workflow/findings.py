@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from mse.errors import InputError, RunError, listed, suggestion
 from mse.execution.cache import cache_folder, digest, fetch, source_digest, store
 from mse.execution.outside_reads import watching
-from mse.performance.measures import Measure, measures_of
+from mse.performance.measures import Measure, measures_of, wanted
 from mse.study.content import shipped_procedures
 from mse.study.doubts import study_doubts
 from mse.study.scenario import Candidate, Study
@@ -17,7 +17,7 @@ from mse.workflow.plan import code_key, procedure_key, unhashed
 MIXES_REPLICATES, KEEPS_STATE = "mixes replicates", "keeps state"
 EXPLANATIONS = {
     MIXES_REPLICATES: "a replicate alone gets another answer than in a batch. Does a sum or a mean"
-    " lack axis=1?",
+    " lack its axis? Random numbers of the code's own have this effect too.",
     KEEPS_STATE: "the same data gave another answer the second time. Does it change a variable"
     " outside the function, or draw random numbers of its own? A rule's memory belongs in"
     " data.past.",
@@ -29,6 +29,7 @@ class Findings:
     procedure_faults: dict[str, str] = field(default_factory=dict)
     statistic_faults: dict[str, str] = field(default_factory=dict)
     chances: list[str] = field(default_factory=list)  # statistics that are true or false
+    yearly: list[str] = field(default_factory=list)  # those of them that are so for each year
     remarks: dict[str, dict[str, None]] = field(default_factory=dict)  # by text, the procedures
 
 
@@ -62,10 +63,24 @@ def examine(study: Study) -> Examined:
     warnings = [
         *fault_warnings("procedure", found.procedure_faults),
         *fault_warnings("statistic", found.statistic_faults),
+        *worst_year_doubts(study, [each for each in measures if each.name in found.yearly]),
         *study_doubts(study),
         *(f"{listed(list(names))}: {text}" for text, names in found.remarks.items()),
     ]
     return Examined(replace(study, procedures=procedures), measures, warnings)
+
+
+def worst_year_doubts(study: Study, yearly: list[Measure]) -> Iterator[str]:
+    """With `better` the wrong way round, the year taken as the worst would be the best."""
+    for each in yearly:
+        asked, better = wanted(study, each.name), each.traits.better
+        if asked - {better} or not (asked or each.traits.better_is_stated):
+            yield (
+                f"the statistic '{each.name}' is taken from the year in which it is"
+                f" {'least' if better == 'higher' else 'most'} often true, since {better} counts"
+                ' as better; in @mse.statistic, a risk needs better="lower" and an aim'
+                ' better="higher"'
+            )
 
 
 def faults_of_procedure(study: Study, name: str) -> list[str]:
@@ -103,8 +118,9 @@ def findings_of(study: Study, measures: list[Measure]) -> Findings:
 
 def fault_warnings(kind: str, faults: dict[str, str]) -> list[str]:
     return [
-        f"the {kind} {listed(names)} {fault}: {explanation} Do not rely on its figures; a run"
-        " marks them, and does not cache them"
+        f"{'each of ' * (len(names) > 1)}the {kind}{'s' * (len(names) > 1)} {listed(names)}"
+        f" {fault}: {explanation} Do not rely on its figures; a run marks them, and does not cache"
+        " them"
         for fault, explanation in EXPLANATIONS.items()
         if (names := [f"'{name}'" for name, each in faults.items() if each == fault])
     ]

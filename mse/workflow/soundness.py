@@ -136,6 +136,8 @@ class Examiner:
             return
         if firsts and firsts[0].dtype == bool:
             found.chances.append(measure.name)
+            if firsts[0].ndim == 2:
+                found.yearly.append(measure.name)
         measure.code.forget()
         for arrays in reversed(outcomes):
             with contextlib.suppress(RunError):
@@ -159,11 +161,13 @@ def try_out(study: Study, measures: list[Measure]) -> Findings:
             examiner.examine_statistic(measure, [shared | each.results for each in whole], found)
     for group in groups:
         tried = [each.name for each in few(group)]
+        # They share their code, and so any state, though it may show in only one of them.
+        has_state = any(faults.get(name) == KEEPS_STATE for name in tried)
         for candidate in group:
             # One that was not tried is taken to be like any of its group that was.
             for name in [candidate.name] if candidate.name in tried else tried:
-                if name in faults:
-                    found.procedure_faults[candidate.name] = faults[name]
+                if fault := KEEPS_STATE if has_state else faults.get(name):
+                    found.procedure_faults[candidate.name] = fault
                 for text in trials[name].remarks:
                     found.remarks.setdefault(text, {})[candidate.name] = None
     return found

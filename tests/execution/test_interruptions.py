@@ -88,7 +88,7 @@ def test_two_runs_into_one_folder_take_turns(counted, processes, afresh):
     study, others = counted(), []
 
     def rule(data):
-        if not others:
+        if not others and len(data.last_tac) == 40:  # The run itself, and not the trial before it.
             arguments = study.path, "--out", study.out, "--no-report", "--workers", 1, "--seed", 2
             others.append(processes.start("-m", "mse", "run", *arguments))
             assert "Waiting for another command" in others[0].stderr.readline()

@@ -259,7 +259,7 @@ def test_clearing_spares_other_files_and_live_runs(counted, cache, capsys):
     (cache / "fits" / "notes.txt").write_text("mine")
     (cache / "fits" / f".{'a' * 32}.partial").write_text("half")
     assert main(["cache"]) == 0
-    assert "blocks 2 files" in " ".join(capsys.readouterr().out.split())
+    assert "blocks 3 files" in " ".join(capsys.readouterr().out.split())  # One is the trial's.
     with scratch_folder() as live:
         (cache / "scratch" / ("b" * 32)).mkdir()
         assert main(["cache", "clear"]) == 0

@@ -1,5 +1,7 @@
 """The stock-recruit curve that is simulated is the one that was fitted."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,7 +48,8 @@ def projected(folder, catch):
 @pytest.mark.parametrize("curve", STEEP)
 def test_a_steep_fitted_curve_is_the_one_simulated(tmp_path, curve):
     table, landings, k = steep_assessment(curve)
-    made.write(tmp_path, table, landings, f'state_cv = 0\n[recruitment]\ncurve = "{curve}"')
+    keys = f'state_cv = 0\n[recruitment]\ncurve = "{curve}"\n[future]\nmax_harvest_rate = 0.99'
+    made.write(tmp_path, table, landings, keys)
     spawners, recruits = projected(tmp_path, 2 * max(landings))
     assert spawners.min() < 0.05 * k < 0.2 * k < spawners.max()
     np.testing.assert_allclose(recruits, [1e6 * STEEP[curve](x) for x in spawners / k], rtol=2e-3)
@@ -70,6 +73,27 @@ def test_a_given_break_is_not_moved_to_suit_the_data(tmp_path):
     assert found["breakpoint"] == pytest.approx(0.15 * k)
 
 
+@pytest.mark.parametrize(("share", "said"), [(0.08, False), (0.0001, True), (1.1, True)])
+def test_a_break_outside_the_data_is_questioned(tmp_path, share, said):
+    table, landings, k = steep_assessment("segmented")
+    keys = f'state_cv = 0\n[recruitment]\ncurve = "segmented"\nbreakpoint = {share * k}'
+    notes = " ".join(
+        mse.fit(made.write(tmp_path, table, landings, keys)).attrs["fits"]["base"]["warnings"]
+    )
+    assert ("the data say nothing of the curve there" in notes) == said
+
+
+def test_a_replay_that_drifts_names_where_the_tables_jump(tmp_path):
+    table, landings, _, _ = made.assessment("ricker")
+    table.loc[(table.age == 7) & (table.year == 1985), "numbers"] *= 2
+    notes = " ".join(
+        mse.fit(made.write(tmp_path, table, landings, "state_cv = 0\n[recruitment]")).attrs["fits"][
+            "base"
+        ]["warnings"]
+    )
+    assert re.search(r"of the stock, at age 7 in 198[56]", notes)
+
+
 BROKEN = """
 remove = ["recruitment.steepness"]
 biology = { spawning_time = 0.4, recruitment_age = 1, maturity = [0, 0.5, 1] }
@@ -79,9 +103,9 @@ recruitment = { curve = "segmented", breakpoint = %d, sigma = 0 }
 
 def test_a_written_models_break_is_in_tonnes_at_spawning_whatever_its_k(write_study):
     rule = 'procedures.a = { use = "constant_catch", parameters.catch = 6000 }'
-    found = in_memory(write_study(rule, BROKEN % 900))
+    found = in_memory(write_study(rule, BROKEN % 4000))
     plateau = found.recruitment_history.values[:, :1]
-    share = np.minimum(found.ssb_at_spawning.values[:, :-1] / 900, 1)
+    share = np.minimum(found.ssb_at_spawning.values[:, :-1] / 4000, 1)
     assert share.min() < 0.5 and np.ptp(plateau) > 0.2 * plateau.mean()
     np.testing.assert_allclose(found.recruitment[:, 1:], plateau * share)
 

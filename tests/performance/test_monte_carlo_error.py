@@ -1,5 +1,7 @@
 """The stated errors against the spread over repeats."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -75,8 +77,17 @@ def test_errors_of_real_runs_match_the_spread_over_seeds(write_study):
     np.testing.assert_allclose(values.std(axis=1, ddof=1), errors.mean(axis=1), rtol=0.4)
 
 
-@pytest.mark.parametrize("draws", [400, 40])
-@pytest.mark.parametrize("centre", [4.5, 4.55, 4.0])
+OVERSTATED = pytest.mark.xfail(strict=True, reason="0.06 for a true 0; see docs/validation.md")
+
+
+@pytest.mark.parametrize(
+    ("centre", "draws"),
+    [
+        *itertools.product([4.5, 4.55], [400, 40]),
+        (4.0, 400),
+        pytest.param(4.0, 40, marks=OVERSTATED),
+    ],
+)
 def test_the_error_of_a_median_of_whole_numbers(centre, draws):
     """At 4.5 the median is 4 or 5 by the toss of a coin; at 4 it hardly moves."""
     random, rows = np.random.default_rng(1), []

@@ -77,7 +77,7 @@ def test_every_figure_is_drawn(folder, name):
 
 def test_advice_is_checked_against_it(folder, tmp_path, capsys):
     indices = (HERE / "study" / "indices.csv").read_text(encoding="utf-8")
-    (tmp_path / "indices.csv").write_text(f"{indices}2005,,1\n", encoding="utf-8")
+    (tmp_path / "indices.csv").write_text(f"{indices}2005,,1,\n", encoding="utf-8")
     command = ["advise", str(STUDY), "--procedure", "trend", "--results", str(folder), "--json"]
     assert main([*command, "--indices", str(tmp_path / "indices.csv")]) == 0
     advice = json.loads(capsys.readouterr().out)

@@ -59,7 +59,7 @@ def test_the_answer_names_what_passes_and_never_a_yardstick(awkward_study):
         "Under reference set, 1 of 3 procedures passes: =$\\bad$/x.",
     ]
     assert [each for each in sentences if "perfect" in each] == [
-        "For comparison only, with sight of the truth: perfect."
+        "With sight of the truth, so not counted above: perfect. Of these, passing: perfect."
     ]
 
 

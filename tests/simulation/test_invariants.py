@@ -224,7 +224,7 @@ def test_one_replicate_at_a_time_gives_the_same(write_study):
     [
         ("raises", r"(?s)'raises' failed in 2013 at .*rules.py.*17.*ZeroDivisionError"),
         ("branches", "vectorized=False"),
-        ("by_year", r"one for each of 6 replicates; found shape \(6, 21\)"),
+        ("by_year", r"one for each replicate; found shape \(5, 21\) for 5 replicates"),
         ("forgets", "found None"),
     ],
 )

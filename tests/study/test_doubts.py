@@ -9,6 +9,8 @@ from mse.study.stock import load_stock
 
 CATCH = '[procedures.c]\nuse = "constant_catch"\n'
 FIXED = CATCH + "parameters.catch = 700\n"
+RFB = """procedures.r.use = "ices_rfb"
+procedures.r.parameters = { series = "survey", lengths = "ages", """
 THEFT = 'fleets.theft = { follows = "trawl", selectivity = "trawl", '
 
 
@@ -44,6 +46,8 @@ def test_an_event_counts_up_to_the_last_year(write_study, event):
     ("model", "doubt"),
     [
         ("future.weight = { years = [2010, 2012], factor = [1, 1] }", "its factor is 1"),
+        ("fleets.trawl.discard_mortality = 0.5", "discard_mortality has no effect"),
+        ("fleets.trawl.discard_weight = [0.1]", "discard_weight has no effect"),
         ("future.capacity = { years = [2012, 2014], factor = 2, until = 2012 }", "only until 2012"),
         ("future.recruitment_failure = { years = [2010, 2012], factor = 1 }", "its factor is 1"),
         ("future.die_off = { probability = 0, mortality = 0.5 }", "its probability is 0"),
@@ -91,6 +95,14 @@ def test_an_idle_or_unlikely_key_of_a_model_is_questioned(write_study, model, do
         (FIXED + "limits.no_decrease_before = 2010", "no_decrease_before has no effect"),
         (FIXED + "limits.max_tac = 0", "hold the TAC at 0 t"),
         ("statistics.risk.parameters.limit = 0", "is always 0"),
+        ('statistics.risk.parameters = { limit = 2.5, of = "tonnes" }', "is it in tonnes?"),
+        (
+            'procedures.s = { use = "ices_shortcut", parameters = { target_f = 0.2, trigger = 3 }}',
+            "trigger is 3 t",
+        ),
+        (RFB + "reference_length = 400, trigger = 6000 }", "reference_length is 400, but"),
+        (RFB + "reference_length = 4, trigger = 6000 }", "reference_length is 4, but"),
+        (RFB + "reference_length = 40, trigger = 6 }", "trigger is 6, but the series runs"),
         (
             'procedures.s = { use = "catch_schedule", parameters.catches = { 2010 = 5, 2025 = 9,'
             " 2030 = 1 } }",

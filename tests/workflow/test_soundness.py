@@ -153,7 +153,8 @@ def test_a_statistic_is_judged_by_its_behaviour(with_statistic, body, fault):
 
 def test_a_true_or_false_statistic_is_a_chance(with_statistic):
     results = mse.run(with_statistic("return outcome.depletion.min(axis=1) < 0.6"))
-    assert results.own.summary == "mean" and 0 < results.own.mean() < 0.5
+    share = (results.depletion.min("year") < 0.6).mean()
+    assert results.own.summary == "mean" and 0 < results.own.mean() == share < 1
     as_numbers = mse.run(with_statistic("return 1.0 * (outcome.depletion.min(axis=1) < 0.6)"))
     assert "'own' is always 0 or 1" in as_numbers.attrs["warnings"]
 
@@ -213,3 +214,26 @@ def test_what_a_rule_prints_stays_out_of_the_json(with_rule):
     command = [sys.executable, "-m", "mse", "advise", with_rule(rule), "--procedure=mine", "--json"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
     assert json.loads(done.stdout)["tac"] == 700 and "loaded" in done.stderr
+
+
+AT_MOST = 'objectives = [{ statistic = "own", at_most = 0.05 }]\n'
+
+
+@pytest.mark.parametrize(
+    ("traits", "objective", "worst", "warned"),
+    [
+        ("", AT_MOST, "max", False),
+        ('better="lower"', "", "max", False),
+        ("", "", "min", True),
+        ('better="higher"', AT_MOST, "min", True),
+    ],
+)
+def test_a_yearly_risk_is_not_taken_from_its_best_year_unsaid(
+    write_study, traits, objective, worst, warned
+):
+    own = f"{HEAD}@mse.statistic({traits})\ndef own(outcome):\n return outcome.depletion < 0.5"
+    keys = f'{objective}statistics.own.use = "own.py:own"'
+    results = mse.run(write_study(keys, files={"own.py": own}))
+    chances = (results.depletion < 0.5).mean("replicate")
+    assert chances.min() < chances.max() and results.own.mean() == getattr(chances, worst)()
+    assert ("least often true" in results.attrs["warnings"]) == warned
