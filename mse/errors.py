@@ -58,4 +58,4 @@ def listed(names: Sequence[str]) -> str:
     """Names as a phrase, "a, b and c", with a count in place of the last of a long list."""
     if len(names) > MOST_LISTED:
         names = [*names[: MOST_LISTED - 1], f"{len(names) - MOST_LISTED + 1} others"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

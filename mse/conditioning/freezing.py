@@ -8,11 +8,11 @@ import numpy as np
 from mse.arrays import Array
 from mse.conditioning.best_fit import best_fit, evaluate
 from mse.conditioning.comparison import observations, pooling
-from mse.conditioning.reconstruction import Past, recruitment_sigma
+from mse.conditioning.reconstruction import Past, bias_correction
 from mse.conditioning.tasks import taped
 from mse.errors import InputError
 from mse.population.rates import Rates
-from mse.study.model import Model, during
+from mse.study.model import Model
 
 
 def unsupported(model: Model) -> Iterator[str]:
@@ -64,6 +64,11 @@ def freeze(model: Model) -> dict[str, Any]:
     with taped(model) as tape:
         fit = best_fit(model, tape)
         value, past, comparison = evaluate(model, fit.space.natural(fit.mode.point))
+    if past.series("harvest_rate").max() > model.keys.history.max_harvest_rate:
+        raise InputError(
+            f"{model.where}: the age-structured estimator cannot take a best fit that passes"
+            " history.max_harvest_rate"
+        )
     keys, (fleet,), rates = model.keys, model.keys.fleets, past.rates[model.last_year]
     series = {}
     for name, index in keys.indices.items():
@@ -108,10 +113,8 @@ def freeze(model: Model) -> dict[str, Any]:
 
 
 def multipliers(model: Model, past: Past) -> Array:
-    keys = model.keys.recruitment
-    sigmas = np.array([recruitment_sigma(model, year) for year in model.years])
-    corrected = keys.bias_correction * during(model.years, keys.residual_years or [0, 0])
-    return np.exp(past.series("residual")[:-1, 0] - corrected * sigmas**2 / 2)
+    corrections = [bias_correction(model, year) for year in model.years.tolist()]
+    return np.exp(past.series("residual")[:-1, 0] - corrections)
 
 
 def view(model: Model, rates: Rates, series: str, weighed: bool) -> dict[str, Any]:

@@ -52,6 +52,16 @@ def recruitment_sigma(model: Model, year: int) -> float:
     return later[0][1] if later else keys.sigma or 0.0
 
 
+def bias_correction(model: Model, year: int) -> float:
+    """The σ²/2 that is taken from a past year's log recruitment, or 0 if the year takes none."""
+    keys = model.keys.recruitment
+    if keys.bias_correction == "all_years":
+        corrected = model.years[0] < year <= model.last_year
+    else:
+        corrected = keys.bias_correction and during(year, keys.residual_years or [0, 0])
+    return recruitment_sigma(model, year) ** 2 / 2 if corrected else 0.0
+
+
 def residuals(model: Model, value: Parameters) -> dict[int, Array]:
     """ε[y] = ρ ε[y−1] + √(1 − ρ²) η[y]; the parameters are the independent η."""
     keys, found = model.keys.recruitment, dict[int, Array]()
@@ -95,10 +105,8 @@ def reconstruct(model: Model, value: Parameters, observed_only: bool = False) ->
     past, estimated = Past(stock_recruit), residuals(model, value)
     for year, catch in enumerate(catches, first):
         capacity, productivity = (schedule.shift(key, year) for key in ("capacity", "productivity"))
-        residual, deviation = estimated.get(year, np.zeros(1)), productivity
-        if year in estimated:
-            correction = keys.recruitment.bias_correction * recruitment_sigma(model, year) ** 2 / 2
-            deviation = productivity * exp(residual - correction)
+        residual = estimated.get(year, np.zeros(1))
+        deviation = productivity * exp(residual - bias_correction(model, year))
         if year == handover_year(model):
             past.numbers = cohorts.numbers.copy()
             past.spawners = cohorts.spawners[len(cohorts.spawners) - cohorts.youngest :]

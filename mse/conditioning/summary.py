@@ -12,7 +12,7 @@ from mse.conditioning.reconstruction import Past, handover_year
 from mse.errors import InputError, percent
 from mse.population import dynamics
 from mse.population.equilibrium import Equilibrium
-from mse.study.model import Model
+from mse.study.model import Model, during
 
 # A model has `ssb_at_spawning` only if it spawns within the year, and `fbar` given its ages.
 HISTORY = (
@@ -85,6 +85,9 @@ def quantities(
         "harvest_rate": past.stock["harvest_rate"][last],
         "unfished_recruits": curve.unfished_recruits,
     }
+    if span := model.keys.recruitment.residual_years:
+        residuals = past.series("residual")[:-1][during(model.years, span)]
+        found["sigma_r_fitted"] = np.sqrt((residuals**2).mean(axis=0))
     if model.keys.history.fbar_ages:
         found["fbar"] = past.stock["fbar"][last]
     if curve.curve == dynamics.SEGMENTED:
@@ -153,7 +156,7 @@ def check_break(model: Model, steepness: Array) -> None:
 
 
 def yield_warnings(draws: Draws) -> list[str]:
-    share = float((draws.reference["harvest_rate_msy"] > 0.99).mean())
+    share = float((draws.reference["harvest_rate_msy"] > 0.998).mean())
     text = (
         f"in {percent(share)} of draws yield still rises at a harvest rate of 1, so MSY is taken"
         " there"

@@ -18,9 +18,10 @@ from mse.conditioning.draws import Conditioned, Draws, Estimate
 from mse.conditioning.imported import condition_imported
 from mse.conditioning.parameters import UNFISHED, as_scipy
 from mse.conditioning.posterior import sample_posterior
+from mse.conditioning.reconstruction import Past
 from mse.conditioning.sample import SUPPLIED, Sample, priors_of, sample_normal, sample_priors
 from mse.conditioning.tape import Tape
-from mse.errors import InputError
+from mse.errors import InputError, listed
 from mse.execution.cache import digest
 from mse.study.model import Model
 
@@ -59,6 +60,7 @@ def condition(model: Model) -> Conditioned | BestFit:
             sample = sample_posterior(model, tape, fit)
         elif method == "normal":
             sample = sample_normal(model, fit.space, fit.mode.point, fit.root)
+            sample.warnings.extend(held_still(fit))
         else:
             sample = Sample(fit.space.natural(fit.mode.point))
         return finish(model, fit, sample)
@@ -96,11 +98,7 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
         checks = {f"nll_{part}": float(each[0]) for part, each in comparison.nll.items()}
         checks = {"nll": nll, **checks, "parameters": count, "aic": 2 * (nll + count)}
         checks["gradient"] = fit.mode.gradient
-        if past.shortfall[0] > 100 * SUPPLIED:
-            warnings.append(
-                "the best fit cannot supply every recorded catch; is the bound on K too low, or "
-                "are the catches not in tonnes (see history.catch_unit)?"
-            )
+        warnings += cap_warnings(model, past)
     else:
         rows, checks = summary.estimates(draws, None, {}), {}
         if any(len(series.years) for series in model.indices.values()):
@@ -110,9 +108,11 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
     warnings += summary.yield_warnings(draws)
     if len(model.keys.landing_fleets) > 1:
         alone = functools.partial(replace, summary.equilibrium_of(model, past))
-        checks |= {
-            f"msy_{name}": alone(split={name: 1.0}).at_msy().landings[0] for name in model.catch
-        }
+        for name in model.catch:
+            best = alone(split={name: 1.0}).at_msy()
+            checks[f"msy_{name}"] = best.landings[0]
+            checks[f"ssb_msy_{name}"] = best.ssb[0]
+            checks[f"msyl_{name}"] = best.ssb[0] / alone().at(np.zeros(1)).ssb[0]
     rows += [Estimate(name, float(each)) for name, each in (checks | sample.checks).items()]
     pictures = summary.pictures(model, past, comparison)
     pictures["priors"] = prior_densities(model, sample)
@@ -124,6 +124,44 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
     pictures["data"] = digest(observations(model), weights_of(model))
     method = model.keys.conditioning.method if fit else "priors"
     return Conditioned(draws, method, rows, warnings, pictures)
+
+
+def cap_warnings(model: Model, past: Past) -> list[str]:
+    """Where the ceiling on the harvest rate, and not the data, shapes the best fit."""
+    if past.shortfall[0] > 100 * SUPPLIED:
+        return [
+            "the best fit sits on the harvest cap and cannot supply every recorded catch; is the"
+            " bound on K too low, or are the catches not in tonnes (see history.catch_unit)?"
+        ]
+    history = model.keys.history
+    rates = past.series("harvest_rate")[:-1, 0]
+    years = listed([str(year) for year in model.years[rates > 0.999 * history.max_harvest_rate]])
+    if not years:
+        return []
+    if history.harvest_cap == "each_age":
+        return [
+            f"the best fit passes the harvest cap of {history.max_harvest_rate:g} in {years}, where"
+            " the other ages make up the catch"
+        ]
+    other = (
+        "" if history.catch_timing == "continuous" else ', or set history.harvest_cap = "each_age"'
+    )
+    return [
+        f"the best fit sits on the harvest cap of {history.max_harvest_rate:g} in {years}, so the"
+        " cap holds the biomass up, and the CVs are too small; raise"
+        f" history.max_harvest_rate{other}"
+    ]
+
+
+def held_still(fit: BestFit) -> list[str]:
+    """The warning, if the normal approximation gives some parameter no variance."""
+    names = [name for name, row in zip(fit.space.names, fit.root, strict=True) if not row.any()]
+    if not names:
+        return []
+    return [
+        f'with method = "normal", every draw has the same {listed(names)}: a parameter on a bound'
+        ' gets no variance, so risk is understated; method = "posterior" gives it its own'
+    ]
 
 
 def weights_of(model: Model) -> Any:

@@ -15,7 +15,7 @@ from mse.management.age_structured_inputs import (
     stock_of,
 )
 from mse.management.data import Data
-from mse.management.modes import add_modes, no_modes, take_starts
+from mse.management.modes import add_modes, continued, no_modes, note_mode, take_starts
 from mse.management.newton import VALUE, X, Y
 from mse.study.frozen_keys import FrozenModel
 from mse.study.toml_files import validate
@@ -37,6 +37,7 @@ class AgeStructuredFit:
     previous_biomass: Array  # in the year before; for a mid-year catch, half way through it
     depletion: Array  # spawning biomass at the start of the TAC's year over K
     converged: Array
+    changed_mode: Array  # whether the estimate has left last year's optimum for another
     nll: Array  # up to a constant
     # These are (replicate, year), over the data's years.
     total_biomass: Array
@@ -75,7 +76,7 @@ def fit_age_structured(data: Data, frozen: dict[str, Any]) -> AgeStructuredFit:
     if memory["modes"] is None:
         memory["modes"] = first_modes(model, memory.get("recorded")).repeat(len(inputs), axis=0)
     modes = memory["modes"]
-    update_modes(model, stock, indices, inputs, modes)
+    led_to = update_modes(model, stock, indices, inputs, modes)
     best = modes[:, 0].copy()
     paths, predicted = kernels.trajectories(stock, indices, inputs, best)
     parts = np.split(predicted, indices.views.starts[1:-1], axis=1)
@@ -83,6 +84,8 @@ def fit_age_structured(data: Data, frozen: dict[str, Any]) -> AgeStructuredFit:
         name: (each, part) for (name, each), part in zip(columns.items(), parts, strict=True)
     }
     found = estimates(best, paths[:, :, -len(data.years) :], memory["msy"])
+    depletions = paths[kernels.SSB, :, -2:] / found["k"][:, None]
+    found["changed_mode"] = note_mode(data, memory, led_to, best, depletions)
     alone = data.catch.ndim == 1
     fit = AgeStructuredFit(
         **{name: each[0] if alone else each for name, each in found.items()}, _abundance=abundance
@@ -102,17 +105,23 @@ def first_modes(model: FrozenModel, recorded: Data | None) -> Array:
 
 def update_modes(
     model: FrozenModel, stock: kernels.Stock, indices: kernels.Indices, inputs: Array, modes: Array
-) -> None:
-    """Search from each replicate's modes, or from several steepnesses if it has none."""
+) -> Array:
+    """Search from each replicate's modes, or from several steepnesses if it has none.
+
+    Returns where each replicate's best mode led.
+    """
     log_k, reach = math.log(model.k), math.log(K_RANGE)
     replicates, starts = take_starts(modes)
+    warm = len(replicates)
     fresh = np.setdiff1d(np.arange(len(inputs)), replicates)
     cold = [(math.log(h - 0.2), log_k) for h in (model.steepness, *COLD_STEEPNESSES)]
     replicates = np.concatenate([replicates, fresh.repeat(len(cold))])
     starts = np.concatenate([starts, np.tile(cold, (len(fresh), 1))])
     bounds = (*(math.log(h - 0.2) for h in STEEPNESS_BOUNDS), log_k - reach, log_k + reach)
     problem = stock, indices, samples_of(model, stock), inputs
-    add_modes(modes, replicates, kernels.nearest_modes(*problem, replicates, starts, bounds))
+    answers = kernels.nearest_modes(*problem, replicates, starts, bounds)
+    add_modes(modes, replicates, answers)
+    return continued(len(modes), replicates[:warm], answers[:warm])
 
 
 def estimates(best: Array, paths: Array, table: dict[str, Array]) -> dict[str, Array]:

@@ -82,6 +82,8 @@ class Data:
     # Where an estimator may leave its answer, to start from it next year. It is a function so
     # that the store stays out of the procedure's sight; it takes a key and returns a dict.
     _memory: Callable[[Any], dict[str, Any]] = field(kw_only=True, default=lambda key: {})
+    # Takes, for each replicate, whether an estimator changed mode; and the place of the first.
+    _note_mode_changes: Callable[..., None] = field(kw_only=True, default=lambda *_: None)
 
     @property
     def catch(self) -> Array:
@@ -97,10 +99,11 @@ class Data:
         return f"<Data for the TAC of {self.year}; series: {', '.join(self.index) or 'none'}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_memory"}
+        hooks = ("_memory", "_note_mode_changes")
+        return {name: value for name, value in vars(self).items() if name not in hooks}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _memory=lambda key: {})
+        vars(self).update(state, _memory=lambda key: {}, _note_mode_changes=lambda *_: None)
 
     @staticmethod
     def from_tables(
@@ -217,4 +220,5 @@ def one_replicate(data: Data, replicate: int) -> Data:
         _catch_at_length=each(data._catch_at_length),
         _totals=each(data._totals),
         _memory=lambda key: data._memory((replicate, key)),
+        _note_mode_changes=lambda changed: data._note_mode_changes(changed, replicate),
     )

@@ -4,11 +4,14 @@ Modes are an array (replicate, rank, column), best first, and NaN where there ar
 first columns are the answer of a search in `newton`.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mse.arrays import Array
 from mse.execution.compiling import kernel
 from mse.execution.lanes import inlined
+from mse.management.data import Data
 from mse.management.newton import VALUE, X, Y
 
 KEPT = 3
@@ -16,10 +19,44 @@ KEPT = 3
 LARGEST_GAP = 8.0
 # Searches that end this close in both parameters and in the objective found the same mode.
 SAME = 0.01
+# An estimate this far in either parameter from where last year's led has changed mode.
+APART = 0.05
+# So has one that revises last year's depletion by this factor and by this much: its old mode has
+# gone, and the search has slid to another.
+REVISED_FACTOR, REVISED_DEPLETION = 1.5, 0.05
 
 
 def no_modes(replicates: int, columns: int) -> Array:
     return np.full((replicates, KEPT, columns), np.nan)
+
+
+def continued(count: int, replicates: Array, answers: Array) -> Array:
+    """Where each replicate's best mode led, given the answers of the searches from `take_starts`.
+
+    The result is (replicate, column), and NaN for a replicate that had no mode.
+    """
+    found = np.full((count, answers.shape[1]), np.nan)
+    first = np.flatnonzero(np.diff(replicates, prepend=-1))
+    found[replicates[first]] = answers[first]
+    return found
+
+
+def note_mode(
+    data: Data, memory: dict[str, Any], led_to: Array, best: Array, depletions: Array
+) -> Array:
+    """Tell the records which replicates' estimates have left last year's mode, and return that.
+
+    `depletions` is (replicate, 2): the estimates for last year and for this.
+    """
+    before, revised = memory.get("depletion", {}).get(data.year - 1, np.nan), depletions[:, 0]
+    memory["depletion"] = {data.year: depletions[:, 1]}
+    moved = (np.abs(best[:, X] - led_to[:, X]) > APART) | (
+        np.abs(best[:, Y] - led_to[:, Y]) > APART
+    )
+    low, high = np.minimum(before, revised), np.maximum(before, revised)
+    changed = moved | ((high > REVISED_FACTOR * low) & (high > low + REVISED_DEPLETION))
+    data._note_mode_changes(changed)
+    return changed
 
 
 @kernel

@@ -10,7 +10,7 @@ from mse.arrays import Array
 from mse.errors import InputError
 from mse.management.data import Data
 from mse.management.log_indices import Series, arrange, as_rows
-from mse.management.modes import no_modes
+from mse.management.modes import no_modes, note_mode
 from mse.management.newton import VALUE, X, Y
 from mse.management.production_kernels import (
     COLUMNS,
@@ -20,7 +20,7 @@ from mse.management.production_kernels import (
     R_BOUNDS,
     Problem,
 )
-from mse.management.production_search import is_rugged, update_modes
+from mse.management.production_search import follow_best_mode, is_rugged, update_modes
 
 
 class Options(NamedTuple):
@@ -29,6 +29,7 @@ class Options(NamedTuple):
     use_cvs: bool
     use_timing: bool
     recency: float
+    follow_mode: bool = False
 
     @property
     def msy_depletion(self) -> float:
@@ -50,6 +51,7 @@ class ProductionFit:
     previous_biomass: Array  # at the start of the year before
     msy_biomass: Array
     converged: Array  # false on a bound too
+    changed_mode: Array  # whether the estimate has left last year's optimum for another
     nll: Array  # without the terms that the data alone fix: those in 2 pi and in the CVs
     _catch: Array = field(repr=False)
     _options: Options = field(repr=False)
@@ -84,6 +86,7 @@ def fit_schaefer(
     use_cvs: bool = False,
     use_timing: bool = False,
     recency: float = 0.0,
+    follow_mode: bool = False,
 ) -> ProductionFit:
     """Fit B' = B + r B (1 - B / K) - C to the indices, by maximum likelihood.
 
@@ -98,8 +101,10 @@ def fit_schaefer(
             are missing. Two observations are then enough.
         use_timing: Compare a series at time t of the year with (1 - t) B + t B', rather than B.
         recency: Weight an observation by exp(-recency * its years before `data.year`).
+        follow_mode: Stay with the optimum that last year's leads to, even when another is better.
+            The first is the best of the recorded history. Real advice replays the same years.
     """
-    return _fit(data, Options(False, initial_depletion, use_cvs, use_timing, recency))
+    return _fit(data, Options(False, initial_depletion, use_cvs, use_timing, recency, follow_mode))
 
 
 def fit_fox(
@@ -109,9 +114,10 @@ def fit_fox(
     use_cvs: bool = False,
     use_timing: bool = False,
     recency: float = 0.0,
+    follow_mode: bool = False,
 ) -> ProductionFit:
     """Fit B' = B + r B ln(K / B) - C to the indices. All else is as in `fit_schaefer`."""
-    return _fit(data, Options(True, initial_depletion, use_cvs, use_timing, recency))
+    return _fit(data, Options(True, initial_depletion, use_cvs, use_timing, recency, follow_mode))
 
 
 def _fit(data: Data, options: Options) -> ProductionFit:
@@ -124,8 +130,13 @@ def _fit(data: Data, options: Options) -> ProductionFit:
         first = _first_modes(memory.get("recorded"), options)
         memory["modes"] = first.repeat(len(problem.catch), axis=0)
         memory["rugged"] = is_rugged(first[0])
-    update_modes(problem, series, memory["modes"], memory["rugged"])
-    fit = _estimates(memory["modes"][:, 0], data, options)
+    if options.follow_mode:
+        led_to = follow_best_mode(problem, series, memory["modes"])
+    else:
+        led_to = update_modes(problem, series, memory["modes"], memory["rugged"])
+    best = memory["modes"][:, 0]
+    changed = note_mode(data, memory, led_to, best, best[:, [PREVIOUS_DEPLETION, DEPLETION]])
+    fit = _estimates(best, changed, data, options)
     memory["latest"] = data, fit  # for `mse advise` to draw
     return fit
 
@@ -145,7 +156,7 @@ def _problem(data: Data, options: Options) -> tuple[Problem, Series]:
     return Problem(options.fox, options.msy_over_rk, initial_depletion, catch, layout), series
 
 
-def _estimates(best: Array, data: Data, options: Options) -> ProductionFit:
+def _estimates(best: Array, changed: Array, data: Data, options: Options) -> ProductionFit:
     # NumPy may round differently when it strides, and a batch of one never does.
     r, msy = np.exp(best[:, X].copy()).clip(*R_BOUNDS), np.exp(best[:, Y].copy())
     k = msy / (r * options.msy_over_rk)
@@ -157,6 +168,7 @@ def _estimates(best: Array, data: Data, options: Options) -> ProductionFit:
         "previous_biomass": k * best[:, PREVIOUS_DEPLETION],
         "msy_biomass": k * options.msy_depletion,
         "converged": best[:, CONVERGED] == 1,
+        "changed_mode": changed,
         "nll": best[:, VALUE].copy(),
     }
     if data.catch.ndim == 1:

@@ -8,8 +8,9 @@ import numpy as np
 from mse.arrays import Array
 from mse.execution.compiling import kernel
 from mse.execution.lanes import inlined
+from mse.management.data import read_only
 from mse.management.log_indices import Series
-from mse.management.modes import add_modes, take_starts
+from mse.management.modes import add_modes, continued, take_starts
 from mse.management.newton import CURVATURE, TRIALS, X
 from mse.management.production_kernels import CONVERGED, DEPLETION, R_BOUNDS, Problem, nearest_modes
 
@@ -40,16 +41,35 @@ COLLAPSED = 0.02
 UNTOUCHED = 0.95
 
 
-def update_modes(problem: Problem, series: Series, modes: Array, rugged: bool = False) -> None:
+def update_modes(problem: Problem, series: Series, modes: Array, rugged: bool = False) -> Array:
     """Move each replicate's modes to where these data put them, and look for others if in doubt.
 
-    A likelihood that is known to be `rugged`, with several modes, is always in doubt.
+    A likelihood that is known to be `rugged`, with several modes, is always in doubt. Returns where
+    each replicate's best mode led.
     """
-    replicates, starts = take_starts(modes)
-    add_modes(modes, replicates, nearest_modes(problem, series, replicates, starts))
+    led_to = move_modes(problem, series, modes)
     rugged = rugged or len(problem.layout.edges) - 1 > FEW_SERIES
     replicates, starts = _probes(modes, problem.catch, problem.msy_over_rk, rugged)
     add_modes(modes, replicates, nearest_modes(problem, series, replicates, starts))
+    return led_to
+
+
+def follow_best_mode(problem: Problem, series: Series, modes: Array) -> Array:
+    """As `update_modes`, but only a replicate with no mode to follow looks for one."""
+    modes[:, 1:] = np.nan
+    led_to = move_modes(problem, series, modes)
+    lost = np.flatnonzero(np.isnan(modes[:, 0, X]))
+    catch = read_only(problem.catch[lost])
+    places, starts = _probes(modes[lost], catch, problem.msy_over_rk, True)
+    add_modes(modes, lost[places], nearest_modes(problem, series, lost[places], starts))
+    return led_to
+
+
+def move_modes(problem: Problem, series: Series, modes: Array) -> Array:
+    replicates, starts = take_starts(modes)
+    answers = nearest_modes(problem, series, replicates, starts)
+    add_modes(modes, replicates, answers)
+    return continued(len(modes), replicates, answers)
 
 
 def is_rugged(ranked: Array) -> bool:

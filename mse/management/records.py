@@ -55,6 +55,7 @@ class Records:
         self.books: dict[tuple[str, str], Array] = {}
         self.memory: dict[Any, dict[str, Any]] = {}
         self.real: Data | None = None
+        self.mode_changes: dict[int, Array] = {}  # by year, for each replicate
 
     def write(self, kind: str, name: str, year: int, values: Any) -> None:
         self.written.setdefault((kind, name), {})[year] = values
@@ -122,6 +123,10 @@ class Records:
         def memory(key: Any) -> dict[str, Any]:
             return self.memory.setdefault(key, {"recorded": self.real} if self.real else {})
 
+        def note_mode_changes(changed: Array, first: int = 0) -> None:
+            noted = self.mode_changes.setdefault(year, np.zeros(self.replicates, bool))
+            noted[first : first + len(changed)] |= changed
+
         return Data(
             year=year,
             years=read_only(np.arange(self.first, year + 1)),
@@ -138,6 +143,7 @@ class Records:
             _catch_at_length=arrays("catch_at_length"),
             _totals=arrays("total"),
             _memory=memory,
+            _note_mode_changes=note_mode_changes,
         )
 
 

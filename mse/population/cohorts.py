@@ -1,5 +1,6 @@
 """Numbers at age for a batch of replicates, and the order of events in their year."""
 
+import functools
 import math
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -10,7 +11,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.execution.compiling import kernel
 from mse.population import dynamics
-from mse.population.elementwise import exp
+from mse.population.elementwise import exp, maximum
 from mse.population.rates import Rates, View
 
 STEPS = (
@@ -20,6 +21,8 @@ STEPS = (
     "spread_effort",
     "baranov",
     "fish_pulse",
+    "catch_under_soft_cap",
+    "fish_under_soft_cap",
     "fish_continuously",
     "grow_older",
 )
@@ -48,6 +51,8 @@ class Cohorts:
         self.youngest = len(spawners)
         self.steps: Any = dynamics if numbers.dtype == object else COMPILED
         self.fishing = np.zeros_like(self.numbers)
+        # Each age's harvest over its effort times selectivity: below 1 only above a soft cap.
+        self.realised: Array | float = 1.0
         self.work = self.empty(3)
 
     def empty(self, *rows: int) -> Array:
@@ -89,8 +94,12 @@ class Cohorts:
         results = self.effort, self.fishing, (peak := self.empty()), self.catch, self.work
         gear = rates.killed, rates.reach, self.available, wanted
         if rates.continuous:
-            stock = self.numbers, rates.mortality, rates.landed
+            stock: tuple[Array, ...] = self.numbers, rates.mortality, rates.landed
             self.steps.fish_continuously(*stock, *gear, -math.log1p(-most), *results)
+        elif rates.soft_cap:
+            stock = self.numbers, rates.landed
+            self.steps.fish_under_soft_cap(*stock, *gear, rates.soft_cap, *self.soft_cap_results())
+            peak = self.peak_fishing()
         else:
             self.steps.fish_pulse(*gear, most, *results)
         self.spawn(peak)
@@ -104,7 +113,18 @@ class Cohorts:
         if rates.continuous:
             stock = self.numbers, rates.mortality, rates.landed
             self.steps.baranov(*stock, self.effort, self.fishing, self.catch, self.work)
+        elif rates.soft_cap:
+            gear = rates.landed, rates.killed, rates.soft_cap
+            self.steps.catch_under_soft_cap(self.numbers, *gear, *self.soft_cap_results())
+            peak = self.peak_fishing()
         self.spawn(peak)
+
+    def soft_cap_results(self) -> tuple[Array, ...]:
+        self.realised = np.empty_like(self.fishing)
+        return self.effort, self.fishing, self.realised, self.catch, np.empty_like(self.catch)
+
+    def peak_fishing(self) -> Array:
+        return functools.reduce(maximum, self.fishing.reshape(-1, self.fishing.shape[-1]))
 
     def exploitable(self) -> Array:
         """The biomass available to each fleet, (fleet, replicate)."""
@@ -143,7 +163,9 @@ class Cohorts:
 
     def fishing_met(self, view: View) -> Array:
         fleet = view.only_fleet
-        return self.fishing if fleet is None else self.effort[fleet] * self.rates.killed[fleet]
+        if fleet is None:
+            return self.fishing
+        return self.effort[fleet] * self.rates.killed[fleet] * self.realised
 
     def observe(self, view: View) -> Array:
         if view.after_catch == 0:
@@ -161,7 +183,7 @@ class Cohorts:
         if keys.fleet:
             landed = self.numbers * rates.kept(keys.fleet)
             if not rates.continuous:
-                return landed
+                return landed * self.realised
             z = rates.mortality + self.fishing + 1e-12
             return landed * (1 - exp(-z)) / z
         assert keys.index is not None

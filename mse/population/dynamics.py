@@ -4,6 +4,8 @@ Arrays are shaped (sex, age, replicate), or (fleet, ...) before that. Nothing he
 value, so the same functions compile to vector code and record a tape of symbols for the fit.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mse.arrays import Array
@@ -12,7 +14,9 @@ from mse.execution.compiling import jitable
 TINY = 1e-30
 BEVERTON_HOLT, RICKER, SEGMENTED = range(3)
 CURVES = {"beverton_holt": BEVERTON_HOLT, "ricker": RICKER, "segmented": SEGMENTED}
-BARANOV_ITERATIONS = 8
+BARANOV_ITERATIONS, SOFT_CAP_ITERATIONS = 8, 5
+# Under a soft cap, the most that a fleet's effort times its selectivity can be.
+MOST_PRESSURE = 10.0
 
 
 @jitable
@@ -117,6 +121,83 @@ def fish_pulse(
     for f in range(fleets):
         for r in range(replicates):
             catch[f, r] *= work[0, r]
+
+
+@jitable
+def softly_capped(pressure: Any, cap: float) -> tuple[Array, Array]:
+    """The share of an age that a pulse takes, and its slope, for effort times selectivity x.
+
+    It is x up to the cap c, and 1 − (1 − c)² / (x + 1 − 2c) above, which never reaches 1.
+    """
+    excess = np.maximum(pressure - cap, 0.0)
+    damping = (1 - cap) / (1 - cap + excess)
+    return pressure - excess * (1 - damping), damping * damping
+
+
+@jitable
+def catch_under_soft_cap(
+    numbers: Array,
+    landed: Array,
+    killed: Array,
+    cap: float,
+    effort: Array,
+    fishing: Array,
+    realised: Array,
+    catch: Array,
+    slope: Array,
+) -> None:
+    """Each fleet's catch for its effort, and the slope of that catch in its own effort.
+
+    `realised` is each age's harvest over what it would be with no cap.
+    """
+    fleets, sexes, ages, replicates = landed.shape
+    catch[:] = 0.0
+    slope[:] = 0.0
+    for s in range(sexes):
+        for a in range(ages):
+            for r in range(replicates):
+                pressure = TINY
+                for f in range(fleets):
+                    pressure = pressure + effort[f, r] * killed[f, s, a, r]
+                taken, gain = softly_capped(pressure, cap)
+                fishing[s, a, r] = taken
+                realised[s, a, r] = share = taken / pressure
+                for f in range(fleets):
+                    available = numbers[s, a, r] * landed[f, s, a, r]
+                    own = effort[f, r] * killed[f, s, a, r] / pressure if fleets > 1 else 1.0
+                    catch[f, r] += available * share
+                    slope[f, r] += available * (share + own * (gain - share))
+    for f in range(fleets):
+        for r in range(replicates):
+            catch[f, r] *= effort[f, r]
+
+
+@jitable
+def fish_under_soft_cap(
+    numbers: Array,
+    landed: Array,
+    killed: Array,
+    reach: Array,
+    available: Array,
+    wanted: Array,
+    cap: float,
+    effort: Array,
+    fishing: Array,
+    realised: Array,
+    catch: Array,
+    slope: Array,
+) -> None:
+    """Solves for each fleet's effort by Newton's steps, from the effort that no cap would need."""
+    fleets, replicates = wanted.shape
+    effort[:] = 0.0
+    catch[:] = 0.0
+    slope[:] = available
+    for _ in range(SOFT_CAP_ITERATIONS + 1):
+        for f in range(fleets):
+            for r in range(replicates):
+                step = (wanted[f, r] - catch[f, r]) / (slope[f, r] + TINY)
+                effort[f, r] = np.minimum(effort[f, r] + step, MOST_PRESSURE * reach[f, r])
+        catch_under_soft_cap(numbers, landed, killed, cap, effort, fishing, realised, catch, slope)
 
 
 @jitable

@@ -57,18 +57,20 @@ class Equilibrium:
     def at(self, harvest_rate: Array) -> State:
         rates, keys = self.rates, self.rates.keys
         shares = np.array([self.split.get(name, 0.0) for name in keys.fleets])[:, None]
-        peak = -np.log1p(-harvest_rate) if rates.continuous else harvest_rate
+        peak = rates.pressure_for(harvest_rate)
         effort = shares * np.ones_like(peak)
         # With several fleets, the efforts that give their shares depend on the age structure.
         for _ in range(1 if np.count_nonzero(shares) == 1 else 15):
             shape = np.einsum("fr,fsar->sar", effort, rates.killed)
             used = effort * (scale := peak / (shape.max(axis=(0, 1)) + TINY))
-            fishing = shape * scale
+            fishing = rates.fishing_under(pressure := shape * scale)
             escape = np.exp(-fishing) if rates.continuous else 1 - fishing
             numbers = exposed = per_recruit(rates.survival * escape, self.stock_recruit.sex_ratio)
             if rates.continuous:
                 z = rates.mortality + fishing
                 exposed = numbers * -np.expm1(-z) / z
+            elif rates.soft_cap:
+                exposed = numbers * (fishing + TINY) / (pressure + TINY)
             available = np.einsum("sar,fsar->fr", exposed, rates.landed)
             effort = shares / (available + TINY)
         taken = rates.spawners.after_catch * fishing

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mse.arrays import Array
+from mse.population.dynamics import softly_capped
 from mse.population.elementwise import exp, maximum
 from mse.study.model_keys import ModelFile
 
@@ -39,6 +40,8 @@ class Rates:
     ) -> None:
         self.keys, self.biology, self.shape, self.dtype = keys, biology, shape, dtype
         self.continuous = keys.history.catch_timing == "continuous"
+        soft = keys.history.harvest_cap == "each_age"
+        self.soft_cap = keys.history.max_harvest_rate if soft else None
         self.ages = np.arange(shape[1]) + youngest
         self.newborn = (self.ages == 0)[:, None]
         self.background = biology["mortality"]
@@ -74,6 +77,19 @@ class Rates:
     def weight(self) -> Array:
         """What a fish adds to total biomass at the start of the year: nothing, if not yet born."""
         return self.full(self.biology["weight"] * self.alive(0.0))
+
+    def pressure_for(self, harvest_rate: Array) -> Array:
+        """The effort times selectivity at which an age's harvest rate is this."""
+        if self.continuous:
+            return -np.log1p(-harvest_rate)
+        if self.soft_cap is None:
+            return harvest_rate
+        excess = np.maximum(harvest_rate - self.soft_cap, 0)
+        return harvest_rate + excess * ((1 - self.soft_cap) / (1 - harvest_rate) - 1)
+
+    def fishing_under(self, pressure: Array) -> Array:
+        """F, or the share that a pulse takes, for this effort times selectivity."""
+        return pressure if self.soft_cap is None else softly_capped(pressure, self.soft_cap)[0]
 
     def mean_f(self, fishing: Array) -> Array:
         """F averaged over the sexes and `history.fbar_ages`. `fishing` is (sex, age, replicate).

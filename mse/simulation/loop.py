@@ -42,7 +42,8 @@ def simulate(world: World, candidate: Candidate) -> dict[str, Array]:
         if candidate.sees_truth:  # Only now: with late spawning, recruits join after the catch.
             log.last_numbers = stock.numbers.copy()
         stock.end()
-    return log.results()
+    changes = sum(records.mode_changes.values(), np.zeros(world.count))
+    return log.results() | {"mode_change_years": changes}
 
 
 def check_fallback(candidate: Candidate, decision: Decision, last_tac: Array, year: int) -> None:

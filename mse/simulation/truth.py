@@ -112,8 +112,8 @@ class Truth:
         shares = self._world.fishery.shares[self._nearest_year()]
         f = np.maximum(np.abs(f), 1e-12) * np.ones(self._world.count)
         catch_rates = cohorts.exploitable()
-        # Under continuous fishing, each fleet's catch for its effort depends on the others'.
-        interact = rates.continuous and np.count_nonzero(shares) > 1
+        # Only in a plain pulse is a fleet's catch for its effort free of the other fleets'.
+        interact = (rates.continuous or rates.soft_cap) and np.count_nonzero(shares) > 1
         for _ in range(SHARING_ROUNDS if interact else 1):
             effort = shares / (catch_rates + TINY)
             pattern = functools.reduce(np.add, effort[:, None, None] * rates.killed)
@@ -123,19 +123,19 @@ class Truth:
         return cohorts
 
     def _peak_for(self, f: Array, pattern: Array, mean: bool) -> Array:
-        """The fishing at the most exposed age that gives F. `pattern` peaks at 1."""
+        """Effort times selectivity, at the most exposed age, that gives F. `pattern` peaks at 1."""
         rates = self._rates()
         if rates.continuous:
             peak = f / (rates.mean_f(pattern) + TINY) if mean else f
             return np.minimum(peak, -np.log1p(-HIGHEST_HARVEST_RATE))
         if not mean:
-            return np.minimum(-np.expm1(-f), HIGHEST_HARVEST_RATE)
+            return rates.pressure_for(np.minimum(-np.expm1(-f), HIGHEST_HARVEST_RATE))
         low, high = 0 * f, 0 * f + HIGHEST_HARVEST_RATE
         for _ in range(40):  # A pulse's F is not linear in its effort.
             middle = (low + high) / 2
-            over = rates.mean_f(pattern * middle) >= f
+            over = rates.mean_f(rates.fishing_under(pattern * rates.pressure_for(middle))) >= f
             low, high = np.where(over, low, middle), np.where(over, middle, high)
-        return high + 0 * f
+        return rates.pressure_for(high)
 
     def _nearest_year(self) -> int:
         """Of the projection: a forecast can start before it, or run on past its end."""

@@ -80,6 +80,9 @@ VARIABLES = {
     "unconverged_years": Variable(
         PAIR, "years", "Decisions for which the rule's fit did not converge or ended on a bound"
     ),
+    "mode_change_years": Variable(
+        PAIR, "years", "Years in which the rule's fit left last year's optimum for another"
+    ),
     "unviable_years": Variable(
         MODEL,
         "years",
@@ -93,7 +96,7 @@ VARIABLES = {
 }
 # For a stock that spawns at the start of the year each only repeats the other, and is not stored.
 AT_SPAWNING = {"ssb_at_spawning": "ssb", "ssb_at_spawning_history": "ssb_history"}
-COUNTS = ("shortfall_years", "failed_advice_years", "unconverged_years")
+COUNTS = ("shortfall_years", "failed_advice_years", "unconverged_years", "mode_change_years")
 LABELS = (
     "weight",
     "draws",

@@ -115,6 +115,8 @@ class ModelFile(Section):
     @model_validator(mode="after")
     def check(self) -> Self:
         self.one_of("biology", "assessment")
+        if self.history.harvest_cap == "each_age" and self.future.max_harvest_rate:
+            raise ValueError('future.max_harvest_rate: needs history.harvest_cap = "all_ages"')
         self.check_names()
         self.check_data()
         if self.biology:
@@ -221,7 +223,8 @@ class ModelFile(Section):
     def check_imported(self) -> None:
         """An imported past is fixed, so keys that would change it must not pass unnoticed."""
         allowed = {
-            "history": set(History.model_fields) - {"first_year", "initial_depletion"},
+            "history": set(History.model_fields)
+            - {"first_year", "initial_depletion", "harvest_cap"},
             "recruitment": IMPORTED_RECRUITMENT,
             "conditioning": {"draws", "seed"},
         }

@@ -49,7 +49,10 @@ class History(Section):
     `[assessment]` the default is continuous; with a pulse, its `fishing_mortality` is a proportion.
     """
     max_harvest_rate: Annotated[float, Field(gt=0, lt=1)] = 0.9
-    """The largest share of any age that fishing can take in a year."""
+    """The largest share of any age that fishing can take in a year; see `harvest_cap`."""
+    harvest_cap: Literal["all_ages", "each_age"] = "all_ages"
+    """What a pulse catch does when an age reaches `max_harvest_rate`: fishing stops, and the catch
+    falls short; or that age's harvest bends off towards 1, and the other ages make up the catch."""
     initial_depletion: Annotated[Parameter, Range(0, 2, above=True)] = 1.0
     """Biomass in the first year over K, with the unfished age structure."""
     fbar_ages: Annotated[list[Age], Field(min_length=2, max_length=2)] | None = None
@@ -59,6 +62,12 @@ class History(Section):
     """The TAC of the last year of catches, in tonnes."""
     tacs: str | None = None
     """A table of past TACs in tonnes, `year` and `tac`, for procedures to read."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        if self.harvest_cap == "each_age" and self.catch_timing == "continuous":
+            raise ValueError('harvest_cap: "each_age" is for a pulse, not for a continuous catch')
+        return self
 
 
 class Growth(Section):
@@ -140,8 +149,9 @@ class Recruitment(Section):
     """Other values for early years: `{ 1994 = 0.15 }` holds up to and including 1994."""
     residual_years: Years | None = None
     """The years whose residuals are estimated. In others, recruitment is on the curve."""
-    bias_correction: bool = True
-    """Whether years with a residual take -sigma^2/2, so that the curve is the mean."""
+    bias_correction: bool | Literal["all_years"] = True
+    """Whether years with a residual take -sigma^2/2, so that the curve is the mean; or every year
+    of the history after the first."""
     autocorrelation: Correlation = 0.0
     """Between the residuals of successive years."""
     capacity_shift: Shift | None = None

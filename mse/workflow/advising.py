@@ -141,6 +141,10 @@ def replay(
             f"the TACs of {', '.join(map(str, assumed))} are taken to have been the procedure's"
             " own; if they were not, give --tacs"
         )
+    if np.any(records.mode_changes.get(year, False)):
+        notes.append(
+            "the rule's fit has left last year's optimum for another, so its advice may jump"
+        )
     notes += [] if decision.fixed else fallbacks(decision, last, year)
     return decision, last
 

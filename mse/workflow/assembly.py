@@ -27,6 +27,9 @@ FALLBACKS = {
     "unconverged_years": (
         "the rule's fit ended on a bound or did not converge; its estimates were used"
     ),
+    "mode_change_years": (
+        "the rule's fit left last year's optimum for another, which can make its advice jump"
+    ),
 }
 MODEL_FALLBACKS = {
     "past_shortfall_years": (
