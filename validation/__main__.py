@@ -3,14 +3,26 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from validation import assessments, closed_loops, data_poor, refits
+from validation import (
+    monkfish,
+    namibian_hake_2001,
+    namibian_hake_2012,
+    orange_roughy_1998,
+    orange_roughy_2005,
+    south_african_hake,
+)
 
 PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
+STUDIES = {
+    "Monkfish": monkfish,
+    "Namibian hake, 2001": namibian_hake_2001,
+    "South African hake": south_african_hake,
+    "Namibian hake, 2012": namibian_hake_2012,
+    "Orange roughy, 2005": orange_roughy_2005,
+    "Orange roughy, 1998": orange_roughy_1998,
+}
 TABLES: dict[str, Any] = {
-    **assessments.TABLES,
-    **closed_loops.TABLES,
-    **data_poor.TABLES,
-    "refits": refits.table,
+    name: table for each in STUDIES.values() for name, table in each.TABLES.items()
 }
 
 

@@ -1,7 +1,5 @@
 """The fitted models against the published assessments."""
 
-from functools import partial
-
 import mse
 from mse.execution.runner import local_cores
 from mse.study.stock import load_stock
@@ -53,58 +51,3 @@ def fits(stock: str, column: str = "estimate", next_year: bool = False) -> Rows:
         ]
         rows.append([f"`{name}`", *cells])
     return rows
-
-
-def sampler() -> Rows:
-    table = mse.fit(STOCKS / "monkfish", workers=local_cores())
-    checks = table.pivot(index="operating_model", columns="quantity", values="estimate")
-    worst = (
-        f"{checks.r_hat.max():.4f}",
-        f"{checks.bulk_ess.min():,.0f}",
-        f"{checks.divergent_share.max():.2%}",
-    )
-    return [["largest R-hat", "least bulk ESS", "most divergent"], list(worst)]
-
-
-def aggregations() -> Rows:
-    rows: Rows = []
-    for name in ("johnies", "frankies", "rix", "hotspot"):
-        header, *own = fits(f"orange_roughy_{name}")
-        rows = [header, *rows[1:], *([f"{name.title()} {row[0]}", *row[1:]] for row in own)]
-    return rows
-
-
-def aic() -> Rows:
-    stock = "namibian_hake_2012"
-    table, cases = (
-        mse.fit(STOCKS / stock, method="best_fit", workers=local_cores()),
-        published(stock),
-    )
-    ours, records = (
-        table[table.quantity == "aic"].set_index("operating_model").estimate,
-        table.attrs["fits"],
-    )
-    return [["case", "AIC less the base's"]] + [
-        [
-            f"`{name}`",
-            (
-                f"{float(cases[name]['aic']['value']) - float(cases['base']['aic']['value']):+.1f}"
-                f" / {value - ours['base']:+.1f}"
-            ),
-        ]
-        for name, value in ours.items()
-        if name != "base" and records[name]["data"] == records["base"]["data"]
-    ]
-
-
-TABLES = {
-    "monkfish": partial(fits, "monkfish", "median"),
-    "sampler": sampler,
-    **{
-        name: partial(fits, name)
-        for name in ("namibian_hake_2001", "west_coast_hake", "south_coast_capensis", "paradoxus")
-    },
-    "namibian_hake_2012": partial(fits, "namibian_hake_2012", next_year=True),
-    "aic": aic,
-    "aggregations": aggregations,
-}

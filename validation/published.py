@@ -2,6 +2,8 @@
 
 import csv
 from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -38,3 +40,16 @@ def beside(theirs: Any, ours: float, relative: bool = True) -> str:
 def run(scenario: str, changes: dict[str, Any] | None = None, **options: Any) -> Any:
     study = mse.load_study(ROOT / "scenarios" / f"{scenario}.toml").changed(changes)
     return mse.run(study, workers=local_cores(), **options)
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """One of a study's own conclusions, in our words, beside our figure for it."""
+
+    claim: str
+    ours: str
+    checks: Sequence[bool]  # the parts of the claim, each true if our figures bear it out
+
+    @property
+    def verdict(self) -> str:
+        return "reproduced" if all(self.checks) else "partly" if any(self.checks) else "**not**"
