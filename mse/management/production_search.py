@@ -20,6 +20,7 @@ BELOW, ABOVE, FAR_ABOVE = -0.6, 0.4, 1.5
 PROBE_SETS: list[list[tuple[float, float]]] = [
     [],
     [(R_BOUNDS[0], ABOVE)],
+    [*product([R_BOUNDS[0]], [BELOW, ABOVE, FAR_ABOVE])],
     [(0.2, 0.0)],
     [
         *product([R_BOUNDS[0], 0.1, 0.25, 0.55, 1.2], [ABOVE]),
@@ -27,12 +28,13 @@ PROBE_SETS: list[list[tuple[float, float]]] = [
     ],
     [*product(np.geomspace(*R_BOUNDS, 24), [BELOW, ABOVE, FAR_ABOVE])],
 ]
-NOWHERE, UNPRODUCTIVE, TYPICAL, ACROSS, EVERYWHERE = range(len(PROBE_SETS))
+NOWHERE, UNPRODUCTIVE, ALONG_BOUND, TYPICAL, ACROSS, EVERYWHERE = range(len(PROBE_SETS))
 PROBES = np.array([probe for probes in PROBE_SETS for probe in probes])
 EDGES = np.cumsum([0, *map(len, PROBE_SETS)])
 
 # Last year's modes nearly always lead to this year's best. These are the signs that they may not.
 FLAT = 1.0  # a curvature in ln r so slight that the ridge may dip again where nothing grows
+LEVEL = 0.2  # one so much slighter that a search from the bound can slide past such a dip
 FAST = 0.9  # an r at which the model begins to overshoot, and can fit the noise in several ways
 MANY_TRIALS = 12  # a search that had far to go
 FEW_SERIES = 2  # with more, new modes appear unannounced, each siding with some of the series
@@ -87,6 +89,8 @@ def _where_to_look(best: Array, rugged: bool) -> int:
         return ACROSS
     if lowest or best[X] > math.log(FAST):
         return TYPICAL
+    if best[CURVATURE] < LEVEL:
+        return ALONG_BOUND
     return UNPRODUCTIVE if best[CURVATURE] < FLAT else NOWHERE
 
 

@@ -189,3 +189,30 @@ def test_each_year_has_its_own_aggregating_proportion_and_q_its_penalty(write_st
     assert nll["index_survey"][0] == pytest.approx(precision @ (errors - log_q) ** 2 / 2)
     assert nll["aggregating"][0] == pytest.approx(-stats.beta.logpdf(shares, 3, 2).sum())
     assert nll["priors"][0] == pytest.approx((np.exp(log_q) - 1) ** 2 / (2 * 0.2**2))
+
+
+@pytest.mark.parametrize(("highest", "said"), [(0.06, True), (1, False)])
+def test_normal_draws_name_a_parameter_that_gets_no_variance(write_stock, highest, said):
+    keys = f"biology.natural_mortality = {{ uniform = [0.05, {highest}] }}\n"
+    table, record = rows(write_stock(keys + FITTED), method="normal")
+    assert any(f"every draw has the same {M}" in each for each in record["warnings"]) == said
+    assert (table.loc["m", "upper"] == table.loc["m", "lower"]) == said
+
+
+def test_the_correction_in_all_years_lowers_each_years_recruits(write_stock):
+    class Corrected(Plain):
+        def deviation(self, year):
+            return np.exp(-(0.3**2) / 2)
+
+    folder = write_stock(
+        'recruitment = { unfished_biomass = 11000, bias_correction = "all_years" }'
+    )
+    expected = Corrected(folder).run().trajectories([2009])["ssb"]
+    assert rows(folder)[0].loc["ssb", "estimate"] == pytest.approx(expected[0], rel=1e-9)
+
+
+def test_the_fitted_spread_of_recruitment_is_that_of_its_residuals(write_stock):
+    table = rows(write_stock(FITTED + "recruitment.residual_years = [1998, 2006]"))[0]
+    residuals = table.estimate[table.index.str.startswith("recruitment.residual.")]
+    assert len(residuals) == 9
+    assert table.estimate["sigma_r_fitted"] == pytest.approx(np.sqrt((residuals**2).mean()))

@@ -106,14 +106,13 @@ def closed_loop(stock, times_msy, replicates):
     return frozen, found, seen, fits
 
 
-@pytest.mark.parametrize(
-    ("stock", "times_msy"),
-    [("namibian_hake_2001", 0.6), ("west_coast_hake", 0.6), ("west_coast_hake", 3)],
-)
+@pytest.mark.parametrize("times_msy", [0.6, 3])
+@pytest.mark.parametrize("stock", SCENARIOS)
 def test_refits_reach_the_global_optimum(stock, times_msy):
     frozen, found, seen, fits = closed_loop(stock, times_msy, 2)
-    assert times_msy < 1 or found.depletion[:, -1].max() < 0.05
-    for replicate in range(1 if times_msy > 1 else 2):
+    # Three times MSY drives the harvest onto its cap, where the likelihood is hardest to search.
+    assert (found.shortfall_years > 0).all() == (times_msy > 1)
+    for replicate in range(2):
         data, fit = one_replicate(seen[max(seen)], replicate), fits[max(seen)]
         ours, best = (fit.k[replicate], fit.steepness[replicate]), plain.plain_fit(frozen, data)
         assert plain.plain_nll(frozen, data, *ours) < plain.plain_nll(frozen, data, *best) + 1e-3

@@ -151,7 +151,7 @@ def test_warm_fits_in_a_closed_loop_match_cold_and_global_ones(model, productivi
         if year % 3 == 0:
             best = plain_fit(model, one_replicate(data, year))
             assert advice(cold)[year] == pytest.approx(advice(best), rel=0.01, abs=0.1)
-    assert np.mean(agreed) >= 0.99
+    assert all(agreed)
 
 
 @each_model
