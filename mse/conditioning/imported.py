@@ -17,6 +17,7 @@ from mse.errors import InputError, percent
 from mse.population import dynamics
 from mse.population.cohorts import StockRecruit
 from mse.population.equilibrium import per_recruit
+from mse.population.indicators import INDICATORS
 from mse.study.model import Model, during
 
 # An assessment's error is greatest today, and fades over this many years back.
@@ -174,7 +175,7 @@ def with_state_error(model: Model, draws: Draws) -> Draws:
             return np.minimum(values / by, 1)
         if name == "fbar":
             return values / by
-        return values if name == "ssb_unfished" else values * by
+        return values if name in ("ssb_unfished", *INDICATORS) else values * by
 
     today = (
         "ssb",

@@ -12,9 +12,11 @@ from mse.conditioning.reconstruction import Past, handover_year
 from mse.errors import InputError, percent
 from mse.population import dynamics
 from mse.population.equilibrium import Equilibrium
+from mse.population.indicators import INDICATORS
 from mse.study.model import Model, during
 
-# A model has `ssb_at_spawning` only if it spawns within the year, and `fbar` given its ages.
+# A model has `ssb_at_spawning` only if it spawns within the year, and `fbar` and the indicators
+# only if it asks for them.
 HISTORY = (
     "ssb",
     "ssb_at_spawning",
@@ -23,6 +25,7 @@ HISTORY = (
     "recruitment",
     "harvest_rate",
     "fbar",
+    *INDICATORS,
 )
 
 
@@ -184,7 +187,7 @@ def pictures(model: Model, past: Past, comparison: Comparison) -> dict[str, Any]
     found: dict[str, Any] = {
         name: past.series(name)[:, 0]
         for name in (*HISTORY, "spawners", "residual")
-        if name in past.stock
+        if name in past.stock and name not in INDICATORS
     }
     found["biomass"] = found.pop("total_biomass")  # Stored fits have it under this name.
     found["years"], found["ages"] = np.array(years), model.ages

@@ -65,8 +65,8 @@ class Outcome:
                 *(key for key, each in arrays.items() if each.ndim == 2 and "_history" not in key),
             ]
             hint = suggestion(name, dict.fromkeys(known))
-            if name in ("fbar", "fbar_msy"):
-                hint = "it needs history.fbar_ages in the model"
+            if name in ON_REQUEST:
+                hint = f"it needs history.{ON_REQUEST[name]} in the model"
             raise AttributeError(f"no yearly variable '{name}'; {hint}")
         return arrays[name]
 
@@ -87,3 +87,10 @@ class Outcome:
 
 
 DEPLETIONS = {"depletion": "ssb_unfished", "depletion_original": "ssb_unfished_original"}
+# The variables that a model has only with one of its keys.
+ON_REQUEST = {
+    "fbar": "fbar_ages",
+    "fbar_msy": "fbar_ages",
+    "old_fish_share": "old_fish_age",
+    "catch_mean_length": "catch_mean_length",
+}

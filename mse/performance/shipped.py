@@ -9,7 +9,7 @@ from mse.arrays import Array
 from mse.performance.outcome import Outcome
 from mse.performance.statistic import statistic
 from mse.simulation.variables import SPAWNING
-from mse.study.toml_files import Fraction, NonNegative, Years
+from mse.study.toml_files import Fraction, NonNegative, Year, Years
 
 Base = Literal["k", "ssb_msy", "tonnes"]
 BASE_WORDS = {
@@ -132,6 +132,28 @@ def lowest_ssb(outcome: Outcome) -> Array:
 def ssb_change(outcome: Outcome) -> Array:
     """Spawning biomass at the start of {last} over that of the year before {first}."""
     return ratio(outcome.ssb[:, -1], outcome.before("ssb")[:, 0])
+
+
+@statistic(label="Relative total biomass")
+def relative_total_biomass(outcome: Outcome, reference_year: Year) -> Array:
+    """The biomass of all ages at the start of {last} over that at the start of {reference_year}."""
+    reference = outcome.over("total_biomass", reference_year, reference_year)
+    return ratio(outcome.total_biomass[:, -1], reference[:, 0])
+
+
+@statistic(label="Share of old fish")
+def mean_old_fish_share(outcome: Outcome) -> Array:
+    """The share of total biomass that is of the model's old_fish_age or older, averaged over
+    {first} to {last}."""
+    return outcome.old_fish_share.mean(axis=1)
+
+
+@statistic(label="Mean length landed")
+def mean_length_landed(outcome: Outcome) -> Array:
+    """The mean length of the fish landed, in the unit of the model's lengths, averaged over the
+    years from {first} to {last} that have landings."""
+    lengths = outcome.catch_mean_length
+    return np.nansum(lengths, axis=1) / np.isfinite(lengths).sum(axis=1)
 
 
 @statistic(label="Final biomass over B_MSY")

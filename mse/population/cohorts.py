@@ -12,6 +12,7 @@ from mse.arrays import Array
 from mse.execution.compiling import kernel
 from mse.population import dynamics
 from mse.population.elementwise import exp, maximum
+from mse.population.indicators import catch_mean_length, old_fish_share
 from mse.population.rates import Rates, View
 
 STEPS = (
@@ -152,8 +153,13 @@ class Cohorts:
         }
         if self.rates.keys.spawning_time > 0:
             found["ssb_at_spawning"] = self.spawners[-1]
-        if self.rates.keys.history.fbar_ages:
+        asked = self.rates.keys.history
+        if asked.fbar_ages:
             found["fbar"] = self.rates.mean_f(self.fishing)
+        if asked.old_fish_age is not None:
+            found["old_fish_share"] = old_fish_share(self, asked.old_fish_age)
+        if asked.catch_mean_length:
+            found["catch_mean_length"] = catch_mean_length(self)
         return found
 
     def end(self) -> None:
@@ -177,15 +183,19 @@ class Cohorts:
         )
         return out
 
+    def landed_per_effort(self, fleet: str) -> Array:
+        """The numbers, (sex, age, replicate), that a fleet lands for each unit of its effort."""
+        landed = self.numbers * self.rates.kept(fleet)
+        if not self.rates.continuous:
+            return landed * self.realised
+        z = self.rates.mortality + self.fishing + 1e-12
+        return landed * (1 - exp(-z)) / z
+
     def sample(self, name: str) -> Array:
         """The numbers, (sex, age, replicate), that a composition is drawn from, up to a factor."""
         rates, keys = self.rates, self.rates.keys.compositions[name]
         if keys.fleet:
-            landed = self.numbers * rates.kept(keys.fleet)
-            if not rates.continuous:
-                return landed * self.realised
-            z = rates.mortality + self.fishing + 1e-12
-            return landed * (1 - exp(-z)) / z
+            return self.landed_per_effort(keys.fleet)
         assert keys.index is not None
         view, seen = rates.view(keys.index), self.numbers * rates.seen(keys.index)
         if rates.keys.indices[keys.index].measures == "spawning":

@@ -55,7 +55,7 @@ def trajectories(
     """History and projection, with envelopes, worms and reference points.
 
     `variable` is ssb, ssb_at_spawning, total_biomass, depletion, exploitable, catch, tac,
-    harvest_rate, fbar or recruitment.
+    harvest_rate, fbar, recruitment, old_fish_share or catch_mean_length.
     """
     view = RunView(Performance(results), model, procedures)
     return draw(future_charts.trajectories(view, variable))

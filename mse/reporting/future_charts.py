@@ -36,6 +36,8 @@ TRAJECTORIES = {
     "ssb": "Spawning biomass",
     "ssb_at_spawning": "Spawning biomass at the time of spawning",
     "total_biomass": "Total biomass",
+    "old_fish_share": "Old fish's share of biomass",
+    "catch_mean_length": "Mean length landed",
     "fbar": "Mean F",
     "catch": "Catch",
     "harvest_rate": "Harvest rate",
@@ -56,11 +58,15 @@ READINGS = {
     " is as smooth as the median: the thin lines are single futures, the same ones in every panel.",
     "ssb_at_spawning": "The fish that are left to spawn, after the year's deaths up to then. Limits"
     " in tonnes are set against this, as in an assessment.",
+    "old_fish_share": "It falls under heavy fishing, and also when a strong year class is young.",
+    "catch_mean_length": "It follows the stock's ages and the fleets' selectivity. A year with no"
+    " landings has none.",
     "catch": "Grey is the recorded catch. The thin lines show the ups and downs that industry would"
     " live through; the median hides them.",
     "harvest_rate": "The share of the most exposed age that is caught each year. Above the dashed"
     " line is overfishing. A band that leaves the top holds futures in which the stock collapses.",
 }
+INDICATORS = ("old_fish_share", "catch_mean_length")
 RISKS = ("risk", "mean_risk", "worst_year_risk")
 # Whether the biomass, and the harvest rate, is above its MSY level.
 QUADRANTS = {
@@ -95,7 +101,7 @@ def trajectories(view: RunView, variable: str = "ssb") -> Chart:
     years = np.r_[view.history_years[-1], view.years]
     before, after = envelope(view, view.history_years, past, GREY), reference_lines(view, variable)
     units = view.units(variable)
-    y = from_zero(name if units == "1" else f"{name} ({units})")
+    y = from_zero(name if units == "1" or variable in INDICATORS else f"{name} ({units})")
     y = Axis(f"{name} (share a year)", 0.0) if variable == "harvest_rate" else y
     panels = []
     for procedure in view.procedures:

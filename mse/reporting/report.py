@@ -126,7 +126,12 @@ def detail_charts(view: RunView) -> Iterator[tuple[str, str, Chart]]:
     """Each with its section and the name of its file."""
     at_spawning = ["ssb_at_spawning"] if future_charts.spawns_later(view) else []
     mean_f = ["fbar"] if "fbar" in view.results and np.isfinite(view.read("fbar_msy")).any() else []
-    for variable in ("ssb", *at_spawning, "catch", "harvest_rate", *mean_f):
+    asked = [
+        name
+        for name in future_charts.INDICATORS
+        if name in view.results and np.isfinite(view.read(f"{name}_history")).any()
+    ]
+    for variable in ("ssb", *at_spawning, "catch", "harvest_rate", *mean_f, *asked):
         yield FUTURES, f"trajectories_{variable}", future_charts.trajectories(view, variable)
     yield OUTCOMES, "intervals", choice_charts.intervals(view)
     yield STATUS, "kobe", future_charts.kobe(view)

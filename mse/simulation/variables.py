@@ -41,6 +41,13 @@ VARIABLES = {
         "1", "The share of the most exposed age that fishing kills; 1 - exp(-F) if continuous"
     ),
     "fbar": yearly("1/year", "Mean F over history.fbar_ages; only where those are given"),
+    "old_fish_share": yearly(
+        "1", "The share of total biomass aged history.old_fish_age or more; only if that is given"
+    ),
+    "catch_mean_length": yearly(
+        "as the model's lengths",
+        "Mean length of the fish landed, NaN if none; only with history.catch_mean_length",
+    ),
     "recruitment": yearly("fish", "Recruits"),
     "index": Variable((*PAIR, "series", "year"), "as each series", "Generated observations"),
     "ssb_unfished": shared(SPAWNING, "Unfished spawning biomass, under that year's biology"),
@@ -64,6 +71,14 @@ VARIABLES = {
     "exploitable_history": shared("t", "Past exploitable biomass", "history_year"),
     "harvest_rate_history": shared("1", "Past harvest rate", "history_year"),
     "fbar_history": shared("1/year", "Past mean F; only with history.fbar_ages", "history_year"),
+    "old_fish_share_history": shared(
+        "1", "Past share of old fish; only with history.old_fish_age", "history_year"
+    ),
+    "catch_mean_length_history": shared(
+        "as the model's lengths",
+        "Past mean length landed; only with history.catch_mean_length",
+        "history_year",
+    ),
     "recruitment_history": shared("fish", "Past recruits", "history_year"),
     "index_history": Variable(
         (*MODEL, "series", "history_year"),

@@ -31,7 +31,8 @@ Check = Callable[["Model"], Iterator[str]]
 
 def check_model(model: "Model") -> None:
     run(model, [shared_parameters])  # The others need every name to have a value.
-    run(model, [drawn_values, years, late_changes, ages, biology, fleets, indices, compositions])
+    of_stock: list[Check] = [drawn_values, years, late_changes, ages, indicators, biology]
+    run(model, [*of_stock, fleets, indices, compositions])
 
 
 def check_data(model: "Model") -> None:
@@ -196,6 +197,20 @@ def ages(model: "Model") -> Iterator[str]:
             yield f"{key}: {len(value)} values for {len(model.ages)} ages"
         if isinstance(value, AgeForm) and extremes_at_age(model, value).min() < 0:
             yield f"{key}: alpha + beta_over_age / (age + 1) can be negative; narrow their ranges"
+
+
+def indicators(model: "Model") -> Iterator[str]:
+    history, life, ages = model.keys.history, model.keys.biology, model.ages
+    if history.old_fish_age is not None and not ages[0] < history.old_fish_age <= ages[-1]:
+        yield (
+            f"history.old_fish_age: expected an age from {ages[0] + 1} to the plus group,"
+            f" {ages[-1]}; found {history.old_fish_age}"
+        )
+    if history.catch_mean_length:
+        if life and not life.growth and life.length is None:
+            yield "history.catch_mean_length: needs biology.growth or biology.length"
+        if model.assessment and "length" not in model.assessment.stock:
+            yield "history.catch_mean_length: needs a column 'length' in the assessment's table"
 
 
 def biology(model: "Model") -> Iterator[str]:

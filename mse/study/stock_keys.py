@@ -58,6 +58,12 @@ class History(Section):
     fbar_ages: Annotated[list[Age], Field(min_length=2, max_length=2)] | None = None
     """The first and last age of mean F. With them the results have `fbar`, and a target F is a
     mean F; without, it is the F of the most exposed age."""
+    old_fish_age: Age | None = None
+    """With it the results have `old_fish_share`: the share of total biomass that is of this age or
+    older."""
+    catch_mean_length: bool = False
+    """Whether the results have `catch_mean_length`, that of the fish landed. It needs lengths at
+    age."""
     last_tac: NonNegative | None = None
     """The TAC of the last year of catches, in tonnes."""
     tacs: str | None = None

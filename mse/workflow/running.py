@@ -123,8 +123,9 @@ def bytes_of_results(study: Study, statistics: int) -> list[tuple[range, int]]:
     """
     series, procedures = len(study.stock.model().indices), len(study.procedures)
     keys = [model.keys for model in study.models.values()]
-    optional = any(each.spawning_time for each in keys) + any(
-        each.history.fbar_ages for each in keys
+    optional = any(each.spawning_time for each in keys) + sum(
+        any(getattr(each.history, key) for each in keys)
+        for key in ("fbar_ages", "old_fish_age", "catch_mean_length")
     )
     future = len(study.years) * (procedures * (12 + series + optional) + 5)
     past = max(len(model.years) for model in study.models.values()) * (6 + series + optional)
