@@ -36,7 +36,10 @@ def simulate(world: World, candidate: Candidate) -> dict[str, Array]:
                 check_fallback(candidate, decision, tac, year)
             tac, cut_pending = fishery.in_force(decision.tac, tac, cut_pending)
         wanted = fishery.wanted(tac, year)
-        stock.fish(wanted, fishery.most)
+        if world.model.keys.future.catch_aggregated_only:
+            stock.fish(within_reach(world, wanted, log.truth(stock, year)), fishery.most)
+        else:
+            stock.fish(wanted, fishery.most)
         log.observed(records, year, observer.observe(stock, year, before_tac=False))
         log.record(records, year, decision, tac, wanted, stock)
         if candidate.sees_truth:  # Only now: with late spawning, recruits join after the catch.
@@ -44,6 +47,16 @@ def simulate(world: World, candidate: Candidate) -> dict[str, Array]:
         stock.end()
     changes = sum(records.mode_changes.values(), np.zeros(world.count))
     return log.results() | {"mode_change_years": changes}
+
+
+def within_reach(world: World, wanted: Array, truth: Truth) -> Array:
+    """`wanted`, cut for all fleets alike to what the fish that aggregate this year can supply."""
+    fishery = world.fishery
+    reachable = truth.catch_at(fishery.most * world.observer.aggregating(truth.year))
+    landings = sum(wanted[fleet] for fleet in fishery.landing)
+    return wanted * np.divide(
+        reachable, landings, out=np.ones(world.count), where=landings > reachable
+    )
 
 
 def check_fallback(candidate: Candidate, decision: Decision, last_tac: Array, year: int) -> None:

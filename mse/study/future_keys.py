@@ -153,6 +153,9 @@ class Future(Section):
     """Each fleet's part of the TAC, in any units. By default, as in the last year with a catch."""
     max_harvest_rate: Annotated[float, Field(gt=0, lt=1)] | None = None
     """A ceiling on the harvest rate. By default, `history.max_harvest_rate`."""
+    catch_aggregated_only: bool = False
+    """Whether the fleets reach only the fish that aggregate. The ceiling on the harvest rate is
+    then multiplied by that year's `aggregating_proportion`, the same one that the surveys see."""
     implementation: Implementation = Field(default_factory=Implementation)
     """How landings differ from the TAC."""
     catch_lag: Annotated[int, Field(ge=1, le=10)] = 1

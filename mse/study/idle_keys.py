@@ -79,6 +79,9 @@ def unused_definitions(model: Model) -> Iterator[str]:
     for name in keys.selectivity:
         if name not in curves:
             yield no_effect(f"selectivity.{name}", "no fleet or survey uses it")
+    if keys.aggregating_proportion is not None and not keys.uses_aggregation:
+        reason = "no index is `aggregating`, and future.catch_aggregated_only is false"
+        yield no_effect("aggregating_proportion", reason)
     named = {value for key, value in walk(keys) if is_reference(key, value)}
     for name in keys.parameters:
         if name not in named:

@@ -32,7 +32,7 @@ Check = Callable[["Model"], Iterator[str]]
 def check_model(model: "Model") -> None:
     run(model, [shared_parameters])  # The others need every name to have a value.
     of_stock: list[Check] = [drawn_values, years, late_changes, ages, indicators, biology]
-    run(model, [*of_stock, fleets, indices, compositions])
+    run(model, [*of_stock, aggregation, fleets, indices, compositions])
 
 
 def check_data(model: "Model") -> None:
@@ -268,10 +268,21 @@ def index_keys(model: "Model", name: str) -> Iterator[str]:
             f"indices.{name}.catchability_penalty: cannot be held to a range; expected "
             "normal, lognormal or flat_topped with no bounds, or give this prior as catchability"
         )
-    if index.aggregating:
-        low, high = extremes(model, keys.aggregating_proportion)
-        if low < 0 or not 0 < high <= 1:
-            yield "aggregating_proportion: expected values above 0 and at most 1"
+
+
+def aggregation(model: "Model") -> Iterator[str]:
+    keys = model.keys
+    if not keys.uses_aggregation:
+        return
+    low, high = extremes(model, keys.aggregating_proportion)
+    if low < 0 or not 0 < high <= 1:
+        yield "aggregating_proportion: expected values above 0 and at most 1"
+    seen = any(index.aggregating for index in keys.indices.values())
+    if isinstance(keys.aggregating_proportion, str) and low < high and not seen:
+        yield (
+            "aggregating_proportion: a distribution from [parameters] is drawn only for an"
+            " `aggregating` index; with none, give the distribution here"
+        )
 
 
 def before_the_catch(model: "Model", series: str) -> bool:

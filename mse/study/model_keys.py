@@ -62,6 +62,11 @@ class ModelFile(Section):
         return self.assessment.spawning_unit if self.assessment else "t"
 
     @property
+    def uses_aggregation(self) -> bool:
+        seen = any(index.aggregating for index in self.indices.values())
+        return seen or self.future.catch_aggregated_only
+
+    @property
     def imported(self) -> Assessment:
         assert self.assessment is not None
         return self.assessment
@@ -117,6 +122,8 @@ class ModelFile(Section):
         self.one_of("biology", "assessment")
         if self.history.harvest_cap == "each_age" and self.future.max_harvest_rate:
             raise ValueError('future.max_harvest_rate: needs history.harvest_cap = "all_ages"')
+        if self.future.catch_aggregated_only and self.aggregating_proportion is None:
+            raise ValueError("aggregating_proportion: required by future.catch_aggregated_only")
         self.check_names()
         self.check_data()
         if self.biology:
