@@ -11,6 +11,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError, Problems, RunError, suggestion
 from mse.execution.cache import digest, source_digest
+from mse.performance.changes import MEAN_CHANGES, TOKEN, ruled_by_token
 from mse.performance.outcome import Outcome
 from mse.performance.shipped import BASE_WORDS, SHIPPED, STANDARD, UNWANTED
 from mse.performance.statistic import Traits
@@ -34,6 +35,12 @@ class Measure:
     traits: Traits
     definition: str
     fault: str = ""  # "mixes replicates" or "keeps state", if a trial found so
+
+    @property
+    def token_key(self) -> str:
+        """Empty unless this is a mean of relative changes. No statistic can have such a name."""
+        is_mean_change = isinstance(self.code, str) and self.code in MEAN_CHANGES
+        return f"token/{self.name}" if is_mean_change else ""
 
     def digest(self) -> str:
         code = (
@@ -75,11 +82,18 @@ class Measure:
 def measure_all(
     measures: list[Measure], arrays: Mapping[str, Array], years: range, last_tac: float | None
 ) -> dict[str, Array]:
+    """Each statistic by its name, and under `token_key` where a token catch rules its value."""
     windows = {tuple(each.years): Outcome(arrays, years, each.years, last_tac) for each in measures}
-    return {
-        each.name: each.compute(windows[tuple(each.years)], arrays["tac"].shape[-1])
-        for each in measures
-    }
+    found = {}
+    for each in measures:
+        outcome = windows[tuple(each.years)]
+        found[each.name] = values = each.compute(outcome, arrays["tac"].shape[-1])
+        if each.token_key:
+            # A step from a token level alone brings the mean to this, so most batches need no look.
+            suspect = values * len(outcome.years) >= TOKEN - 1
+            changes = MEAN_CHANGES[str(each.code)][1]
+            found[each.token_key] = ruled_by_token(changes(outcome)) if suspect.any() else suspect
+    return found
 
 
 def capacity_changes(model: Model) -> bool:

@@ -8,14 +8,15 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import suggestion
 from mse.management.data import read_only
-from mse.simulation.variables import AT_SPAWNING
+from mse.simulation.variables import AT_SPAWNING, DECIDED
 
 
 class Outcome:
     """What happened in a window of years, under one model and procedure.
 
     Each variable of the results is an attribute shaped (replicate, year) over `years`: `tac`,
-    `catch`, `ssb`, `depletion`, `harvest_rate`, `ssb_msy` and so on.
+    `catch`, `ssb`, `depletion`, `harvest_rate`, `ssb_msy` and so on. `decided` is false in a
+    year whose TAC was agreed beforehand or held since an earlier decision.
     """
 
     def __init__(
@@ -57,6 +58,8 @@ class Outcome:
         arrays = self._arrays
         if name in DEPLETIONS:
             return arrays["ssb"] / arrays[DEPLETIONS[name]]
+        if name == "decided":
+            return arrays.get(DECIDED, np.ones(arrays["tac"].shape, bool))
         name = self._stored_as(name)
         if name not in arrays or arrays[name].ndim != 2 or "_history" in name:
             known = [

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from mse.arrays import Array
+from mse.performance.changes import catch_changes, mean_change, tac_changes
 from mse.performance.outcome import Outcome
 from mse.performance.statistic import statistic
 from mse.simulation.variables import SPAWNING
@@ -57,11 +58,15 @@ def discounted_catch(outcome: Outcome, rate: Fraction = 0.03) -> Array:
 @statistic(label="Catch variation (AAV)", better="lower")
 def aav(outcome: Outcome) -> Array:
     """The average yearly change in catch from {first} to {last}, as a share of the year before's.
-    A year that follows no catch is left out."""
-    before = outcome.before("catch")
-    return ratio(
-        ratio(np.abs(outcome.catch - before), before).sum(axis=1), (before > 0).sum(axis=1)
-    )
+    No catch after no catch is no change; a year in which fishing reopens is left out."""
+    return mean_change(catch_changes(outcome))
+
+
+@statistic(label="TAC change at a decision", better="lower")
+def tac_change(outcome: Outcome) -> Array:
+    """The average change in the TAC, as a share of the one before, in the years from {first} to
+    {last} in which it is decided. A decision that reopens a closed fishery is left out."""
+    return mean_change(tac_changes(outcome))
 
 
 @statistic(label="Catch variation over mean catch", better="lower")

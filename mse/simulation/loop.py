@@ -11,6 +11,7 @@ from mse.management.records import Records
 from mse.population.cohorts import Cohorts
 from mse.simulation.observation import note
 from mse.simulation.truth import Truth
+from mse.simulation.variables import DECIDED
 from mse.simulation.world import World
 from mse.study.scenario import Candidate
 
@@ -126,6 +127,8 @@ class Log:
     def results(self) -> dict[str, Array]:
         advice = self.rows["unconstrained_tac"][self.decided]
         converged = self.rows.get("advice_converged")
+        if not all(self.decided):
+            self.rows[DECIDED] = np.repeat(np.array(self.decided)[:, None], self.world.count, 1)
         return self.rows | {
             "shortfall_years": self.shortfalls,
             "failed_advice_years": (~((advice >= 0) & (advice < np.inf))).sum(axis=0, dtype=float),

@@ -111,6 +111,8 @@ VARIABLES = {
 }
 # For a stock that spawns at the start of the year each only repeats the other, and is not stored.
 AT_SPAWNING = {"ssb_at_spawning": "ssb", "ssb_at_spawning_history": "ssb_history"}
+# For statistics, and not stored: whether a year's TAC was decided in it. Absent if all were.
+DECIDED = "tac/decided"
 COUNTS = ("shortfall_years", "failed_advice_years", "unconverged_years", "mode_change_years")
 LABELS = (
     "weight",

@@ -1,6 +1,7 @@
 """Gathers a study's blocks into results.nc."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
-from mse.errors import RunError, percent
+from mse.errors import RunError, listed, percent
 from mse.execution.blocks import Block
 from mse.execution.runner import Runner
+from mse.performance.changes import MEAN_CHANGES, TOKEN
 from mse.performance.measures import BY_YEAR, Measure, capacity_changes, measure_all
 from mse.performance.worst_year import worst_year
 from mse.simulation.results_file import ResultsWriter, as_json
-from mse.simulation.variables import AT_SPAWNING, COUNTS, PAIR, Variable
+from mse.simulation.variables import AT_SPAWNING, COUNTS, DECIDED, PAIR, Variable
 from mse.study.scenario_keys import Limits
 from mse.workflow.plan import SHARED, Plan
 from mse.workflow.results_header import spawns_at_start, start_file
@@ -50,6 +52,7 @@ class Assembly:
         self.past_shifts = any("ssb_unfished" in fit.draws.history for fit in plan.fits.values())
         self.values_seen: dict[str, set[float]] = defaultdict(set)  # a few of each statistic's
         self.fallbacks: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+        self.token_steps: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self.yearly_counts: dict[tuple[Measure | str, tuple[int, int]], Any] = defaultdict(int)
 
     def block(self, model: str, procedure: str, batch: range) -> Block:
@@ -99,7 +102,11 @@ class Assembly:
                     block["depletion_original"] = block["ssb"] / shared["ssb_unfished_original"]
             for name in COUNTS:
                 self.fallbacks[name, procedure][model] += int(block[name].sum())
+            block.pop(DECIDED, None)
             for measure in self.plan.measures:
+                if measure.token_key:
+                    ruled = int(block.pop(measure.token_key).sum())
+                    self.token_steps[measure.name, procedure][model] += ruled
                 if block[measure.name].ndim == 2:
                     self.add_yearly(measure, (row, column), batch, block.pop(measure.name))
                 else:
@@ -183,7 +190,25 @@ class Assembly:
             for name, values in self.values_seen.items()
             if values == {0, 1}
         ]
-        return found
+        return [*found, *self.token_warnings()]
+
+    def token_warnings(self) -> Iterator[str]:
+        """For each statistic that a step from a token catch rules in enough replicates to move the
+        end of its interval."""
+        keys = self.study.keys
+        for measure in filter(lambda each: each.token_key, self.plan.measures):
+            shares = {
+                procedure: max(self.token_steps[measure.name, procedure].values()) / keys.replicates
+                for procedure in self.study.procedures
+            }
+            ruled = {name: each for name, each in shares.items() if each > (1 - keys.interval) / 2}
+            if ruled:
+                yield (
+                    f"{listed(list(ruled))}: in up to {percent(max(ruled.values()))} of a model's"
+                    f" replicates, '{measure.name}' is mostly one step up from a token"
+                    f" {MEAN_CHANGES[str(measure.code)][0]}, 1/{TOKEN:g} or less of the next; start"
+                    " its `years` after that step, or use aav_over_mean_catch"
+                )
 
 
 def fallback(limits: Limits) -> str:

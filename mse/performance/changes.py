@@ -1,0 +1,41 @@
+"""Relative changes in catch or TAC, from one year or decision to the next."""
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.performance.outcome import Outcome
+
+TOKEN = 10.0  # A level is a token one if the next is at least this many times as large.
+
+
+def relative_changes(before: Array, after: Array) -> Array:
+    """|after − before| / before. It is 0 from none to none, and NaN from none to some."""
+    undefined = np.where((before == 0) & (after == 0), 0.0, np.nan)
+    return np.divide(np.abs(after - before), before, out=undefined, where=before > 0)
+
+
+def catch_changes(outcome: Outcome) -> Array:
+    """(replicate, year)"""
+    return relative_changes(outcome.before("catch"), outcome.catch)
+
+
+def tac_changes(outcome: Outcome) -> Array:
+    """(replicate, year), and NaN in a year whose TAC was settled beforehand."""
+    return np.where(outcome.decided, relative_changes(outcome.before("tac"), outcome.tac), np.nan)
+
+
+def mean_change(changes: Array) -> Array:
+    """The mean of the changes that are not NaN, or 0 if there is none."""
+    known = ~np.isnan(changes)
+    return np.where(known, changes, 0.0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+
+
+def ruled_by_token(changes: Array) -> Array:
+    """Whether one step up from a token level outweighs all of a replicate's other changes."""
+    known = np.where(np.isnan(changes), 0.0, changes)
+    largest = known.max(axis=1)
+    return (largest >= TOKEN - 1) & (2 * largest > known.sum(axis=1))
+
+
+# The shipped statistics that are a mean of such changes, with what it is that changes.
+MEAN_CHANGES = {"aav": ("catch", catch_changes), "tac_change": ("TAC", tac_changes)}
