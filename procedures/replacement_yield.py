@@ -20,6 +20,8 @@ def replacement_yield(
     A year's replacement yield is the catch that would have left total biomass at the start of the
     next year as it was at the start of this one. The mean is over the `years` before the TAC's.
     Biomass is reported relative to `reference_year`, by default the first.
+
+    The paper does not define replacement yield. This definition gives 23% more than its Table 2.
     """
     fit = mse.fit_age_structured(data, frozen)
     mean = fit.replacement_yield[:, -years - 1 : -1].mean(axis=1)
