@@ -11,6 +11,7 @@ from validation import (
     orange_roughy_2005,
     south_african_hake,
 )
+from validation.published import Rows
 
 PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
 STUDIES = {
@@ -24,6 +25,15 @@ STUDIES = {
 TABLES: dict[str, Any] = {
     name: table for each in STUDIES.values() for name, table in each.TABLES.items()
 }
+
+
+def conclusions() -> Rows:
+    found = ((study, one) for study, module in STUDIES.items() for one in module.conclusions())
+    rows = [[study, each.claim, each.ours, each.verdict] for study, each in found]
+    return [["study", "its conclusion", "our figure", "verdict"], *rows]
+
+
+TABLES["conclusions"] = conclusions
 
 
 def main(names: list[str]) -> None:

@@ -166,6 +166,18 @@ def outcomes() -> Rows:
     return rows
 
 
+def rivals() -> Rows:
+    rows = [["rule", "mean catch (t)", "AAV", "B 2021/B 2001", "bad", "with a change of mode"]]
+    for name in ("baseline", *RIVALS):
+        ours = trials().sel(operating_model="base", procedure=name)
+        medians = [
+            number(float(ours[each].median())) for each in ("mean_catch", "aav", "ssb_change")
+        ]
+        shares = bad_share(ours), float((ours.mode_change_years > 0).mean())
+        rows.append([f"`{name}`", *medians, *(f"{each:.0%}" for each in shares)])
+    return rows
+
+
 def status(results: Any) -> float:
     """The median of spawning biomass in 2001 over its MSY level."""
     return float((results.ssb_history[..., -1] / results.ssb_msy[..., 0]).median())
@@ -239,7 +251,7 @@ def robustness() -> list[Conclusion]:
         ),
         Conclusion(
             "Errors of implementation do little harm",
-            "final depletion changes by {:+.0%} and {:+.0%}".format(*changes),
+            "final depletion changes by {:+z.0%} and {:+z.0%}".format(*changes),
             [abs(each) < 0.05 for each in changes],
         ),
     ]
@@ -289,4 +301,5 @@ TABLES = {
     "namibian_hake_loop": table_11_3,
     "namibian_hake_given_catches": published_catches,
     "namibian_hake_outcomes": outcomes,
+    "namibian_hake_rivals": rivals,
 }

@@ -11,7 +11,7 @@ from mse.execution.lanes import inlined
 from mse.management.data import read_only
 from mse.management.log_indices import Series
 from mse.management.modes import add_modes, continued, take_starts
-from mse.management.newton import CURVATURE, TRIALS, X
+from mse.management.newton import CURVATURE, MOST_TRIALS, TRIALS, X, Y
 from mse.management.production_kernels import CONVERGED, DEPLETION, R_BOUNDS, Problem, nearest_modes
 
 # A probe is a start: r, and the logarithm of MSY over one that would barely supply the catches.
@@ -52,7 +52,7 @@ def update_modes(problem: Problem, series: Series, modes: Array, rugged: bool = 
     led_to = move_modes(problem, series, modes)
     rugged = rugged or len(problem.layout.edges) - 1 > FEW_SERIES
     replicates, starts = _probes(modes, problem.catch, problem.msy_over_rk, rugged)
-    add_modes(modes, replicates, nearest_modes(problem, series, replicates, starts))
+    add_modes(modes, replicates, searched(problem, series, replicates, starts))
     return led_to
 
 
@@ -63,15 +63,24 @@ def follow_best_mode(problem: Problem, series: Series, modes: Array) -> Array:
     lost = np.flatnonzero(np.isnan(modes[:, 0, X]))
     catch = read_only(problem.catch[lost])
     places, starts = _probes(modes[lost], catch, problem.msy_over_rk, True)
-    add_modes(modes, lost[places], nearest_modes(problem, series, lost[places], starts))
+    add_modes(modes, lost[places], searched(problem, series, lost[places], starts))
     return led_to
 
 
 def move_modes(problem: Problem, series: Series, modes: Array) -> Array:
     replicates, starts = take_starts(modes)
-    answers = nearest_modes(problem, series, replicates, starts)
+    answers = searched(problem, series, replicates, starts)
     add_modes(modes, replicates, answers)
     return continued(len(modes), replicates, answers)
+
+
+def searched(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
+    """The answer of a search from each start. One that ran out of trials goes on once more."""
+    answers = nearest_modes(problem, series, replicates, starts)
+    if len(spent := np.flatnonzero(answers[:, TRIALS] >= MOST_TRIALS)):
+        ends = np.ascontiguousarray(answers[spent][:, [X, Y]])
+        answers[spent] = nearest_modes(problem, series, replicates[spent], ends)
+    return answers
 
 
 def is_rugged(ranked: Array) -> bool:

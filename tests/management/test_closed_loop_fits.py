@@ -11,8 +11,8 @@ from tests.simulation.helpers import QUICK, shipped, watch
 TIMED = {"use_cvs": True, "use_timing": True}
 CASES = {
     "monkfish": ("monkfish_robustness", "effort_creep", "fmsy", "schaefer", {}),
-    "west": ("west_coast_hake_omp", "capacity_halves", "adopted", "fox", TIMED),
-    "south": ("south_coast_capensis_omp", "base", "adopted", "fox", TIMED),
+    "west": ("west_coast_hake_omp", "capacity_halves", "global_search", "fox", TIMED),
+    "south": ("south_coast_capensis_omp", "base", "global_search", "fox", TIMED),
 }
 
 

@@ -17,7 +17,7 @@ STOCKS = Path(__file__).parents[2] / "operating_models"
         ("orange_roughy_hotspot", 4_182, 100, 0.076, 0.04),
         ("namibian_hake_2001", 3_640_000, 300_000, 0.403, 0.01),
         ("paradoxus", 655_000, 142_000, 0.271, 0.04),
-        ("west_coast_hake", 973_000, 129_000, 0.224, 0.07),
+        ("west_coast_hake", 973_000, 129_000, 0.224, 0.02),
         ("south_coast_capensis", 170_000, 33_000, 0.471, 0.08),
         ("namibian_hake_2012", 5_976_000, 280_000, 0.14, 0.04),
     ],
