@@ -251,7 +251,7 @@ def robustness() -> list[Conclusion]:
         ),
         Conclusion(
             "Errors of implementation do little harm",
-            "final depletion changes by {:+z.0%} and {:+z.0%}".format(*changes),
+            f"final depletion changes by {changes[0]:+z.0%} and {changes[1]:+z.0%}",
             [abs(each) < 0.05 for each in changes],
         ),
     ]
