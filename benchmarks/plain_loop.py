@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
 from mse.arrays import Array
+from mse.inputs.schema.scenario_keys import Limits
 from mse.simulation.world import World
-from mse.study.scenario_keys import Limits
 from tests import plain_production
 from tests.management import plain_age_structured
 

@@ -17,11 +17,11 @@ from pathlib import Path
 import tomli_w
 
 import mse
-from mse.execution.blocks import Blocks
-from mse.execution.runner import Runner
+from mse.inputs.content import shipped_stocks
 from mse.performance.measures import measures_of
-from mse.study.content import shipped_stocks
-from mse.workflow.plan import BATCH, SHARED, Plan
+from mse.runtime.blocks import Blocks
+from mse.runtime.runner import Runner
+from mse.workflow.run.plan import BATCH, SHARED, Plan
 
 LIMITS = {"max_tac": 14000, "max_increase": 0.05, "max_decrease": 0.15}
 TASKS = 400

@@ -8,12 +8,12 @@ from typing import Any
 
 from pydantic_core import PydanticUndefined
 
-from mse.simulation.variables import VARIABLES
-from mse.study.model_keys import ModelFile
-from mse.study.parameters import AgeForm, Distribution
-from mse.study.scenario_keys import ScenarioFile
-from mse.study.survey import SurveyFile
-from mse.study.toml_files import Section
+from mse.inputs.schema.model_keys import ModelFile
+from mse.inputs.schema.parameters import AgeForm, Distribution
+from mse.inputs.schema.scenario_keys import ScenarioFile
+from mse.inputs.toml_files import Section
+from mse.results.variables import VARIABLES
+from mse.workflow.swept_area.survey import SurveyFile
 
 FOLDER = Path(__file__).parent
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import tomli_w
 
-from mse.study.variants import overlay
+from mse.inputs.variants import overlay
 
 CATCH = "year,trawl\n" + "".join(
     f"{year},{300 + 40 * (year - 1990)}\n" for year in range(1990, 2010)

@@ -1,8 +1,8 @@
 """The fitted models against the published assessments."""
 
 import mse
-from mse.execution.runner import local_cores
-from mse.study.stock import load_stock
+from mse.inputs.stock import load_stock
+from mse.runtime.runner import local_cores
 from validation.published import STOCKS, Rows, beside, published
 
 # A column's heading, our quantity, and the names that the studies' tables give it.

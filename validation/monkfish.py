@@ -8,9 +8,9 @@ import numpy as np
 
 import mse
 from mse.conditioning.cached import condition_all
-from mse.execution.runner import Runner, local_cores
+from mse.inputs.stock import load_stock
 from mse.management.data import one_replicate
-from mse.study.stock import load_stock
+from mse.runtime.runner import Runner, local_cores
 from tests.plain_production import plain_fit
 from validation.assessments import fits
 from validation.published import ROOT, STOCKS, Conclusion, Rows, beside, published, run

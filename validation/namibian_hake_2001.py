@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import mse
-from mse.execution.runner import local_cores
-from mse.reporting.wording import number
+from mse.reporting.text.wording import number
+from mse.runtime.runner import local_cores
 from validation.assessments import fits
 from validation.published import STOCKS, Conclusion, Rows, beside, published, run
 

@@ -4,7 +4,7 @@ from functools import cache, partial
 from typing import Any
 
 import mse
-from mse.execution.runner import local_cores
+from mse.runtime.runner import local_cores
 from validation.assessments import fits
 from validation.published import ROOT, STOCKS, Conclusion, Rows, beside, published, run
 

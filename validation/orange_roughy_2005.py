@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 import mse
-from mse.study.stock import load_stock
+from mse.inputs.stock import load_stock
 from validation.assessments import fits
 from validation.published import STOCKS, Conclusion, Rows, beside, published, run
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import mse
-from mse.execution.runner import local_cores
-from mse.reporting.wording import number
+from mse.reporting.text.wording import number
+from mse.runtime.runner import local_cores
 
 ROOT = Path(__file__).parent.parent
 STOCKS = ROOT / "operating_models"

@@ -9,9 +9,9 @@ import xarray as xr
 
 import mse
 from mse.arrays import Array
-from mse.execution.runner import local_cores
-from mse.reporting.wording import number
-from mse.study.stock import load_stock
+from mse.inputs.stock import load_stock
+from mse.reporting.text.wording import number
+from mse.runtime.runner import local_cores
 from validation.assessments import fits
 from validation.published import ROOT, STOCKS, Conclusion, Rows, beside, published, run
 

@@ -8,7 +8,7 @@ import os
 import sys
 
 from mse.errors import InputError, RunError
-from mse.execution.interrupts import stopping_on_ctrl_c
+from mse.runtime.interrupts import stopping_on_ctrl_c
 from mse.version import __version__
 
 COMMANDS = (

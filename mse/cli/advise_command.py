@@ -54,9 +54,9 @@ def stdout_to_stderr() -> Iterator[None]:
 
 def main(options: Namespace) -> None:
     from mse.errors import InputError
-    from mse.reporting.advice_wording import advice_blocks
-    from mse.reporting.terminal import as_text
-    from mse.workflow.advising import advise
+    from mse.reporting.text.advice_wording import advice_blocks
+    from mse.reporting.text.terminal import as_text
+    from mse.workflow.advise.advising import advise
 
     if not all("=" in each for each in options.composition):
         raise InputError("--composition: expected NAME=FILE")

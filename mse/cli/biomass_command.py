@@ -12,10 +12,10 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def main(options: Namespace) -> None:
-    from mse.reporting.biomass_wording import biomass_blocks
-    from mse.reporting.terminal import as_text
-    from mse.reporting.wording import Block
-    from mse.workflow.surveying import biomass
+    from mse.reporting.text.terminal import as_text
+    from mse.reporting.text.wording import Block
+    from mse.workflow.swept_area.surveying import biomass
+    from mse.workflow.swept_area.wording import biomass_blocks
 
     out = Path(options.out or Path("results") / Path(options.file).stem)
     table = biomass(options.file, out=out)

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from mse.execution.cache import KINDS, cache_folder, clear, size_in_words, usage
+from mse.runtime.cache import KINDS, cache_folder, clear, size_in_words, usage
 
 
 def arguments(parser: ArgumentParser) -> None:
@@ -12,7 +12,7 @@ def arguments(parser: ArgumentParser) -> None:
 
 def main(options: Namespace) -> None:
     if options.action == "clear":
-        from mse.execution.output import remove_dead_scratch
+        from mse.runtime.output import remove_dead_scratch
 
         for kind in [options.only] if options.only else KINDS:
             if kind == "scratch":

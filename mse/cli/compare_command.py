@@ -12,7 +12,7 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def main(options: Namespace) -> None:
-    from mse.reporting.terminal import as_text
+    from mse.reporting.text.terminal import as_text
     from mse.workflow.comparing import comparison
 
     first = Path(options.results[0])

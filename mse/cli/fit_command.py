@@ -43,8 +43,8 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def main(options: Namespace) -> None:
-    from mse.reporting.fit_wording import fit_blocks
-    from mse.reporting.terminal import as_text
+    from mse.reporting.text.fit_wording import fit_blocks
+    from mse.reporting.text.terminal import as_text
     from mse.workflow.fitting import fit
 
     stock = Path(options.stock).resolve()

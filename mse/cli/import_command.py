@@ -22,8 +22,8 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def main(options: Namespace) -> None:
-    from mse.reporting.terminal import as_text
-    from mse.reporting.wording import Block, number
+    from mse.reporting.text.terminal import as_text
+    from mse.reporting.text.wording import Block, number
     from mse.workflow.importing import import_ss3
 
     table, blocks = import_ss3(*options.folders, out=options.out, state_cv=options.state_cv), []

@@ -28,7 +28,7 @@ def add_replicates(parser: ArgumentParser) -> None:
 
 
 def where_to_run(options: Namespace, has_cluster: bool = False) -> dict[str, Any]:
-    from mse.execution.runner import local_cores
+    from mse.runtime.runner import local_cores
 
     by_default = options.workers is None and options.scheduler is None and not has_cluster
     return {

@@ -28,9 +28,9 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def main(options: Namespace) -> None:
-    from mse.reporting.terminal import as_text
-    from mse.reporting.wording import run_blocks
-    from mse.workflow.running import as_study, run_into, runner_for
+    from mse.reporting.text.terminal import as_text
+    from mse.reporting.text.wording import run_blocks
+    from mse.workflow.run.running import as_study, run_into, runner_for
 
     study = as_study(
         options.scenario, options.replicates, options.seed, options.model, options.procedure

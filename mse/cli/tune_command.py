@@ -22,10 +22,10 @@ def arguments(parser: ArgumentParser) -> None:
 
 def main(options: Namespace) -> None:
     from mse.errors import RunError
-    from mse.reporting.terminal import as_text
-    from mse.reporting.tuning_wording import tuning_blocks
-    from mse.workflow.running import as_study
-    from mse.workflow.tuning import tune
+    from mse.reporting.text.terminal import as_text
+    from mse.reporting.text.tuning_wording import tuning_blocks
+    from mse.workflow.run.running import as_study
+    from mse.workflow.tune.tuning import tune
 
     study = as_study(options.scenario, options.replicates, options.seed)
     out = Path(options.out or f"results/{study.path.stem}_tuned")

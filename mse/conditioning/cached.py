@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from mse.conditioning.draws import Conditioned
-from mse.execution.cache import (
+from mse.inputs.model import Model
+from mse.runtime.cache import (
     cache_folder,
     digest,
     fetch,
@@ -12,14 +13,13 @@ from mse.execution.cache import (
     source_digest,
     store,
 )
-from mse.execution.runner import Runner
-from mse.study.model import Model
+from mse.runtime.runner import Runner
 
 REFITS_A_TASK = 25
 
 
 def fit_key(model: Model) -> str:
-    code = source_digest("study", "population", "conditioning")
+    code = source_digest("inputs", "population", "observation", "fitting", "conditioning")
     return digest(model.past_digest(), code, library_versions("numpy", "scipy", "casadi", "nutpie"))
 
 

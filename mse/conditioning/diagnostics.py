@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mse.conditioning.best_fit import SAME_MODE, best_fit, degenerate_series, evaluate, jittered
-from mse.conditioning.optimiser import descend
-from mse.conditioning.parameters import UNFISHED
 from mse.conditioning.tasks import taped
 from mse.errors import InputError, suggestion
-from mse.study.model import Model
-from mse.study.model_checks import check_data
-from mse.study.tables import Proportions
+from mse.fitting.best_fit import SAME_MODE, best_fit, degenerate_series, evaluate, jittered
+from mse.fitting.optimiser import descend
+from mse.fitting.parameters import UNFISHED
+from mse.inputs.checks.model_checks import check_data
+from mse.inputs.model import Model
+from mse.inputs.tables.yearly import Proportions
 
 SHORT_NAMES = {"k": UNFISHED, "m": "biology.natural_mortality", "h": "recruitment.steepness"}
 PROFILE_STEPS, PROFILE_ERRORS = (

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
-from mse.conditioning.best_fit import best_fit, evaluate
-from mse.conditioning.comparison import observations, pooling
-from mse.conditioning.reconstruction import Past, bias_correction
 from mse.conditioning.tasks import taped
 from mse.errors import InputError
+from mse.fitting.best_fit import best_fit, evaluate
+from mse.fitting.comparison import observations, pooling
+from mse.fitting.reconstruction import Past, bias_correction
+from mse.inputs.model import Model
 from mse.population.rates import Rates
-from mse.study.model import Model
 
 
 def unsupported(model: Model) -> Iterator[str]:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
-from mse.conditioning.comparison import Comparison, observations, pooling, recency
 from mse.conditioning.draws import Draws, Estimate
-from mse.conditioning.reconstruction import Past, handover_year
 from mse.errors import InputError, percent
+from mse.fitting.comparison import Comparison, observations, pooling, recency
+from mse.fitting.reconstruction import Past, handover_year
+from mse.inputs.model import Model, during
 from mse.population import dynamics
 from mse.population.equilibrium import Equilibrium
 from mse.population.indicators import INDICATORS
-from mse.study.model import Model, during
 
 # A model has `ssb_at_spawning` only if it spawns within the year, and `fbar` and the indicators
 # only if it asks for them.

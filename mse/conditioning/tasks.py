@@ -11,19 +11,26 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mse.arrays import Array
-from mse.conditioning import bootstrap, summary
-from mse.conditioning.best_fit import BestFit, best_fit, evaluate
-from mse.conditioning.comparison import observations
+from mse.conditioning import summary
 from mse.conditioning.draws import Conditioned, Draws, Estimate
-from mse.conditioning.imported import condition_imported
-from mse.conditioning.parameters import UNFISHED, as_scipy
-from mse.conditioning.posterior import sample_posterior
-from mse.conditioning.reconstruction import Past
-from mse.conditioning.sample import SUPPLIED, Sample, priors_of, sample_normal, sample_priors
-from mse.conditioning.tape import Tape
+from mse.conditioning.methods import bootstrap
+from mse.conditioning.methods.imported import condition_imported
+from mse.conditioning.methods.posterior import sample_posterior
+from mse.conditioning.methods.sample import (
+    SUPPLIED,
+    Sample,
+    priors_of,
+    sample_normal,
+    sample_priors,
+)
 from mse.errors import InputError, listed
-from mse.execution.cache import digest
-from mse.study.model import Model
+from mse.fitting.best_fit import BestFit, best_fit, evaluate
+from mse.fitting.comparison import observations
+from mse.fitting.parameters import UNFISHED, as_scipy
+from mse.fitting.reconstruction import Past
+from mse.fitting.tape import Tape
+from mse.inputs.model import Model
+from mse.runtime.cache import digest
 
 # CasADi's symbols and our buffers are not safe to share between a worker's threads.
 LOCK = threading.RLock()

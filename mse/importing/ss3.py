@@ -10,7 +10,7 @@ from mse.arrays import Array
 from mse.errors import InputError
 from mse.importing.ss3_report import Report, at_age
 from mse.importing.ss3_structure import Source, refuse_unsupported, sources, stock_recruit
-from mse.study.future_keys import STILL_RUNNING, usual_sampling
+from mse.inputs.schema.future_keys import STILL_RUNNING, usual_sampling
 
 MEASURES = {0: "survey", 1: "survey", 30: "spawning", 33: "recruits"}
 OTHER_UNITS = {

@@ -9,8 +9,8 @@ import pandas as pd
 
 from mse.arrays import Array
 from mse.errors import InputError
-from mse.study import bounds
-from mse.study.text_files import read_text
+from mse.inputs import bounds
+from mse.inputs.text_files import read_text
 
 # The names that differ between versions, in lower case.
 SYNONYMS = {

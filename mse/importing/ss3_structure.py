@@ -7,7 +7,7 @@ from typing import Any
 
 from mse.errors import InputError
 from mse.importing.ss3_report import Report, number
-from mse.study.sheets import column_name
+from mse.inputs.tables.sheets import column_name
 
 CURVES = {
     2: "Ricker",

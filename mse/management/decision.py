@@ -8,12 +8,12 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import RunError
+from mse.inputs.scenario import Candidate
+from mse.inputs.user_code import blame, explain
 from mse.management.data import Data, one_replicate
 from mse.management.limits import limit_steps
 from mse.management.procedure import Advice
 from mse.management.records import Records
-from mse.study.scenario import Candidate
-from mse.study.user_code import blame, explain
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mse.arrays import Array
+from mse.inputs.schema.scenario_keys import Limits
 from mse.management.data import Data, latest
-from mse.study.scenario_keys import Limits
 
 
 def is_decision_year(limits: Limits, year: int, first_year: int) -> bool:

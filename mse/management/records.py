@@ -9,10 +9,10 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, Problems
+from mse.inputs.stock import LOGNORMAL_ZERO
+from mse.inputs.tables.yearly import YearlyTable
 from mse.management.data import Arrays, Data, read_only
 from mse.management.remarks import note_unreturned
-from mse.study.stock import LOGNORMAL_ZERO
-from mse.study.tables import YearlyTable
 
 
 @dataclass(frozen=True)

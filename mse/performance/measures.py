@@ -10,17 +10,17 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, Problems, RunError, suggestion
-from mse.execution.cache import digest, source_digest
+from mse.inputs.functions import check_arguments, find_code, with_files
+from mse.inputs.model import Model
+from mse.inputs.scenario import Study
+from mse.inputs.schema.scenario_keys import StatisticKeys
+from mse.inputs.user_code import UserCode, blame, explain
 from mse.performance.changes import MEAN_CHANGES, TOKEN, ruled_by_token
 from mse.performance.outcome import Outcome
 from mse.performance.shipped import BASE_WORDS, SHIPPED, STANDARD, UNWANTED
 from mse.performance.statistic import Traits
-from mse.simulation.variables import DIMENSIONS, LABELS, SPAWNING, VARIABLES
-from mse.study.functions import check_arguments, find_code, with_files
-from mse.study.model import Model
-from mse.study.scenario import Study
-from mse.study.scenario_keys import StatisticKeys
-from mse.study.user_code import UserCode, blame, explain
+from mse.results.variables import DIMENSIONS, LABELS, SPAWNING, VARIABLES
+from mse.runtime.cache import digest, source_digest
 
 BY_YEAR = "_by_year"
 BASE_LABELS = {"k": "K", "ssb_msy": "B_MSY", "tonnes": "{unit}"}

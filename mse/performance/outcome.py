@@ -8,7 +8,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import suggestion
 from mse.management.data import read_only
-from mse.simulation.variables import AT_SPAWNING, DECIDED
+from mse.results.variables import AT_SPAWNING, DECIDED
 
 
 class Outcome:

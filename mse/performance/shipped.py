@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from mse.arrays import Array
+from mse.inputs.toml_files import Fraction, NonNegative, Year, Years
 from mse.performance.changes import catch_changes, mean_change, tac_changes
 from mse.performance.outcome import Outcome
 from mse.performance.statistic import statistic
-from mse.simulation.variables import SPAWNING
-from mse.study.toml_files import Fraction, NonNegative, Year, Years
+from mse.results.variables import SPAWNING
 
 Base = Literal["k", "ssb_msy", "tonnes"]
 BASE_WORDS = {

@@ -13,6 +13,7 @@ import pandas as pd
 
 from mse.arrays import Array
 from mse.errors import percent
+from mse.inputs.scenario import POOLED
 from mse.performance.measures import BY_YEAR
 from mse.performance.summaries import (
     Summary,
@@ -23,7 +24,6 @@ from mse.performance.summaries import (
     summarise,
 )
 from mse.performance.worst_year import in_worst_year, selection_bias
-from mse.study.scenario import POOLED
 
 Z = 1.96
 MOST_CASES = 4

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
-from mse.execution.compiling import kernel
 from mse.population import dynamics
 from mse.population.elementwise import exp, maximum
 from mse.population.indicators import catch_mean_length, old_fish_share
 from mse.population.rates import Rates, View
+from mse.runtime.compiling import kernel
 
 STEPS = (
     "relative_recruitment",

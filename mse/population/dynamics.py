@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
-from mse.execution.compiling import jitable
+from mse.runtime.compiling import jitable
 
 TINY = 1e-30
 BEVERTON_HOLT, RICKER, SEGMENTED = range(3)

@@ -13,9 +13,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mse.arrays import Array
+from mse.inputs.schema.model_keys import ModelFile
 from mse.population.dynamics import softly_capped
 from mse.population.elementwise import exp, maximum
-from mse.study.model_keys import ModelFile
 
 Biology: TypeAlias = dict[str, Array]
 

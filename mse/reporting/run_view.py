@@ -9,7 +9,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError, suggestion
 from mse.performance.tables import Performance
-from mse.reporting.colours import palette
+from mse.reporting.figures.colours import palette
 
 MOST_REPLICATES, FEWEST_A_MODEL = 2000, 200
 VARIABLES_HELD = 3

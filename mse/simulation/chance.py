@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mse.arrays import Array
-from mse.execution.lanes import WIDTH
+from mse.runtime.lanes import WIDTH
 from mse.simulation.chance_kernels import box_muller, exponentiate, uniforms
 
 

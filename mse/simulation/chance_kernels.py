@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from mse.arrays import Array
-from mse.execution.compiling import kernel
-from mse.execution.lanes import WIDTH, exp, inlined, load, log, sqrt, store
+from mse.runtime.compiling import kernel
+from mse.runtime.lanes import WIDTH, exp, inlined, load, log, sqrt, store
 
 GAMMA, FIRST_MIX, SECOND_MIX = map(
     np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)

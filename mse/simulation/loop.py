@@ -6,14 +6,14 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError
+from mse.inputs.scenario import Candidate
 from mse.management.decision import Decision, Manager
 from mse.management.records import Records
 from mse.population.cohorts import Cohorts
-from mse.simulation.observation import note
+from mse.results.variables import DECIDED
+from mse.simulation.observer import note
 from mse.simulation.truth import Truth
-from mse.simulation.variables import DECIDED
 from mse.simulation.world import World
-from mse.study.scenario import Candidate
 
 SHORTFALL = 0.999  # of the intended catch
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.conditioning.draws import Draws
+from mse.inputs.model import Model
+from mse.inputs.schema.future_keys import Change
 from mse.management.records import Recorded
 from mse.population.cohorts import StockRecruit
 from mse.population.dynamics import CURVES
 from mse.population.equilibrium import Equilibrium
 from mse.population.rates import Biology, Rates, by_age, ramp
-from mse.study.future_keys import Change
-from mse.study.model import Model
 
 REFERENCE_POINTS = ("ssb_unfished", "ssb_msy", "harvest_rate_msy", "fbar_msy", "msy")
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from mse.arrays import Array
-from mse.conditioning.parameters import Parameters, start_of
-from mse.conditioning.schedule import Schedule
+from mse.fitting.biology import Schedule
+from mse.fitting.parameters import Parameters, start_of
+from mse.inputs.model import Model
+from mse.inputs.tables.yearly import Proportions, Series
 from mse.management.records import Recorded
-from mse.study.model import Model
-from mse.study.tables import Proportions, Series
 
 
 def recorded_history(base: Model, last_tac: float | None, biology: Model | None = None) -> Recorded:

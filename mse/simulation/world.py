@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array
-from mse.conditioning.reconstruction import recruitment_sigma
+from mse.fitting.reconstruction import recruitment_sigma
+from mse.inputs.model import during
 from mse.management.records import Records, real_data
 from mse.population.cohorts import Cohorts
 from mse.simulation.chance import Chance, exponentials
-from mse.simulation.implementation import Fishery
-from mse.simulation.observation import Observer, note
+from mse.simulation.fishery import Fishery
+from mse.simulation.observer import Observer, note
 from mse.simulation.operating_model import OperatingModel, Timeline
 from mse.simulation.recorded import lags
-from mse.study.model import during
 
 # glibc hands freed memory back to the system until it has seen one large block freed, and taking it
 # again, a page at a time, would cost a third of the loop's time.

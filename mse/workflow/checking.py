@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from mse.inputs.checks.doubts import stock_doubts
+from mse.inputs.model import Model
+from mse.inputs.scenario import Study, load_study
+from mse.inputs.schema.model_keys import walk
+from mse.inputs.schema.parameters import Distribution
+from mse.inputs.stock import load_stock
+from mse.inputs.tables.yearly import Series
+from mse.inputs.toml_files import read_toml
+from mse.inputs.variants import BASE
 from mse.performance.measures import Measure
-from mse.study.doubts import stock_doubts
-from mse.study.model import Model
-from mse.study.model_keys import walk
-from mse.study.parameters import Distribution
-from mse.study.scenario import Study, load_study
-from mse.study.stock import load_stock
-from mse.study.tables import Series
-from mse.study.toml_files import read_toml
-from mse.study.variants import BASE
-from mse.workflow.findings import examine
+from mse.workflow.run.findings import examine
 
 MODEL_TABLES = {"history", "biology", "recruitment", "fleets", "assessment", "extends"}
 

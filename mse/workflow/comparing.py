@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from mse.errors import InputError
-from mse.execution.output import owners, publishing
 from mse.performance.tables import Performance, difference
 from mse.reporting.exports import markdown_table, markdown_text, write_csv, write_workbook
-from mse.reporting.wording import Block, across_runs, run_blocks, trade_off
-from mse.simulation.results_file import open_lazily
+from mse.reporting.text.wording import Block, across_runs, run_blocks, trade_off
+from mse.results.file import open_lazily
+from mse.runtime.output import owners, publishing
 
 PathLike = str | os.PathLike[str]
 MOST_PAIRED = 100  # procedures; beyond this, each is paired with the first only
@@ -155,7 +155,7 @@ def as_markdown(blocks: list[Block]) -> str:
 
 def report(results: PathLike) -> Path:
     """Write a stored run's report.html and figures again, and return the page's path."""
-    from mse.reporting.report import write_report
+    from mse.reporting.page.report import write_report
 
     open_lazily(results).close()
     folder = Path(results) if Path(results).is_dir() else Path(results).parent

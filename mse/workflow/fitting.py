@@ -12,16 +12,16 @@ import pandas as pd
 
 from mse.conditioning.cached import condition_all
 from mse.errors import InputError
-from mse.execution.output import publishing
-from mse.execution.runner import Runner
+from mse.inputs.checks.doubts import model_doubts, repeated_variants
+from mse.inputs.model import Model
+from mse.inputs.schema.data_keys import Conditioning
+from mse.inputs.stock import load_stock
+from mse.inputs.toml_files import validate
 from mse.reporting.exports import assessment_table, write_csv
-from mse.simulation.results_file import as_json
-from mse.study.data_keys import Conditioning
-from mse.study.doubts import model_doubts, repeated_variants
-from mse.study.model import Model
-from mse.study.stock import load_stock
-from mse.study.toml_files import validate
-from mse.workflow.results_header import fit_record
+from mse.results.file import as_json
+from mse.runtime.output import publishing
+from mse.runtime.runner import Runner
+from mse.workflow.run.results_header import fit_record
 
 Fits = dict[str, dict[str, Any]]
 DIAGNOSTICS = ("profile", "retrospective", "jitter")
@@ -160,6 +160,6 @@ def write_files(folder: Path, table: pd.DataFrame, fits: Fits, title: str, repor
         if rows:
             write_csv(pd.DataFrame(rows), folder / f"{kind}.csv")
     if report:
-        from mse.reporting.fit_report import write_fit_report
+        from mse.reporting.page.fit_report import write_fit_report
 
         write_fit_report(title, fits, folder)

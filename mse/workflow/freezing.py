@@ -6,7 +6,7 @@ from typing import Any
 
 from mse.conditioning.freezing import freeze
 from mse.errors import InputError
-from mse.study.stock import load_stock
+from mse.inputs.stock import load_stock
 
 HEADER = (
     "# Written by `mse freeze`: the best fit, of which a procedure refits only K and steepness."

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from mse.conditioning.assessed_past import Assessed
-from mse.conditioning.imported import condition_imported
+from mse.conditioning.methods.assessed_past import Assessed
+from mse.conditioning.methods.imported import condition_imported
 from mse.errors import InputError
-from mse.execution.new_files import new_files
 from mse.importing.ss3 import Synthesis
-from mse.study.model import Model
-from mse.study.stock import load_model, load_stock
-from mse.study.variants import BASE
+from mse.inputs.model import Model
+from mse.inputs.stock import load_model, load_stock
+from mse.inputs.variants import BASE
+from mse.runtime.new_files import new_files
 
 SSB_TOLERANCE, MSY_TOLERANCE = 0.01, 0.03
 HEADER = """\

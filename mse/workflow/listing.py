@@ -4,11 +4,11 @@ import inspect
 import textwrap
 from typing import Any
 
+from mse.inputs.content import content_folder, shipped_procedures, shipped_stocks
+from mse.inputs.stock import load_stock
+from mse.inputs.toml_files import read_toml
+from mse.inputs.user_code import read_code
 from mse.performance.shipped import SHIPPED
-from mse.study.content import content_folder, shipped_procedures, shipped_stocks
-from mse.study.stock import load_stock
-from mse.study.toml_files import read_toml
-from mse.study.user_code import read_code
 
 
 def signature(name: str, function: Any) -> str:

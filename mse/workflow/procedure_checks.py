@@ -8,14 +8,14 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, RunError
+from mse.inputs.functions import check_arguments
+from mse.inputs.scenario import Candidate, Study
+from mse.inputs.schema.scenario_keys import Limits
+from mse.inputs.user_code import LiveCode
 from mse.management.decision import Manager
 from mse.management.records import Recorded, Records, everything_known
 from mse.simulation.recorded import recorded_history
-from mse.study.functions import check_arguments
-from mse.study.scenario import Candidate, Study
-from mse.study.scenario_keys import Limits
-from mse.study.user_code import LiveCode
-from mse.workflow.running import PathLike, as_study
+from mse.workflow.run.running import PathLike, as_study
 
 REPLICATES, CLOSE = 6, 1e-4
 

@@ -12,16 +12,16 @@ import jinja2
 import numpy as np
 
 from mse.errors import InputError, Problems, suggestion
-from mse.execution.new_files import new_files
+from mse.inputs.content import content_folder, shipped_procedures, shipped_stocks
+from mse.inputs.schema.future_keys import STILL_RUNNING, usual_sampling
+from mse.inputs.schema.json_schemas import schemas
+from mse.inputs.schema.stock_keys import TONNES
+from mse.inputs.stock import LOGNORMAL_ZERO, load_stock
+from mse.inputs.tables.table_reports import TableReport
+from mse.inputs.tables.yearly import Series, YearlyTable
+from mse.inputs.toml_files import read_toml
 from mse.management.records import fleet_catches
-from mse.study.content import content_folder, shipped_procedures, shipped_stocks
-from mse.study.future_keys import STILL_RUNNING, usual_sampling
-from mse.study.schemas import schemas
-from mse.study.stock import LOGNORMAL_ZERO, load_stock
-from mse.study.stock_keys import TONNES
-from mse.study.table_reports import TableReport
-from mse.study.tables import Series, YearlyTable
-from mse.study.toml_files import read_toml
+from mse.runtime.new_files import new_files
 
 PathLike = str | os.PathLike[str]
 CATCH_RATES = re.compile(r"cpue|lpue|catch_rate")

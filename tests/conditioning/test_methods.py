@@ -8,9 +8,9 @@ from scipy import optimize, stats
 
 import mse
 from mse.conditioning import diagnostics
-from mse.conditioning.best_fit import evaluate
-from mse.conditioning.sample import sample_priors
-from mse.study.stock import load_stock
+from mse.conditioning.methods.sample import sample_priors
+from mse.fitting.best_fit import evaluate
+from mse.inputs.stock import load_stock
 from tests.population.plain_model import Plain
 
 K, M = "recruitment.unfished_biomass", "biology.natural_mortality"

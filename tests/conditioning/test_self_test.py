@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mse.conditioning import bootstrap
-from mse.conditioning.best_fit import best_fit, evaluate
-from mse.conditioning.optimiser import descend
-from mse.conditioning.tape import Tape, flatten
-from mse.study.stock import load_stock
+from mse.conditioning.methods import bootstrap
+from mse.fitting.best_fit import best_fit, evaluate
+from mse.fitting.optimiser import descend
+from mse.fitting.tape import Tape, flatten
+from mse.inputs.stock import load_stock
 from tests.population.plain_model import Plain
 
 YEARS, SIMULATIONS = range(1990, 2010), 100

@@ -8,11 +8,11 @@ import pytest
 
 import mse
 from mse.conditioning.cached import condition_all
-from mse.execution.runner import Runner
+from mse.inputs.stock import load_stock
 from mse.management.data import one_replicate
 from mse.management.records import real_data
+from mse.runtime.runner import Runner
 from mse.simulation.recorded import recorded_history
-from mse.study.stock import load_stock
 from mse.workflow.freezing import write_frozen
 from tests.management import plain_age_structured as plain
 from tests.simulation.helpers import QUICK, ROOT, in_memory, shipped, watch

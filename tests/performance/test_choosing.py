@@ -9,7 +9,7 @@ import mse
 from mse.cli import main
 from mse.performance.tables import Performance
 from mse.performance.tuning import pareto_front, solve
-from mse.reporting.wording import ties
+from mse.reporting.text.wording import ties
 from tests.simulation.helpers import pair
 
 GRID = """

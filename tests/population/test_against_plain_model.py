@@ -8,11 +8,11 @@ import tomli_w
 from numpy.testing import assert_allclose
 
 import mse
-from mse.conditioning.best_fit import evaluate
-from mse.conditioning.parameters import RESIDUAL
-from mse.conditioning.tape import Tape
-from mse.study.stock import load_stock
-from mse.study.variants import overlay
+from mse.fitting.best_fit import evaluate
+from mse.fitting.parameters import RESIDUAL
+from mse.fitting.tape import Tape
+from mse.inputs.stock import load_stock
+from mse.inputs.variants import overlay
 from tests.population.plain_model import Plain, settled
 
 BASE = """

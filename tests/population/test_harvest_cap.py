@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import mse
-from mse.conditioning.best_fit import evaluate
-from mse.conditioning.tape import Tape
-from mse.study.stock import load_stock
+from mse.fitting.best_fit import evaluate
+from mse.fitting.tape import Tape
+from mse.inputs.stock import load_stock
 from tests.population.plain_model import Plain
 from tests.simulation.helpers import in_memory
 

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import mse
-from mse.conditioning.best_fit import evaluate
 from mse.conditioning.summary import equilibrium_of
+from mse.fitting.best_fit import evaluate
+from mse.inputs.schema.parameters import Distribution
+from mse.inputs.stock import load_stock
+from mse.observation.likelihood import prior_penalty
+from mse.observation.sampling import multinomial_proportions, noisy_proportions
 from mse.population.cohorts import Cohorts
-from mse.population.likelihood import prior_penalty
-from mse.population.sampling import multinomial_proportions, noisy_proportions
-from mse.study.parameters import Distribution
-from mse.study.stock import load_stock
 
 timings = pytest.mark.parametrize("timing", ["start", "mid_year", "continuous"])
 FLEETS = """

@@ -6,12 +6,13 @@ from matplotlib.colors import to_hex
 from matplotlib.text import Text
 
 import mse
+from mse import figures
 from mse.performance.tables import Performance
-from mse.reporting import choice_charts, figures, future_charts
-from mse.reporting.charts import Axis, Chart, Line, Panel
-from mse.reporting.drawing import save_all
+from mse.reporting.figures import choice_charts, future_charts
+from mse.reporting.figures.charts import Axis, Chart, Line, Panel
+from mse.reporting.figures.drawing import save_all
+from mse.reporting.figures.scales import scale
 from mse.reporting.run_view import RunView
-from mse.reporting.scales import scale
 
 MONITORED = "=$\\bad$/x"
 

@@ -1,7 +1,8 @@
 import numpy as np
 
 import mse
-from mse.reporting import fit_charts, fit_report
+from mse.reporting.figures import fit_charts
+from mse.reporting.page import fit_report
 
 AGES = "year,1,2,3,4\n2005,.2,.26,.18,.36\n2006,.17,.3,.15,.38\n2007,.22,.24,.21,.33\n"
 MODEL = """

@@ -8,9 +8,10 @@ import tomli_w
 
 import mse
 from mse.performance.tables import Performance
-from mse.reporting import page, report
-from mse.reporting.answer import answer
+from mse.reporting.page import layout as page
+from mse.reporting.page import report
 from mse.reporting.run_view import RunView
+from mse.reporting.text.answer import answer
 
 FLAGS = [
     "--disable-gpu",

@@ -8,11 +8,11 @@ import xarray as xr
 
 import mse
 from mse.conditioning.cached import condition_all
-from mse.execution.runner import Runner
+from mse.runtime.runner import Runner
 from mse.simulation.loop import simulate
 from mse.simulation.world import World
-from mse.workflow.plan import prepare
-from mse.workflow.running import as_study
+from mse.workflow.run.plan import prepare
+from mse.workflow.run.running import as_study
 
 ROOT = Path(__file__).parents[2]
 QUICK = {"conditioning": {"method": "normal", "draws": 40}}

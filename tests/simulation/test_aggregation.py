@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import mse
-from mse.study.idle_keys import idle_in_model
+from mse.inputs.checks.idle_keys import idle_in_model
 from tests.simulation.helpers import run_rule
 
 LIMITED = "future.catch_aggregated_only = true\nfuture.max_harvest_rate = 0.2\n"

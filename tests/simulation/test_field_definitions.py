@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.reporting.fit_charts import index_residuals
+from mse.reporting.figures.fit_charts import index_residuals
 from tests.importing import test_tables_at_age as made
 from tests.simulation.helpers import in_memory, pair, watch
 

@@ -8,9 +8,9 @@ import pytest
 
 import mse
 from mse.conditioning.draws import Draws
+from mse.inputs.content import shipped_procedures
+from mse.inputs.model import Model
 from mse.population.cohorts import Cohorts
-from mse.study.content import shipped_procedures
-from mse.study.model import Model
 from mse.workflow.freezing import write_frozen
 from tests.conftest import INDICES
 from tests.simulation.helpers import pair, run_rule, watch
@@ -70,7 +70,7 @@ def fresh(monkeypatch):
 
     def run(*arguments, **options):
         salt = f"{next(runs)} {arguments[0].path}"
-        monkeypatch.setattr("mse.workflow.plan.library_versions", lambda *names: salt)
+        monkeypatch.setattr("mse.workflow.run.plan.library_versions", lambda *names: salt)
         return mse.run(*arguments, **options)
 
     return run

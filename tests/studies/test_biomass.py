@@ -7,7 +7,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import mse
 from mse.cli import main
-from mse.conditioning.swept_area import bias_quantile
+from mse.workflow.swept_area.estimate import bias_quantile
 from tests.conftest import write
 from tests.simulation.helpers import ROOT
 

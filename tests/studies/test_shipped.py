@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.inputs.stock import load_stock
 from mse.performance.measures import measures_of
-from mse.study.stock import load_stock
-from mse.workflow.trials import Dials
+from mse.workflow.tune.trials import Dials
 from tests.simulation.helpers import ROOT, pair, shipped
 
 FILES = sorted([*ROOT.glob("scenarios/*.toml"), *ROOT.glob("operating_models/*/model.toml")])

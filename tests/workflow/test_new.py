@@ -8,8 +8,8 @@ import pytest
 
 import mse
 from mse.cli import main
-from mse.study.content import shipped_stocks
-from mse.study.schemas import schemas
+from mse.inputs.content import shipped_stocks
+from mse.inputs.schema.json_schemas import schemas
 from tests.conftest import CATCH, INDICES
 
 ROOT = Path(__file__).parents[2]

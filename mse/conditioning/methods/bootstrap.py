@@ -1,0 +1,57 @@
+"""The parametric bootstrap: refits to data generated from the best fit (Rademeyer 2003, B2)."""
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.conditioning.methods.sample import Sample
+from mse.fitting.best_fit import BestFit, evaluate
+from mse.fitting.comparison import Comparison, observations, recency
+from mse.fitting.optimiser import descend
+from mse.fitting.tape import Tape, flatten
+from mse.inputs.model import Model
+from mse.observation.sampling import noisy_proportions
+
+
+def pseudo_data(model: Model, fitted: Comparison, random: np.random.Generator) -> dict[str, Array]:
+    data = observations(model)
+    for name, index in fitted.indices.items():
+        if years := model.fitted_index(name).years.tolist():
+            expected = np.array([index.expected[year][0] for year in years])
+            # A weight of w on a squared residual says that its variance is σ² / w.
+            sigmas = index.sigmas[:, 0] / np.sqrt(recency(model, name))
+            data[f"index_{name}"] = expected + sigmas * random.standard_normal(len(years))
+    for name, predicted in fitted.proportions.items():
+        keys, expected = model.keys.compositions[name], predicted[..., 0]
+        if keys.sample_size:
+            size = max(round(keys.sample_size), 1)
+            drawn = random.multinomial(size, expected) / size
+        else:
+            noise = random.standard_normal(expected.shape)
+            drawn = noisy_proportions(expected.T, fitted.composition_sigma[name], noise.T).T
+        data[f"composition_{name}"] = np.where(drawn > 0, drawn, keys.zeros or 1e-100)
+    return data
+
+
+def refits(model: Model, tape: Tape, fit: BestFit, draws: range) -> tuple[Array, Array]:
+    """Each draw's parameters on the working scale, and whether its refit converged."""
+    space, fitted = fit.space, evaluate(model, fit.space.natural(fit.mode.point))[2]
+    modes = []
+    try:
+        for draw in draws:
+            random = np.random.default_rng([model.keys.conditioning.seed, 2, draw])
+            tape.objective.data[:] = flatten(pseudo_data(model, fitted, random))
+            modes.append(descend(tape.objective, fit.mode.point, space.low, space.high))
+    finally:
+        tape.objective.data[:] = tape.observed
+    return np.array([mode.point for mode in modes]), np.array([mode.converged for mode in modes])
+
+
+def gather(fit: BestFit, parts: list[tuple[Array, Array]]) -> Sample:
+    points, converged = (np.concatenate(each) for each in zip(*parts, strict=True))
+    failed = int((~converged).sum())
+    note = (
+        f"{failed} of {len(points)} bootstrap refits did not converge, and are kept as they ended"
+    )
+    return Sample(
+        fit.space.natural(points), {"unconverged_refits": failed}, [note] if failed else []
+    )

@@ -1,1 +1,0 @@
-"""dask, compilation and the caches on disk. Knows no fish."""

@@ -1,0 +1,1 @@
+"""Refuses what cannot be right, and questions what is unlikely."""

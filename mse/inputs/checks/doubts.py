@@ -1,0 +1,86 @@
+"""Warnings about a model or a study that is valid, but probably not what its author meant.
+
+They are worked out from the files at each run, and are no part of any cached result.
+"""
+
+from collections import defaultdict
+
+from mse.inputs.checks.idle_keys import idle_in_model, idle_in_projection, idle_in_scenario
+from mse.inputs.checks.unit_slips import unit_warnings
+from mse.inputs.checks.unlikely_values import unlikely_limits, unlikely_settings, unlikely_values
+from mse.inputs.model import Model
+from mse.inputs.scenario import Study
+from mse.runtime.cache import digest
+
+
+def model_doubts(model: Model) -> list[str]:
+    """Doubts about a model's tables, units and keys, as sentences."""
+    doubts = [text for report in model.reports.values() for text in report.doubts]
+    doubts += [*unit_warnings(model), *unlikely_values(model), *idle_in_model(model)]
+    return list(dict.fromkeys(doubts))
+
+
+def stock_doubts(base: Model, models: dict[str, Model]) -> list[str]:
+    """Doubts about some of a stock's models, each said once."""
+    by_model = {name: model_doubts(model) for name, model in models.items()}
+    return [*merged(by_model), *repeated_variants(base, models).values()]
+
+
+def study_doubts(study: Study) -> list[str]:
+    """Doubts about a study, its models' included, each said once."""
+    base = study.stock.model()
+    # Procedures see the base's tables even when the base is not run.
+    by_model = {
+        name: model_doubts(each) for name, each in {base.name: base, **study.models}.items()
+    }
+    for name, model in study.models.items():
+        by_model[name] += idle_in_projection(model, study.keys.last_year)
+    doubts = [*merged(by_model), *repeated_variants(base, study.models).values()]
+    doubts += [*idle_in_scenario(study), *unlikely_limits(study)]
+    for name in study.procedures:
+        doubts += unlikely_settings(study, name)
+    return list(dict.fromkeys(doubts))
+
+
+def merged(by_model: dict[str, list[str]]) -> list[str]:
+    """Each sentence once, after the names of its models unless it holds for them all."""
+    owners = defaultdict(list)
+    for name, doubts in by_model.items():
+        for text in doubts:
+            owners[text].append(name)
+    return [
+        text if len(names) == len(by_model) else f"{', '.join(names)}: {text}"
+        for text, names in owners.items()
+    ]
+
+
+def repeated_variants(base: Model, models: dict[str, Model]) -> dict[str, str]:
+    """A sentence for each variant that is the same as the base or as an earlier variant.
+
+    One that restates the base's description is taken to be another name for it, given on purpose.
+    """
+    first_names = {fingerprint(base): base.name}
+    repeats = {}
+    for name, model in models.items():
+        first = first_names.setdefault(fingerprint(model), name)
+        description = model.keys.description
+        is_other_name = first == base.name and description and description == base.keys.description
+        if first != name and not is_other_name:
+            repeats[name] = f"the variant '{name}' changes nothing: it is the same as '{first}'"
+    return repeats
+
+
+def fingerprint(model: Model) -> str:
+    """A hash that two models share if they differ only in their labels, or by stating defaults."""
+    keys = model.keys
+    # The split of the TAC is in the past's hash, as shares.
+    future = keys.future.model_dump(exclude={"tac_split"})
+    defaults = {
+        "recruitment_sigma": keys.recruitment.sigma,
+        "recruitment_autocorrelation": keys.recruitment.autocorrelation,
+        "max_harvest_rate": keys.history.max_harvest_rate,
+    }
+    for key, default in defaults.items():
+        if future[key] is None:
+            future[key] = default
+    return digest(model.past_digest(), future)

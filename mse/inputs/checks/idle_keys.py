@@ -1,0 +1,231 @@
+"""Finds keys that have no effect, so that a trial would pass without having been made."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mse.inputs.checks.model_checks import is_reference, listing
+from mse.inputs.checks.unlikely_values import RISKS, shipped_name
+from mse.inputs.model import Model, during
+from mse.inputs.scenario import Study
+from mse.inputs.schema.future_keys import Change, NewCurve, Sampling
+from mse.inputs.schema.model_keys import walk
+from mse.inputs.schema.scenario_keys import Limits
+
+
+def no_effect(key: str, reason: str) -> str:
+    return f"{key} has no effect: {reason}"
+
+
+def idle_in_model(model: Model) -> Iterator[str]:
+    """Keys that do nothing, however long the projection."""
+    yield from idle_in_history(model)
+    yield from idle_in_fleets(model)
+    yield from unused_definitions(model)
+    yield from idle_changes(model)
+    yield from idle_events(model)
+    for key, sampling in samplings(model).items():
+        if sampling.miss_probability == 1:
+            yield f"{key} gives no data: its miss_probability is 1"
+
+
+def idle_in_history(model: Model) -> Iterator[str]:
+    recruitment, first = model.keys.recruitment, model.years[0]
+    for key in ("capacity_shift", "productivity_shift"):
+        if (shift := getattr(recruitment, key)) and shift.factor == 1:
+            yield no_effect(f"recruitment.{key}", "its factor is 1")
+    for year in recruitment.sigma_until:
+        if int(year) < first:
+            yield no_effect(f"recruitment.sigma_until.{year}", f"the history begins in {first}")
+    for name, index in model.keys.indices.items():
+        if index.vessel_change and index.vessel_change.log_ratio == 0:
+            yield no_effect(f"indices.{name}.vessel_change", "its log_ratio is 0")
+        if index.creep_from and not index.creep:
+            yield no_effect(f"indices.{name}.creep_from", "creep is 0")
+
+
+def idle_in_fleets(model: Model) -> Iterator[str]:
+    first, last = model.years[0], model.last_year
+    for name, fleet in model.keys.fleets.items():
+        key = f"fleets.{name}"
+        if fleet.share == 0:
+            yield no_effect(key, "its share is 0")
+        if fleet.catch_factor_years and fleet.catch_factor == 1:
+            yield no_effect(f"{key}.catch_factor_years", "catch_factor is 1")
+        if fleet.catch_factor != 1:
+            if fleet.follows:
+                yield no_effect(f"{key}.catch_factor", "the fleet has no recorded catch")
+            elif not model.recorded_catch(name)[
+                during(model.years, fleet.catch_factor_years)
+            ].any():
+                reason = f"no catch is recorded in its years; the record is {first} to {last}"
+                yield no_effect(f"{key}.catch_factor", reason)
+        if fleet.retention_years and min(fleet.retention) == 1:
+            yield no_effect(f"{key}.retention_years", "retention is 1 at every age")
+        future = model.keys.future.retention.get(name)
+        if not model.assessment and min(fleet.retention + (future.at_age if future else [])) == 1:
+            if fleet.discard_mortality != 1:
+                yield no_effect(f"{key}.discard_mortality", "retention is 1 at every age")
+            if fleet.discard_weight:
+                yield no_effect(f"{key}.discard_weight", "retention is 1 at every age")
+        for span in ("share_years", "retention_years"):
+            if (years := getattr(fleet, span)) and years[1] < first:
+                yield f"{key}.{span} end in {years[1]}, before the history begins in {first}"
+
+
+def unused_definitions(model: Model) -> Iterator[str]:
+    keys = model.keys
+    curves = {*map(keys.fleet_selectivity, keys.fleets), *map(keys.index_selectivity, keys.indices)}
+    for name in keys.selectivity:
+        if name not in curves:
+            yield no_effect(f"selectivity.{name}", "no fleet or survey uses it")
+    if keys.aggregating_proportion is not None and not keys.uses_aggregation:
+        reason = "no index is `aggregating`, and future.catch_aggregated_only is false"
+        yield no_effect("aggregating_proportion", reason)
+    named = {value for key, value in walk(keys) if is_reference(key, value)}
+    for name in keys.parameters:
+        if name not in named:
+            yield no_effect(f"parameters.{name}", "no key names it")
+
+
+def changes(model: Model) -> dict[str, Change | NewCurve]:
+    """The gradual changes of the future, by key."""
+    every = walk(model.keys.future, "future")
+    return {key: each for key, each in every if isinstance(each, Change | NewCurve)}
+
+
+def first_year_of(change: Change | NewCurve) -> int:
+    """The first year that differs from the old level."""
+    return min(change.years[0] + 1, change.years[1])
+
+
+def idle_changes(model: Model) -> Iterator[str]:
+    for key, change in changes(model).items():
+        start = first_year_of(change)
+        if change.until is not None and change.until < start:
+            yield no_effect(key, f"it begins in {start}, but lasts only until {change.until}")
+        if isinstance(change, Change) and set(listing(change.factor)) == {1}:
+            yield no_effect(key, "its factor is 1")
+    if model.assessment:
+        return
+    for name, curve in model.keys.future.selectivity.items():
+        last = list(model.keys.curves(name).values())[-1]
+        is_plain = last.times is None and last.slope is None and not last.zero_below
+        if is_plain and is_same_at_age(curve.at_age, listing(last.at_age)):
+            yield no_effect(f"future.selectivity.{name}", "it is the selectivity of the past")
+    for name, curve in model.keys.future.retention.items():
+        fleet = model.keys.fleets[name]
+        present = fleet.retention if during(model.last_year + 1, fleet.retention_years) else [1.0]
+        if is_same_at_age(curve.at_age, present):
+            yield no_effect(f"future.retention.{name}", "it is the retention that already holds")
+
+
+def is_same_at_age(first: list[float], second: list[float]) -> bool:
+    """Whether two lists by age are equal, once the last value of each repeats."""
+    ages = range(max(len(first), len(second)))
+    return all(first[min(age, len(first) - 1)] == second[min(age, len(second) - 1)] for age in ages)
+
+
+def idle_events(model: Model) -> Iterator[str]:
+    future = model.keys.future
+    if future.recruitment_failure and future.recruitment_failure.factor == 1:
+        yield no_effect("future.recruitment_failure", "its factor is 1")
+    for key in ("mortality", "probability"):
+        if future.die_off and getattr(future.die_off, key) == 0:
+            yield no_effect("future.die_off", f"its {key} is 0")
+    sigma = future.recruitment_sigma
+    if sigma is None:
+        sigma = model.keys.recruitment.sigma
+    if future.recruitment_autocorrelation and sigma == 0:
+        yield no_effect("future.recruitment_autocorrelation", "recruitment's sigma is 0")
+    for name, index in future.indices.items():
+        if index.autocorrelation and index.sigma == 0 and not index.extra_sigma:
+            yield no_effect(f"future.indices.{name}.autocorrelation", "its sigma is 0")
+
+
+def samplings(model: Model) -> dict[str, Sampling]:
+    every = walk(model.keys.future, "future")
+    return {key: each for key, each in every if isinstance(each, Sampling)}
+
+
+def idle_in_projection(model: Model, last_year: int) -> Iterator[str]:
+    """Keys of a model that do nothing in a projection to `last_year`."""
+    future = model.keys.future
+    starts = {key: first_year_of(change) for key, change in changes(model).items()}
+    if future.recruitment_failure:
+        starts["future.recruitment_failure"] = future.recruitment_failure.years[0]
+    if future.die_off and future.die_off.year:
+        starts["future.die_off"] = future.die_off.year
+    for name, fleet in model.keys.fleets.items():
+        if fleet.share_years:
+            starts[f"fleets.{name}"] = fleet.share_years[0]
+    for key, start in starts.items():
+        if start > last_year:
+            yield no_effect(key, f"it falls in {start}, after last_year, {last_year}")
+    for key, sampling in samplings(model).items():
+        yield from idle_sampling(key, sampling, model.last_year + 1, last_year)
+    shares = model.tac_split()
+    for name in future.retention:
+        if shares.get(name) == 0:
+            yield no_effect(f"future.retention.{name}", "the fleet has no part of the TAC")
+
+
+def idle_sampling(key: str, sampling: Sampling, first_year: int, last_year: int) -> Iterator[str]:
+    # An observation from just before the projection is generated too, if it is not on record.
+    earliest = sampling.first_year or first_year - max(sampling.lag, 1)
+    latest = min(sampling.last_year or last_year, last_year)
+    counted_from = sampling.first_year or first_year
+    due = {
+        year for year in range(earliest, latest + 1) if (year - counted_from) % sampling.every == 0
+    }
+    made = due - set(sampling.missed)
+    if not sampling.first_year and not any(year >= first_year for year in made):
+        made = set()
+    if not made:
+        yield f"{key} gives no data: no observation falls in {first_year} to {last_year}"
+    elif min(made) + sampling.lag > last_year:
+        yield (
+            f"{key} reaches no procedure: its first observation is known in"
+            f" {min(made) + sampling.lag}, after last_year, {last_year}"
+        )
+    elif idle := sorted(set(sampling.missed) - due):
+        years = ", ".join(map(str, idle))
+        reason = f"no observation is due then in a projection to {last_year}"
+        yield no_effect(f"{key}.missed ({years})", reason)
+
+
+def idle_in_scenario(study: Study) -> Iterator[str]:
+    """Keys of the scenario itself that do nothing."""
+    first, last = study.keys.first_year, study.keys.last_year
+    for name, candidate in study.procedures.items():
+        key = f"procedures.{name}"
+        yield from idle_limits(f"{key}.limits", candidate.limits, first, last)
+        if shipped_name(study, name) == "catch_schedule":
+            # The first year at or past the end still sets the slope up to it.
+            listed = sorted(map(int, candidate.parameters.get("catches", {})))
+            late = [str(year) for year in listed if year >= last][1:]
+            if late:
+                years = ", ".join(late)
+                yield no_effect(f"{key}.parameters.catches ({years})", f"last_year is {last}")
+    for name, statistic in study.keys.statistics.items():
+        if (statistic.use or name) in RISKS and statistic.parameters.get("limit") == 0:
+            yield f"statistics.{name} is always 0: no biomass is below a limit of 0"
+    agreed = {int(year) for each in study.procedures.values() for year in each.limits.agreed}
+    tacs = study.stock.model().tacs.within(first, last)
+    if len(unused := np.setdiff1d(tacs.years, list(agreed))):
+        yield no_effect(
+            f"history.tacs ({', '.join(map(str, unused))})",
+            "in the projection, TACs already set go in a procedure's limits.agreed",
+        )
+
+
+def idle_limits(key: str, limits: Limits, first: int, last: int) -> Iterator[str]:
+    for year in limits.agreed:
+        if int(year) > last:
+            yield no_effect(f"{key}.agreed.{year}", f"it falls after last_year, {last}")
+    if all(str(year) in limits.agreed for year in range(first, last + 1)):
+        yield f"{key}.agreed sets the TAC of every year, so the rule has no effect"
+    if limits.no_decrease_before is not None and limits.no_decrease_before <= first:
+        yield no_effect(f"{key}.no_decrease_before", f"the first TAC is that of {first}")
+    if limits.max_tac == (limits.min_tac or 0) and not limits.lifted_when:
+        yield f"{key} hold the TAC at {limits.max_tac:,g} t, whatever the rule advises"

@@ -1,0 +1,70 @@
+"""The classic slip: weights, catches and biomass in different units."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mse.inputs.model import Model
+from mse.inputs.schema.parameters import AgeForm, Distribution
+from mse.inputs.schema.stock_keys import TONNES
+
+LIGHTEST, HEAVIEST = 2e-6, 1.0  # tonnes: a sandeel and a bluefin tuna, with room to spare
+
+
+def heaviest_fish(model: Model) -> float | None:
+    """In tonnes, where the file gives it as plain numbers."""
+    if model.assessment:
+        return (
+            float(model.assessment.stock["weight"].max()) * TONNES[model.keys.imported.weight_unit]
+        )
+    assert (biology := model.keys.biology) is not None
+    weight, growth = biology.weight, biology.growth
+    if isinstance(weight, AgeForm) and weight.column and isinstance(weight.scale, float):
+        weight = (model.at_age[weight.column] * weight.scale).tolist()
+    if weight is None and growth and isinstance(growth.l_infinity, float):
+        weight = growth.weight_a * min(growth.l_infinity, 1e30) ** growth.weight_b
+    values = [
+        each
+        for each in (weight if isinstance(weight, list) else [weight])
+        if isinstance(each, float)
+    ]
+    return max(values) * TONNES[biology.weight_unit] if values else None
+
+
+def likely_range(value: float | Distribution) -> tuple[float, float]:
+    if not isinstance(value, Distribution):
+        return value, value
+    low, high = value.support
+    if value.lognormal:
+        median, spread = value.lognormal[0], math.exp(3 * min(value.lognormal[1], 10))
+        return max(low, median / spread), min(high, median * spread)
+    if value.normal:
+        mean, spread = value.normal[0], 3 * value.normal[1]
+        return max(low, mean - spread), min(high, mean + spread)
+    return low, high
+
+
+def unit_warnings(model: Model) -> Iterator[str]:
+    weight = heaviest_fish(model)
+    if weight is not None and not LIGHTEST < weight < HEAVIEST:
+        yield f"the heaviest fish weighs {1000 * weight:,.3g} kg; is weight_unit right?"
+    largest, unfished = (
+        float(np.max(sum(model.catch.values()))),
+        model.keys.recruitment.unfished_biomass,
+    )
+    hint = "are the catches in tonnes? If not, set history.catch_unit"
+    if not model.assessment and isinstance(unfished, float | Distribution):
+        low, high = likely_range(unfished)
+        if largest > 2 * high:
+            yield (
+                f"a year's catch of {largest:,.0f} t is far above K, at most {high:,.0f} t; {hint}"
+            )
+        elif 0 < largest < low / 100 if low < high else 0 < largest < low / 1000:
+            yield (
+                f"the largest catch, {largest:,.3g} t, is tiny beside K, at least {low:,.0f} t;"
+                f" {hint}"
+            )
+    last_tac, last_catch = model.last_tac, float(sum(model.catch.values(), np.zeros(1))[-1])
+    if last_tac and last_catch and not 0.01 < last_catch / last_tac < 100:
+        yield f"the last catch is {last_catch:,.6g} t, but the last TAC {last_tac:,.6g} t; {hint}"

@@ -1,0 +1,39 @@
+"""A scenario as TOML for another folder, with its paths still pointing at the same files."""
+
+import copy
+import os
+from pathlib import Path
+
+import tomli_w
+
+from mse.errors import InputError
+from mse.inputs.scenario import Study
+from mse.inputs.variants import relocated
+
+
+def scenario_text(study: Study, folder: Path) -> str:
+    if study.live:
+        raise InputError(
+            "a study with a function from Python cannot be written as TOML; leave out `out`"
+        )
+    try:
+        back = Path(os.path.relpath(study.path.parent.resolve(), folder.resolve()))
+    except ValueError:  # Another drive.
+        back = study.path.parent.resolve()
+
+    def moved(path: str) -> str:
+        return Path(os.path.normpath(back / path)).as_posix()
+
+    content = copy.deepcopy(study.content)
+    content["stock"] = moved(content["stock"])
+    if "model" in content:
+        content["model"] = relocated(content["model"], back)
+    for kind in ("procedures", "statistics"):
+        for name, table in content.get(kind, {}).items():
+            own = content[kind][name] = copy.deepcopy(table)  # Procedures can share their tables.
+            if ".py:" in own.get("use", ""):
+                own["use"] = moved(own["use"])
+            for value in own.get("parameters", {}).values():
+                if isinstance(value, dict) and list(value) == ["file"]:
+                    value["file"] = moved(value["file"])
+    return tomli_w.dumps(content)

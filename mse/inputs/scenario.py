@@ -1,0 +1,278 @@
+"""A study: operating models, candidate procedures and how they are judged."""
+
+import itertools
+import math
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.errors import InputError, Problems, suggestion
+from mse.inputs import bounds
+from mse.inputs.content import shipped_procedures
+from mse.inputs.functions import check_arguments, find_code, with_files
+from mse.inputs.model import Model
+from mse.inputs.schema.scenario_keys import Limits, ScenarioFile
+from mse.inputs.stock import Stock, load_stock
+from mse.inputs.toml_files import read_toml, validate
+from mse.inputs.user_code import LiveCode, UserCode
+from mse.inputs.variants import overlay, without_removed
+
+POOLED = "reference set"
+LIVE = "<a function from Python>"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A procedure with its settings."""
+
+    name: str
+    code: UserCode | LiveCode
+    parameters: dict[str, Any]
+    limits: Limits
+    description: str = ""
+    sees_truth: bool = False
+    fault: str = ""  # "mixes replicates" or "keeps state", if a trial found so
+
+
+@dataclass(frozen=True)
+class Study:
+    """A scenario, read and checked. `changed` and `with_procedure` return new studies."""
+
+    path: Path
+    content: dict[str, Any] = field(repr=False)
+    keys: ScenarioFile = field(repr=False)
+    stock: Stock = field(repr=False)
+    models: dict[str, Model] = field(repr=False)
+    procedures: dict[str, Candidate] = field(repr=False)
+    texts: dict[Path, str] = field(repr=False)
+    live: dict[str, Any] = field(repr=False)
+
+    @cached_property
+    def years(self) -> Array:
+        return np.arange(self.keys.first_year, self.keys.last_year + 1)
+
+    @property
+    def last_tac(self) -> float | None:
+        return self.stock.model().last_tac if self.keys.last_tac is None else self.keys.last_tac
+
+    @property
+    def kept(self) -> int:
+        """How many replicates keep their trajectories."""
+        return min(self.keys.replicates, self.keys.keep_trajectories or self.keys.replicates)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """Each model's share of the reference set; 0 for a robustness model."""
+        given = {name: self.keys.operating_models.reference.get(name, 0.0) for name in self.models}
+        return {name: weight / (sum(given.values()) or 1) for name, weight in given.items()}
+
+    @property
+    def reference_models(self) -> dict[str, float]:
+        """The models that results are first shown under, with their weights.
+
+        They are the reference set, or the first model of a study that has only robustness models.
+        """
+        pooled = {name: weight for name, weight in self.weights.items() if weight}
+        return pooled or {next(iter(self.models)): 1.0}
+
+    def changed(self, changes: dict[str, Any] | None = None, /, **keys: Any) -> "Study":
+        """With other keys, nested as in the file: `changed(procedures={"f0.1": {...}})`."""
+        content = overlay(self.content, plain({**(changes or {}), **keys}))
+        return build_study(self.path, content, self.texts[self.path], self.live)
+
+    def with_procedure(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        parameters: dict[str, Any] | None = None,
+        limits: dict[str, Any] | None = None,
+    ) -> "Study":
+        """With one more procedure, given as a function."""
+        table = {
+            "use": f"{LIVE}{name}",
+            "parameters": parameters or {},
+            "limits": plain(limits or {}),
+        }
+        content = {**self.content, "procedures": {**self.content["procedures"], name: table}}
+        live = {**self.live, table["use"]: function}
+        return build_study(self.path, content, self.texts[self.path], live)
+
+    def only(self, models: Iterable[str] = (), procedures: Iterable[str] = ()) -> "Study":
+        """With just these models and procedures. Any variant of the stock can be named."""
+        study, names = self, list(dict.fromkeys([models] if isinstance(models, str) else models))
+        if names:
+            weights = self.keys.operating_models.reference
+            reference = {name: weights[name] for name in names if name in weights}
+            chosen = {
+                "reference": reference,
+                "robustness": [name for name in names if name not in reference],
+            }
+            content = {**self.content, "operating_models": chosen}
+            study = build_study(self.path, content, self.texts[self.path], self.live)
+        wanted = [procedures] if isinstance(procedures, str) else list(procedures)
+        kept: dict[str, Candidate] = {}
+        for name in wanted:
+            # A grid's name stands for all of its members.
+            found = [each for each in self.procedures if each == name] or [
+                each for each in self.procedures if each.startswith(f"{name} (")
+            ]
+            if not found:
+                raise InputError(
+                    f"{self.path}: no procedure '{name}'; {suggestion(name, self.procedures)}"
+                )
+            kept |= {each: self.procedures[each] for each in found}
+        if not kept:
+            return study
+        tables = {name: expand_grids(self.content, self.path)["procedures"][name] for name in kept}
+        return replace(study, procedures=kept, content={**study.content, "procedures": tables})
+
+
+def plain(value: Any) -> Any:
+    """Python's tuples, NumPy's numbers and whole-number keys, as TOML would have given them."""
+    if isinstance(value, dict):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Read and check a scenario, with its stock, tables and procedures."""
+    file = Path(path)
+    file = file / "scenario.toml" if (file / "scenario.toml").is_file() else file
+    content, text = read_toml(file)
+    if "history" in content and "procedures" not in content:
+        raise InputError(f"{file}: expected a scenario, but this is a model; `mse fit` takes those")
+    return build_study(file, content, text, live={})
+
+
+def build_study(path: Path, content: dict[str, Any], text: str, live: dict[str, Any]) -> Study:
+    keys = validate(ScenarioFile, expand_grids(content, path), str(path))
+    problems, texts = Problems(), {path: text}
+    procedures = {}
+    for name in keys.procedures:
+        with problems.gathered():
+            procedures[name] = read_candidate(name, keys, path, live, texts)
+    with problems.gathered():
+        stock = load_stock(path.parent / keys.stock).changed(keys.model, path.parent)
+        models = stock.models([*keys.operating_models.reference, *keys.operating_models.robustness])
+    problems.raise_any()
+    study = Study(path, content, keys, stock, models, procedures, texts | stock.texts, live)
+    Problems(f"{path}: {fault}" for fault in mismatches(study)).raise_any()
+    return study
+
+
+def inherited(tables: dict[str, Any], name: str, where: str, depth: int = 0) -> Any:
+    """A procedure's keys, over those of the one that it is based on."""
+    table = tables[name]
+    if not isinstance(table, dict) or "based_on" not in table:
+        return table
+    parent, own = (
+        table["based_on"],
+        {key: value for key, value in table.items() if key != "based_on"},
+    )
+    if (
+        not isinstance(parent, str)
+        or not isinstance(tables.get(parent), dict)
+        or depth > len(tables)
+    ):
+        raise InputError(
+            f"{where}.based_on: expected another procedure, with no circle;"
+            f" {suggestion(str(parent), tables)}"
+        )
+    return without_removed(overlay(inherited(tables, parent, where, depth + 1), own), where)
+
+
+def expand_grids(content: dict[str, Any], path: Path) -> dict[str, Any]:
+    tables = content.get("procedures")
+    if not isinstance(tables, dict):
+        return content
+    expanded: dict[str, Any] = {}
+    for name in tables:
+        table = inherited(tables, name, f"{path}: procedures.{name}")
+        grids = {
+            (part, key): value["grid"]
+            for part in ("parameters", "limits")
+            if isinstance(table, dict) and isinstance(table.get(part), dict)
+            for key, value in table[part].items()
+            if isinstance(value, dict) and list(value) == ["grid"]
+        }
+        if not all(isinstance(values, list) and values for values in grids.values()):
+            raise InputError(f"{path}: procedures.{name}: a grid must be a list of values")
+        if len(expanded) + math.prod(map(len, grids.values())) > bounds.MOST_PROCEDURES:
+            raise InputError(
+                f"{path}: procedures.{name}: the limit is {bounds.MOST_PROCEDURES} procedures"
+            )
+        for values in itertools.product(*grids.values()):
+            member, settings = table, dict(zip(grids, values, strict=True))
+            for (part, key), value in settings.items():
+                member = {**member, part: {**member[part], key: value}}
+            label = ", ".join(f"{key}={value}" for (_, key), value in settings.items())
+            if (full := f"{name} ({label})" if grids else name) in expanded:
+                raise InputError(f"{path}: procedures.{name}: '{full}' appears twice")
+            expanded[full] = member
+    return {**content, "procedures": expanded}
+
+
+def read_candidate(
+    name: str, keys: ScenarioFile, path: Path, live: dict[str, Any], texts: dict[Path, str]
+) -> Candidate:
+    table, where = keys.procedures[name], f"{path}: procedures.{name}"
+    if not name.strip() or not name.isprintable():
+        raise InputError(f"{path}: procedures: expected a printable name, found {name!r}")
+    code: UserCode | LiveCode
+    if table.use in live:
+        code = LiveCode(live[table.use])
+    else:
+        code = find_code(table.use, path.parent, shipped_procedures(), where)
+        texts |= {Path(file): text for file, text in code.sources.values()}
+    function, parameters = code.load(), with_files(table.parameters, path.parent, texts)
+    sees_truth = getattr(function, "sees_truth", False)
+    if sees_truth and not getattr(function, "vectorized", True):
+        raise InputError(
+            f"{where}: a yardstick takes all replicates at once; it must be vectorized"
+        )
+    check_arguments(function, 1 + sees_truth, parameters, where)
+    description = table.description or (function.__doc__ or "").strip().split("\n")[0]
+    return Candidate(name, code, parameters, table.limits, description, sees_truth)
+
+
+def mismatches(study: Study) -> Iterable[str]:
+    base = study.stock.model()
+    for name, model in {base.name: base, **study.models}.items():
+        if model.last_year + 1 != study.keys.first_year:
+            yield (
+                f"first_year: expected {model.last_year + 1}, the year after the last catch of "
+                f"'{name}'; TACs already set for later years go in a procedure's limits.agreed"
+            )
+            return
+        for kind in ("indices", "compositions"):
+            for series in set(getattr(model.keys.future, kind)) - set(getattr(base.keys, kind)):
+                yield (
+                    f"'{name}' goes on with '{series}', which the base model lacks; procedures see"
+                    " only the base's data"
+                )
+        if name == POOLED:
+            yield f"operating_models: the name '{POOLED}' is taken by the pooled models"
+    for name, candidate in study.procedures.items():
+        limits = candidate.limits
+        if (
+            limits.need_last_tac
+            and study.last_tac is None
+            and str(study.keys.first_year) not in limits.agreed
+        ):
+            yield (
+                f"procedures.{name}.limits: these need last_tac, which is never guessed from the"
+                " last catch"
+            )
+        if limits.lifted_when and (series := limits.lifted_when.index) not in base.indices:
+            yield (
+                f"procedures.{name}.limits.lifted_when.index: no '{series}';"
+                f" {suggestion(series, base.indices)}"
+            )

@@ -1,0 +1,183 @@
+"""The keys of model.toml that say how data are compared with the stock."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mse.inputs import bounds
+from mse.inputs.schema.parameters import (
+    Distribution,
+    NonNegativeParameter,
+    Parameter,
+    PositiveParameter,
+    Range,
+)
+from mse.inputs.toml_files import (
+    Fraction,
+    NonNegative,
+    Positive,
+    Section,
+    Year,
+    Years,
+)
+
+
+class VesselChange(Section):
+    """A step in catchability."""
+
+    year: Year
+    """The new vessel's first year."""
+    log_ratio: Parameter
+    """The logarithm of new over old catchability; a calibration gives its prior."""
+
+
+class Index(Section):
+    """An index of abundance."""
+
+    measures: Literal["exploitable", "survey", "spawning", "total", "recruits"]
+    """The part of the stock that it follows."""
+    fleet: str | None = None
+    """For `exploitable`: whose. Needed when there are several fleets."""
+    selectivity: str | None = None
+    """For `survey`: the name of its selectivity. By default, the series' own name."""
+    in_numbers: bool = False
+    """Whether it counts fish rather than weighing them."""
+    time: Fraction | None = None
+    """As a share of the year. By default 0, or for `exploitable` the time of the catch."""
+    after_catch: Fraction | None = None
+    """The share of the year's catch taken by then. By default it follows from `time`."""
+    own_harvest_only: bool = False
+    """For `exploitable`: whether other fleets' catches within the year are ignored."""
+    column: str | None = None
+    """Its column in the table of indices. By default, its name."""
+    years: Years | None = None
+    """Observations outside these years are left out."""
+    recorded: bool = True
+    """False for a series that only begins in the future."""
+    sigma: Positive | Literal["estimated", "cv", "lognormal_cv"] = "estimated"
+    """The error of its logarithm: a number; estimated in closed form; each year's CV; or
+    sqrt(ln(1 + CV^2))."""
+    additional_sigma: NonNegativeParameter = 0.0
+    """Added to `sigma` in quadrature."""
+    sigma_floor: NonNegative = 0.0
+    """The least that `sigma` can be, before `additional_sigma`."""
+    weight: NonNegative = 1.0
+    """Multiplies its log likelihood. At 0 it does not affect the fit, but can still be
+    projected.
+    """
+    recency: NonNegative = 0.0
+    """Each squared residual is weighted by exp(-recency * years before the last year)."""
+    catchability: PositiveParameter | None = None
+    """By default, estimated in closed form."""
+    catchability_penalty: Distribution | None = None
+    """A prior on the closed-form catchability."""
+    vessel_change: VesselChange | None = None
+    """A calibrated change of vessel."""
+    creep: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    """Catchability is multiplied by exp(creep * years since `creep_from`), in the future too."""
+    creep_from: Year | None = None
+    """By default, the year of the first observation."""
+    power: PositiveParameter = 1.0
+    """The index follows abundance to this power; below 1 is hyperstability."""
+    aggregating: bool = False
+    """Whether it sees only the proportion that aggregates that year."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        self.one_of("catchability", "catchability_penalty", required=False)
+        if (self.fleet or self.own_harvest_only) and self.measures != "exploitable":
+            raise ValueError('fleet and own_harvest_only need measures = "exploitable"')
+        if self.selectivity and self.measures != "survey":
+            raise ValueError('selectivity needs measures = "survey"')
+        if not self.recorded and (self.catchability is None or isinstance(self.sigma, str)):
+            raise ValueError("a series with no record needs a catchability, and a number as sigma")
+        return self
+
+
+class Composition(Section):
+    """Proportions at age or length, in a fleet's landings or in a survey."""
+
+    file: str | None = None
+    """A table: `year` and a column a class. Leave it out for samples of the future only."""
+    fleet: str | None = None
+    """The fleet sampled."""
+    index: str | None = None
+    """Or the survey sampled."""
+    classes: Literal["age", "length"] = "age"
+    """Length columns are named by their lower edges; the first and last classes are open."""
+    length_cv: PositiveParameter | None = None
+    """For lengths: the standard deviation of length at age over its mean."""
+    likelihood: Literal["lognormal", "lognormal_observed", "multinomial"] = "lognormal"
+    """The adjusted lognormal, weighted by predicted or by observed proportions; or multinomial."""
+    sample_size: Positive | None = None
+    """For the multinomial: the effective number of fish a year."""
+    minus_group: NonNegative | None = None
+    """Smaller classes are pooled with this one."""
+    plus_group: NonNegative | None = None
+    """Larger classes are pooled with this one."""
+    zeros: Fraction = 0.0
+    """What an observed zero becomes. If it stays zero, the lognormal skips it."""
+    weight: NonNegative = 1.0
+    """Multiplies its log likelihood."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        self.one_of("fleet", "index")
+        if (self.likelihood == "multinomial") != (self.sample_size is not None):
+            raise ValueError('likelihood = "multinomial" and sample_size go together')
+        if (self.classes == "length") != (self.length_cv is not None):
+            raise ValueError('classes = "length" and length_cv go together')
+        return self
+
+
+class Conditioning(Section):
+    """How the draws that replicates start from are made."""
+
+    method: Literal["posterior", "normal", "bootstrap", "best_fit", "priors"] = "posterior"
+    """The Bayesian posterior, the normal approximation at the mode, the parametric bootstrap,
+    the best fit alone, or the priors and the catch history with no fit."""
+    draws: Annotated[int, Field(ge=8, le=bounds.MOST_DRAWS)] = 2000
+    """How many. Further replicates reuse them under new futures."""
+    seed: Annotated[int, Field(ge=0)] = 1
+    """For the draws; the scenario's seed is for the future."""
+    target_acceptance: Annotated[float, Field(gt=0.5, lt=1)] = 0.98
+    """The sampler's. Raise it if there are divergences."""
+    thinning: Annotated[int, Field(ge=1, le=100)] = 1
+    """The sampler takes this many steps for each draw kept."""
+    redraw_recruitment_from: Year | None = None
+    """From this year, each replicate's recruitment is random, under the actual catches."""
+    depletion: Annotated[Parameter, Range(0, 1, above=True)] | None = None
+    """With `priors`: spawning biomass over K when the projection starts. K is solved for it."""
+    biomass: PositiveParameter | None = None
+    """With `priors`: spawning biomass when the projection starts. K is solved for it."""
+
+
+class Assessment(Section):
+    """Another program's assessment, in place of `[biology]` and a fit."""
+
+    stock: str
+    """A table by `year`, `age` and optionally `sex` and `draw`, with `numbers`,
+    `natural_mortality`, `weight`, and `maturity` or `fecundity`; for one fleet, also
+    `fishing_mortality` and optionally `catch_weight`. Optional too: `length`, and `other_mortality`
+    from fisheries outside the TAC. It can run a year past the catches, to give today's numbers.
+    """
+    fleets: str | None = None
+    """For several fleets or surveys: a table by `fleet`, `year`, `age` and optionally `sex` and
+    `draw`, with `fishing_mortality` (a survey's selectivity), and optionally `catch_weight`,
+    `retention`, `discard_mortality` and `discard_weight`. `catch_weight` is of the landings."""
+    numbers_unit: Positive = 1.0
+    """The fish in one unit of `numbers`: 1000 for thousands."""
+    weight_unit: Literal["g", "kg", "t"] = "kg"
+    """The unit of every weight of a fish."""
+    spawning_unit: str = "t"
+    """What fish times `fecundity` sum to, if not tonnes: a label."""
+    spawning_time: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """As a share of the year."""
+    biology_years: Years
+    """Future biology and selectivity are the means of these years."""
+    recruitment_years: Years | None = None
+    """The years of recruitment that the curve and its sigma are fitted to. By default, all."""
+    unfished_recruits: Positive | None = None
+    """In fish, with a stated curve. By default, what gives K under the future's biology."""
+    state_cv: Annotated[float, Field(ge=0, le=2)] | None = None
+    """The uncertainty of today's abundance. Needed when the table has only one draw."""

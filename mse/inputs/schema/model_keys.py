@@ -1,0 +1,286 @@
+"""The whole of model.toml, and the checks that span its tables."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from mse.inputs import bounds
+from mse.inputs.schema.data_keys import Assessment, Composition, Conditioning, Index
+from mse.inputs.schema.future_keys import Future
+from mse.inputs.schema.parameters import Distribution, Parameter
+from mse.inputs.schema.stock_keys import (
+    Biology,
+    Block,
+    Curve,
+    Fleet,
+    History,
+    Recruitment,
+    Selectivity,
+)
+from mse.inputs.toml_files import Section, must_exist
+
+
+class ModelFile(Section):
+    """An operating model."""
+
+    title: str = ""
+    """The stock's name, for reports."""
+    description: str = ""
+    """What sets this model apart."""
+    history: History
+    """The recorded fishery."""
+    biology: Biology | None = None
+    """Ages, mortality, growth and maturity."""
+    assessment: Assessment | None = None
+    """Or another program's assessment."""
+    recruitment: Recruitment
+    """The stock-recruit curve."""
+    parameters: dict[str, float | Distribution] = {}
+    """Parameters that several keys share, each of which gives the name in place of a number."""
+    selectivity: dict[str, Selectivity] = {}
+    """Selectivities, by name."""
+    fleets: Annotated[dict[str, Fleet], Field(min_length=1, max_length=bounds.MOST_FLEETS)]
+    """Fleets, by name."""
+    indices: Annotated[dict[str, Index], Field(max_length=bounds.MOST_SERIES)] = {}
+    """Indices of abundance, by name."""
+    compositions: dict[str, Composition] = {}
+    """Samples at age or length, by name."""
+    aggregating_proportion: Parameter | None = None
+    """The proportion of the stock that aggregates; a distribution gives each year its own."""
+    conditioning: Conditioning = Field(default_factory=Conditioning)
+    """How draws are made."""
+    future: Future = Field(default_factory=Future)
+    """What may happen in the projection."""
+
+    @property
+    def landing_fleets(self) -> list[str]:
+        return [name for name, fleet in self.fleets.items() if fleet.follows is None]
+
+    @property
+    def catch_time(self) -> float:
+        return 0.0 if self.history.catch_timing == "start" else 0.5
+
+    @property
+    def spawning_time(self) -> float:
+        return self.biology.spawning_time if self.biology else self.imported.spawning_time
+
+    @property
+    def spawning_unit(self) -> str:
+        return self.assessment.spawning_unit if self.assessment else "t"
+
+    @property
+    def uses_aggregation(self) -> bool:
+        seen = any(index.aggregating for index in self.indices.values())
+        return seen or self.future.catch_aggregated_only
+
+    @property
+    def imported(self) -> Assessment:
+        assert self.assessment is not None
+        return self.assessment
+
+    def fleet_of(self, series: str) -> str:
+        return self.indices[series].fleet or self.landing_fleets[0]
+
+    def time_of(self, series: str) -> float:
+        index = self.indices[series]
+        usual = self.catch_time if index.measures == "exploitable" else 0.0
+        return usual if index.time is None else index.time
+
+    def fleet_selectivity(self, fleet: str) -> str:
+        return self.fleets[fleet].selectivity or fleet
+
+    def index_selectivity(self, series: str) -> str | None:
+        index = self.indices[series]
+        if index.measures == "exploitable":
+            return self.fleet_selectivity(self.fleet_of(series))
+        return (index.selectivity or series) if index.measures == "survey" else None
+
+    def curves(self, name: str) -> dict[str, Block]:
+        """A selectivity's periods in order, each with all its keys; "" if there is only one."""
+        whole = self.selectivity[name]
+        blocks = whole.blocks or {"": Block(years=[bounds.FIRST_YEAR, bounds.LAST_YEAR])}
+        return {
+            label: block.model_copy(
+                update={
+                    key: getattr(whole, key)
+                    for key in Curve.model_fields
+                    if getattr(block, key) is None
+                }
+            )
+            for label, block in sorted(blocks.items(), key=lambda item: item[1].years)
+        }
+
+    @model_validator(mode="before")
+    @classmethod
+    def assessments_are_continuous(cls, content: Any) -> Any:
+        """Their fishing mortality is a rate, unless the file says that it is a pulse's
+        proportion.
+        """
+        if (
+            isinstance(content, dict)
+            and "assessment" in content
+            and isinstance(content.get("history"), dict)
+        ):
+            return {**content, "history": {"catch_timing": "continuous", **content["history"]}}
+        return content
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        self.one_of("biology", "assessment")
+        if self.history.harvest_cap == "each_age" and self.future.max_harvest_rate:
+            raise ValueError('future.max_harvest_rate: needs history.harvest_cap = "all_ages"')
+        if self.future.catch_aggregated_only and self.aggregating_proportion is None:
+            raise ValueError("aggregating_proportion: required by future.catch_aggregated_only")
+        self.check_names()
+        self.check_data()
+        if self.biology:
+            self.check_selectivities()
+            self.check_conditioning()
+        else:
+            self.check_imported()
+        return self
+
+    def check_names(self) -> None:
+        for name, fleet in self.fleets.items():
+            if fleet.follows:
+                must_exist(self.landing_fleets, fleet.follows, f"fleets.{name}.follows")
+        for name, index in self.indices.items():
+            if index.fleet:
+                must_exist(self.fleets, index.fleet, f"indices.{name}.fleet")
+            elif index.measures == "exploitable" and len(self.landing_fleets) > 1:
+                raise ValueError(f"indices.{name}.fleet: required, as there are several fleets")
+        for name, sample in self.compositions.items():
+            key, known = (
+                ("fleet", self.fleets) if sample.fleet is not None else ("index", self.indices)
+            )
+            must_exist(known, getattr(sample, key), f"compositions.{name}.{key}")
+        curves = {
+            *map(self.fleet_selectivity, self.fleets),
+            *map(self.index_selectivity, self.indices),
+        }
+        for key, known_names in [
+            ("indices", self.indices),
+            ("compositions", self.compositions),
+            ("retention", self.fleets),
+            ("selectivity", sorted(filter(None, curves))),
+            ("tac_split", self.landing_fleets),
+        ]:
+            for name in getattr(self.future, key) or {}:
+                must_exist(known_names, name, f"future.{key}")
+
+    def check_data(self) -> None:
+        for name, index in self.indices.items():
+            if index.recorded and not self.history.indices:
+                raise ValueError(f"history.indices: required, to find the series '{name}'")
+            if index.aggregating and self.aggregating_proportion is None:
+                raise ValueError(f"aggregating_proportion: required by indices.{name}")
+        for name, future in self.future.indices.items():
+            if future.lag == 0 and (self.time_of(name) > 0 or self.indices[name].after_catch):
+                raise ValueError(
+                    f"future.indices.{name}.lag: 0 needs a series at time 0, since a later one "
+                    "depends on the catch that the TAC has yet to set"
+                )
+        for name, sampling in self.future.compositions.items():
+            sample = self.compositions[name]
+            if sampling.lag == 0 and (not sample.index or self.time_of(sample.index) > 0):
+                raise ValueError(f"future.compositions.{name}.lag: 0 needs a survey at time 0")
+            if not (sample.file or sampling.sample_size or sample.sample_size):
+                raise ValueError(f"future.compositions.{name}.sample_size: required, with no file")
+            if sample.classes == "length":
+                raise ValueError(
+                    f"future.compositions.{name}: future samples are at age, and this one is at"
+                    " length; for the closed loop, add a sample at age with no file, whose ages"
+                    " give the lengths"
+                )
+
+    def check_selectivities(self) -> None:
+        for name in self.fleets:
+            must_exist(self.selectivity, self.fleet_selectivity(name), f"fleets.{name}.selectivity")
+        for name in self.indices:
+            if curve := self.index_selectivity(name):
+                must_exist(self.selectivity, curve, f"indices.{name}.selectivity")
+        for name in self.selectivity:
+            ended = 0
+            for label, block in self.curves(name).items():
+                key = f"selectivity.{name}" + (f".blocks.{label}" if label else "")
+                if block.at_age is None:
+                    raise ValueError(f"{key}.at_age: this key is required")
+                if block.slope is not None and block.slope_after is None:
+                    raise ValueError(f"{key}.slope_after: required, as there is a slope")
+                if block.years[0] <= ended:
+                    raise ValueError(f"{key}.years: overlaps the block before it")
+                ended = block.years[1]
+
+    def check_conditioning(self) -> None:
+        assert self.biology is not None
+        settings, recruitment = self.conditioning, self.recruitment
+        for key in ("steepness" if recruitment.breakpoint is None else "breakpoint", "sigma"):
+            if getattr(recruitment, key) is None:
+                raise ValueError(f"recruitment.{key}: this key is required")
+        scales = [recruitment.unfished_biomass, settings.depletion, settings.biomass]
+        if sum(each is not None for each in scales) != 1:
+            raise ValueError(
+                "expected one of recruitment.unfished_biomass, conditioning.depletion and "
+                "conditioning.biomass"
+            )
+        if settings.method != "priors":
+            if recruitment.unfished_biomass is None:
+                raise ValueError('conditioning: depletion and biomass need method = "priors"')
+            for key, value in walk(self):
+                if isinstance(value, Distribution) and value.draws:
+                    raise ValueError(f'{key}: draws need conditioning.method = "priors"')
+        lengths = self.biology.growth or self.biology.length is not None
+        for name, sample in self.compositions.items():
+            if sample.classes == "length" and not lengths:
+                raise ValueError(f"compositions.{name}: needs biology.growth or biology.length")
+
+    def check_imported(self) -> None:
+        """An imported past is fixed, so keys that would change it must not pass unnoticed."""
+        allowed = {
+            "history": set(History.model_fields)
+            - {"first_year", "initial_depletion", "harvest_cap"},
+            "recruitment": IMPORTED_RECRUITMENT,
+            "conditioning": {"draws", "seed"},
+        }
+        unused = [key for key in ("selectivity", "parameters") if getattr(self, key)]
+        for table, keys in allowed.items():
+            unused += [f"{table}.{key}" for key in getattr(self, table).model_fields_set - keys]
+        for name, fleet in self.fleets.items():
+            unused += [f"fleets.{name}.{key}" for key in fleet.model_fields_set - IMPORTED_FLEET]
+        unused += [
+            f"compositions.{name}.file" for name, each in self.compositions.items() if each.file
+        ]
+        unused += [
+            f"{key} (a distribution)" for key, each in walk(self) if isinstance(each, Distribution)
+        ]
+        if unused:
+            raise ValueError(f"{', '.join(sorted(unused))}: cannot apply to an imported assessment")
+        recruitment = self.recruitment
+        shaped = recruitment.steepness is not None or recruitment.breakpoint is not None
+        if self.imported.unfished_recruits and not (shaped and recruitment.unfished_biomass):
+            raise ValueError(
+                "assessment.unfished_recruits: needs recruitment.steepness and unfished_biomass"
+            )
+        if recruitment.breakpoint is None and shaped != (recruitment.unfished_biomass is not None):
+            raise ValueError("recruitment: give both steepness and unfished_biomass, or neither")
+
+
+IMPORTED_FLEET = {"columns", "follows", "share", "share_years"}
+IMPORTED_RECRUITMENT = {
+    "curve",
+    "unfished_biomass",
+    "steepness",
+    "breakpoint",
+    "sigma",
+    "autocorrelation",
+}
+
+
+def walk(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Every value in a section, however deep, with its dotted key."""
+    yield key, value
+    if isinstance(value, Section | dict | list):
+        items = enumerate(value) if isinstance(value, list) else dict(value).items()
+        for name, each in items:
+            yield from walk(each, f"{key}.{name}".lstrip("."))

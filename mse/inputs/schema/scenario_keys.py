@@ -1,0 +1,258 @@
+"""The keys of a scenario file."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from mse.inputs import bounds
+from mse.inputs.schema.stock_keys import YearKey
+from mse.inputs.toml_files import Fraction, NonNegative, Pair, Positive, Section, Year, Years
+
+Summary = Literal["median", "mean", "lower", "upper"]
+
+
+class Threshold(Section):
+    """An index below a level."""
+
+    index: str
+    """The series."""
+    below: Positive
+    """The level, in the series' units."""
+    observations: Annotated[int, Field(ge=1)] = 1
+    """How many of the latest observations are averaged."""
+
+
+class Limits(Section):
+    """Limits on any procedure's advice, applied in the order of these keys."""
+
+    on_failure: NonNegative = 1.0
+    """When the rule returns NaN, the advice is the last TAC times this. Any value but 1 is then
+    free of smoothing, the change limits and the floor."""
+    smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The weight of the last TAC in an average with the advice."""
+    max_increase: Annotated[float, Field(ge=0, le=4)] | None = None
+    """As a share of the last TAC, such as 0.15, and at most 4. It does not apply after a TAC of
+    zero.
+    """
+    max_decrease: Fraction | None = None
+    """As a share of the last TAC."""
+    max_decrease_at_zero: Fraction | None = None
+    """Takes the place of `max_decrease` when the rule advises no catch."""
+    max_increase_tonnes: NonNegative | None = None
+    """In tonnes."""
+    max_decrease_tonnes: NonNegative | None = None
+    """In tonnes."""
+    no_decrease_before: Year | None = None
+    """The first year in which the TAC can fall."""
+    min_tac: NonNegative | None = None
+    """A floor."""
+    max_tac: NonNegative | None = None
+    """A cap."""
+    round_to: Positive | None = None
+    """To the nearest multiple of this that is within the cap and the floor."""
+    every: Annotated[int, Field(ge=1)] = 1
+    """The TAC is set once in so many years, starting after any agreed TACs."""
+    agreed: dict[YearKey, NonNegative] = {}
+    """TACs already agreed, by year. They override all else."""
+    lifted_when: Threshold | None = None
+    """Lifts smoothing, the change limits and the floor. A rule can lift them too, by returning
+    the diagnostic `lift_limits`."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        floor, cap, step = self.min_tac or 0.0, self.max_tac, self.round_to
+        if cap is not None and floor > cap:
+            raise ValueError("min_tac: expected a floor no higher than max_tac")
+        if cap is not None and step and cap // step * step < floor:
+            raise ValueError("round_to: no multiple of it lies between min_tac and max_tac")
+        return self
+
+    @property
+    def need_last_tac(self) -> bool:
+        changes = [value for key, value in self if "crease" in key]
+        return bool(self.smoothing) or any(value is not None for value in changes)
+
+
+class ProcedureKeys(Section):
+    """A candidate. Any parameter or limit written `{ grid = [...] }` makes one for each value."""
+
+    use: str
+    """A shipped procedure's name, or "file.py:function"."""
+    description: str = ""
+    """For reports."""
+    parameters: dict[str, Any] = {}
+    """The function's arguments. `{ file = "x.toml" }` passes that file's content."""
+    limits: Limits = Field(default_factory=Limits)
+    """Limits on its advice."""
+
+
+class OperatingModels(Section):
+    """The variants of the stock's model to run."""
+
+    reference: dict[str, Positive] = {"base": 1.0}
+    """The reference set: a list of names, or a table of names and weights. It is pooled."""
+    robustness: list[str] = []
+    """Robustness models, which are shown apart."""
+
+    @field_validator("reference", mode="before")
+    @classmethod
+    def equal_weights(cls, value: Any) -> Any:
+        is_names = isinstance(value, list) and all(isinstance(name, str) for name in value)
+        return dict.fromkeys(value, 1.0) if is_names else value
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        names = [*self.reference, *self.robustness]
+        if not names:
+            raise ValueError("reference: expected one or more models")
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"'{repeated[0]}' is listed twice")
+        return self
+
+
+class StatisticKeys(Section):
+    """A performance statistic."""
+
+    use: str | None = None
+    """A shipped statistic's name, or "file.py:function". By default, this table's name."""
+    years: Years | None = None
+    """Its window. By default, the whole projection."""
+    parameters: dict[str, Any] = {}
+    """The function's arguments."""
+    label: str | None = None
+    """Free text, for tables and figures."""
+
+
+class Objective(Section):
+    """A requirement that marks each procedure pass or fail, under each model."""
+
+    statistic: str
+    """Its name."""
+    summary: Summary | None = None
+    """Over replicates. By default the mean for a probability, and otherwise the median."""
+    at_most: float | None = None
+    """The highest value that passes."""
+    at_least: float | None = None
+    """The lowest value that passes."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        self.one_of("at_most", "at_least")
+        return self
+
+
+class Target(Section):
+    """The value that tuning one parameter should give, on the reference set."""
+
+    statistic: str
+    """Its name."""
+    summary: Summary | None = None
+    """Over replicates. By default the mean for a probability, and otherwise the median."""
+    value: float
+    """The value to reach."""
+
+
+class Tuning(Section):
+    """What `mse tune` does with the procedure of this name."""
+
+    vary: Annotated[dict[str, Pair], Field(min_length=1)]
+    """Parameters or limits, each with the range to search: `{ n = [-0.2, 0.5] }`."""
+    target: Target | None = None
+    """Solves one parameter for this."""
+    front: Annotated[list[str], Field(min_length=1)] | None = None
+    """Or searches for the Pareto front of these statistics, among settings that meet the
+    objectives.
+    """
+    evaluations: Annotated[int, Field(ge=20, le=10**6)] = 400
+    """How many settings the search for a front tries."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        self.one_of("target", "front")
+        if self.target and len(self.vary) > 1:
+            raise ValueError("vary: a target needs exactly one parameter")
+        for name, (low, high) in self.vary.items():
+            if low >= high:
+                raise ValueError(f"vary.{name}: expected [lowest, highest]")
+        return self
+
+
+class Cluster(Section):
+    """Workers as jobs of a batch system, through dask-jobqueue."""
+
+    system: Literal["slurm", "pbs"]
+    """The batch system."""
+    jobs: Annotated[int, Field(ge=1)]
+    """How many jobs to submit."""
+    cores: Annotated[int, Field(ge=1)]
+    """For each job; each core is a worker."""
+    memory: str
+    """For each job, such as "16GB"."""
+    queue: str | None = None
+    """The queue or partition."""
+    account: str | None = None
+    """The account to charge."""
+    walltime: str | None = None
+    """For each job, such as "02:00:00". Without it, dask-jobqueue's setting: 30 minutes."""
+    wait_minutes: Positive = 60.0
+    """How long to wait for the first job to start."""
+    options: dict[str, Any] = {}
+    """Any other arguments of dask-jobqueue's cluster, such as `interface` or `security`."""
+
+
+class ScenarioFile(Section):
+    """A study."""
+
+    title: str = ""
+    """For reports."""
+    stock: str
+    """The stock's folder, or its model file."""
+    first_year: Year
+    """The year of the first TAC: the one after the last recorded catch."""
+    last_year: Year
+    """The last year projected."""
+    replicates: Annotated[int, Field(ge=1, le=bounds.MOST_REPLICATES)] = 2000
+    """For each model and procedure."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    """For the future's random numbers."""
+    keep_trajectories: Annotated[int, Field(ge=1)] | None = None
+    """How many replicates keep their yearly values. By default all. Statistics always cover all."""
+    interval: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    """The probability between `lower` and `upper`."""
+    last_tac: NonNegative | None = None
+    """The TAC before the first year. By default, the model's `history.last_tac`."""
+    model: dict[str, Any] = {}
+    """Keys laid over the stock's model file for this study, variants included."""
+    operating_models: OperatingModels = Field(default_factory=OperatingModels)
+    """The variants to run."""
+    procedures: Annotated[dict[str, ProcedureKeys], Field(min_length=1)]
+    """The candidates, by name."""
+    statistics: dict[str, StatisticKeys] = {}
+    """Statistics beyond the standard ones, by name; a standard one's name redefines it."""
+    trade_off: Annotated[list[str], Field(min_length=2)] = ["mean_catch", "risk", "aav"]
+    """The statistics that decide dominance. The first two are the axes of the trade-off plot."""
+    objectives: list[Objective] = []
+    """What a procedure must achieve."""
+    tuning: dict[str, Tuning] = {}
+    """By procedure."""
+    cluster: Cluster | None = None
+    """Runs on a batch system unless `--workers` or `--scheduler` is given."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        if not 0 <= self.last_year - self.first_year < bounds.MOST_YEARS:
+            raise ValueError(
+                f"last_year: expected first_year or later, within {bounds.MOST_YEARS} years"
+            )
+        for name, statistic in self.statistics.items():
+            first, last = statistic.years or [self.first_year, self.last_year]
+            if first < self.first_year or last > self.last_year:
+                span = f"{self.first_year} to {self.last_year}"
+                raise ValueError(f"statistics.{name}.years: expected years within {span}")
+        for name, procedure in self.procedures.items():
+            for year in map(int, procedure.limits.agreed):
+                if year < self.first_year:
+                    raise ValueError(
+                        f"procedures.{name}.limits.agreed: {year} is before first_year"
+                    )
+        return self

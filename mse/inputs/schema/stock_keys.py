@@ -1,0 +1,243 @@
+"""The keys of model.toml that describe the stock and its fisheries."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mse.inputs.schema.parameters import (
+    AtAge,
+    Distribution,
+    NonNegativeParameter,
+    Parameter,
+    PositiveParameter,
+    Range,
+)
+from mse.inputs.toml_files import (
+    Age,
+    Correlation,
+    Fraction,
+    NonNegative,
+    Positive,
+    Section,
+    Year,
+    Years,
+)
+
+TONNES = {"g": 1e-6, "kg": 1e-3, "t": 1.0, "kt": 1e3}
+YearKey = Annotated[str, Field(pattern=r"^\d{1,4}$")]
+
+
+class History(Section):
+    """The recorded fishery."""
+
+    catch: str
+    """The table of landings: `year` and a column a fleet."""
+    indices: str | None = None
+    """The table of indices: `year`, a column a series, and `<series>_cv` or `<series>_se`."""
+    catch_unit: Literal["kg", "t", "kt"] = "t"
+    """The unit of the catch table. TACs and results are always in tonnes."""
+    decimal_mark: Literal[".", ","] | None = None
+    """Settles numbers such as 1,234, in every table of the model."""
+    ignore_columns: list[str] = []
+    """Columns of the model's tables that are left unread on purpose."""
+    first_year: Year | None = None
+    """The year in which the model starts, if before the first catch."""
+    data_until: Year | None = None
+    """The fit ignores later indices and compositions."""
+    catch_timing: Literal["start", "mid_year", "continuous"] = "mid_year"
+    """A pulse at the start or the middle of the year (Pope), or continuous (Baranov). With an
+    `[assessment]` the default is continuous; with a pulse, its `fishing_mortality` is a proportion.
+    """
+    max_harvest_rate: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    """The largest share of any age that fishing can take in a year; see `harvest_cap`."""
+    harvest_cap: Literal["all_ages", "each_age"] = "all_ages"
+    """What a pulse catch does when an age reaches `max_harvest_rate`: fishing stops, and the catch
+    falls short; or that age's harvest bends off towards 1, and the other ages make up the catch."""
+    initial_depletion: Annotated[Parameter, Range(0, 2, above=True)] = 1.0
+    """Biomass in the first year over K, with the unfished age structure."""
+    fbar_ages: Annotated[list[Age], Field(min_length=2, max_length=2)] | None = None
+    """The first and last age of mean F. With them the results have `fbar`, and a target F is a
+    mean F; without, it is the F of the most exposed age."""
+    old_fish_age: Age | None = None
+    """With it the results have `old_fish_share`: the share of total biomass that is of this age or
+    older."""
+    catch_mean_length: bool = False
+    """Whether the results have `catch_mean_length`, that of the fish landed. It needs lengths at
+    age."""
+    last_tac: NonNegative | None = None
+    """The TAC of the last year of catches, in tonnes."""
+    tacs: str | None = None
+    """A table of past TACs in tonnes, `year` and `tac`, for procedures to read."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        if self.harvest_cap == "each_age" and self.catch_timing == "continuous":
+            raise ValueError('harvest_cap: "each_age" is for a pulse, not for a continuous catch')
+        return self
+
+
+class Growth(Section):
+    """Von Bertalanffy growth, and weight = a * length^b."""
+
+    l_infinity: PositiveParameter
+    """Asymptotic length."""
+    kappa: PositiveParameter
+    """Growth rate, a year."""
+    t0: Parameter = 0.0
+    """Age at length zero."""
+    weight_a: Positive
+    """In `biology.weight_unit`."""
+    weight_b: Annotated[float, Field(gt=0, le=5)]
+    """Usually near 3."""
+
+
+class Biology(Section):
+    """Ages, mortality, growth and maturity."""
+
+    plus_group: Age
+    """The oldest age, which holds all older fish too."""
+    recruitment_age: Age = 0
+    """The youngest age."""
+    table: str | None = None
+    """A table with a row an age, for values at age given as `{ column = "..." }`."""
+    natural_mortality: AtAge
+    """A year."""
+    maturity: AtAge
+    """The proportion mature."""
+    growth: Growth | None = None
+    """Gives weights and lengths at any time of year."""
+    weight: AtAge | None = None
+    """Weight at the start of the year, in place of the growth curve's."""
+    weight_mid_year: AtAge | None = None
+    """Weight in the middle of the year. By default, `weight` or the growth curve's."""
+    length: AtAge | None = None
+    """Mean length, in place of the growth curve's."""
+    weight_unit: Literal["g", "kg", "t"] = "kg"
+    """The unit of every weight of a fish."""
+    spawning_time: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """As a share of the year."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        if self.plus_group <= self.recruitment_age:
+            raise ValueError("plus_group: expected an age above recruitment_age")
+        if self.growth is None and self.weight is None:
+            raise ValueError("expected growth or weight")
+        return self
+
+
+class Shift(Section):
+    """A lasting change in the past."""
+
+    years: Years
+    """The last year at the old level and the first at the new; the change between is linear."""
+    factor: PositiveParameter
+    """The new level over the old."""
+
+
+class Recruitment(Section):
+    """The stock-recruit curve and the residuals about it."""
+
+    curve: Literal["beverton_holt", "ricker", "segmented"] = "beverton_holt"
+    """The curve's form."""
+    unfished_biomass: PositiveParameter | None = None
+    """K: unfished spawning biomass in tonnes, at the start of the year. With an `[assessment]` it
+    is at the time of spawning, as assessments give it."""
+    steepness: Annotated[Parameter, Range(0.2, above=True)] | None = None
+    """Recruitment at 20% of K over that at K; at most 1 for Beverton-Holt. For the segmented
+    curve, the same on its rising line: the break is at 0.2 / steepness of K."""
+    breakpoint: PositiveParameter | None = None
+    """For the segmented curve, in place of `steepness`: the spawning biomass below which
+    recruitment falls, in tonnes at the time of spawning."""
+    sigma: NonNegative | None = None
+    """The standard deviation of log recruitment."""
+    sigma_until: dict[YearKey, Positive] = {}
+    """Other values for early years: `{ 1994 = 0.15 }` holds up to and including 1994."""
+    residual_years: Years | None = None
+    """The years whose residuals are estimated. In others, recruitment is on the curve."""
+    bias_correction: bool | Literal["all_years"] = True
+    """Whether years with a residual take -sigma^2/2, so that the curve is the mean; or every year
+    of the history after the first."""
+    autocorrelation: Correlation = 0.0
+    """Between the residuals of successive years."""
+    capacity_shift: Shift | None = None
+    """Multiplies K and unfished recruitment together."""
+    productivity_shift: Shift | None = None
+    """Multiplies recruitment at any spawning biomass."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        self.one_of("steepness", "breakpoint", required=False)
+        if self.breakpoint is not None and self.curve != "segmented":
+            raise ValueError('breakpoint: needs curve = "segmented"')
+        highest = self.steepness
+        if isinstance(highest, Distribution):  # A file's draws are checked when it is read.
+            highest = None if highest.draws else highest.support[1]
+        limit, curve = (1, "Beverton-Holt") if self.curve == "beverton_holt" else (20, self.curve)
+        if isinstance(highest, float) and highest > limit:
+            raise ValueError(f"steepness: expected at most {limit} for {curve}, found {highest:g}")
+        if self.residual_years and not self.sigma:
+            raise ValueError("sigma: expected a value above 0, since there are residual_years")
+        return self
+
+
+class Curve(Section):
+    """Selectivity at age. It is scaled to peak at 1."""
+
+    at_age: AtAge | None = None
+    """The curve: a list, `{ age_50, width }`, `{ knife_edge }` or `{ column }`."""
+    times: AtAge | None = None
+    """Multiplies the curve, age by age."""
+    zero_below: Age | None = None
+    """Younger ages are not selected."""
+    slope: NonNegativeParameter | None = None
+    """Multiplies the curve by exp(-slope * (age - slope_after)) at older ages."""
+    slope_after: Age | None = None
+    """The last age that the slope leaves alone."""
+
+
+class Block(Curve):
+    """A period with its own curve. Keys that it lacks come from the selectivity's."""
+
+    years: Years
+    """Between two blocks the curve changes linearly; the first and last extend outwards."""
+
+
+class Selectivity(Curve):
+    blocks: dict[str, Block] = {}
+    """Periods, by any name."""
+
+
+class Fleet(Section):
+    """A fishery, with a column in the catch table."""
+
+    columns: list[str] | None = None
+    """The columns whose sum is its landings. By default, the one with its name."""
+    selectivity: str | None = None
+    """The name of its selectivity. By default, its own name."""
+    catch_factor: Positive = 1.0
+    """True landings over recorded ones, in `catch_factor_years`. Procedures see the record."""
+    catch_factor_years: Years | None = None
+    """By default, all past years."""
+    retention: Annotated[list[Fraction], Field(min_length=1)] = [1.0]
+    """The share of the fish caught at each age that is landed; the last value repeats."""
+    retention_years: Years | None = None
+    """The years of discarding; in others, all is landed. By default, all years."""
+    discard_mortality: Fraction = 1.0
+    """The share of discards that die."""
+    discard_weight: Annotated[list[NonNegative], Field(min_length=1)] | None = None
+    """The weight of a discarded fish at each age, in `biology.weight_unit`; the last value
+    repeats. By default, that of a landed one."""
+    follows: str | None = None
+    """Makes this an unrecorded removal, such as discards or theft, tied to the fleet named."""
+    share: NonNegative | None = None
+    """With `follows`: its removals over that fleet's landings, by weight."""
+    share_years: Years | None = None
+    """With `follows`: the years in which it happens. By default, all."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        if (self.follows is None) != (self.share is None):
+            raise ValueError("follows and share go together")
+        self.one_of("follows", "columns", required=False)
+        return self

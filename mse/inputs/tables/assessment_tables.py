@@ -1,0 +1,221 @@
+"""Another program's assessment, as tables at age by year."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.errors import InputError, Problems, suggestion
+from mse.inputs import bounds
+from mse.inputs.schema.model_keys import ModelFile
+from mse.inputs.tables import outliers
+from mse.inputs.tables.numerals import read_year
+from mse.inputs.tables.sheets import Sheet, column_name, read_sheet
+from mse.inputs.tables.table_reports import Remark, TableReport
+from mse.inputs.tables.yearly import read_years
+
+KEYS = ("year", "sex", "age", "draw")
+STOCK_COLUMNS = (
+    "numbers",
+    "natural_mortality",
+    "weight",
+    "maturity",
+    "fecundity",
+    "length",
+    "other_mortality",
+)
+FLEET_COLUMNS = (
+    "fishing_mortality",
+    "catch_weight",
+    "discard_weight",
+    "retention",
+    "discard_mortality",
+)
+PROPORTIONS = ("maturity", "retention", "discard_mortality")
+# How many times its median over the years a value at age can be, or be less than it. Year classes
+# and fishing vary far more than the fish do, and either can be all but nothing.
+STEADY_FACTOR = {"weight": 8.0, "length": 8.0, "catch_weight": 30.0}
+VARIABLE_FACTOR = {"numbers": 300.0, "natural_mortality": 8.0, "fecundity": 300.0}
+HIGHEST_RATE = 10.0  # of fishing mortality, a year
+
+
+@dataclass(frozen=True)
+class AssessmentTables:
+    """Every array is shaped (year, sex, age, draw)."""
+
+    years: Array
+    ages: Array
+    stock: dict[str, Array]
+    fleets: dict[str, dict[str, Array]]  # surveys too
+
+
+def read_assessment(
+    keys: ModelFile, folder: Path, reports: dict[str, TableReport]
+) -> AssessmentTables:
+    """Reads the stock's table and any of fleets, and adds a report on each to `reports`."""
+    settings, mark = keys.imported, keys.history.decimal_mark
+    sheet = read_sheet(folder / settings.stock, "age", mark)
+    labels = read_labels(sheet)
+    axes = {key: np.unique(values) for key, values in labels.items()}
+    for key, most in (("year", bounds.MOST_YEARS), ("age", bounds.MOST_AGES)):
+        if not 2 <= len(axes[key]) <= most or (np.diff(axes[key]) != 1).any():
+            raise InputError(f"{sheet.source}: expected 2 to {most} {key}s, with no gap")
+    if len(axes["sex"]) > 2:
+        raise InputError(f"{sheet.source}: expected one or two sexes, found {len(axes['sex'])}")
+    spawning = "fecundity" if "fecundity" in sheet.cells else "maturity"
+    required = ["numbers", "natural_mortality", "weight", spawning]
+    every = np.ones(len(sheet.lines), bool)
+    known = STOCK_COLUMNS + (() if settings.fleets else FLEET_COLUMNS)
+    required += [] if settings.fleets else ["fishing_mortality"]
+    stock = gridded(sheet, read_columns(sheet, known, required), labels, axes, every)
+    reports["assessment.stock"] = sheet.report()
+    if settings.fleets:
+        fleet_sheet = read_sheet(folder / settings.fleets, "age", mark)
+        fleets = read_fleets(fleet_sheet, axes, keys)
+        reports["assessment.fleets"] = report_on_fleets(fleet_sheet, list(fleets), keys)
+    else:
+        if len(keys.fleets) > 1:
+            raise InputError(f"{sheet.source}: several fleets need the table assessment.fleets")
+        own = {column: stock.pop(column) for column in FLEET_COLUMNS if column in stock}
+        fleets = {next(iter(keys.fleets)): own}
+    tables = AssessmentTables(axes["year"], axes["age"], stock, fleets)
+    check_settings(keys, tables, sheet.source)
+    return tables
+
+
+def read_labels(sheet: Sheet) -> dict[str, Array]:
+    problems = Problems()
+    labels = {"year": read_years(sheet, problems)}
+    ages = [read_year(text.rstrip("+ ")) for text in sheet.text("age")]
+    for row in (row for row, age in enumerate(ages) if age is None):
+        problems.append(f"{sheet.where(row, 'age')}: expected a whole age")
+    problems.raise_any()
+    labels["age"] = np.array(ages)
+    for key, column in (("sex", "sex"), ("draw", "iter" if "iter" in sheet.cells else "draw")):
+        texts = sheet.text(column) if column in sheet.cells else [""] * len(ages)
+        # Padding sorts draws 2 and 10 as numbers.
+        labels[key] = np.array([text.lower().rjust(8) for text in texts])
+    return labels
+
+
+def read_columns(sheet: Sheet, known: tuple[str, ...], required: list[str]) -> dict[str, Array]:
+    problems, columns = Problems(), {}
+    for column in sheet.cells:
+        # FLR writes these even when it has one of each.
+        constant = column in ("unit", "season", "area") and len(set(sheet.cells[column])) == 1
+        if constant:
+            sheet.used.add(column)
+        if (
+            column not in (*known, *KEYS, "fleet", "iter")
+            and not constant
+            and sheet.has_numbers(column)
+        ):
+            problems.append(
+                f"{sheet.source}: unknown column '{column}'; {suggestion(column, known)}"
+            )
+    for column in known:
+        if column in required or column in sheet.cells:
+            with problems.gathered():
+                values = columns[column] = sheet.numbers(column, problems, required=True)
+                highest = 1 if column in PROPORTIONS else np.inf
+                for row in np.flatnonzero((values < 0) | (values > highest)):
+                    expected = "a proportion from 0 to 1" if highest == 1 else "0 or more"
+                    problems.append(
+                        f"{sheet.where(row, column)}: expected {expected}, found {values[row]:g}"
+                    )
+    problems.raise_any()
+    return columns
+
+
+def gridded(
+    sheet: Sheet,
+    columns: dict[str, Array],
+    labels: dict[str, Array],
+    axes: dict[str, Array],
+    rows: Array,
+) -> dict[str, Array]:
+    """Long columns as arrays. Each combination of keys must have exactly one row."""
+    shape = tuple(len(axes[key]) for key in KEYS)
+    for key in KEYS:
+        for row in np.flatnonzero(rows & ~np.isin(labels[key], axes[key]))[:1]:
+            raise InputError(f"{sheet.where(row)}: this {key} is not in the stock's table")
+    places = [np.searchsorted(axes[key], labels[key][rows]) for key in KEYS]
+    flat = np.ravel_multi_index(places, shape)
+    present, first = np.unique(flat, return_index=True)
+    if len(present) < len(flat):
+        row = np.flatnonzero(rows)[np.setdiff1d(np.arange(len(flat)), first)[0]]
+        raise InputError(f"{sheet.where(row)}: repeats an earlier row's year and age")
+    if len(present) < np.prod(shape):
+        gap = np.unravel_index(np.argmax(np.append(present, -1) != np.arange(len(flat) + 1)), shape)
+        named = [(key, str(axes[key][at]).strip()) for key, at in zip(KEYS, gap, strict=True)]
+        missing = ", ".join(f"{key} {label}" for key, label in named if label)
+        raise InputError(f"{sheet.source}: no row for {missing}")
+    row_grid = np.flatnonzero(rows)[first].reshape(shape)
+    for name, values in columns.items():
+        question_scale(sheet, name, values[row_grid], row_grid)
+    return {name: values[row_grid] for name, values in columns.items()}
+
+
+def question_scale(sheet: Sheet, name: str, values: Array, rows: Array) -> None:
+    """Questions values far from those of the same age in other years."""
+    usual = np.broadcast_to(np.median(values, axis=0), values.shape)
+    if name in STEADY_FACTOR:
+        odd = (values > STEADY_FACTOR[name] * usual) | (values < usual / STEADY_FACTOR[name])
+    elif name in VARIABLE_FACTOR:
+        odd = values > VARIABLE_FACTOR[name] * usual
+    else:
+        odd = values > HIGHEST_RATE if name.endswith("mortality") else np.zeros_like(values, bool)
+    odd &= (values > 0) & (usual > 0)
+    for row, value, median in zip(rows[odd], values[odd], usual[odd], strict=True):
+        text = (
+            f"{value:,.6g} is far outside the scale of '{name}', whose median at this age is"
+            f" {median:,.6g}"
+        )
+        sheet.question(row, text, outliers.CURE)
+
+
+def report_on_fleets(sheet: Sheet, fleets: list[str], keys: ModelFile) -> TableReport:
+    report = sheet.report()
+    known = {*keys.fleets, *map(keys.index_selectivity, keys.indices)}
+    cure = "it is neither a fleet nor a survey of the model"
+    unread = {
+        name: Remark(f"the rows of '{name}' are not read", cure=cure)
+        for name in fleets
+        if name not in known
+    }
+    return replace(report, unread=report.unread | unread)
+
+
+def read_fleets(
+    sheet: Sheet, axes: dict[str, Array], keys: ModelFile
+) -> dict[str, dict[str, Array]]:
+    labels = read_labels(sheet)
+    columns = read_columns(sheet, FLEET_COLUMNS, ["fishing_mortality"])
+    names = np.array([column_name(text) for text in sheet.text("fleet")])
+    surveys = [keys.index_selectivity(name) for name in keys.indices]
+    spelling = {column_name(name): name for name in [*keys.fleets, *filter(None, surveys)]}
+    return {
+        spelling.get(name, name): gridded(sheet, columns, labels, axes, names == name)
+        for name in dict.fromkeys(names.tolist())
+    }
+
+
+def check_settings(keys: ModelFile, tables: AssessmentTables, source: str) -> None:
+    settings, problems = keys.imported, Problems()
+    first, last = tables.years[0], tables.years[-1]
+    for key in ("biology_years", "recruitment_years"):
+        span = getattr(settings, key)
+        if span and not first <= span[0] <= span[1] <= last:
+            problems.append(f"{source}: assessment.{key} must lie within {first} to {last}")
+    if tables.stock["numbers"].shape[-1] == 1 and settings.state_cv is None:
+        problems.append(
+            f"{source}: one set of values says nothing of today's uncertainty; "
+            "set assessment.state_cv, such as 0.2 (or 0 for none)"
+        )
+    for name in [*keys.fleets, *filter(None, map(keys.index_selectivity, keys.indices))]:
+        if name not in tables.fleets:
+            problems.append(
+                f"{source}: no values at age for '{name}'; {suggestion(name, tables.fleets)}"
+            )
+    problems.raise_any()

@@ -1,0 +1,315 @@
+"""Catches, indices and compositions by year, and biology by age."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.errors import InputError, Problems, suggestion
+from mse.inputs import bounds
+from mse.inputs.tables import outliers
+from mse.inputs.tables.cells import column_name, resembles_number
+from mse.inputs.tables.numerals import read_year
+from mse.inputs.tables.sheets import Sheet, read_sheet
+from mse.inputs.tables.table_reports import Remark, TableReport, error_column_meant
+
+LONG_NAMES = ("series", "fleet", "index", "name", "variable")
+LONG_VALUES = ("value", "catch", "data")
+CLASS = re.compile(r"[a-z_]*(\d+(?:\.\d+)?)_?[+.-]?")
+SUM_TOLERANCE = 0.03  # Printed proportions are rounded.
+
+
+@dataclass(frozen=True)
+class Series:
+    """Values by year. Years without one are left out."""
+
+    years: Array
+    values: Array
+    cvs: Array  # NaN where none is given
+
+    def over(self, years: Array, what: str = "values") -> Array:
+        known = dict(zip(self.years.tolist(), getattr(self, what), strict=True))
+        return np.array([known.get(year, np.nan) for year in years.tolist()])
+
+    def within(self, first: float, last: float) -> "Series":
+        kept = (self.years >= first) & (self.years <= last)
+        return Series(self.years[kept], self.values[kept], self.cvs[kept])
+
+
+@dataclass(frozen=True)
+class Proportions:
+    years: Array
+    classes: Array  # ages, or the lower edges of length classes
+    values: Array  # (year, class)
+
+
+def one_slip(typed: str, meant: str) -> bool:
+    """Whether two names differ only by punctuation, or by a letter added, lost or moved."""
+    first, second = (Counter(re.sub(r"[\W_]", "", name)) for name in (typed, meant))
+    return ((first - second) + (second - first)).total() <= 1
+
+
+class YearlyTable:
+    """A table with a column a series, or with the columns year, series and value.
+
+    Faults go to `problems`, so that the caller can report those of several tables at once.
+    """
+
+    def __init__(self, source: Any, problems: Problems, decimal_mark: str | None = None) -> None:
+        self.sheet = read_sheet(source, "year", decimal_mark, bounds.MOST_YEARLY_TABLE_BYTES)
+        self.problems = problems
+        self.read: set[str] = set()  # of `places`
+        self.odd_values: list[float] = []
+        self.years = read_years(self.sheet, problems)
+        columns = self.sheet.cells
+        label = next((name for name in LONG_NAMES if name in columns), "")
+        value = next((name for name in LONG_VALUES if name in columns), "")
+        # For each series: its column, and which rows are its own.
+        self.places: dict[str, tuple[str, Array]] = {}
+        if label and value and not self.sheet.has_numbers(label):
+            labels = np.array([column_name(text) for text in self.sheet.text(label)])
+            for row in np.flatnonzero(labels == "").tolist():
+                problems.append(f"{self.sheet.where(row, label)}: expected a name, found none")
+            self.refuse_near_misses(labels, label)
+            self.sheet.used.update([value, "cv", "se"])  # These are reported by series.
+            for name in filter(None, dict.fromkeys(labels.tolist())):
+                self.places[name] = value, labels == name
+                for extra in {"cv", "se"} & set(columns):
+                    self.places[f"{name}_{extra}"] = extra, labels == name
+        else:
+            every = np.ones(len(self.years), bool)
+            self.places = {name: (name, every) for name in columns if name != "year"}
+        for _, rows in self.places.values():
+            self.refuse_repeats(np.flatnonzero(rows))
+
+    def refuse_near_misses(self, labels: Array, column: str) -> None:
+        """In long form, a slip in a name would quietly take that row out of its series."""
+        counts = Counter(filter(None, labels.tolist()))
+        for name in (name for name, count in counts.items() if count == 1):
+            # Names that differ in a digit are ages, vessels or areas.
+            digits = re.findall(r"\d+", name)
+            usual = [
+                other
+                for other, count in counts.items()
+                if count > 2 and re.findall(r"\d+", other) == digits and one_slip(name, other)
+            ]
+            row = int(np.argmax(labels == name))
+            if usual and self.years[row] not in self.years[labels == usual[0]]:
+                self.problems.append(
+                    f"{self.sheet.where(row, column)}: '{name}' is in no other row; did you mean "
+                    f"'{usual[0]}'? If not, give it a less similar name"
+                )
+
+    def refuse_repeats(self, rows: Array) -> None:
+        first: dict[int, int] = {}
+        for row in rows[self.years[rows] > 0]:
+            if (earlier := first.setdefault(self.years[row], row)) != row:
+                line = self.sheet.lines[earlier]
+                self.problems.append(
+                    f"{self.sheet.where(row)}: the year {self.years[row]} is already in row {line}"
+                )
+
+    def names(self) -> list[str]:
+        """The series that hold numbers; columns of remarks and of errors are not series."""
+        return [
+            name
+            for name, (column, _) in self.places.items()
+            if self.sheet.has_numbers(column) and not name.endswith(("_cv", "_se"))
+        ]
+
+    def index_names(self) -> list[str]:
+        """The series, less any such as `survey.cv` that can only be meant as another's errors."""
+        names = self.names()
+        return [name for name in names if not error_column_meant(name, names, likeness=1.0)]
+
+    def report(self, cure: str = "", takes_errors: bool = False) -> TableReport:
+        """What has not been read so far. `cure` says what to do about a series that was not."""
+        report = self.sheet.report(cure)
+        unread = dict(report.unread)
+        for name, (column, rows) in self.places.items():
+            if name not in self.read and column in self.sheet.used:  # in long form
+                cells = self.sheet.cells[column]
+                if any(resembles_number(cells[row]) for row in np.flatnonzero(rows)):
+                    unread[name] = Remark(f"the series '{name}' is not read", cure=cure)
+        series = sorted(name for name in self.read if not name.endswith(("_cv", "_se")))
+        for name, remark in unread.items():
+            meant = error_column_meant(name, series) if takes_errors else None
+            if meant and meant not in self.places:
+                unread[name] = replace(remark, is_doubt=True, cure=f"did you mean '{meant}'?")
+        return replace(report, unread=unread)
+
+    def column(self, name: str, zero: str = "", gap: str = "") -> Array:
+        """A value a row. `zero` and `gap`, if given, say why those are refused."""
+        if column_name(name) not in self.places:
+            hint = suggestion(name, self.names())
+            raise InputError(f"{self.sheet.source}: no column '{name}'; {hint}")
+        column, rows = self.places[column_name(name)]
+        self.read.add(column_name(name))
+        values = np.where(rows, self.sheet.numbers(column, self.problems), np.nan)
+        unreadable = self.sheet.unreadable[column]
+        for row in np.flatnonzero(rows).tolist():
+            where, value = self.sheet.where(row, column), values[row]
+            if value < 0:
+                code = re.fullmatch(r"-9+", f"{value:g}")
+                hint = "; for no observation, leave the cell empty" if code else ""
+                self.problems.append(f"{where}: {value:g} is negative{hint}")
+            elif value == 0 and zero:
+                self.problems.append(f"{where}: {zero}")
+            elif np.isnan(value) and gap and row not in unreadable:
+                self.problems.append(f"{where}: {gap}")
+        return values
+
+    def series(self, name: str, zero: str = "") -> Series:
+        """An index, with its CVs."""
+        values = self.column(name, zero)
+        cvs = np.full_like(values, np.nan)
+        for suffix, scale in (("se", values), ("cv", 1.0)):
+            if (error := f"{column_name(name)}_{suffix}") in self.places:
+                given = self.column(error, zero="an error of zero cannot weight an observation")
+                found = self.relative(error, given, scale, values)
+                cvs = np.where(np.isnan(found), cvs, found)
+        rows = self.rows_by_year(values)
+        self.odd_values += outliers.question_by_year(self.sheet, name, rows, values, is_catch=False)
+        return Series(self.years[rows], values[rows], cvs[rows])
+
+    def amounts(self, name: str, gap: str = "") -> Series:
+        """Catches or TACs, which have no CVs."""
+        values = self.column(name, gap=gap)
+        rows = self.rows_by_year(values)
+        self.odd_values += outliers.question_by_year(self.sheet, name, rows, values, is_catch=True)
+        return Series(self.years[rows], values[rows], np.full(len(rows), np.nan))
+
+    def rows_by_year(self, values: Array) -> Array:
+        """The rows that have a value, earliest first."""
+        rows = np.flatnonzero(np.isfinite(values) & (self.years > 0))
+        return rows[np.argsort(self.years[rows], kind="stable")]
+
+    def relative(self, error: str, given: Array, scale: Any, values: Array) -> Array:
+        column, rows = self.places[error]
+        observed = self.years[np.isfinite(values)]
+        for row in np.flatnonzero(np.isfinite(given) & ~np.isin(self.years, observed)).tolist():
+            text = f"'{error}' is given, but '{error[:-3]}' has no value in {self.years[row]}"
+            self.sheet.question(row, text, "is a value missing, or in the wrong column?")
+        if not np.array_equal(rows, self.places[error[:-3]][1]):
+            # In long form the errors can be a series of their own, in other rows.
+            by_year = dict(zip(self.years[rows], given[rows], strict=True))
+            given = np.array([by_year.get(year, np.nan) for year in self.years])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cvs = np.where(values > 0, given / scale, np.nan)
+        for row in np.flatnonzero(cvs > 5).tolist():
+            self.problems.append(
+                f"{self.sheet.where(row, column)}: a CV of {cvs[row]:g}; expected a fraction, "
+                "such as 0.2 for 20%"
+            )
+        for row in np.flatnonzero((cvs < 0.002) & error.endswith("_se")).tolist():
+            self.problems.append(
+                f"{self.sheet.where(row, column)}: a CV of only {cvs[row]:.2g}; expected a standard"
+                " error in the index's units. One of its logarithm goes in a column of CVs"
+            )
+        return cvs
+
+    def catches(self, names: Iterable[str]) -> tuple[Array, dict[str, Array]]:
+        """Every year from the first to the last, and each column's catches in them."""
+        gap = "no catch is given; write 0 if there was none"
+        found = {name: self.amounts(name, gap) for name in names}
+        listed = self.years[self.years > 0]
+        if len(listed) < len(self.years):
+            self.problems.raise_any()
+        years = np.arange(listed.min(), listed.max() + 1)
+        if len(years) > bounds.MOST_YEARS:
+            span = f"the years run from {years[0]} to {years[-1]}"
+            raise InputError(f"{self.sheet.source}: {span}; the limit is {bounds.MOST_YEARS} years")
+        for name in found:
+            rows = self.places[column_name(name)][1]
+            whose = "" if rows.all() else f" for '{name}'"
+            for year in np.setdiff1d(years, self.years[rows]):
+                after = int(np.argmin(np.where(self.years > year, self.years, 10**6)))
+                self.problems.append(
+                    f"{self.sheet.where(after)}: a gap in the catches{whose}, with no row for "
+                    f"{year}; write 0 if there was no catch"
+                )
+        return years, {name: series.over(years) for name, series in found.items()}
+
+    def proportions(self) -> Proportions:
+        """Proportions by age or length class. The classes are the column names."""
+        classes = {}
+        for name in self.names():
+            if (match := CLASS.fullmatch(name)) is None:
+                raise InputError(
+                    f"{self.sheet.source}: expected an age or a length as the name of column "
+                    f"'{name}', such as 3 or 8+"
+                )
+            if float(match[1]) in classes:
+                raise InputError(f"{self.sheet.source}: two columns for the class {match[1]}")
+            classes[float(match[1])] = name
+        if len(classes) < 2:
+            raise InputError(f"{self.sheet.source}: expected two or more columns of proportions")
+        # An empty column between others is a class with no fish, not a part of the one before.
+        for name in self.places:
+            if (match := CLASS.fullmatch(name)) and min(classes) < float(match[1]) < max(classes):
+                classes.setdefault(float(match[1]), name)
+        ordered = sorted(classes)
+        years = np.unique(self.years[self.years > 0])
+        values = np.full((len(years), len(ordered)), np.nan)
+        for place, each in enumerate(ordered):
+            shares = self.column(classes[each])
+            rows = self.rows_by_year(shares)
+            values[np.searchsorted(years, self.years[rows]), place] = shares[rows]
+        sampled = np.isfinite(values).any(axis=1)
+        years, values = years[sampled], np.nan_to_num(values[sampled])
+        totals = values.sum(axis=1)
+        for year, total in zip(years, totals, strict=True):
+            if abs(total - 1) > SUM_TOLERANCE:
+                where = self.sheet.where(int(np.argmax(self.years == year)))
+                self.problems.append(f"{where}: the proportions add up to {total:.3g}, not to 1")
+        return Proportions(years, np.array(ordered), values)
+
+
+def read_years(sheet: Sheet, problems: Problems) -> Array:
+    """The year of each row, 0 where it cannot be read."""
+    years = np.zeros(len(sheet.lines), int)
+    for row, text in enumerate(sheet.text("year")):
+        year = read_year(text)
+        if year is None or not bounds.FIRST_YEAR <= year <= bounds.LAST_YEAR:
+            expected = f"expected a year up to {bounds.LAST_YEAR}, such as 1997 or 1997/98"
+            problems.append(f"{sheet.where(row, 'year')}: {expected}, found '{text[:40]}'")
+        else:
+            years[row] = year
+    return years
+
+
+def read_at_age(sheet: Sheet, column: str, ages: Array) -> Array:
+    """A column of a table with a row an age, for the model's ages."""
+    problems = Problems()
+    values = sheet.numbers(column_name(column), problems, required=True)
+    rows: dict[int, int] = {}
+    for row, text in enumerate(sheet.text("age")):
+        age = read_year(text.rstrip("+ "))
+        if age is None or rows.setdefault(age, row) != row:
+            problems.append(f"{sheet.where(row, 'age')}: expected a new whole age, found '{text}'")
+        if values[row] < 0:
+            problems.append(f"{sheet.where(row, column)}: {values[row]:g} is negative")
+    if missing := [str(age) for age in ages.tolist() if age not in rows]:
+        problems.append(f"{sheet.source}: no row for age {', '.join(missing)}")
+    problems.raise_any()
+    used = np.array([rows[age] for age in ages.tolist()])
+    outliers.question_by_age(sheet, column, used, values)
+    return values[used]
+
+
+def unread_ages(sheet: Sheet, ages: Array) -> dict[str, Remark]:
+    """The rows of a table at age that lie outside the model's ages."""
+    unread = {}
+    for line, text in zip(sheet.lines, sheet.text("age"), strict=True):
+        age = read_year(text.rstrip("+ "))
+        if age is not None and not ages[0] <= age <= ages[-1]:
+            cure = f"the model's ages are {ages[0]} to {ages[-1]}+"
+            # Fish below the age of recruitment are not in the model, but older ones are.
+            unread[f"age {age}"] = Remark(
+                f"age {age} is not read", line, bool(age > ages[-1]), cure
+            )
+    return unread

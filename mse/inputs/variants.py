@@ -1,0 +1,107 @@
+"""A variant is a few keys laid over the base model; a model can extend a shared file."""
+
+import copy
+import os
+from pathlib import Path
+from typing import Any
+
+from mse.errors import InputError, suggestion
+from mse.inputs.schema.parameters import FAMILIES, AgeForm, Distribution
+from mse.inputs.toml_files import read_toml
+
+BASE = "base"
+FORMS = {*FAMILIES, "column", "knife_edge", "age_50", "alpha"}
+VALUE_KEYS = {*Distribution.model_fields, *AgeForm.model_fields}
+# Tables whose keys are the user's own names, which may be "alpha" or "normal".
+NAMED = {"parameters", "variants", "fleets", "indices", "compositions", "selectivity", "blocks"}
+NAMED |= {"tac_split", "retention", "procedures", "reference"}
+PATH_KEYS = {"catch", "indices", "tacs", "table", "file", "draws", "stock", "fleets"}
+MOST_DEPTH = 20
+
+
+def overlay(base: dict[str, Any], changes: dict[str, Any], key: str = "") -> dict[str, Any]:
+    """Tables merge key by key, but a distribution is replaced whole, and so is a form by one of
+    another kind.
+    """
+    old, new = FORMS & set(base), FORMS & set(changes)
+    is_value = key and key not in NAMED and set(base) <= VALUE_KEYS and old and new
+    merged = {} if is_value and (old != new or new & set(FAMILIES)) else dict(base)
+    for name, value in changes.items():
+        nested = isinstance(value, dict) and isinstance(merged.get(name), dict)
+        merged[name] = overlay(merged[name], value, name) if nested else value
+    return merged
+
+
+def read_definition(path: Path, depth: int = 0) -> tuple[dict[str, Any], dict[Path, str]]:
+    """A model file's keys over those of the file that it extends, and the files' texts."""
+    content, text = read_toml(path)
+    parent = content.pop("extends", None)
+    if parent is None:
+        return content, {path: text}
+    if not isinstance(parent, str) or depth > MOST_DEPTH:
+        raise InputError(f"{path}: extends: expected the path of another file, with no circle")
+    inherited, texts = read_definition(Path(os.path.normpath(path.parent / parent)), depth + 1)
+    inherited = relocated(inherited, Path(parent).parent)
+    return without_removed(overlay(inherited, content), str(path)), {**texts, path: text}
+
+
+def relocated(content: Any, folder: Path, key: str = "") -> Any:
+    """Paths are relative to the file that names them."""
+    if isinstance(content, dict):
+        return {name: relocated(value, folder, name) for name, value in content.items()}
+    is_path = isinstance(content, str) and key in PATH_KEYS
+    return (folder / content).as_posix() if is_path else content
+
+
+def names_in(content: dict[str, Any], key: str, where: str) -> list[str]:
+    names = content.pop(key, [])
+    names = [names] if isinstance(names, str) else names
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"{where}: {key}: expected a list of names")
+    return names
+
+
+def without_removed(content: dict[str, Any], where: str) -> dict[str, Any]:
+    content = copy.deepcopy(content)
+    for key in names_in(content, "remove", where):
+        # A variant's name can hold dots itself.
+        parts = key.split(".", 1) if key.startswith("variants.") else key.split(".")
+        table: Any = content
+        for depth, part in enumerate(parts, 1):
+            if not isinstance(table, dict) or part not in table:
+                hint = suggestion(part, table if isinstance(table, dict) else [])
+                raise InputError(f"{where}: remove: there is no key '{key}'; {hint}")
+            table = table.pop(part) if depth == len(parts) else table[part]
+    return content
+
+
+def variant_tables(definition: dict[str, Any], path: Path) -> dict[str, dict[str, Any]]:
+    variants = definition.get("variants", {})
+    if not isinstance(variants, dict) or not all(isinstance(v, dict) for v in variants.values()):
+        raise InputError(f"{path}: variants: expected tables such as [variants.low_steepness]")
+    if BASE in variants:
+        raise InputError(f"{path}: variants.{BASE}: that name is the model itself; choose another")
+    return {BASE: {}, **variants}
+
+
+def variant_content(definition: dict[str, Any], name: str, path: Path) -> dict[str, Any]:
+    variants = variant_tables(definition, path)
+
+    applied: set[str] = set()
+
+    def apply(content: dict[str, Any], name: str, depth: int) -> dict[str, Any]:
+        if name in applied:  # An ancestor of two parents must not undo the first one's changes.
+            return content
+        if name not in variants:
+            raise InputError(f"{path}: no variant '{name}'; {suggestion(name, variants)}")
+        where, changes = f"{path}, variant {name}", dict(variants[name])
+        if depth > MOST_DEPTH:
+            raise InputError(f"{where}: based_on: the variants name each other in a circle")
+        for parent in names_in(changes, "based_on", where):
+            content = apply(content, parent, depth + 1)
+        applied.add(name)
+        if name != BASE:
+            changes.setdefault("description", "")
+        return without_removed(overlay(content, changes), where)
+
+    return apply({key: value for key, value in definition.items() if key != "variants"}, name, 0)

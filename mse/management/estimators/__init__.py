@@ -1,0 +1,1 @@
+"""The models that a procedure can fit to each replicate's data."""

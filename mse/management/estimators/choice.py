@@ -1,0 +1,26 @@
+"""One call for any estimator, so that a harvest rule can be written once."""
+
+from typing import Any
+
+from mse.errors import InputError
+from mse.management.data import Data
+
+
+def estimate(data: Data, estimator: str | dict[str, Any]) -> Any:
+    """Fit "schaefer", "fox", or a frozen age-structured model.
+
+    Every fit has `k`, `msy`, `msy_biomass`, `msy_harvest_rate`, `biomass`, `previous_biomass`,
+    `depletion` and `converged`. The production models use any CVs and each series' time of year.
+    """
+    if isinstance(estimator, dict):
+        from mse.management.estimators.age_structured import fit_age_structured
+
+        return fit_age_structured(data, estimator)
+    if estimator not in ("schaefer", "fox"):
+        raise InputError(
+            'estimator: expected "schaefer", "fox" or { file = "frozen.toml" }, found'
+            f" {estimator!r}"
+        )
+    from mse.management.estimators.production import fit_fox, fit_schaefer
+
+    return (fit_fox if estimator == "fox" else fit_schaefer)(data, use_cvs=True, use_timing=True)

@@ -1,0 +1,78 @@
+"""The lognormal likelihood of abundance indices, with each q and sigma in closed form, in lanes."""
+
+from mse.arrays import Array
+from mse.management.estimators.jets import JET_ROWS, Jet, constant_jet, load_jet, store_jet
+from mse.management.estimators.log_indices import FREE, TOTAL, Layout
+from mse.runtime.lanes import Lanes, exp, inlined, load, log, select, spread
+
+# A series that a model can fit exactly would otherwise have an infinite likelihood.
+LOWEST_SIGMA = 1e-3
+
+
+@inlined
+def interpolate(predicted: Array, years: int, between: Array) -> None:
+    """After the jets of ln(biomass) at the start of each year, add those at times between."""
+    for place in range(len(between)):
+        year = int(between[place])
+        time = between[place] - year
+        a, b = load_jet(predicted, JET_ROWS * year), load_jet(predicted, JET_ROWS * (year + 1))
+        # ln((1 - t) A + t B) = ln A + ln(1 - t + t B / A), of which sum B has the share p
+        later = time * exp(b[0] - a[0])
+        whole = 1.0 - time + later
+        p, dx, dy = later / whole, b[1] - a[1], b[2] - a[2]
+        xx = a[3] + p * (b[3] - a[3] + (1.0 - p) * dx * dx)
+        xy = a[4] + p * (b[4] - a[4] + (1.0 - p) * dx * dy)
+        yy = a[5] + p * (b[5] - a[5] + (1.0 - p) * dy * dy)
+        jet = a[0] + log(whole), a[1] + p * dx, a[2] + p * dy, xx, xy, yy
+        store_jet(predicted, JET_ROWS * (years + place), jet)
+
+
+@inlined
+def index_likelihood(layout: Layout, observed: Array, predicted: Array) -> Jet:
+    """The negative log-likelihood of the lanes' indices, given jets of ln(biomass)."""
+    nll, gx, gy, hxx, hxy, hyy = constant_jet(0.0)
+    for series in range(len(layout.edges) - 1):
+        header, end = layout.edges[series], layout.edges[series + 1]
+        total, free = load(observed, 2 * header + TOTAL), load(observed, 2 * header + FREE) > 0.0
+        share = 1.0 / max(total, 1e-300)
+        moments, rows = layout.moments[header + 1 : end], observed[2 * (header + 1) :]
+        half, sx, sy, sxx, sxy, syy = _half_squares(moments, rows, predicted, share)
+        # nll = W ln(sigma) + S / (2 sigma^2), where a free sigma^2 is S / W and any other is 1
+        variance = select(free, max(2.0 * half * share, LOWEST_SIGMA**2), 1.0)
+        precision = 1.0 / variance
+        nll += 0.5 * total * log(variance) + half * precision
+        sx, sy = sx * precision, sy * precision
+        gx, gy = gx + sx, gy + sy
+        # A free sigma grows with the misfit, which flattens the likelihood.
+        slack = select(free & (variance > LOWEST_SIGMA**2), 2.0 * share, 0.0)
+        hxx += sxx * precision - slack * sx * sx
+        hxy += sxy * precision - slack * sx * sy
+        hyy += syy * precision - slack * sy * sy
+    return nll, gx, gy, hxx, hxy, hyy
+
+
+@inlined
+def _half_squares(moments: Array, rows: Array, predicted: Array, share: Lanes) -> Jet:
+    """Half of S = sum of w (ln I - ln q - ln B)^2, where ln q is the weighted mean of ln(I / B)."""
+    # The sums are shared between the two loops so that each fits in the registers.
+    log_q, wx, wy, wxx, wxy, wyy = constant_jet(0.0)
+    for place in range(len(moments)):
+        weight, fitted = load(rows, 2 * place + 1), load_jet(predicted, JET_ROWS * moments[place])
+        x, y = weight * fitted[1], weight * fitted[2]
+        log_q += weight * (load(rows, 2 * place) - fitted[0])
+        wx, wy = wx + x, wy + y
+        wxx, wxy, wyy = wxx + x * fitted[1], wxy + x * fitted[2], wyy + y * fitted[2]
+    log_q *= share
+    squares = sx = sy = spread(0.0)
+    sxx, sxy, syy = wxx - share * wx * wx, wxy - share * wx * wy, wyy - share * wy * wy
+    for place in range(len(moments)):
+        fitted = load_jet(predicted, JET_ROWS * moments[place])
+        residual = load(rows, 2 * place) - fitted[0] - log_q
+        weighted = load(rows, 2 * place + 1) * residual
+        squares += weighted * residual
+        sx -= weighted * fitted[1]
+        sy -= weighted * fitted[2]
+        sxx -= weighted * fitted[3]
+        sxy -= weighted * fitted[4]
+        syy -= weighted * fitted[5]
+    return 0.5 * squares, sx, sy, sxx, sxy, syy

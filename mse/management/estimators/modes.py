@@ -1,0 +1,109 @@
+"""The best few local optima of each replicate's likelihood, kept from year to year.
+
+Modes are an array (replicate, rank, column), best first, and NaN where there are no more. Their
+first columns are the answer of a search in `newton`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.management.data import Data
+from mse.management.estimators.newton import VALUE, X, Y
+from mse.runtime.compiling import kernel
+from mse.runtime.lanes import inlined
+
+KEPT = 3
+# A mode whose negative log-likelihood is this far behind is not worth a search every year.
+LARGEST_GAP = 8.0
+# Searches that end this close in both parameters and in the objective found the same mode.
+SAME = 0.01
+# An estimate this far in either parameter from where last year's led has changed mode.
+APART = 0.05
+# So has one that revises last year's depletion by this factor and by this much: its old mode has
+# gone, and the search has slid to another.
+REVISED_FACTOR, REVISED_DEPLETION = 1.5, 0.05
+
+
+def no_modes(replicates: int, columns: int) -> Array:
+    return np.full((replicates, KEPT, columns), np.nan)
+
+
+def continued(count: int, replicates: Array, answers: Array) -> Array:
+    """Where each replicate's best mode led, given the answers of the searches from `take_starts`.
+
+    The result is (replicate, column), and NaN for a replicate that had no mode.
+    """
+    found = np.full((count, answers.shape[1]), np.nan)
+    first = np.flatnonzero(np.diff(replicates, prepend=-1))
+    found[replicates[first]] = answers[first]
+    return found
+
+
+def note_mode(
+    data: Data, memory: dict[str, Any], led_to: Array, best: Array, depletions: Array
+) -> Array:
+    """Tell the records which replicates' estimates have left last year's mode, and return that.
+
+    `depletions` is (replicate, 2): the estimates for last year and for this.
+    """
+    before, revised = memory.get("depletion", {}).get(data.year - 1, np.nan), depletions[:, 0]
+    memory["depletion"] = {data.year: depletions[:, 1]}
+    moved = (np.abs(best[:, X] - led_to[:, X]) > APART) | (
+        np.abs(best[:, Y] - led_to[:, Y]) > APART
+    )
+    low, high = np.minimum(before, revised), np.maximum(before, revised)
+    changed = moved | ((high > REVISED_FACTOR * low) & (high > low + REVISED_DEPLETION))
+    data._note_mode_changes(changed)
+    return changed
+
+
+@kernel
+def take_starts(modes: Array) -> tuple[Array, Array]:
+    """Empty the modes, and return a search from each: its replicate, and its (x, y)."""
+    replicates, starts = np.empty(len(modes) * KEPT, np.int64), np.empty((len(modes) * KEPT, 2))
+    count = 0
+    for replicate in range(len(modes)):
+        worst = modes[replicate, 0, VALUE] + LARGEST_GAP
+        for rank in range(KEPT):
+            if modes[replicate, rank, VALUE] < worst:
+                replicates[count] = replicate
+                starts[count, 0], starts[count, 1] = (
+                    modes[replicate, rank, X],
+                    modes[replicate, rank, Y],
+                )
+                count += 1
+            for column in range(modes.shape[2]):
+                modes[replicate, rank, column] = np.nan
+    return replicates[:count], starts[:count]
+
+
+@kernel
+def add_modes(modes: Array, replicates: Array, answers: Array) -> None:
+    """Rank the answers of some searches among their replicates' modes."""
+    for task in range(len(answers)):
+        if answers[task, VALUE] < np.inf:
+            _add(modes[replicates[task]], answers[task])
+
+
+@inlined
+def _add(ranked: Array, answer: Array) -> None:
+    # The answer displaces an earlier find of the same mode, an empty place, or else the worst.
+    rank = 0
+    while rank < KEPT - 1 and ranked[rank, VALUE] < np.inf and not _same(ranked[rank], answer):
+        rank += 1
+    # Rounding must not choose between two finds of a mode, or the data's units would.
+    if ranked[rank, VALUE] < answer[VALUE] + 1e-5:
+        return
+    while rank > 0 and ranked[rank - 1, VALUE] > answer[VALUE]:
+        for column in range(len(answer)):
+            ranked[rank, column] = ranked[rank - 1, column]
+        rank -= 1
+    for column in range(len(answer)):
+        ranked[rank, column] = answer[column]
+
+
+@inlined
+def _same(a: Array, b: Array) -> bool:
+    return abs(a[X] - b[X]) < SAME and abs(a[Y] - b[Y]) < SAME and abs(a[VALUE] - b[VALUE]) < SAME

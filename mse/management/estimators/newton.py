@@ -1,0 +1,224 @@
+"""A damped, bounded Newton search over two parameters, with a problem of its own in each lane.
+
+The estimator's kernel owns the loop, because numba cannot cache a function passed as an argument:
+
+    while any lane has a problem:
+        begin(search, lane, ...), for each lane that is free
+        x, y = trial(search)
+        finished, converged = advance(search, objective(x, y), guide(x, y))
+
+The objective and the guide are jets. The parameters should be of order one, as logarithms are, and
+if the objective has a ridge, x should run along it. A point is infeasible if the objective is
+infinite or the guide is not positive, which a larger y must cure.
+
+A depleted stock's likelihood is a thin, curved valley beside the parameters that crash the stock,
+and a straight step soon leaves it. So the search steps in x and z = ln(guide), where the valley is
+wide, and then finds the y that gives that z. The guide is the final depletion, or anything else
+that rises with y and passes through zero at the crash. Where it hardly depends on y, z is y itself:
+so an estimator that needs no guide passes `constant_jet(1.0)`.
+"""
+
+import math
+
+from mse.arrays import Array
+from mse.management.estimators.jets import (
+    JET_ROWS,
+    Jet,
+    extrapolate,
+    load_jet,
+    select_jet,
+    store_jet,
+)
+from mse.runtime.compiling import jitable
+from mse.runtime.lanes import (
+    Lanes,
+    Mask,
+    bits,
+    clip,
+    exp,
+    inlined,
+    load,
+    log,
+    select,
+    store,
+    table,
+)
+
+# The rows of a search. When a lane finishes, the first five are its answer: the point, the
+# objective there, its curvature in x when y follows the ridge, and the trials that it took.
+X, Y, VALUE, CURVATURE, TRIALS = range(5)
+LOW_X, HIGH_X, LOW_Y, HIGH_Y, RADIUS, STEP, TARGET, MISSES, GIVEN_UP = range(5, 14)
+# The best point so far, with the objective's jet there in (x, z) and the guide's in (x, y).
+BEST_X, BEST_Y, BEST, GUIDE = 14, 15, 16, 16 + JET_ROWS
+
+# Newton's method squares its error, so a last step this short ends about 1e-5 from the optimum.
+SHORT_STEP, SMALL_GAIN, SMALL_BEND = 3e-3, 1e-3, 1e-3
+LONGEST_STEP, SMALLEST_RADIUS = 1.0, 1e-7
+# A bound like the others. Much below it, doubles cannot tell one y in the valley from the next.
+LOWEST_GUIDE = 1e-6
+MOST_TRIALS, MOST_MISSES = 200, 6
+
+
+@jitable
+def new_search() -> Array:
+    return table(GUIDE + JET_ROWS)
+
+
+@inlined
+def begin(search: Array, lane: int, x: float, y: float, bounds: tuple[float, ...]) -> None:
+    """Start a lane at (x, y). The bounds are the lowest and highest x, then the same for y."""
+    search[LOW_X, lane], search[HIGH_X, lane], search[LOW_Y, lane], search[HIGH_Y, lane] = bounds
+    search[X, lane] = search[BEST_X, lane] = min(max(x, bounds[0]), bounds[1])
+    search[Y, lane] = search[BEST_Y, lane] = min(max(y, bounds[2]), bounds[3])
+    search[BEST, lane], search[RADIUS, lane] = math.inf, LONGEST_STEP
+    search[TRIALS, lane] = search[GIVEN_UP, lane] = 0.0
+
+
+@inlined
+def trial(search: Array) -> tuple[Lanes, Lanes]:
+    """Where to evaluate the objective next; in a lane that has finished, the answer."""
+    return load(search, X), load(search, Y)
+
+
+@inlined
+def advance(search: Array, objective: Jet, guide: Jet) -> tuple[int, int]:
+    """Learn from a trial and choose the next. Returns the lanes that finished, as bits, and those
+    of them that converged inside the bounds.
+
+    A lane's answer is at most a short step from its last trial, so that `extrapolate` can carry
+    any other jet there. Its value is infinite if no point was feasible.
+    """
+    x, y = trial(search)
+    given_up = load(search, GIVEN_UP) > 0.0
+    better, lost, missed = _judge(search, objective, guide)
+    new_x, new_y, short, inside = _propose(search)
+    new_x = select(lost | missed, x, new_x)
+    new_y = select(
+        lost, y + _climb(guide), select(missed, y - _miss(search, guide) / guide[2], new_y)
+    )
+    settled = better & short
+
+    # A lane that gives up goes back to its best point for one last trial.
+    trials = load(search, TRIALS) + 1.0
+    spent = ~settled & ((load(search, RADIUS) < SMALLEST_RADIUS) | (trials >= MOST_TRIALS))
+    new_x = select(spent | given_up, load(search, BEST_X), new_x)
+    new_y = select(spent | given_up, load(search, BEST_Y), new_y)
+    store(search, X, clip(new_x, load(search, LOW_X), load(search, HIGH_X)))
+    store(search, Y, clip(new_y, load(search, LOW_Y), load(search, HIGH_Y)))
+    store(search, VALUE, select(settled, load(search, VALUE), load(search, BEST)))
+    store(search, TRIALS, trials)
+    store(search, GIVEN_UP, select(spent, 1.0, 0.0))
+    hopeless = lost & ~(y < load(search, HIGH_Y))
+    return bits(settled | given_up | hopeless), bits(settled & inside)
+
+
+@inlined
+def _judge(search: Array, objective: Jet, guide: Jet) -> tuple[Mask, Mask, Mask]:
+    """Keep a trial if it is the best yet, and trust the quadratic model more or less.
+
+    Returns the lanes where it is, those that have yet to find a feasible point, and those whose
+    trial may have failed only because its y did not give the z that was meant.
+    """
+    best, best_guide = load_jet(search, BEST), load_jet(search, GUIDE)
+    better = (objective[0] < best[0]) & (guide[0] > 0.5 * LOWEST_GUIDE)
+    fresh = best[0] == math.inf
+    step, radius, misses = load(search, STEP), load(search, RADIUS), load(search, MISSES)
+    off_target = abs(_miss(search, guide)) > 0.1 * step * load(search, TARGET)
+    curable = _guides(best_guide) & (guide[2] > 0.0) & (misses < MOST_MISSES)
+    missed = ~(better | fresh) & off_target & curable
+
+    resized = select(better, clip(2.0 * step, radius, LONGEST_STEP), 0.25 * min(radius, step))
+    store(search, RADIUS, select(fresh | missed, radius, resized))
+    store(search, MISSES, select(missed, misses + 1.0, 0.0))
+    store(search, BEST_X, select(better, load(search, X), load(search, BEST_X)))
+    store(search, BEST_Y, select(better, load(search, Y), load(search, BEST_Y)))
+    store_jet(search, BEST, select_jet(better, _in_x_and_z(objective, guide), best))
+    store_jet(search, GUIDE, select_jet(better, guide, best_guide))
+    return better, fresh & ~better, missed
+
+
+@inlined
+def _propose(search: Array) -> tuple[Lanes, Lanes, Mask, Mask]:
+    """A step from the best point, whether it is short enough to be the last, and if it is free."""
+    x, y, radius = load(search, BEST_X), load(search, BEST_Y), load(search, RADIUS)
+    best, guide = load_jet(search, BEST), load_jet(search, GUIDE)
+    guided = _guides(guide)
+    low_x, high_x = load(search, LOW_X) - x, load(search, HIGH_X) - x
+    low_z = select(
+        guided, min(math.log(LOWEST_GUIDE) - log(guide[0]), 0.0), load(search, LOW_Y) - y
+    )
+    high_z = select(guided, math.inf, load(search, HIGH_Y) - y)
+    dx, dz, curvature = _newton_step(best, radius, (low_x, high_x), (low_z, high_z))
+    step, value, target = max(abs(dx), abs(dz)), extrapolate(best, dx, dz), guide[0] * exp(dz)
+    dy, bend = _aim(guide, dx, target)
+    store(search, STEP, step)
+    store(search, VALUE, value)
+    store(search, TARGET, target)
+    store(search, CURVATURE, curvature)
+    short = (step < min(0.5 * radius, SHORT_STEP)) & (abs(best[0] - value) < SMALL_GAIN)
+    short = short & (~guided | (abs(bend) < SMALL_BEND * target))
+    inside = (dx > low_x) & (dx < high_x) & (dz > low_z) & (dz < high_z)
+    return x + dx, y + select(guided, dy, dz), short, inside
+
+
+@inlined
+def _newton_step(
+    objective: Jet, radius: Lanes, room_x: tuple[Lanes, Lanes], room_z: tuple[Lanes, Lanes]
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Step in x as if z were always at its best, then in z for that x."""
+    _, fx, fz, fxx, fxz, fzz = objective
+    softness = radius / max(max(abs(fzz) * radius, abs(fz)), 1e-100)
+    tilt = fxz * softness
+    curvature = fxx - tilt * fxz
+    dx = _descent(fx - tilt * fz, curvature, radius / max(abs(tilt), 1.0))
+    dx = clip(dx, room_x[0], room_x[1])
+    wanted = -fz * softness - tilt * dx
+    dz = clip(wanted, room_z[0], room_z[1])
+    along_bound = clip(_descent(fx + fxz * dz, fxx, radius), room_x[0], room_x[1])
+    return select(dz == wanted, dx, along_bound), dz, curvature
+
+
+@inlined
+def _descent(slope: Lanes, curvature: Lanes, radius: Lanes) -> Lanes:
+    """Newton's step in one dimension, kept downhill and within the radius."""
+    return -slope * radius / max(max(curvature * radius, abs(slope)), 1e-100)
+
+
+@inlined
+def _guides(guide: Jet) -> Mask:
+    """Whether ln(guide) moves faster than y does."""
+    return guide[2] > guide[0]
+
+
+@inlined
+def _in_x_and_z(objective: Jet, guide: Jet) -> Jet:
+    # The derivatives of y(x, z) follow from differentiating guide(x, y) = exp(z), twice.
+    value, fx, fy, fxx, fxy, fyy = objective
+    g, gx, gy, gxx, gxy, gyy = guide
+    inverse = 1.0 / gy
+    yx, yz, pull = -gx * inverse, g * inverse, fy * inverse
+    fxx, fxy, fyy = fxx - pull * gxx, fxy - pull * gxy, fyy - pull * gyy
+    mixed = fxy + yx * fyy
+    moved = value, fx + yx * fy, yz * fy, fxx + yx * (fxy + mixed), yz * mixed, yz * (yz * fyy + fy)
+    return select_jet(_guides(guide), moved, objective)
+
+
+@inlined
+def _aim(guide: Jet, dx: Lanes, target: Lanes) -> tuple[Lanes, Lanes]:
+    """The step in y that takes the guide to a target, and by how much a linear one would miss."""
+    g, gx, gy, _, gxy, gyy = guide
+    dy = (target - g - gx * dx) / gy
+    bend = extrapolate(guide, dx, dy) - target
+    return dy - bend / max(gy + gxy * dx + gyy * dy, 0.5 * gy), bend
+
+
+@inlined
+def _miss(search: Array, guide: Jet) -> Lanes:
+    return guide[0] - load(search, TARGET)
+
+
+@inlined
+def _climb(guide: Jet) -> Lanes:
+    """The step in y away from an infeasible start: a little past where the guide should be zero."""
+    step = (LOWEST_GUIDE - 1.5 * guide[0]) / guide[2]
+    return select((guide[2] > 0.0) & (step > 0.0), min(step, LONGEST_STEP), 0.1)

@@ -1,0 +1,218 @@
+"""The surplus-production models in lanes, and the search for the mode nearest to a start.
+
+The dynamics are b' = b + r g(b) - u C, for depletion b = B / K and u = 1 / K. Their derivatives are
+simplest in (r, u); the search is in x = ln r and y = ln MSY, where the ridge is nearly straight.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.management.estimators import newton
+from mse.management.estimators.index_likelihood import index_likelihood, interpolate
+from mse.management.estimators.jets import (
+    JET_ROWS,
+    Jet,
+    constant_jet,
+    extrapolate,
+    load_jet,
+    log_jet,
+    store_jet,
+)
+from mse.management.estimators.log_indices import Layout, Series, tabulate
+from mse.runtime.compiling import kernel
+from mse.runtime.lanes import (
+    WIDTH,
+    Lanes,
+    bits,
+    copy_lane,
+    exp,
+    gather,
+    inlined,
+    load,
+    log,
+    spread,
+    store,
+    table,
+)
+
+R_BOUNDS = (0.01, 1.5)
+# As multiples of the largest catch. They bound K too, whatever the units.
+MSY_BOUNDS = (1e-3, 100.0)
+# The columns of an answer: the search's own five, then whether it converged, and the depletion at
+# the start of the last year and of the one before.
+CONVERGED, DEPLETION, PREVIOUS_DEPLETION, COLUMNS = range(5, 9)
+
+
+class Problem(NamedTuple):
+    fox: bool
+    msy_over_rk: float
+    initial_depletion: float
+    catch: Array  # (replicate, year)
+    layout: Layout
+
+
+class Tables(NamedTuple):
+    """What the lanes are working on."""
+
+    search: Array
+    inputs: Array  # each year's catch, the logarithm of the largest, and then the indices
+    predicted: Array
+    previous: Array
+    depletions: Array
+
+
+@kernel
+def nearest_modes(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
+    """Search from each start (x, y), on its replicate's data. A row is NaN if there is no fit."""
+    years, layout = problem.catch.shape[1], problem.layout
+    inputs, queue = table(years + 2 * len(layout.columns)), table(years + 2 * len(layout.columns))
+    predicted = table(JET_ROWS * (years + len(layout.between)))
+    tables = Tables(newton.new_search(), inputs, predicted, table(JET_ROWS), table(2))
+    answers = np.empty((len(starts), COLUMNS))
+    task_of, queued = np.empty(WIDTH, np.intp), np.empty(WIDTH, np.intp)
+    task = busy = fittable = 0
+    while busy or task < len(starts):
+        # A lane takes the next task as soon as it is free, so a slow fit holds up no other.
+        for lane in range(WIDTH):
+            while task < len(starts) and not busy >> lane & 1:
+                if task % WIDTH == 0:
+                    fittable = _fill_queue(problem, series, replicates[task:], queued, queue)
+                if fittable >> task % WIDTH & 1:
+                    copy_lane(queue, task % WIDTH, inputs, lane)
+                    _begin(tables.search, lane, starts[task], inputs[years - 1, lane])
+                    task_of[lane], busy = task, busy | 1 << lane
+                else:
+                    answers[task] = np.nan
+                task += 1
+        finished, converged = _try(problem, tables)
+        for lane in range(WIDTH):
+            if (finished & busy) >> lane & 1:
+                _leave(tables, lane, converged >> lane & 1, answers[task_of[lane]])
+        busy &= ~finished
+    return answers
+
+
+@inlined
+def _fill_queue(
+    problem: Problem, series: Series, waiting: Array, queued: Array, queue: Array
+) -> int:
+    """Prepare the inputs of the next WIDTH tasks. Returns, as bits, those that can be fitted."""
+    for lane in range(WIDTH):
+        queued[lane] = waiting[min(lane, len(waiting) - 1)]
+    years, largest = problem.catch.shape[1], spread(0.0)
+    for year in range(years - 1):
+        catch = gather(problem.catch, queued, year)
+        store(queue, year, catch)
+        largest = max(largest, catch)
+    store(queue, years - 1, log(largest))
+    return bits(tabulate(series, problem.layout, queued, queue[years:]) & (largest > 0.0))
+
+
+@inlined
+def _begin(search: Array, lane: int, start: Array, log_largest: float) -> None:
+    low_y, high_y = log_largest + math.log(MSY_BOUNDS[0]), log_largest + math.log(MSY_BOUNDS[1])
+    bounds = math.log(R_BOUNDS[0]), math.log(R_BOUNDS[1]), low_y, high_y
+    newton.begin(search, lane, start[0], start[1], bounds)
+
+
+@inlined
+def _leave(tables: Tables, lane: int, converged: int, answer: Array) -> None:
+    for column in range(CONVERGED):
+        answer[column] = tables.search[column, lane]
+    answer[CONVERGED] = converged
+    answer[DEPLETION] = tables.depletions[0, lane]
+    answer[PREVIOUS_DEPLETION] = tables.depletions[1, lane]
+
+
+@inlined
+def _try(problem: Problem, tables: Tables) -> tuple[int, int]:
+    """Evaluate every lane's trial, and advance the search."""
+    x, y = newton.trial(tables.search)
+    r, u = exp(x), problem.msy_over_rk * exp(x - y)
+    years, layout = problem.catch.shape[1], problem.layout
+    catch, indices = tables.inputs[: years - 1], tables.inputs[years:]
+    if problem.fox:
+        last = _project_fox(problem.initial_depletion, r, u, catch, layout.first_year, tables)
+    else:
+        last = _project_schaefer(problem.initial_depletion, r, u, catch, layout.first_year, tables)
+    interpolate(tables.predicted, years, layout.between)
+    nll = index_likelihood(layout, indices, tables.predicted)
+    last, previous = _in_logs(last, r, u), _in_logs(load_jet(tables.previous, 0), r, u)
+    outcome = newton.advance(tables.search, _in_logs(nll, r, u), last)
+    new_x, new_y = newton.trial(tables.search)
+    store(tables.depletions, 0, extrapolate(last, new_x - x, new_y - y))
+    store(tables.depletions, 1, extrapolate(previous, new_x - x, new_y - y))
+    return outcome
+
+
+# Both projections leave the jets of ln b in `predicted`, from the year `first`, and return the last
+# year's jet of b. A crashed stock goes on falling below zero, so that the search can tell how far
+# it is from one that survives.
+
+
+@inlined
+def _project_schaefer(
+    initial: float, r: Lanes, u: Lanes, catch: Array, first: int, tables: Tables
+) -> Jet:
+    state, years = constant_jet(initial), len(catch)
+    for year in range(years):
+        store_jet(tables.predicted, JET_ROWS * year, state)
+        # g = b (1 - b)
+        b, crowding = state[0], max(0.0, state[0])
+        growth = b - b * crowding, 1.0 - 2.0 * crowding, -2.0
+        state = _step(state, r, u, load(catch, year), growth)
+    store_jet(tables.predicted, JET_ROWS * years, state)
+    store_jet(tables.previous, 0, load_jet(tables.predicted, JET_ROWS * max(years - 1, 0)))
+    # In a loop of their own the logarithms overlap, as none waits for another.
+    for row in range(JET_ROWS * first, JET_ROWS * (years + 1), JET_ROWS):
+        jet = load_jet(tables.predicted, row)
+        store_jet(tables.predicted, row, log_jet(jet, log(jet[0]), 1.0 / jet[0]))
+    return state
+
+
+@inlined
+def _project_fox(
+    initial: float, r: Lanes, u: Lanes, catch: Array, first: int, tables: Tables
+) -> Jet:
+    state, years = constant_jet(initial), len(catch)
+    for year in range(years + 1):
+        positive = max(1e-12, state[0])
+        log_b, inverse = log(positive), 1.0 / positive
+        if year >= first:
+            store_jet(tables.predicted, JET_ROWS * year, log_jet(state, log_b, inverse))
+        if year == years:
+            break
+        if year == years - 1:
+            store_jet(tables.previous, 0, state)
+        # g = -b ln b
+        growth = -state[0] * log_b, -1.0 - log_b, -inverse
+        state = _step(state, r, u, load(catch, year), growth)
+    return state
+
+
+@inlined
+def _step(state: Jet, r: Lanes, u: Lanes, catch: Lanes, growth: tuple[Lanes, Lanes, Lanes]) -> Jet:
+    """b' = b + r g(b) - u C, differentiated twice in (r, u), given g, g' and g''."""
+    (b, br, bu, brr, bru, buu), (g, slope, bend) = state, growth
+    carried, bend = 1.0 + r * slope, r * bend
+    mixed = bend * br + slope
+    return (
+        b - u * catch + r * g,
+        carried * br + g,
+        carried * bu - catch,
+        carried * brr + (mixed + slope) * br,
+        carried * bru + mixed * bu,
+        carried * buu + bend * bu * bu,
+    )
+
+
+@inlined
+def _in_logs(jet: Jet, r: Lanes, u: Lanes) -> Jet:
+    """From (r, u) to (x, y), where ln r = x and ln u = x - y + a constant."""
+    value, fr, fu, frr, fru, fuu = jet
+    fr, fu = r * fr, u * fu
+    frr, fru, fuu = r * r * frr + fr, r * u * fru, u * u * fuu + fu
+    return value, fr + fu, -fu, frr + 2.0 * fru + fuu, -fru - fuu, fuu

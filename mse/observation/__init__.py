@@ -1,0 +1,1 @@
+"""Indices and compositions: what is expected, its likelihood, and drawing it."""

@@ -1,0 +1,42 @@
+"""The data behind real advice, and the rule's fit to them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse.management.data import Data
+from mse.reporting.figures.charts import YEARS, Chart, Line, Mark, Panel, Points, from_zero
+from mse.reporting.figures.colours import BLUE, GREY, VERMILION
+from mse.reporting.figures.drawing import save
+
+
+def first(values: Any) -> Any:
+    return np.atleast_2d(values)[0]
+
+
+def save_advice_figure(data: Data, fit: Any, advice: dict[str, Any], path: Path) -> None:
+    catch: list[Mark] = [
+        Line(data.years, first(data.catch), colour=GREY, label="Catch"),
+        Points(data.year, advice["tac"], colour=VERMILION, size=8.0, label="The TAC"),
+    ]
+    panels = [Panel("Catch", YEARS, from_zero("Tonnes"), catch)]
+    if fit is not None:
+        biomass = Line(data.years, first(fit.trajectory()), colour=BLUE, label="The rule's fit")
+        panels.append(Panel("Estimated biomass", YEARS, from_zero("Tonnes"), [biomass]))
+    for name in data.index:
+        observed = first(data.index[name])
+        if not (seen := observed > 0).any():
+            continue
+        years, marks = data.years[seen], list[Mark]()
+        if fit is not None and (abundance := fit._abundance_behind(name)) is not None:
+            scale = np.exp(np.mean(np.log(observed[seen] / abundance[seen])))
+            marks.append(Line(years, scale * abundance[seen], colour=BLUE, label="The rule's fit"))
+        marks.append(Points(years, observed[seen], size=5.0, label="Observed"))
+        panels.append(Panel(name, YEARS, from_zero("Index"), marks))
+    save(
+        Chart(
+            f"{advice['procedure']}: a TAC of {advice['tac']:,.0f} t for {advice['year']}", panels
+        ),
+        path,
+    )

@@ -1,0 +1,170 @@
+"""A figure as plain data, described once: `svg` puts it on the page and `drawing` in matplotlib.
+
+An `owner` is the procedure (or, in a fit's report, the variant) that something belongs to, so
+that the page's picker can hide it. Sizes are in CSS pixels. NaN leaves a gap.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mse.arrays import Array
+from mse.reporting.figures.colours import GREY, INK
+
+
+@dataclass(frozen=True, kw_only=True)
+class Style:
+    colour: str = INK
+    opacity: float = 1.0
+    label: str = ""  # its entry in the chart's key
+    owner: str | None = None
+    sets_scale: bool = True  # whether the axes stretch to hold it
+
+
+@dataclass(frozen=True)
+class Line(Style):
+    x: ArrayLike
+    y: ArrayLike
+    width: float = 1.8
+    dashes: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Band(Style):
+    x: ArrayLike
+    low: ArrayLike
+    high: ArrayLike
+
+
+@dataclass(frozen=True)
+class Points(Style):
+    x: ArrayLike
+    y: ArrayLike
+    size: ArrayLike = 6.0  # the diameter of all, or of each
+    hollow: bool = False
+
+
+@dataclass(frozen=True)
+class Text(Style):
+    x: float
+    y: float
+    text: str
+    anchor: Literal["start", "middle", "end"] = "middle"
+
+
+@dataclass(frozen=True)
+class Rule(Style):
+    """A reference line right across the panel, at an x or at a y."""
+
+    x: float | None = None
+    y: float | None = None
+
+
+Mark = Line | Band | Points | Text | Rule
+DASHED, DOTTED, DASH_DOTTED = (5.0, 4.0), (1.0, 3.0), (8.0, 3.0, 1.0, 3.0)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An end that is not given follows the data. `whole` ticks have no fraction and no comma."""
+
+    label: str = ""
+    low: float | None = None
+    high: float | None = None
+    kind: Literal["number", "whole", "percent"] = "number"
+
+
+YEARS = Axis("Year", kind="whole")
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    x: Axis
+    y: Axis
+    marks: Sequence[Mark]
+    owner: str | None = None
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    value: float
+    low: float
+    high: float
+    colour: str = INK
+    owner: str | None = None
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """A panel of named rows, each a point in its interval."""
+
+    title: str
+    x: Axis
+    rows: Sequence[Row]
+    rules: Sequence[float] = ()
+    owner: str | None = None
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    """A panel of coloured cells, (row, column), each with its text."""
+
+    title: str
+    rows: Sequence[str]
+    columns: Sequence[str]
+    owners: Sequence[str]  # of the columns
+    texts: Sequence[Sequence[str]]
+    colours: Sequence[Sequence[str]]
+
+
+AnyPanel = Panel | Intervals | HeatMap
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    panels: Sequence[AnyPanel]
+    reading: str = ""  # how to read it
+    subtitle: str = ""  # what a figure that stands alone must add, such as its model
+    size: Literal["small", "medium", "large"] = "small"  # of each panel
+    notes: Sequence[str] = ()  # under the panels, on the page and in the figure
+
+    def key(self) -> list[Mark]:
+        """One mark for each label."""
+        marks = (mark for each in self.panels if isinstance(each, Panel) for mark in each.marks)
+        found: dict[str, list[Mark]] = {}
+        for mark in marks:
+            found.setdefault(mark.label, []).append(mark)
+        return [neutral(each) for label, each in found.items() if label]
+
+
+def neutral(marks: Sequence[Mark]) -> Mark:
+    """Marks that share a label but not a colour are keyed in grey."""
+    if len({mark.colour for mark in marks}) == 1:
+        return marks[0]
+    return replace(marks[0], colour=GREY, owner=None)
+
+
+def floats(*values: Any) -> list[Array]:
+    """As arrays of one length."""
+    return list(np.broadcast_arrays(*(np.atleast_1d(np.asarray(each, float)) for each in values)))
+
+
+def segments(x: Any, y: Any, to_x: Any, to_y: Any, **style: Any) -> Line:
+    """Separate strokes, such as error bars."""
+    x, y, to_x, to_y, gap = floats(x, y, to_x, to_y, np.nan)
+    return Line(np.ravel([x, to_x, gap], "F"), np.ravel([y, to_y, gap], "F"), **style)
+
+
+def bars(edges: Any, heights: Any, **style: Any) -> Band:
+    """Touching bars, as in a histogram: there is one more edge than heights."""
+    return Band(np.repeat(edges, 2)[1:-1], 0.0, np.repeat(heights, 2), **style)
+
+
+def from_zero(label: str) -> Axis:
+    return Axis(label, low=0.0)

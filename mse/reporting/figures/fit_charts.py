@@ -1,0 +1,225 @@
+"""The charts of one model's fit, from its record. What the record lacks gives no panel."""
+
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.performance.tables import Z
+from mse.reporting.figures.charts import (
+    YEARS,
+    Axis,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Points,
+    Rule,
+    bars,
+    floats,
+    from_zero,
+    segments,
+)
+from mse.reporting.figures.colours import BLUE, GREY, VERMILION, palette
+from mse.reporting.text.fit_wording import estimates_of
+
+Fit = dict[str, Any]
+YEARLY_PARAMETERS = ("recruitment.residual.", "aggregating_proportion.")
+BUBBLE = 7.0  # the diameter of a residual of one standard deviation
+DRAWS = {
+    "posterior": "Posterior",
+    "normal": "Normal approximation",
+    "bootstrap": "Bootstrap refits",
+    "priors": "Accepted draws",
+}
+
+
+def biomass_axis(fit: Fit) -> Axis:
+    return from_zero(f"Spawning biomass ({fit.get('spawning_unit', 't')})")
+
+
+def fitted_label(fit: Fit) -> str:
+    return "Model, not fitted" if fit["method"] in ("priors", "imported") else "Best fit"
+
+
+def observations(index: dict[str, Any]) -> tuple[Array, Array, Array]:
+    """A series' years, its values, and the error that the fit allows each.
+
+    A weight of w on a squared residual, as `recency` gives, makes that error σ / √w.
+    """
+    years, observed, sigma = floats(index["years"], index["observed"], index["sigma"])
+    with np.errstate(divide="ignore"):
+        return years, observed, sigma / np.sqrt(index.get("weight", 1.0))
+
+
+def index_fits(name: str, fit: Fit) -> Chart:
+    panels = []
+    for series, index in fit.get("indices", {}).items():
+        years, observed, sigma = observations(index)
+        every, expected = floats(fit["years"], index["expected"])
+        near = (every >= years.min() - 2) & (every <= min(years.max() + 2, every[-2]))
+        # An observation that hardly counts has an interval that would flatten all the rest.
+        reach = np.exp(np.minimum(Z * sigma, 20))
+        usual = observed * np.exp(Z * floats(index["sigma"])[0])
+        low, high = observed / reach, np.minimum(observed * reach, 1.2 * usual.max())
+        marks: list[Mark] = [
+            segments(years, low, years, high, width=1, colour=GREY, label="95% interval"),
+            Line(every[near], expected[near], 2.2, colour=BLUE, label=fitted_label(fit)),
+            Points(years, observed, label="Observed"),
+        ]
+        panels.append(Panel(series, YEARS, from_zero("Index (its own units)"), marks))
+    return Chart(
+        "Fits to the indices of abundance",
+        panels,
+        "Points are the real surveys and catch rates, and the line is what the model expects. In a"
+        " good fit the line passes through nearly all the bars.",
+        name,
+    )
+
+
+def index_residuals(name: str, fit: Fit) -> Chart:
+    panels = []
+    for series, index in fit.get("indices", {}).items():
+        years, observed, sigma = observations(index)
+        expected = np.interp(years, fit["years"], index["expected"])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            residuals = np.log(observed / expected) / sigma
+        marks: list[Mark] = [
+            segments(years, 0, years, residuals, width=1, colour=GREY),
+            *(Rule(y=level, colour=GREY) for level in (-2, 0, 2)),
+            Points(years, residuals),
+        ]
+        panels.append(Panel(series, YEARS, Axis("Standardised residual"), marks))
+    return Chart(
+        "Residuals of the indices",
+        panels,
+        "Observed less expected, in logarithms. About one in twenty should lie beyond ±2. A long"
+        " run on one side is a trend that the model misses.",
+        name,
+    )
+
+
+def class_axis(fit: Fit, sample: dict[str, Any]) -> Axis:
+    by_age = sample.get("by", "age" if set(sample["classes"]) <= set(fit["ages"]) else "") == "age"
+    return Axis("Age (years)", kind="whole") if by_age else Axis("Length class")
+
+
+def composition_bubbles(name: str, fit: Fit) -> Chart:
+    panels = []
+    for series, sample in fit.get("compositions", {}).items():
+        observed, expected = floats(sample["observed"], sample["expected"])
+        residuals = (observed - expected) / np.sqrt(np.maximum(expected, 1e-9))
+        residuals /= np.sqrt(np.mean(residuals**2)) or 1
+        classes, years = np.meshgrid(sample["classes"], sample["years"])
+        sizes, more = BUBBLE * np.sqrt(np.abs(residuals).clip(0, 9)), residuals > 0
+        marks = [
+            Points(years[side], classes[side], sizes[side], hollow, colour=colour, label=label)
+            for side, hollow, colour, label in (
+                (more, False, BLUE, "More fish than expected"),
+                (~more, True, VERMILION, "Fewer"),
+            )
+        ]
+        panels.append(Panel(series, YEARS, class_axis(fit, sample), marks))
+    return Chart(
+        "Residuals of the compositions",
+        panels,
+        "A bubble's area is the size of its Pearson residual, against the others of its panel. A"
+        " row of one kind points to the selectivity; a diagonal, to a year class.",
+        name,
+        size="large",
+    )
+
+
+def mean_compositions(name: str, fit: Fit) -> Chart:
+    panels = []
+    for series, sample in fit.get("compositions", {}).items():
+        classes = sample["classes"]
+        marks: list[Mark] = [
+            Line(
+                classes, np.mean(sample["expected"], 0), 2.2, colour=BLUE, label=fitted_label(fit)
+            ),
+            Points(classes, np.mean(sample["observed"], 0), label="Observed"),
+        ]
+        y = Axis("Share of the fish", low=0, kind="percent")
+        panels.append(Panel(series, class_axis(fit, sample), y, marks))
+    reading = "Averaged over the years. The first and last classes take in those beyond them."
+    return Chart("Fits to the compositions", panels, reading, name)
+
+
+def selectivities(name: str, fit: Fit) -> Chart:
+    curves = fit.get("selectivity", {})
+    colours = palette(list(curves))
+    marks = [
+        Line(fit["ages"], values, 2.2, colour=colours[label], label=label)
+        for label, values in curves.items()
+    ]
+    panel = Panel("", Axis("Age (years)", kind="whole"), from_zero("Selectivity"), marks)
+    reading = "How exposed each age is to each fleet and survey, in each block of years."
+    return Chart("Selectivity", [panel] * bool(marks), reading, name, size="large")
+
+
+def productivity(name: str, fit: Fit) -> Chart:
+    makers = {"stock_recruit": stock_recruit, "residual": deviations, "yield_curve": yield_curve}
+    return Chart(
+        "Recruitment and yield",
+        [make(fit) for key, make in makers.items() if np.any(fit.get(key))],
+        "The recruits that a spawning stock gives, and the catch that it can sustain. Where the"
+        " years cover little of a curve, its shape comes from the assumptions and not the data.",
+        name,
+        size="medium",
+    )
+
+
+def stock_recruit(fit: Fit) -> Panel:
+    # Recruits come from the spawners of as many years before as their age. The record's last year
+    # is the one after the history.
+    age, curve = int(fit["ages"][0]), fit["stock_recruit"]
+    recruits = fit["recruitment"][age:-1]
+    marks: list[Mark] = [
+        Line(curve["spawners"], curve["recruits"], 2.2, colour=BLUE),
+        Points(fit["spawners"][: len(recruits)], recruits, 5, opacity=0.7, label="A year"),
+    ]
+    return Panel("Stock and recruits", biomass_axis(fit), from_zero("Recruits (fish)"), marks)
+
+
+def deviations(fit: Fit) -> Panel:
+    years, residuals = fit["years"][:-1], fit["residual"][:-1]
+    marks: list[Mark] = [
+        Rule(y=0, colour=GREY),
+        segments(years, 0, years, residuals, width=1, colour=GREY),
+        Points(years, residuals, 5, opacity=0.7),
+    ]
+    return Panel("Recruitment residuals", YEARS, Axis("Residual (log scale)"), marks)
+
+
+def yield_curve(fit: Fit) -> Panel:
+    curve, estimates = fit["yield_curve"], estimates_of(fit)
+    at_msy = estimates["ssb_msy"]["estimate"], estimates["msy"]["estimate"]
+    marks: list[Mark] = [
+        Line(curve["ssb"], curve["landings"], 2.2, colour=BLUE),
+        Points(*at_msy, 9, colour=VERMILION, label="MSY"),
+        Rule(x=fit["ssb"][-2], label=f"Biomass in {fit['years'][-2]}"),
+    ]
+    return Panel("Sustainable yield", biomass_axis(fit), from_zero("Landings (t a year)"), marks)
+
+
+def priors_and_posteriors(name: str, fit: Fit) -> Chart:
+    panels, estimates = [], estimates_of(fit)
+    for parameter, (edges, density) in fit.get("posteriors", {}).items():
+        if parameter.startswith(YEARLY_PARAMETERS):
+            continue
+        label = DRAWS.get(fit["method"], "Draws")
+        marks: list[Mark] = [bars(edges, density, colour=BLUE, opacity=0.45, label=label)]
+        if parameter in fit.get("priors", {}):
+            grid, prior = fit["priors"][parameter]
+            marks.append(Line(grid, prior, colour=VERMILION, label="Prior"))
+        if "nll" in estimates and parameter in estimates:
+            marks.append(Rule(x=estimates[parameter]["estimate"], label="Best fit"))
+        panels.append(Panel(parameter, Axis("Value"), from_zero("Density"), marks))
+    return Chart(
+        "Prior against posterior",
+        panels,
+        "Where the draws follow the prior, the data say little about that parameter. Where they"
+        " pile up against an end of it, the bound decides the answer.",
+        name,
+    )

@@ -1,0 +1,53 @@
+"""Real advice in words."""
+
+from typing import Any
+
+from mse.reporting.text.wording import Block, number
+
+
+def tonnes(value: float | None) -> str:
+    return "none" if value is None else f"{value:,.0f} t"
+
+
+def advice_blocks(advice: dict[str, Any]) -> list[Block]:
+    rows = [["How it came about", ""], ["Last TAC", tonnes(advice["last_tac"])]]
+    rows += [
+        [f"Estimate: {name}", "none" if value is None else number(value, 4)]
+        for name, value in advice["diagnostics"].items()
+        if name != "converged"
+    ]
+    rows.append(["The rule's advice", tonnes(advice["unconstrained_tac"])])
+    rows += [[f"After {step['limit']}", tonnes(step["tac"])] for step in advice["limits"]]
+    heading = (
+        f"The TAC for {advice['year']} under '{advice['procedure']}' is {tonnes(advice['tac'])}"
+    )
+    blocks = [Block(heading, rows, [] if advice["limits"] else ["No limit bound."])]
+    if "observations" in advice:
+        blocks.append(circumstances(advice["observations"]))
+    return blocks + [Block("Warnings", notes=advice["warnings"])] * bool(advice["warnings"])
+
+
+def circumstances(observations: list[dict[str, Any]]) -> Block:
+    if not observations:
+        return Block("No new observations to check against the stored run")
+    rows = [["", "observed", "simulated interval", ""]]
+    for each in observations:
+        interval = f"{number(each['lower'])} to {number(each['upper'])}"
+        rows.append(
+            [
+                f"{each['series']} {each['year']}",
+                number(each["value"]),
+                interval,
+                "" if each["inside"] else "OUTSIDE",
+            ]
+        )
+    outside = sum(not each["inside"] for each in observations)
+    if not outside:
+        return Block(
+            "No exceptional circumstances: every new observation is within its interval", rows
+        )
+    heading = (
+        f"Exceptional circumstances: {outside} of {len(observations)} new observations are outside"
+        " their intervals"
+    )
+    return Block(heading, rows, ["Among many observations, a few fall outside by chance alone."])

@@ -1,0 +1,96 @@
+"""Fits in words and rounded numbers."""
+
+import math
+from typing import Any
+
+from mse.inputs.checks.doubts import merged
+from mse.reporting.text.wording import Block, number
+
+Fits = dict[str, dict[str, Any]]
+HEADLINE = {
+    "k": "K, spawning",
+    "m": "Natural mortality",
+    "h": "Steepness",
+    "msy": "MSY (t)",
+    "ssb_msy": "Biomass at MSY",
+    "depletion": "Depletion",
+    "ssb_over_msy": "Biomass over B_MSY",
+}
+CHECKS = (
+    "gradient",
+    "r_hat",
+    "bulk_ess",
+    "divergent_share",
+    "rejected_draws",
+    "unconverged_refits",
+)
+
+
+def estimates_of(fit: dict[str, Any]) -> dict[str, dict[str, float]]:
+    return {row["quantity"]: row for row in fit["estimates"]}
+
+
+def side_by_side(fits: Fits) -> Block:
+    each = {name: estimates_of(fit) for name, fit in fits.items()}
+    rows = [["", *fits]]
+    for quantity, label in HEADLINE.items():
+        cells = []
+        for row in (estimates[quantity] for estimates in each.values()):
+            cells.append(number(row["estimate"]) + (f" ({row['cv']:.2f})" if row["cv"] > 0 else ""))
+            if row["lower"] != row["upper"]:
+                cells[-1] += f"\n{number(row['median'])}"
+        rows.append([label, *cells])
+    known = dict.fromkeys(quantity for estimates in each.values() for quantity in estimates)
+    others = [
+        name
+        for name in known
+        if name.startswith(("nll", "mohns_rho", "replay")) and name != "nll_shortfall"
+    ]
+    for quantity in [*others, *(name for name in ("parameters", *CHECKS) if name in known)]:
+        values = [
+            estimates.get(quantity, {}).get("estimate", math.nan) for estimates in each.values()
+        ]
+        rows.append([quantity, *(check(quantity, value) for value in values)])
+    notes = [
+        "The best fit with its CV, over the draws' median. nll is the negative log likelihood,"
+        " priors included."
+    ]
+    if "nll" not in known:
+        notes = ["The estimate with its CV, over the draws' median."]
+    if "aic" in known and len(fits) > 1:
+        rows.append(["AIC over the first's", *aic_cells(fits)])
+        notes.append("AIC is shown only for fits to the same data as the first, weighted alike.")
+    return Block("Estimates", rows, notes)
+
+
+def check(quantity: str, value: float) -> str:
+    if math.isnan(value):
+        return ""
+    if quantity.startswith("nll"):
+        return f"{value:.2f}"
+    return (
+        f"{value:,.0f}"
+        if value == round(value)
+        else f"{value:.1g}"
+        if quantity == "gradient"
+        else number(value, 4)
+    )
+
+
+def aic_cells(fits: Fits) -> list[str]:
+    first = next(iter(fits.values()))
+    base = estimates_of(first).get("aic")
+    return [
+        (
+            f"{own['estimate'] - base['estimate']:+.1f}"
+            if base and own and fit["data"] == first["data"]
+            else ""
+        )
+        for fit in fits.values()
+        for own in [estimates_of(fit).get("aic")]
+    ]
+
+
+def fit_blocks(fits: Fits) -> list[Block]:
+    warnings = merged({name: fit["warnings"] for name, fit in fits.items()})
+    return [side_by_side(fits), *[Block("Warnings", notes=warnings)] * bool(warnings)]

@@ -1,0 +1,177 @@
+"""A run's tables in words and rounded numbers, for the terminal, Markdown and the report."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from mse.errors import percent
+from mse.inputs.bounds import MOST_REPLICATES
+from mse.performance.tables import Performance, Statistic
+
+
+@dataclass(frozen=True)
+class Block:
+    """A heading over a table, whose first row and column are labels, or over sentences."""
+
+    heading: str
+    rows: list[list[str]] = field(default_factory=list)  # a cell can hold several lines
+    notes: list[str] = field(default_factory=list)
+
+
+def number(value: float, digits: int = 3) -> str:
+    if not math.isfinite(value):
+        return "n/a"
+    if value == 0 or 1e-3 <= abs(value) < 1e9:
+        whole = math.floor(math.log10(abs(value) or 1)) + 1
+        return f"{value:,.{min(max(digits - whole, 0), 4) if value else 0}f}"
+    return f"{value:.{digits}g}"
+
+
+def shown(statistic: Statistic, value: float, digits: int = 3) -> str:
+    if statistic.summary == "mean" and math.isfinite(value):
+        return percent(value)
+    return number(0.0 if abs(value) < 5e-5 and statistic.units == "1" else value, digits)
+
+
+def with_units(statistic: Statistic) -> str:
+    return statistic.label if statistic.units == "1" else f"{statistic.label} ({statistic.units})"
+
+
+def estimate(performance: Performance, model: str, procedure: str, statistic: Statistic) -> str:
+    value, error = performance.figure(model, procedure, statistic.name)
+    return shown(statistic, value) + f" ±{shown(statistic, error, 1)}" * math.isfinite(error)
+
+
+def named(performance: Performance, model: str) -> str:
+    """A model's name, with its role if it could be taken for the reference."""
+    return model if performance.pooled else f"{model} (a robustness model)"
+
+
+def trade_off(performance: Performance, model: str | None = None) -> Block:
+    model, procedures = model or performance.reference, performance.procedures
+    rows = [["", *map(performance.label, procedures)]]
+    for statistic in performance.statistics.values():
+        cells = [estimate(performance, model, name, statistic) for name in procedures]
+        if statistic.summary == "median":
+            for place, name in enumerate(procedures):
+                ends = (
+                    performance.figure(model, name, statistic.name, end)[0]
+                    for end in ("lower", "upper")
+                )
+                cells[place] += "\n" + "–".join(shown(statistic, end, 2) for end in ends)
+        rows.append([with_units(statistic), *cells])
+    verdicts = performance.verdicts()
+    for objective, each in verdicts[verdicts.operating_model == model].groupby(
+        "objective", sort=False
+    ):
+        marks = {
+            row.procedure: ("pass" if row.passes else "FAIL") + " (close)" * row.close
+            for row in each.itertuples()
+        }
+        rows.append([str(objective), *(marks[name] for name in procedures)])
+    dominated = [performance.dominated_by(name, model) for name in procedures]
+    notes = [
+        f"Medians (means for chances) ± Monte Carlo error, over the {100 * performance.interval:g}%"
+        f" interval; replicates: {performance.results.sizes['replicate']:,}."
+    ]
+    if any(dominated):
+        rows.append(
+            [
+                "Dominated by",
+                *(
+                    each[0] + f" (+{len(each) - 1})" * (len(each) > 1) if each else ""
+                    for each in dominated
+                ),
+            ]
+        )
+        notes.append(
+            "Dominated: another is as good or better on all of"
+            f" {'; '.join(performance.statistics[name].label for name in performance.trade_off)}."
+        )
+    return Block(f"Trade-offs under {named(performance, model)}", rows, notes)
+
+
+def worst_cases(performance: Performance) -> Block:
+    procedures = performance.procedures
+    rows = [["", *map(performance.label, procedures)]]
+    for name in dict.fromkeys([*performance.trade_off, "final_depletion"]):
+        statistic = performance.statistics[name]
+        worst = {each: performance.worst_case(each, name) for each in procedures}
+        cells = [
+            f"{estimate(performance, model, each, statistic)}\n{model}"
+            for each, model in worst.items()
+        ]
+        rows.append([with_units(statistic), *cells])
+    verdicts = performance.verdicts()
+    if len(verdicts):
+        failed = verdicts[verdicts.operating_model.isin(performance.robustness) & ~verdicts.passes]
+        names = (
+            dict.fromkeys(failed[failed.procedure == each].operating_model) for each in procedures
+        )
+        rows.append(["Fails an objective under", *("\n".join(each) or "none" for each in names)])
+    return Block("Worst case over the robustness models", rows)
+
+
+def ties(performance: Performance, most: int = 12) -> Block:
+    """The pairs that the replicates cannot separate."""
+    differences = performance.differences()
+    # Two that are the same in every replicate need no remark, and one replicate has no error.
+    tied = differences[~differences.distinct & (differences.mc_error > 0)]
+    notes = [
+        f"{performance.label(row.procedure)} and {performance.label(row.other)} on"
+        f" {performance.statistics[row.statistic].label}: "
+        + (
+            f"about {row.replicates_needed:,.0f} replicates would be needed"
+            if row.replicates_needed <= MOST_REPLICATES
+            else "more replicates of these draws would not settle it"
+        )
+        for row in tied.itertuples()
+    ]
+    more = [f"... and {len(notes) - most} more; `mse compare` writes them all"] * (
+        len(notes) > most
+    )
+    return Block("Cannot be told apart, paired by replicate", notes=notes[:most] + more)
+
+
+def run_blocks(performance: Performance) -> list[Block]:
+    blocks = [
+        trade_off(performance),
+        *([worst_cases(performance)] if performance.robustness else []),
+    ]
+    blocks += [ties(performance), Block("Warnings", notes=performance.warnings)]
+    return [block for block in blocks if block.rows or block.notes]
+
+
+def across_runs(runs: dict[str, Performance], differences: Any) -> list[Block]:
+    """Each run's procedures side by side, under its own reference set."""
+    first, *others = runs.values()
+    columns = [(name, run, procedure) for name, run in runs.items() for procedure in run.procedures]
+    order = [procedure for _, _, procedure in columns]
+    columns.sort(key=lambda column: order.index(column[2]))
+    rows, unlike = (
+        [["", *(f"{run.label(procedure)}\n{name}" for name, run, procedure in columns)]],
+        [],
+    )
+    for key, statistic in first.statistics.items():
+        if all(
+            key in run.statistics and run.statistics[key].definition == statistic.definition
+            for run in others
+        ):
+            rows.append(
+                [
+                    with_units(statistic),
+                    *(estimate(run, run.reference, each, statistic) for _, run, each in columns),
+                ]
+            )
+        else:
+            unlike.append(key)
+    between = differences[differences.run != differences.other_run]
+    notes = [f"Left out, as the runs do not define them alike: {', '.join(unlike)}."] * bool(unlike)
+    notes += [
+        f"{runs[run].label(procedure)} differs between {run} and {other} beyond Monte Carlo error"
+        f" on: {', '.join(each[each.distinct].statistic) or 'nothing'}."
+        for (run, other, procedure), each in between.groupby(
+            ["run", "other_run", "procedure"], sort=False
+        )
+    ]
+    return [Block("The runs side by side", rows, notes)]

@@ -1,0 +1,1 @@
+"""The variables of a run, and the file that holds them."""

@@ -1,0 +1,1 @@
+"""Caches, output, dask and numba. It knows no fish."""

@@ -1,0 +1,139 @@
+"""Results on disk, stored atomically under a hash of all that affects them."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import os
+import pickle
+import shutil
+import sys
+import time
+import uuid
+import zlib
+from pathlib import Path
+from typing import Any
+
+from mse.runtime.interrupts import stop_if_pressed
+
+KINDS = ("kernels", "fits", "blocks", "scratch")
+PACKAGE = Path(__file__).parent.parent
+ENTRY = "[0-9a-f]" * 32 + "*"
+PARTIAL = f".{ENTRY}.partial"
+ABANDONED_SECONDS = 600
+
+
+def cache_folder(kind: str = "") -> Path:
+    chosen = os.environ.get("MSE_CACHE_DIR")
+    if chosen:
+        return Path(chosen).expanduser().absolute() / kind
+    default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+    return Path(base or default).expanduser() / "fisheries-mse" / kind
+
+
+def digest(*parts: Any) -> str:
+    """A hash of nested plain values, bytes and NumPy arrays. The order of keys counts."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, bytes):
+            return hashlib.sha256(value).hexdigest()
+        if hasattr(value, "tobytes"):
+            return [str(value.dtype), value.shape, value.tobytes()]
+        return vars(value)
+
+    return hashlib.sha256(json.dumps(parts, default=plain).encode()).hexdigest()[:32]
+
+
+def read_sources() -> dict[str, str]:
+    """Line endings are left out, since they differ between checkouts of the same source."""
+    files = {path.relative_to(PACKAGE).as_posix(): path for path in PACKAGE.rglob("[!.]*.py")}
+    return {
+        name: digest(path.read_bytes().replace(b"\r\n", b"\n"))
+        for name, path in sorted(files.items())
+        if not name.startswith("content/")
+    }
+
+
+# Read now: if the package is upgraded under a notebook, old code must not use the new keys.
+SOURCES = read_sources()
+
+
+@functools.cache
+def source_digest(*subpackages: str) -> str:
+    """A hash of the source of some subpackages, or of the whole package."""
+    starts = tuple(f"{name}/" for name in subpackages) or ""
+    return digest({name: each for name, each in SOURCES.items() if name.startswith(starts)})
+
+
+@functools.cache
+def library_versions(*names: str) -> dict[str, str]:
+    from importlib.metadata import version
+
+    return {name: version(name) for name in names}
+
+
+def store(path: Path, value: Any) -> None:
+    """Write a value whole or not at all, with a checksum."""
+    stop_if_pressed()
+    payload = pickle.dumps(value, protocol=5)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(zlib.crc32(payload).to_bytes(4, "big"))
+            file.write(payload)
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path.parent)) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def fetch(path: Path) -> Any:
+    """The stored value, or None if it is missing or damaged."""
+    try:
+        content = memoryview(path.read_bytes())
+    except OSError:
+        return None
+    if len(content) > 4 and zlib.crc32(content[4:]).to_bytes(4, "big") == content[:4]:
+        return pickle.loads(content[4:])
+    with contextlib.suppress(OSError):
+        path.unlink()
+    return None
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Half-written files of runs that were killed. A live run finishes one in a moment."""
+    for path in folder.glob(PARTIAL):
+        with contextlib.suppress(OSError):
+            if path.stat().st_mtime < time.time() - ABANDONED_SECONDS:
+                path.unlink()
+
+
+def usage() -> dict[str, tuple[int, int]]:
+    """The number of files, and their bytes, for each kind of cached thing."""
+    sizes: dict[str, list[int]] = {kind: [] for kind in KINDS}
+    for kind in KINDS:
+        for folder, _, names in os.walk(cache_folder(kind)):
+            for name in names:
+                with contextlib.suppress(OSError):  # A run may be at work.
+                    sizes[kind].append(Path(folder, name).stat().st_size)
+    return {kind: (len(each), sum(each)) for kind, each in sizes.items()}
+
+
+def size_in_words(size: float) -> str:
+    """A number of bytes, in the largest unit of which there is at least one."""
+    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if size >= scale:
+            return f"{size / scale:,.1f} {unit}"
+    return f"{size:.0f} bytes"
+
+
+def clear(kind: str) -> None:
+    """Remove our own entries only: MSE_CACHE_DIR may name a folder that holds other things."""
+    for entry in [*cache_folder(kind).glob(ENTRY), *cache_folder(kind).glob(PARTIAL)]:
+        if entry.is_dir():
+            shutil.rmtree(entry, ignore_errors=True)
+        else:
+            entry.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Starts a dask cluster, and sends it jobs."""

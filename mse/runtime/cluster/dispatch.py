@@ -1,0 +1,225 @@
+"""Sends jobs to a dask cluster and gathers their results."""
+
+import functools
+import itertools
+import operator
+import pickle
+import platform
+import queue
+import sys
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from mse.errors import InputError, RunError
+from mse.runtime.cache import library_versions, source_digest
+from mse.runtime.interrupts import stopping_on_ctrl_c
+from mse.version import __version__
+
+Key = TypeVar("Key")
+
+POLL_SECONDS = 1.0
+FIRST_WORKER_SECONDS, NEXT_WORKER_SECONDS = 30.0, 300.0
+# The cache's keys name these versions, so a worker's must be the same.
+LIBRARIES = ("numpy", "numba", "scipy", "casadi", "nutpie")
+# Text, because a worker with another version, or none, could not unpickle a function of ours.
+PROBE = """
+try:
+    from mse.version import __version__
+    found.append(f"mse {__version__}")
+    from mse.runtime.cluster.dispatch import installation
+    found.append(installation())
+except Exception as error:
+    found.append(f"{found[0] if found else 'no mse'} ({error})")
+"""
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """A large argument of many jobs: it is sent to the cluster once."""
+
+    value: Any
+
+
+def installation() -> str:
+    libraries = ", ".join(map(" ".join, library_versions(*LIBRARIES).items()))
+    return f"mse {__version__} (source {source_digest()[:8]}; {libraries})"
+
+
+@functools.cache
+def processor() -> str:
+    """The CPU type and the BLAS routines chosen for it, which set the last digits of a sum."""
+    import scipy.linalg  # noqa: F401  Only a loaded BLAS can be asked.
+    from llvmlite.binding import get_host_cpu_name
+    from threadpoolctl import threadpool_info
+
+    libraries = [each for each in threadpool_info() if each["user_api"] == "blas"]
+    cores = sorted({each.get("architecture") or each["internal_api"] for each in libraries})
+    return (
+        f"CPU {platform.machine()} {get_host_cpu_name()}, BLAS core {'/'.join(cores) or 'unknown'}"
+    )
+
+
+def guarded(function: Any, *arguments: Any) -> Any:
+    """Our own errors come back as values, so that workers do not log a traceback for them."""
+    try:
+        with stopping_on_ctrl_c():
+            return function(
+                *(each.value if isinstance(each, Shared) else each for each in arguments)
+            )
+    except (InputError, RunError) as error:
+        return error
+
+
+def on_worker(expected: str, packed: bytes, *shared: Any) -> tuple[str, str, Any]:
+    """The worker's name, its processor and the job's result.
+
+    The installation is checked again, since a worker can join, take a job and leave between two
+    probes.
+    """
+    from distributed import get_worker
+
+    worker = get_worker()
+    if installation() != expected:
+        return worker.name, "", refusal(worker.name, worker.address, installation(), expected)
+    job = [
+        shared[each.value] if isinstance(each, Shared) else each for each in pickle.loads(packed)
+    ]
+    return worker.name, processor(), guarded(*job)
+
+
+def refusal(name: Any, address: str, theirs: str, ours: str) -> RunError:
+    return RunError(
+        f"worker '{name}' at {address} is refused: it has {theirs}, and this machine has {ours};"
+        " install the same on both, and restart the worker"
+    )
+
+
+class Dispatcher:
+    """The scheduler sees only bytes and Python's own functions, so it needs no mse."""
+
+    def __init__(
+        self, client: Any, patience: float = 0.0, when_idle: Callable[[], None] | None = None
+    ) -> None:
+        """`patience` is how many seconds to go without workers, if more than is usual.
+
+        `when_idle` is called while there are none, and raises if none will come.
+        """
+        self.client, self.patience, self.when_idle = client, patience, when_idle
+        self.other_processors: set[str] = set()
+        self.sent: dict[Shared, Any] = {}
+        self.entry = Shared(on_worker)
+        self.checked: set[str] = set()
+        self.threads, self.polled, self.idle_since = 0, 0.0, 0.0
+
+    def results(
+        self, jobs: Mapping[Key, tuple[Any, ...]]
+    ) -> Generator[tuple[Key, Any], None, None]:
+        from distributed import KilledWorker
+
+        out: dict[Any, Key] = {}
+        try:
+            yield from self.stream(iter(jobs.items()), out)
+        except RunError:
+            raise
+        except Exception as error:
+            if self.client.status != "running" or is_disconnection(error):
+                raise RunError("lost the scheduler; run the same command again to go on") from None
+            self.poll()  # A worker with other code is the likeliest cause.
+            if isinstance(error, KilledWorker):
+                raise RunError(
+                    "a job killed every worker that ran it; is memory short, or does a procedure"
+                    " crash? Try --workers 1"
+                ) from None
+            raise
+        finally:
+            for future in out:
+                future.release()
+
+    def stream(self, waiting: Iterator[Any], out: dict[Any, Key]) -> Iterator[tuple[Key, Any]]:
+        """Only a few jobs a thread are out at a time, so finished ones cannot pile up in memory."""
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.polled = self.idle_since = 0.0
+        while True:
+            if time.monotonic() > self.polled + POLL_SECONDS:
+                self.poll()
+            # One is out even with no workers, which wakes a cluster that scales on demand.
+            for key, job in itertools.islice(waiting, max(0, 2 * self.threads + 1 - len(out))):
+                out[future := self.submit(job)] = key
+                future.add_done_callback(finished.put)
+            if not out:
+                return
+            try:
+                future = finished.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                continue
+            worker, its_processor, result = future.result()
+            key = out.pop(future)
+            future.release()
+            self.compare_processor(worker, its_processor)
+            yield key, result
+
+    def compare_processor(self, worker: str, theirs: str) -> None:
+        """Warns once of each processor unlike ours. Of two unlike workers, one must have such."""
+        if theirs and theirs != processor() and theirs not in self.other_processors:
+            self.other_processors.add(theirs)
+            print(
+                f"warning: worker '{worker}' has {theirs}, and this machine has {processor()}. The"
+                " results are valid, but their last digits and a posterior's draws depend on which"
+                " machine took each job; use one type of machine to repeat a run bit for bit",
+                file=sys.stderr,
+            )
+
+    def submit(self, job: tuple[Any, ...]) -> Any:
+        import cloudpickle
+
+        shared = [each for each in job if isinstance(each, Shared)]
+        rest = [Shared(shared.index(each)) if isinstance(each, Shared) else each for each in job]
+        arguments = installation(), cloudpickle.dumps(rest), *map(self.send, shared)
+        return self.task(operator.call, self.send(self.entry), *arguments)
+
+    def send(self, shared: Shared) -> Any:
+        """As a task rather than scattered, so that the scheduler can make it again after a loss."""
+        if shared not in self.sent:
+            self.sent[shared] = self.task(pickle.loads, pickle.dumps(shared.value, protocol=5))
+        return self.sent[shared]
+
+    def task(self, *call: Any) -> Any:
+        with warnings.catch_warnings(action="ignore"):  # dask warns of any large task.
+            return self.client.submit(*call, pure=False)
+
+    def poll(self) -> None:
+        workers = self.client.nthreads()
+        self.threads, self.polled = sum(workers.values()), time.monotonic()
+        if workers:
+            self.idle_since = 0.0
+            self.check(sorted(set(workers) - self.checked))
+            return
+        if self.when_idle:
+            self.when_idle()
+        limit = max(self.patience, NEXT_WORKER_SECONDS if self.checked else FIRST_WORKER_SECONDS)
+        if not self.idle_since:
+            self.idle_since = self.polled
+            print(f"Waiting up to {limit:,.0f} s for a worker", file=sys.stderr)
+        elif self.polled > self.idle_since + limit:
+            raise RunError(
+                f"the scheduler has had no workers for {limit:,.0f} s; start some, and run the same"
+                " command again"
+            )
+
+    def check(self, new: list[str]) -> None:
+        """Refuses a worker with other code. One that does not answer is asked again next time."""
+        probe = f"(lambda found: (exec({PROBE!r}, {{'found': found}}), found[-1])[1])([])"
+        answers = self.client.run(eval, probe, {}, workers=new, on_error="ignore") if new else {}
+        for address, theirs in answers.items():
+            if theirs != installation():
+                known = self.client.scheduler_info(n_workers=-1)["workers"]
+                raise refusal(known.get(address, {}).get("name"), address, theirs, installation())
+            self.checked.add(address)
+
+
+def is_disconnection(error: Exception) -> bool:
+    name = type(error).__name__
+    return name.endswith(("CancelledError", "CommClosedError")) or "connect to" in str(error)

@@ -1,0 +1,306 @@
+"""`Lanes`: a numba type that holds WIDTH doubles, and does everything to all of them at once.
+
+A kernel that fits one replicate a lane reads like scalar code, yet is always vectorised, which
+LLVM will not do unasked to a loop with this much state. No lane affects another. Arithmetic mixes
+lanes with numbers; a comparison gives a `Mask`, for `select`. All of it works in kernels only.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
+
+from mse.arrays import Array
+from mse.runtime.compiling import OPTIONS, Function, jitable
+
+# Two AVX2 vectors, so that one is worked on while the other waits for its last result. Any more,
+# and the state of a loop no longer fits in the registers.
+WIDTH = 8
+
+Lanes: TypeAlias = Any
+Mask: TypeAlias = Any
+
+DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
+
+
+class VectorType(types.Type):
+    pass
+
+
+LANES, MASK = VectorType("Lanes"), VectorType("Mask")
+
+
+@register_model(VectorType)
+class VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: VectorType) -> None:
+        super().__init__(manager, vector, DOUBLES if vector == LANES else FLAGS)
+
+
+def inlined(function: Function) -> Function:
+    """Like `jitable`, for hot loops: no call, and no counting of references, so no new arrays."""
+    return cast(Function, register_jitable(forceinline=True, _nrt=False, **OPTIONS)(function))
+
+
+def _is_numeric(*kinds: Any) -> bool:
+    return all(kind == LANES or isinstance(kind, types.Integer | types.Float) for kind in kinds)
+
+
+def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """The arguments of a call, with each plain number copied to every lane."""
+
+    def vector(value: Any, kind: Any) -> Any:
+        if isinstance(kind, VectorType):
+            return value
+        number = context.cast(builder, value, kind, types.float64)
+        first = builder.insert_element(DOUBLES(None), number, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+    return [vector(*each) for each in zip(arguments, signature.args, strict=True)]
+
+
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda context, builder, *call: emit(builder, *_vectors(context, builder, *call))
+
+
+def _define(function: Any, operand: Any, result: Any, emit: Any, arity: int = 2) -> None:
+    """Teach numba an operator. `overload` would compile a function for each, which is slow."""
+
+    class Typing(AbstractTemplate):
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            fits = _is_numeric(*kinds) if operand == LANES else set(kinds) == {MASK}
+            return result(*kinds) if fits and operand in kinds and len(kinds) == arity else None
+
+    infer_global(function)(Typing)
+    mixed = [(VectorType, types.Number), (types.Number, VectorType)] if arity == 2 else []
+    for kinds in [(VectorType,) * arity, *mixed]:
+        lower_builtin(function, *kinds)(_lowering(emit))
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, left, right: builder.fcmp_ordered(symbol, left, right)
+
+
+def _extreme(symbol: str) -> Callable[..., Any]:
+    """As in Python, the first argument unless the second beats it: so NaN there stays NaN."""
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, b, a), b, a)
+
+
+def _absolute(builder: Any, value: Any) -> Any:
+    bits = builder.and_(builder.bitcast(value, INTEGERS), INTEGERS([2**63 - 1] * WIDTH))
+    return builder.bitcast(bits, DOUBLES)
+
+
+def _define_operators() -> None:
+    arithmetic = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
+    for name, instruction in arithmetic.items():
+        for function in (getattr(operator, name), getattr(operator, f"i{name}")):
+            _define(function, LANES, LANES, getattr(ir.IRBuilder, instruction))
+    for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+        _define(getattr(operator, name), LANES, MASK, _comparison(symbol))
+    _define(min, LANES, LANES, _extreme("<"))
+    _define(max, LANES, LANES, _extreme(">"))
+    _define(abs, LANES, LANES, _absolute, arity=1)
+    _define(operator.neg, LANES, LANES, ir.IRBuilder.fneg, arity=1)
+    _define(operator.and_, MASK, MASK, ir.IRBuilder.and_)
+    _define(operator.or_, MASK, MASK, ir.IRBuilder.or_)
+    _define(operator.invert, MASK, MASK, ir.IRBuilder.not_, arity=1)
+
+
+_define_operators()
+
+
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    def emit(builder: Any, lanes: Any) -> Any:
+        name, kind = f"llvm.sqrt.v{WIDTH}f64", ir.FunctionType(DOUBLES, [DOUBLES])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [lanes])
+
+    return (LANES(value), _lowering(emit)) if value == LANES else None
+
+
+@intrinsic
+def spread(typing: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    return (LANES(number), _lowering(lambda builder, lanes: lanes)) if _is_numeric(number) else None
+
+
+@intrinsic
+def select(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in the lanes where `mask` holds, and `otherwise` in the rest."""
+    if mask == MASK and _is_numeric(chosen, otherwise):
+        return LANES(mask, chosen, otherwise), _lowering(ir.IRBuilder.select)
+    return None
+
+
+@inlined
+def clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    return min(max(value, low), high)
+
+
+@intrinsic
+def bits(typing: Any, mask: Any) -> Any:
+    """A mask as an integer, with lane 0 in the lowest bit: zero if it holds in no lane."""
+
+    def emit(builder: Any, flags: Any) -> Any:
+        return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
+
+    return (types.int64(mask), _lowering(emit)) if mask == MASK else None
+
+
+def _is_table(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    element = builder.gep(array.data, [builder.mul(row, cgutils.intp_t(WIDTH))])
+    return builder.bitcast(element, DOUBLES.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, table: Any, row: Any) -> Any:
+    """A row of a C-ordered table that is WIDTH wide. Bounds are not checked."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8, typ=DOUBLES)
+
+    return (LANES(table, row), emit) if _is_table(table) else None
+
+
+@intrinsic
+def store(typing: Any, table: Any, row: Any, lanes: Any) -> Any:
+    """Write a row of a C-ordered table that is WIDTH wide. Bounds are not checked."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        return context.get_dummy_value()
+
+    fits = _is_table(table) and table.mutable and lanes == LANES
+    return (types.none(table, row, lanes), emit) if fits else None
+
+
+@intrinsic
+def gather(typing: Any, values: Any, rows: Any, column: Any) -> Any:
+    """values[rows[:WIDTH], column], of C-ordered arrays. Bounds are not checked."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(values)(context, builder, arguments[0])
+        chosen = context.make_array(rows)(context, builder, arguments[1])
+        width, lanes = builder.extract_value(array.shape, 1), DOUBLES(None)
+        for lane in range(WIDTH):
+            row = builder.load(builder.gep(chosen.data, [cgutils.intp_t(lane)]))
+            place = builder.add(builder.mul(row, width), arguments[2])
+            element = builder.load(builder.gep(array.data, [place]))
+            lanes = builder.insert_element(lanes, element, ir.IntType(32)(lane))
+        return lanes
+
+    fits = _is_table(values) and values.ndim == 2 and rows == types.intp[::1]
+    return (LANES(values, rows, types.intp), emit) if fits else None
+
+
+@inlined
+def copy_lane(source: Array, source_lane: int, target: Array, target_lane: int) -> None:
+    """Copy one lane of a table to a lane of another."""
+    # Unsigned, so that numba need not ask if they count from the end.
+    taken, filled = np.uint64(source_lane), np.uint64(target_lane)
+    for row in range(len(source)):
+        target[row, filled] = source[row, taken]
+
+
+@jitable
+def table(rows: int) -> Array:
+    """Zeros for `load` and `store`."""
+    return np.zeros((rows, WIDTH))
+
+
+def _integers(value: int) -> Any:
+    return INTEGERS([value] * WIDTH)
+
+
+def _bits_of(number: float) -> int:
+    return int(np.float64(number).view(np.int64))
+
+
+@intrinsic
+def _split(typing: Any, value: Any) -> Any:
+    """(m, k) such that value = m 2^k, with m between the roots of a half and of two."""
+    result = types.UniTuple(LANES, 2)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lowest = _bits_of(math.sqrt(0.5))
+        moved = builder.add(
+            builder.bitcast(arguments[0], INTEGERS), _integers(_bits_of(1) - lowest)
+        )
+        mantissa = builder.add(builder.and_(moved, _integers(2**52 - 1)), _integers(lowest))
+        # AVX2 cannot convert 64-bit integers, but the low bits of the double 2^52 count units.
+        counted = builder.or_(builder.lshr(moved, _integers(52)), _integers(_bits_of(2**52)))
+        power = builder.fsub(builder.bitcast(counted, DOUBLES), DOUBLES([2.0**52 + 1023] * WIDTH))
+        return context.make_tuple(builder, result, [builder.bitcast(mantissa, DOUBLES), power])
+
+    return result(LANES), emit
+
+
+@intrinsic
+def _shift_to_exponent(typing: Any, value: Any) -> Any:
+    """2^k, from a double whose lowest bits hold k + 1023."""
+
+    def emit(builder: Any, lanes: Any) -> Any:
+        return builder.bitcast(
+            builder.shl(builder.bitcast(lanes, INTEGERS), _integers(52)), DOUBLES
+        )
+
+    return LANES(LANES), _lowering(emit)
+
+
+LOG_TWO = math.log(2)
+# 2 atanh(s) / s as a polynomial in s^2, interpolated at Chebyshev points: that takes three terms
+# fewer than its Taylor series.
+LOG_TERMS = (
+    2.0000000000000004,
+    0.6666666666655292,
+    0.40000000061741614,
+    0.2857141602110767,
+    0.22223434547517906,
+    0.18121934431215214,
+    0.16837659970680488,
+)
+EXP_TERMS = tuple((1 / math.factorial(n), 1 / math.factorial(n + 1)) for n in range(12, -1, -2))
+
+
+@inlined
+def log(value: Lanes) -> Lanes:
+    """The logarithm of positive normal numbers, to 1e-15. Of any others it is finite nonsense."""
+    # ln(m 2^k) = k ln 2 + 2 atanh(s), where s = (m - 1) / (m + 1)
+    mantissa, power = _split(value)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    c0, c1, c2, c3, c4, c5, c6 = LOG_TERMS
+    s2 = s * s
+    s4 = s2 * s2
+    # In pairs, which do not wait for each other as the steps of Horner's rule do.
+    series = (c0 + c1 * s2) + s4 * (c2 + c3 * s2) + s4 * s4 * ((c4 + c5 * s2) + s4 * c6)
+    return power * LOG_TWO + s * series
+
+
+@inlined
+def exp(value: Lanes) -> Lanes:
+    """The exponential, to 1e-13 of itself, of a number that is first clipped to +-700."""
+    # exp(x) = 2^k exp(x - k ln 2). A double near 2^52 has no fraction, so adding one rounds k.
+    value = clip(value, -700.0, 700.0)
+    rounder = 2.0**52 + 1023
+    rounded = value * (1 / LOG_TWO) + rounder
+    rest = value - (rounded - rounder) * LOG_TWO
+    series = spread(0.0)
+    for even, odd in EXP_TERMS:
+        series = series * (rest * rest) + (even + odd * rest)
+    return series * _shift_to_exponent(rounded)

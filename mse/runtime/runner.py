@@ -1,0 +1,108 @@
+"""Runs jobs in this process, on the local cores or on a cluster. All fanning out is dask's."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any, Self, TypeVar
+
+from mse.errors import InputError, RunError
+from mse.runtime.cluster import batch_system
+from mse.runtime.cluster import starting as cluster
+from mse.runtime.cluster.dispatch import Dispatcher, guarded
+from mse.runtime.cluster.dispatch import Shared as Shared
+from mse.runtime.interrupts import ctrl_c_held
+
+Key = TypeVar("Key")
+
+
+def local_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Runner:
+    """Workers start when the first job needs them, so a run served by the cache starts none."""
+
+    def __init__(
+        self,
+        workers: int | None = None,
+        client: Any = None,
+        queue: Any = None,
+        progress: bool = False,
+    ) -> None:
+        """`client` is a dask client or a scheduler's address; `queue` is a scenario's
+        `[cluster]`.
+        """
+        if workers is not None and not 1 <= workers <= 1024:
+            raise InputError(f"workers: expected 1 to 1024, found {workers}")
+        if workers is not None and client is not None:
+            raise InputError("expected either a number of workers or a scheduler, not both")
+        self.workers, self.given, self.queue, self.progress = workers or 1, client, queue, progress
+        self.client: Any = None
+        self.dispatcher: Dispatcher | None = None
+        self.when_idle: Callable[[], None] | None = None
+        self.stack, self.depth = ExitStack(), 0
+
+    def __enter__(self) -> Self:
+        if self.given is not None and self.client is None:  # A wrong address is known at once.
+            self.client = self.stack.enter_context(cluster.connected(self.given))
+        self.depth += 1
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        self.depth -= 1
+        if not self.depth:
+            self.client = self.dispatcher = None
+            with ctrl_c_held():  # Or workers and batch jobs would be left running.
+                self.stack.close()
+
+    def threads(self) -> int:
+        """How many jobs can run at once, counting a batch system's that have yet to start."""
+        if self.queue is not None:
+            return self.queue.jobs * self.queue.cores
+        if self.given is None or self.client is None:
+            return self.workers
+        with cluster.answering():
+            return max(sum(self.client.nthreads().values()), 1)
+
+    def run(self, label: str, jobs: Mapping[Key, tuple[Any, ...]]) -> Iterator[tuple[Key, Any]]:
+        """Each job is a function and its arguments. Results come as they finish."""
+        if not jobs:
+            return
+        with self.display(label, len(jobs)) as advance:
+            if self.client is None and self.queue is not None:
+                self.client, watch = self.stack.enter_context(batch_system.queued(self.queue))
+                self.when_idle = watch.raise_if_all_ended
+            elif self.client is None and min(self.workers, len(jobs)) > 1:
+                self.client = self.stack.enter_context(cluster.local(self.workers))
+            serial = ((key, guarded(*job)) for key, job in jobs.items())
+            for key, result in self.distributed(jobs) if self.client else serial:
+                if isinstance(result, InputError | RunError):
+                    raise result
+                advance()
+                yield key, result
+
+    def distributed(self, jobs: Mapping[Key, tuple[Any, ...]]) -> Iterator[tuple[Key, Any]]:
+        patience = self.queue.wait_minutes * 60 if self.queue else 0.0
+        self.dispatcher = self.dispatcher or Dispatcher(self.client, patience, self.when_idle)
+        return self.stack.enter_context(closing(self.dispatcher.results(jobs)))
+
+    @contextmanager
+    def display(self, label: str, total: int) -> Iterator[Any]:
+        if not (self.progress and label):
+            yield lambda: None
+            return
+        from rich import progress
+        from rich.console import Console
+
+        columns = (
+            "{task.description}",
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeElapsedColumn(),
+        )
+        with progress.Progress(
+            *columns, console=Console(file=sys.stderr), redirect_stdout=False
+        ) as bar:
+            task = bar.add_task(label, total=total)
+            yield lambda: bar.advance(task)

@@ -1,0 +1,47 @@
+"""From the TAC to what the fleets set out to catch."""
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.inputs.model import Model
+from mse.simulation.chance import Chance
+
+
+class Fishery:
+    def __init__(self, model: Model, years: range, chance: Chance) -> None:
+        self.keys = keys = model.keys.future.implementation
+        self.most = model.keys.future.max_harvest_rate or model.keys.history.max_harvest_rate
+        self.landing = [list(model.keys.fleets).index(name) for name in model.keys.landing_fleets]
+        self.split = list(model.tac_split().values())
+        self.shares, self.errors = {}, {}
+        for year in years:
+            shares = model.catch_shares(year)
+            self.shares[year] = np.array([[shares[name]] for name in model.keys.fleets])
+            error: Array | float = keys.bias * (1 + keys.unreported)
+            if keys.sigma:
+                error *= np.exp(
+                    keys.sigma * chance.normal("implementation", year) - keys.sigma**2 / 2
+                )
+            if keys.uniform:
+                error *= 1 + keys.uniform * (2 * chance.uniform("uniform implementation", year) - 1)
+            self.errors[year] = error
+
+    def in_force(
+        self, tac: Array, last_tac: Array, cut_pending: Array | bool
+    ) -> tuple[Array, Array | bool]:
+        """The TAC that is set, and whether a cut was advised."""
+        if not self.keys.cuts_advised_twice:
+            return tac, False
+        cut = tac < last_tac
+        return np.where(cut & ~np.asarray(cut_pending), last_tac, tac), cut
+
+    def wanted(self, tac: Array, year: int) -> Array:
+        return self.shares[year] * self.errors[year] * tac
+
+    def reported(self, catch: Array) -> list[Array]:
+        """Each landing fleet's reported catch."""
+        unreported = self.keys.unreported
+        return [
+            catch[fleet] / (1 + unreported) if unreported else catch[fleet]
+            for fleet in self.landing
+        ]

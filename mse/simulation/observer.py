@@ -1,0 +1,198 @@
+"""Generates the future's data from the true stock."""
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.conditioning.draws import Draws
+from mse.fitting.comparison import creep
+from mse.fitting.parameters import Parameters, quantile
+from mse.inputs.model import Model
+from mse.inputs.schema.future_keys import Sampling
+from mse.inputs.schema.parameters import Distribution
+from mse.management.records import Recorded, Records
+from mse.observation.sampling import multinomial_proportions, noisy_proportions
+from mse.population.cohorts import Cohorts
+from mse.simulation.chance import Chance, exponentials
+
+
+class Observer:
+    """Holds each observation's error, which is the same whatever the procedure."""
+
+    def __init__(
+        self, model: Model, draws: Draws, recorded: Recorded, years: range, chance: Chance
+    ) -> None:
+        self.model, self.draws, self.recorded, self.years, self.chance = (
+            model,
+            draws,
+            recorded,
+            years,
+            chance,
+        )
+        future = model.keys.future
+        self.cvs = {name: self.reported_cv(name) for name in future.indices}
+        self.factors = {name: self.index_factors(name) for name in future.indices}
+        self.sampled = {
+            name: {
+                year: self.lost(name, each, year)
+                for year in self.years_of("catch_at_age", name, each)
+                if year >= draws.first_year
+            }
+            for name, each in future.compositions.items()
+        }
+
+    def years_of(self, kind: str, name: str, sampling: Sampling) -> list[int]:
+        """An observation from just before the projection, not yet on record, is generated too."""
+        start = self.years[0]
+        first = sampling.first_year or start - max(sampling.lag, 1)
+        first = max(
+            first,
+            self.recorded.last_observed(kind, name) + 1,
+            self.model.years[0],
+            self.recorded.years[0],
+        )
+        if not sampling.first_year and not self.recorded.last_observed(kind, name):
+            first = start
+        last = min(sampling.last_year or self.years[-1], self.years[-1])
+        due = (
+            year
+            for year in range(first, last + 1)
+            if (year - (sampling.first_year or start)) % sampling.every == 0
+        )
+        return [year for year in due if year not in sampling.missed]
+
+    def lost(self, name: str, sampling: Sampling, year: int) -> Array | float:
+        """NaN where the observation is lost, and 1 elsewhere."""
+        if not sampling.miss_probability:
+            return 1.0
+        return np.where(
+            self.chance.uniform(f"missed {name}", year) < sampling.miss_probability, np.nan, 1.0
+        )
+
+    def reported_cv(self, name: str) -> float:
+        cvs = self.recorded.tables["index_cv", name]
+        known = cvs[np.isfinite(cvs)]
+        return self.model.keys.future.indices[name].cv or (
+            float(known.mean()) if len(known) else np.nan
+        )
+
+    def sigma(self, name: str) -> Array:
+        keys, future, fitted = (
+            self.model.keys.indices[name],
+            self.model.keys.future.indices[name],
+            self.draws.indices[name],
+        )
+        if future.sigma is not None:
+            variance = np.array([future.sigma**2])
+        elif keys.sigma in ("cv", "lognormal_cv"):
+            sampling = self.cvs[name] ** 2 if keys.sigma == "cv" else np.log1p(self.cvs[name] ** 2)
+            variance = max(sampling, keys.sigma_floor**2) + fitted["additional_sigma"] ** 2
+        else:
+            variance = fitted["sigma"] ** 2
+        return np.sqrt(variance + future.extra_sigma**2)
+
+    def index_factors(self, name: str) -> dict[int, Array]:
+        """The observation over the abundance (to its power), by year."""
+        model, future = self.model, self.model.keys.future.indices[name]
+        years, sigma = self.years_of("index", name, future), self.sigma(name)
+        span = range(years[0], years[-1] + 1) if years else range(0)
+        noise = self.chance.normals(f"index {name}", span, future.autocorrelation)
+        drift = [
+            creep(model, name, year)
+            + (future.creep * (year - model.last_year) + np.log(future.bias))
+            * (year > model.last_year)
+            for year in span
+        ]
+        log_q = self.draws.indices[name]["log_catchability"]
+        if any(drift):
+            log_q = log_q + np.array(drift)[:, None]
+        noise *= sigma
+        if future.error == "lognormal":
+            table = exponentials(np.add(noise, log_q, out=noise))
+        else:
+            table = np.exp(log_q) * np.maximum(1 + noise, 0)
+        factors = {year: table[year - span.start] for year in years}
+        for year in years:
+            if model.keys.indices[name].aggregating:
+                factors[year] *= self.aggregating(year)
+            if future.miss_probability:
+                factors[year] *= self.lost(name, future, year)
+        return factors
+
+    def aggregating(self, year: int) -> Array | float:
+        proportion = self.model.keys.aggregating_proportion
+        if isinstance(proportion, Distribution):
+            return quantile(proportion, self.chance.uniform("aggregating", year), self.model.drawn)
+        drawn = Parameters(self.model, lambda key, prior: self.draws.quantities[key], 1)
+        return drawn("", proportion)
+
+    def index(self, name: str, year: int, abundance: Array) -> Array:
+        linear = self.model.keys.indices[name].power == 1
+        return self.factors[name][year] * (
+            abundance if linear else abundance ** self.draws.indices[name]["power"]
+        )
+
+    def observe(
+        self, cohorts: Cohorts, year: int, before_tac: bool
+    ) -> dict[tuple[str, str], Array | float]:
+        """The year's observations: those that this year's TAC can use, or else the rest."""
+        future, found = self.model.keys.future, dict[tuple[str, str], Array | float]()
+        for name, factors in self.factors.items():
+            if year in factors and (future.indices[name].lag == 0) == before_tac:
+                found["index", name] = values = self.index(
+                    name, year, cohorts.observe(cohorts.rates.view(name))
+                )
+                missed = future.indices[name].miss_probability
+                found["index_cv", name] = 0 * values + self.cvs[name] if missed else self.cvs[name]
+        for name, years in self.sampled.items():
+            if year in years and (future.compositions[name].lag == 0) == before_tac:
+                found |= self.composition(name, cohorts, year)
+        return found
+
+    def composition(
+        self, name: str, cohorts: Cohorts, year: int
+    ) -> dict[tuple[str, str], Array | float]:
+        keys, numbers = self.model.keys.compositions[name], cohorts.sample(name)
+        at_age, ages = in_order(numbers), self.model.ages
+        youngest, oldest = self.recorded.sampled_ages.get(name, (ages[0], ages[-1]))
+        expected = pooled(at_age, youngest - ages[0], oldest - ages[0])
+        expected /= in_order(at_age) + 1e-300
+        size = self.model.keys.future.compositions[name].sample_size or keys.sample_size
+        draw = self.chance.uniform if size else self.chance.normal
+        noise = np.array([draw(f"sample {name} age {age}", year) for age in ages])
+        if size:
+            drawn = multinomial_proportions(expected, max(round(size), 1), noise)
+        else:
+            drawn = noisy_proportions(expected, self.draws.composition_sigma[name], noise)
+        there = in_order(at_age) > 0
+        if keys.fleet:  # With no landings there is nothing to sample.
+            there &= cohorts.catch[list(self.model.keys.fleets).index(keys.fleet)] > 0
+        drawn = np.where(there, drawn, np.nan) * self.sampled[name][year]
+        found: dict[tuple[str, str], Array | float] = {("catch_at_age", name): drawn.T}
+        if ("mean_length", name) in self.recorded.tables:
+            # A class that is sampled only through pooling has no fish of its own to weight by.
+            fish = numbers + 1e-100
+            lengths = in_order(fish * cohorts.rates.biology["length"]) / in_order(fish)
+            found["mean_length", name] = in_order(drawn * lengths)
+            found["class_length", name] = (lengths + 0 * drawn).T
+        return found
+
+
+def pooled(at_age: Array, first: int, last: int) -> Array:
+    """Numbers, (age, replicate), with the rows beyond `first` and `last` added to those two.
+
+    Future samples are pooled as the recorded ones were, or they would step where the two join.
+    """
+    found = np.zeros_like(at_age)
+    for row, numbers in enumerate(at_age):
+        found[min(max(row, first), last)] += numbers
+    return found
+
+
+def in_order(values: Array) -> Array:
+    """The sum over the first axis. NumPy's own adds in another order for a batch of one."""
+    return sum(values[1:], values[0])
+
+
+def note(records: Records, year: int, observations: dict[tuple[str, str], Array | float]) -> None:
+    for (kind, name), values in observations.items():
+        records.write(kind, name, year, values)

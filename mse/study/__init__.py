@@ -1,1 +1,0 @@
-"""Reads TOML and tables into frozen, validated objects. Input errors are raised here."""

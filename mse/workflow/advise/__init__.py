@@ -1,0 +1,1 @@
+"""`mse advise`: the real TAC."""

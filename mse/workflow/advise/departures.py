@@ -1,0 +1,135 @@
+"""Where the data behind real advice depart from those that the procedure was tested with."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.inputs.model import Model
+from mse.inputs.schema.future_keys import Sampling
+from mse.management.records import Recorded, Records
+
+REVISED = 0.1  # A past value that has moved by more than this share is worth a warning.
+JUMP = 20  # And so is a new value this many times larger or smaller than the record.
+
+
+class WatchedRecords(Records):
+    """Notes which tables the procedure reads, so that no other draws a warning."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.read: set[tuple[str, str]] = set()
+
+    def cut(self, kind: str, name: str, year: int) -> Array:
+        self.read.add((kind, name))
+        return super().cut(kind, name, year)
+
+    def tail(self, name: str, year: int, count: int) -> Array:
+        self.read.add(("index", name))
+        return super().tail(name, year, count)
+
+
+def departures(
+    base: Model,
+    tested: Recorded,
+    records: WatchedRecords,
+    parents: dict[str, str],
+    questioned: list[float],
+) -> Iterator[str]:
+    """Warnings about the tables that the procedure read. `questioned` values have had theirs."""
+    real, year, future = records.recorded, int(records.years[-1]), base.keys.future
+    if any(kind == "catch_by_fleet" or name == "catch" for kind, name in records.read):
+        yield from revised(
+            "the catch", real, ("total", "catch"), tested, ("total", "catch"), questioned
+        )
+    for whole in dict.fromkeys(parents.values()):
+        parts = [name for name, parent in parents.items() if parent == whole]
+        if any(("index", name) in records.read for name in parts):
+            last = max(real.last_observed("index", name) for name in parts)
+            usable, on_record = (
+                records.known_until("index", whole, year),
+                tested.last_observed("index", whole),
+            )
+            yield from timing(whole, last, usable, on_record, future.indices.get(whole), base)
+            for name in parts:
+                yield from revised(
+                    f"'{name}'", real, ("index", name), tested, ("index", whole), questioned
+                )
+                yield from without_cvs(name, whole, records, tested)
+    for name in base.keys.compositions:
+        for kind in [
+            each
+            for each in ("catch_at_age", "catch_at_length", "mean_length")
+            if (each, name) in records.read
+        ][:1]:
+            last, on_record = (each.last_observed(kind, name) for each in (real, tested))
+            usable = records.known_until(kind, name, year)
+            yield from timing(name, last, usable, on_record, future.compositions.get(name), base)
+
+
+def timing(
+    name: str, last: int, usable: int, on_record: int, sampling: Sampling | None, base: Model
+) -> Iterator[str]:
+    if last > usable:
+        yield f"'{name}' is used up to {usable} only, with the lag that was tested"
+    if sampling is None:
+        if min(last, usable) > on_record:
+            yield f"'{name}' goes on after {on_record}, where it ended in the tests"
+        return
+    start = sampling.first_year or base.last_year + 1
+    due = [
+        year
+        for year in range(
+            sampling.first_year or base.last_year + (usable <= base.last_year), usable + 1
+        )
+        if (year - start) % sampling.every == 0 and year not in sampling.missed
+        if year <= (sampling.last_year or year)
+    ]
+    if due and 0 < last < due[-1]:
+        yield f"'{name}' ends in {last}, but in the tests it was known up to {due[-1]}"
+
+
+def revised(
+    label: str,
+    real: Recorded,
+    key: tuple[str, str],
+    tested: Recorded,
+    old_key: tuple[str, str],
+    questioned: list[float],
+) -> Iterator[str]:
+    """Most often the sign of other units."""
+    later = (real.years > tested.last_observed(*old_key)) & ~np.isin(real.tables[key], questioned)
+    yield from out_of_scale(
+        f"a new value of {label}", real.tables[key][later], tested.tables[old_key]
+    )
+    years, here, there = np.intersect1d(real.years, tested.years, return_indices=True)
+    new, old = real.tables[key][here], tested.tables[old_key][there]
+    if (moved := np.abs(new - old) > REVISED * old).any():
+        at = np.flatnonzero(moved)[-1]
+        yield (
+            f"{label} differs from the tested record by over {REVISED:.0%} in {moved.sum()} of its"
+            f" years; in {years[at]} it is {new[at]:,.10g} against {old[at]:,.10g}"
+        )
+
+
+def out_of_scale(label: str, values: Array, old: Array) -> Iterator[str]:
+    """A new value far from all that went before."""
+    known = old[old > 0]
+    for value in values[values > 0] if len(known) else []:
+        if not np.median(known[-5:]) / JUMP < value < JUMP * known.max():
+            yield (
+                f"{label}, {value:,.10g}, is far from the record's latest {known[-1]:,.10g}; is it"
+                " in the same units?"
+            )
+
+
+def without_cvs(name: str, whole: str, records: WatchedRecords, tested: Recorded) -> Iterator[str]:
+    if ("index_cv", name) in records.read and tested.last_observed("index_cv", whole):
+        real = records.recorded
+        lacking = np.isfinite(real.tables["index", name]) & np.isnan(real.tables["index_cv", name])
+        if lacking.any():
+            yield (
+                f"'{name}' was tested with CVs, but has none in {lacking.sum()} of its years, the"
+                f" last of them {real.years[lacking][-1]}"
+            )

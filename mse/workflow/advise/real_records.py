@@ -1,0 +1,152 @@
+"""The stock's recorded history, with newer tables in place of its own."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mse.errors import InputError, Problems, suggestion
+from mse.inputs.bounds import LAST_YEAR
+from mse.inputs.checks.doubts import model_doubts
+from mse.inputs.model import NO_SERIES, Model
+from mse.inputs.schema.stock_keys import TONNES
+from mse.inputs.tables.model_tables import LOGNORMAL_ZERO, less_ignored
+from mse.inputs.tables.sheets import column_name
+from mse.inputs.tables.table_reports import TableReport
+from mse.inputs.tables.yearly import Series, YearlyTable
+from mse.management.records import Recorded, fleet_catches
+from mse.simulation.recorded import recorded_history
+
+
+@dataclass(frozen=True)
+class RealRecords:
+    recorded: Recorded
+    parents: dict[str, str]  # for each series, the model's own that it is, or is a part of
+    odd_values: list[float]  # of the newer tables, which have been questioned already
+
+
+def real_records(
+    base: Model, catch: Any, indices: Any, tacs: Any, compositions: dict[str, Any], notes: list[str]
+) -> RealRecords:
+    """The records for real advice. Doubts about the tables and the model go to `notes`."""
+    newer: dict[str, YearlyTable] = {}
+    problems, mark = Problems(), base.keys.history.decimal_mark
+    model, parents = base, {name: name for name in base.indices}
+    with problems.gathered():
+        if catch is not None:
+            table = newer["history.catch"] = YearlyTable(catch, problems, mark)
+            model = with_catch(model, table, notes)
+    with problems.gathered():
+        if indices is not None:
+            table = newer["history.indices"] = YearlyTable(indices, problems, mark)
+            series, parents = new_indices(base, table, notes)
+            keys = {name: base.keys.indices[parent] for name, parent in parents.items()}
+            model = replace(model, indices=series).changed(indices=keys)
+    with problems.gathered():
+        if tacs is not None:
+            table = newer["history.tacs"] = YearlyTable(tacs, problems, mark)
+            model = replace(model, tacs=table.amounts("tac"))
+    for name, file in compositions.items():
+        with problems.gathered():
+            if name not in base.keys.compositions:
+                raise InputError(
+                    f"no composition '{name}'; {suggestion(name, base.keys.compositions)}"
+                )
+            table = newer[f"compositions.{name}.file"] = YearlyTable(file, problems, mark)
+            sample = table.proportions()
+            by_age = base.keys.compositions[name].classes == "age"
+            if by_age and not set(sample.classes) <= set(base.ages):
+                raise InputError(
+                    f"composition '{name}': expected ages within {base.ages[0]} to {base.ages[-1]}"
+                )
+            model = replace(model, compositions={**model.compositions, name: sample})
+    problems.raise_any()
+    reports = {key: report_on(table, key, base) for key, table in newer.items()}
+    notes += model_doubts(replace(base, reports=base.reports | reports))
+    recorded = recorded_history(model, None, base)
+    notes += beyond_the_catches(model, int(recorded.years[-1]))
+    odd_values = [value for table in newer.values() for value in table.odd_values]
+    return RealRecords(recorded, parents, odd_values)
+
+
+def report_on(table: YearlyTable, key: str, base: Model) -> TableReport:
+    """What is unread on purpose in the stock's own table is so in a newer one too."""
+    is_indices = key == "history.indices"
+    report = table.report("it is not a series of the model" if is_indices else "", is_indices)
+    own = base.reports[key].unread if key in base.reports else {}
+    excused = [name for name, remark in own.items() if not remark.is_doubt and remark.cure]
+    return less_ignored(report, base.keys).excusing(excused, "nor is it in the stock's table")
+
+
+def beyond_the_catches(model: Model, last_year: int) -> list[str]:
+    """Names the observations that are too late for any TAC that the catches allow."""
+    years = {name: each.years for name, each in model.indices.items()}
+    years |= {name: each.years for name, each in model.compositions.items()}
+    return [
+        f"'{name}' is not read after {last_year}, as the catches end in {model.last_year}"
+        for name, observed in years.items()
+        if len(observed) and observed[-1] > last_year
+    ]
+
+
+def with_catch(base: Model, table: YearlyTable, notes: list[str]) -> Model:
+    keys, unit = base.keys, TONNES[base.keys.history.catch_unit]
+    years, columns = fleet_catches(table)
+    for name in keys.history.ignore_columns:
+        columns.pop(column_name(name), None)
+    own = {name: [*map(column_name, keys.fleets[name].columns or [name])] for name in base.catch}
+    known = {column for each in own.values() for column in each}
+    if set(columns) > known:  # Such as the TAC, or effort, beside the catch.
+        raise InputError(
+            f"{table.sheet.source}: the column '{min(set(columns) - known)}' belongs to no fleet;"
+            " remove it, or add it to a fleet's column"
+        )
+    if set(columns) != known and len(columns) > 1:
+        notes.append(
+            f"the catch table's columns ({', '.join(columns)}) are not the model's fleets; their"
+            " sum is the catch"
+        )
+    if set(columns) == known:
+        columns = {
+            name: sum((columns[column] for column in each), np.zeros(1))
+            for name, each in own.items()
+        }
+    elif len(own) == 1:
+        columns = {next(iter(own)): sum(columns.values(), np.zeros(1))}
+    if years[0] != base.catch_years[0]:
+        notes.append(
+            f"the catches start in {years[0]}, but the procedure was tested with catches from"
+            f" {base.catch_years[0]}"
+        )
+    return replace(
+        base, catch_years=years, catch={name: unit * each for name, each in columns.items()}
+    )
+
+
+def new_indices(
+    base: Model, table: YearlyTable, notes: list[str]
+) -> tuple[dict[str, Series], dict[str, str]]:
+    """Only series that the procedure was tested with, in their years, whole or in two parts."""
+    found, parents = {}, {}
+    for name, index in base.keys.indices.items():
+        stems = [column_name(index.column or name), column_name(name)]
+        whole = [{name: stem} for stem in stems if stem in table.places]
+        parts = [{name + end: stem + end for end in ("_early", "_late")} for stem in stems]
+        columns = next(
+            iter(whole + [each for each in parts if set(each.values()) <= set(table.places)]), None
+        )
+        if columns is None:
+            found[name], parents[name] = NO_SERIES, name
+            notes.append(
+                f"the table of indices has no '{name}', which the procedure was tested with"
+            )
+        for own, column in (columns or {}).items():
+            series = table.series(column, zero=LOGNORMAL_ZERO)
+            found[own], parents[own] = series.within(*(index.years or [0, LAST_YEAR])), name
+            if index.years and series.years.max(initial=0) > max(index.years[1], base.last_year):
+                notes.append(f"'{own}' is not read after {index.years[1]}, where its years end")
+    if not any(len(each.years) for each in found.values()) and base.indices:
+        raise InputError(
+            f"{table.sheet.source}: expected some of the series {', '.join(base.indices)}"
+        )
+    return found, parents

@@ -1,0 +1,1 @@
+"""`mse run`: from a study to results.nc."""

@@ -1,0 +1,231 @@
+"""Gathers a study's blocks into results.nc."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.errors import RunError, listed, percent
+from mse.inputs.schema.scenario_keys import Limits
+from mse.performance.changes import MEAN_CHANGES, TOKEN
+from mse.performance.measures import BY_YEAR, Measure, capacity_changes, measure_all
+from mse.performance.worst_year import worst_year
+from mse.results.file import ResultsWriter, as_json
+from mse.results.variables import AT_SPAWNING, COUNTS, DECIDED, PAIR, Variable
+from mse.runtime.blocks import Block
+from mse.runtime.runner import Runner
+from mse.workflow.run.plan import SHARED, Plan
+from mse.workflow.run.results_header import spawns_at_start, start_file
+
+FALLBACKS = {
+    "shortfall_years": "the stock could not supply the TAC, so the catch fell short of it",
+    "failed_advice_years": (
+        "the rule gave no usable number (NaN or infinity: {fallback}; below zero: zero)"
+    ),
+    "unconverged_years": (
+        "the rule's fit ended on a bound or did not converge; its estimates were used"
+    ),
+    "mode_change_years": (
+        "the rule's fit left last year's optimum for another, which can make its advice jump"
+    ),
+}
+MODEL_FALLBACKS = {
+    "past_shortfall_years": (
+        "with recruitment redrawn, some replicates could not supply the recorded catches"
+    ),
+    "unviable_years": (
+        "in some replicates the stock cannot replace itself even unfished, so they keep their"
+        " earlier reference points"
+    ),
+}
+
+
+class Assembly:
+    def __init__(self, plan: Plan, runner: Runner, writer: ResultsWriter) -> None:
+        self.plan, self.runner, self.writer, self.study = plan, runner, writer, plan.study
+        self.years = range(self.study.keys.first_year, self.study.keys.last_year + 1)
+        self.shifts = any(map(capacity_changes, self.study.models.values()))
+        self.past_shifts = any("ssb_unfished" in fit.draws.history for fit in plan.fits.values())
+        self.values_seen: dict[str, set[float]] = defaultdict(set)  # a few of each statistic's
+        self.fallbacks: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+        self.token_steps: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+        self.yearly_counts: dict[tuple[Measure | str, tuple[int, int]], Any] = defaultdict(int)
+
+    def block(self, model: str, procedure: str, batch: range) -> Block:
+        for _ in range(20):
+            if (
+                block := self.plan.blocks.read(self.plan.key(model, procedure, batch), batch)
+            ) is not None:
+                return block
+            self.plan.fill(self.runner, [(model, batch)])
+        raise RunError("the cache keeps losing its files; is something else clearing it?")
+
+    def add_batch(self, row: int, model: str, batch: range) -> None:
+        write, shared, kept = (
+            self.writer.write,
+            self.block(model, SHARED, batch),
+            self.plan.keeps(batch),
+        )
+        if kept:
+            shared |= self.repeated(shared)
+        for name, values in shared.items():
+            write(name, (row,), batch, values)
+        for name in MODEL_FALLBACKS:
+            self.fallbacks[name, SHARED][model] += int((shared[name] > 0).sum())
+        if kept:
+            draws, chosen = (
+                self.plan.fits[model].draws,
+                np.array(batch) % self.plan.fits[model].draws.count,
+            )
+            each = [
+                draws.quantities.get(name, np.nan) for name in self.writer.coordinates["quantity"]
+            ]
+            write(
+                "draw_value",
+                (row,),
+                batch,
+                np.array([np.broadcast_to(one, draws.count)[chosen] for one in each]),
+            )
+        for column, procedure in enumerate(self.study.procedures):
+            block = self.block(model, procedure, batch)
+            if kept:
+                block |= measure_all(
+                    self.plan.measures, shared | block, self.years, self.study.last_tac
+                )
+                block |= self.repeated(block)
+                block["depletion"] = block["ssb"] / shared["ssb_unfished"]
+                if self.shifts:
+                    block["depletion_original"] = block["ssb"] / shared["ssb_unfished_original"]
+            for name in COUNTS:
+                self.fallbacks[name, procedure][model] += int(block[name].sum())
+            block.pop(DECIDED, None)
+            for measure in self.plan.measures:
+                if measure.token_key:
+                    ruled = int(block.pop(measure.token_key).sum())
+                    self.token_steps[measure.name, procedure][model] += ruled
+                if block[measure.name].ndim == 2:
+                    self.add_yearly(measure, (row, column), batch, block.pop(measure.name))
+                else:
+                    self.fallbacks[measure.name, procedure][model] += int(
+                        np.isnan(block[measure.name]).sum()
+                    )
+                    if not (isinstance(measure.code, str) or measure.traits.probability):
+                        self.values_seen[measure.name] |= {*np.unique(block[measure.name])[:3]}
+            for name, values in block.items():
+                write(name, (row, column), batch, values)
+
+    def repeated(self, block: Block) -> Block:
+        """Variables that only repeat others under this model, but that another model needs."""
+        found = {}
+        if not spawns_at_start(self.study):
+            found = {name: block[same] for name, same in AT_SPAWNING.items() if same in block}
+        if self.past_shifts and "ssb_history" in block:
+            original = np.broadcast_to(block["ssb_unfished_original"], block["ssb_history"].shape)
+            found["ssb_unfished_history"] = original
+        return {name: values for name, values in found.items() if name not in block}
+
+    def add_yearly(
+        self, measure: Measure, place: tuple[int, int], batch: range, values: Array
+    ) -> None:
+        name = measure.name + BY_YEAR
+        if name not in self.writer.datasets:
+            meaning = f"'{measure.name}' in each year; -1 outside its window"
+            self.writer.declare(name, Variable((*PAIR, "year"), "1", meaning), np.int8)
+        padded = np.full((len(self.years), len(batch)), -1, np.int8)
+        padded[measure.years[0] - self.years[0] :][: len(values)] = values
+        self.writer.write(name, place, batch, padded)
+        self.yearly_counts[measure.name, place] += values.sum(axis=1)
+
+    def settle_worst_years(self) -> None:
+        """The worst year is only known once every replicate is in."""
+        measures = {each.name: each for each in self.plan.measures}
+        for (name, place), counts in self.yearly_counts.items():
+            measure = measures[str(name)]
+            worst = worst_year(counts, measure.traits.better)
+            yearly = self.writer.datasets[measure.name + BY_YEAR]
+            column = worst + measure.years[0] - self.years[0]
+            for batch in self.plan.batches:
+                # Whole rows: to pick one column out of the file costs a read for each replicate.
+                rows = yearly[*place, batch.start : batch.stop]
+                self.writer.write(measure.name, place, batch, rows[:, column].astype(float))
+
+    def warnings(self) -> list[str]:
+        by_text = defaultdict(list)
+        for name, fit in self.plan.fits.items():
+            for text in fit.warnings:
+                by_text[text].append(name)
+        found = [f"{', '.join(names)}: {text}" for text, names in by_text.items()]
+        replicates = self.study.keys.replicates
+        for (kind, procedure), counts in sorted(
+            self.fallbacks.items(), key=lambda item: item[0][0]
+        ):
+            worst, most = counts.most_common(1)[0]
+            if not most:
+                continue
+            if kind in FALLBACKS:
+                each = replicates * len(self.years)
+                share = f"{counts.total():,} of {each * len(counts):,} replicate-years"
+                where = f" (most under {worst}: {percent(most / each)})" if len(counts) > 1 else ""
+                what = FALLBACKS[kind].format(
+                    fallback=fallback(self.study.procedures[procedure].limits)
+                )
+                found.append(f"{procedure}: in {share}{where}, {what}")
+            elif procedure == SHARED:
+                each_model = ", ".join(
+                    f"{name} {count:,}" for name, count in counts.items() if count
+                )
+                found.append(f"{MODEL_FALLBACKS[kind]}: {each_model}")
+            else:
+                found.append(
+                    f"{procedure}: '{kind}' is NaN in {counts.total():,} replicates, which its"
+                    " summaries leave out"
+                )
+        found += [
+            f"'{name}' is always 0 or 1, and its median is shown; if it is a chance, mark it"
+            " @mse.statistic(probability=True)"
+            for name, values in self.values_seen.items()
+            if values == {0, 1}
+        ]
+        return [*found, *self.token_warnings()]
+
+    def token_warnings(self) -> Iterator[str]:
+        """For each statistic that a step from a token catch rules in enough replicates to move the
+        end of its interval."""
+        keys = self.study.keys
+        for measure in filter(lambda each: each.token_key, self.plan.measures):
+            shares = {
+                procedure: max(self.token_steps[measure.name, procedure].values()) / keys.replicates
+                for procedure in self.study.procedures
+            }
+            ruled = {name: each for name, each in shares.items() if each > (1 - keys.interval) / 2}
+            if ruled:
+                yield (
+                    f"{listed(list(ruled))}: in up to {percent(max(ruled.values()))} of a model's"
+                    f" replicates, '{measure.name}' is mostly one step up from a token"
+                    f" {MEAN_CHANGES[str(measure.code)][0]}, 1/{TOKEN:g} or less of the next; start"
+                    " its `years` after that step, or use aav_over_mean_catch"
+                )
+
+
+def fallback(limits: Limits) -> str:
+    """What takes the place of advice that is not a number."""
+    if limits.on_failure == 1:
+        return "the last TAC took its place, before any limits"
+    if limits.on_failure == 0:
+        return "the TAC was zero, as on_failure has it"
+    return f"{limits.on_failure:g} times the last TAC took its place, as on_failure has it"
+
+
+def assemble(path: Path, plan: Plan, runner: Runner, warnings: list[str]) -> None:
+    """Write results.nc. `warnings` are those known before the run, which come first."""
+    with closing(start_file(path, plan.study, plan.fits, plan.measures)) as writer:
+        assembly = Assembly(plan, runner, writer)
+        for row, model in enumerate(plan.study.models):
+            for batch in plan.batches:
+                assembly.add_batch(row, model, batch)
+        assembly.settle_worst_years()
+        writer.file.attrs["warnings"] = as_json([*warnings, *assembly.warnings()])

@@ -1,0 +1,45 @@
+"""The job that a worker does: some procedures on one batch of one model."""
+
+from dataclasses import dataclass
+
+from mse.inputs.scenario import Candidate
+from mse.performance.measures import Measure, measure_all
+from mse.results.variables import COUNTS
+from mse.runtime.blocks import Block
+from mse.runtime.outside_reads import watching
+from mse.simulation.loop import simulate
+from mse.simulation.operating_model import OperatingModel
+from mse.simulation.world import World
+from mse.workflow.run.plan import SHARED
+
+
+@dataclass(frozen=True)
+class Finished:
+    block: Block
+    reads: frozenset[str] = frozenset()  # from outside, which bar the block from the cache
+
+
+def run_batch(
+    model: OperatingModel,
+    seed: int,
+    replicates: range,
+    candidates: list[Candidate],
+    measures: list[Measure] | None,
+) -> dict[str, Finished]:
+    """By procedure, with what they share under SHARED. Given `measures`, only statistics
+    come back.
+    """
+    world = World(model, seed, replicates)
+    shared = world.shared_results()
+    counts = {name: values for name, values in shared.items() if name.endswith("_years")}
+    finished = {SHARED: Finished(shared if measures is None else counts)}
+    for candidate in candidates:
+        with watching() as reads:
+            block = simulate(world, candidate)
+            if measures is not None:
+                statistics = measure_all(measures, shared | block, model.years, model.last_tac)
+                block = statistics | {name: block[name] for name in COUNTS}
+        for code in (candidate.code, *(each.code for each in measures or [])):
+            reads |= set() if isinstance(code, str) else code.reads
+        finished[candidate.name] = Finished(block, frozenset(reads))
+    return finished

@@ -1,0 +1,145 @@
+"""What a trial of a study's code found, and the study marked accordingly."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from mse.errors import InputError, RunError, listed, suggestion
+from mse.inputs.checks.doubts import study_doubts
+from mse.inputs.content import shipped_procedures
+from mse.inputs.scenario import Candidate, Study
+from mse.inputs.user_code import UserCode, read_code
+from mse.performance.measures import Measure, measures_of, wanted
+from mse.runtime.cache import cache_folder, digest, fetch, source_digest, store
+from mse.runtime.outside_reads import watching
+from mse.workflow.run.plan import code_key, procedure_key, unhashed
+
+MIXES_REPLICATES, KEEPS_STATE = "mixes replicates", "keeps state"
+EXPLANATIONS = {
+    MIXES_REPLICATES: "a replicate alone gets another answer than in a batch. Does a sum or a mean"
+    " lack its axis? Random numbers of the code's own have this effect too.",
+    KEEPS_STATE: "the same data gave another answer the second time. Does it change a variable"
+    " outside the function, or draw random numbers of its own? A rule's memory belongs in"
+    " data.past.",
+}
+
+
+@dataclass
+class Findings:
+    procedure_faults: dict[str, str] = field(default_factory=dict)
+    statistic_faults: dict[str, str] = field(default_factory=dict)
+    chances: list[str] = field(default_factory=list)  # statistics that are true or false
+    yearly: list[str] = field(default_factory=list)  # those of them that are so for each year
+    remarks: dict[str, dict[str, None]] = field(default_factory=dict)  # by text, the procedures
+
+
+@dataclass(frozen=True)
+class Examined:
+    """A study and its statistics, each with its `fault`, and the warnings, worst first."""
+
+    study: Study
+    measures: list[Measure]
+    warnings: list[str]
+
+
+def examine(study: Study) -> Examined:
+    """Try the study's procedures and statistics, and gather all that is known before it is run."""
+    measures = measures_of(study)
+    found = findings_of(study, measures)
+    procedures = {
+        name: replace(each, fault=found.procedure_faults.get(name, ""))
+        for name, each in study.procedures.items()
+    }
+    measures = [
+        replace(
+            each,
+            fault=found.statistic_faults.get(each.name, ""),
+            traits=replace(each.traits, probability=True)
+            if each.name in found.chances
+            else each.traits,
+        )
+        for each in measures
+    ]
+    warnings = [
+        *fault_warnings("procedure", found.procedure_faults),
+        *fault_warnings("statistic", found.statistic_faults),
+        *worst_year_doubts(study, [each for each in measures if each.name in found.yearly]),
+        *study_doubts(study),
+        *(f"{listed(list(names))}: {text}" for text, names in found.remarks.items()),
+    ]
+    return Examined(replace(study, procedures=procedures), measures, warnings)
+
+
+def worst_year_doubts(study: Study, yearly: list[Measure]) -> Iterator[str]:
+    """With `better` the wrong way round, the year taken as the worst would be the best."""
+    for each in yearly:
+        asked, better = wanted(study, each.name), each.traits.better
+        if asked - {better} or not (asked or each.traits.better_is_stated):
+            yield (
+                f"the statistic '{each.name}' is taken from the year in which it is"
+                f" {'least' if better == 'higher' else 'most'} often true, since {better} counts"
+                ' as better; in @mse.statistic, a risk needs better="lower" and an aim'
+                ' better="higher"'
+            )
+
+
+def faults_of_procedure(study: Study, name: str) -> list[str]:
+    """The warning, if one procedure is unsound. One that fails the trial may yet give advice."""
+    if is_users(study.procedures[name]):
+        with contextlib.suppress(InputError, RunError):
+            alone = replace(study, procedures={name: study.procedures[name]})
+            return fault_warnings("procedure", findings_of(alone, []).procedure_faults)
+    return []
+
+
+def findings_of(study: Study, measures: list[Measure]) -> Findings:
+    """A trial that found no fault is stored, so that a run served by the cache needs no numba."""
+    keys = study.keys
+    key = digest(
+        source_digest(),
+        [keys.first_year, keys.last_year, keys.seed, study.last_tac],
+        [each.digest() for each in (study.stock.model(), next(iter(study.models.values())))],
+        {name: procedure_key(each) for name, each in study.procedures.items()},
+        [(each.digest(), code_key(each)) for each in measures],
+    )
+    path = cache_folder("blocks") / key
+    if (found := fetch(path)) is not None:
+        return found
+    from mse.workflow.run.soundness import try_out
+
+    with watching():
+        found = try_out(study, measures)
+    users: list[Candidate | Measure] = [*study.procedures.values(), *measures]
+    if not (found.procedure_faults or found.statistic_faults or any(map(unhashed, users))):
+        with contextlib.suppress(OSError):  # `mse check` needs no cache.
+            store(path, found)
+    return found
+
+
+def fault_warnings(kind: str, faults: dict[str, str]) -> list[str]:
+    return [
+        f"{'each of ' * (len(names) > 1)}the {kind}{'s' * (len(names) > 1)} {listed(names)}"
+        f" {fault}: {explanation} Do not rely on its figures; a run marks them, and does not cache"
+        " them"
+        for fault, explanation in EXPLANATIONS.items()
+        if (names := [f"'{name}'" for name, each in faults.items() if each == fault])
+    ]
+
+
+def is_users(candidate: Candidate) -> bool:
+    """Whether a procedure needs trying: the shipped ones, and copies of them, have their tests."""
+    code = candidate.code
+    if not isinstance(code, UserCode) or code.function not in (shipped := shipped_procedures()):
+        return True
+    return code.digest != read_code(shipped[code.function], code.function).digest
+
+
+def unreturned(candidate: Candidate, read: set[str], returned: list[str]) -> Iterator[str]:
+    """Remarks on the names read from `data.past` but not returned. Raises if one never can be."""
+    for name in sorted(read.difference(returned)):
+        hint = suggestion(name, returned) if returned else "return it as mse.Advice(tac, name=...)"
+        if not candidate.code.may_return(name):
+            raise InputError(
+                f"procedure '{candidate.name}': data.past['{name}'] is never returned; {hint}"
+            )
+        yield f"it reads data.past['{name}'], which stayed NaN since it was not returned; {hint}"

@@ -1,0 +1,207 @@
+"""Which blocks a study needs, which of them are stored, and the jobs that make the rest."""
+
+import datetime
+import itertools
+import math
+import sys
+import uuid
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from mse.conditioning.cached import condition_all, fit_key
+from mse.conditioning.draws import Conditioned, Draws
+from mse.inputs.scenario import Candidate, Study
+from mse.inputs.user_code import UserCode
+from mse.performance.measures import Measure
+from mse.runtime.blocks import Blocks
+from mse.runtime.cache import digest, library_versions, source_digest
+from mse.runtime.runner import Runner, Shared
+
+SHARED = ""  # The block that a model's procedures share; no procedure can have this name.
+BATCH = 2000
+# A large batch shares out the cost of each year's Python; a small one loses less to an
+# interruption.
+LONG_RUN, LONG_BATCH = 100_000, 8000
+SIMULATING = (
+    "runtime",
+    "population",
+    "observation",
+    "inputs",
+    "fitting",
+    "management",
+    "simulation",
+    "results",
+    "workflow",
+)
+
+
+def is_plain(value: Any) -> bool:
+    """Whether `repr` tells all about a value, as it does not of a large table or an object."""
+    if type(value) in (dict, list, tuple):
+        return all(map(is_plain, value.items() if isinstance(value, dict) else value))
+    return value is None or isinstance(value, str | int | float | datetime.date | datetime.time)
+
+
+def unhashed(user: Candidate | Measure) -> set[str]:
+    """What a procedure or statistic is known, before it runs, to use that no hash covers."""
+    found = set() if is_plain(user.parameters) else {"an object as a parameter"}
+    if user.fault:
+        found.add(f"code that {user.fault}")
+    if isinstance(user.code, UserCode):
+        found |= user.code.unseen_reads()
+    return found if isinstance(user.code, str) else found | user.code.reads
+
+
+def code_key(user: Candidate | Measure) -> Any:
+    """What the code's own digest leaves out. A random key is never found again."""
+    if unhashed(user):
+        return uuid.uuid4().hex
+    return user.code.libraries() if isinstance(user.code, UserCode) else {}
+
+
+def procedure_key(candidate: Candidate) -> str:
+    settings = repr(candidate.parameters), candidate.limits.model_dump()
+    return digest(candidate.code.digest, code_key(candidate), *settings)
+
+
+class Plan:
+    def __init__(
+        self, study: Study, measures: list[Measure], blocks: Blocks, batch: int | None
+    ) -> None:
+        self.study, self.measures, self.blocks, self.batch = study, measures, blocks, batch
+        self.fits: dict[str, Conditioned] = {}
+        self.prepared: dict[str, Shared] = {}
+        self.unhashed = {name: unhashed(each) for name, each in study.procedures.items()}
+        self.unhashed_by_measures = set().union(*map(unhashed, measures))
+        self.told: set[str] = set()
+        keys = study.keys
+        run = (
+            keys.first_year,
+            keys.last_year,
+            keys.seed,
+            study.last_tac,
+            study.stock.model().digest(),
+        )
+        code = source_digest(*SIMULATING), library_versions("numba")
+        self.model_keys = {
+            name: digest(run, code, fit_key(each), each.digest())
+            for name, each in study.models.items()
+        }
+        self.procedure_keys = {SHARED: ""} | {
+            name: procedure_key(each) for name, each in study.procedures.items()
+        }
+        self.measures_key = digest([(each.digest(), code_key(each)) for each in measures])
+
+    def condition(self, runner: Runner) -> None:
+        self.fits = condition_all(self.study.models, runner)
+
+    @cached_property
+    def batches(self) -> list[range]:
+        study = self.study
+        # Long-lived stocks have more numbers to hold for each replicate.
+        cells = max(
+            fit.draws.numbers[..., 0].size * len(study.models[name].keys.fleets)
+            for name, fit in self.fits.items()
+        )
+        usual = LONG_BATCH if self.study.keys.replicates >= LONG_RUN and cells <= 25 else BATCH
+        batch = self.batch or (usual if cells < 100 else BATCH // 2)
+        edges = sorted({*range(0, study.keys.replicates, batch), study.kept, study.keys.replicates})
+        return [range(*ends) for ends in itertools.pairwise(edges)]
+
+    def keeps(self, replicates: range) -> bool:
+        return replicates.start < self.study.kept
+
+    def key(self, model: str, procedure: str, replicates: range) -> str:
+        statistics = ""
+        if not self.keeps(replicates):
+            statistics = "no trajectories" if procedure == SHARED else self.measures_key
+        return digest(self.model_keys[model], self.procedure_keys[procedure], statistics)
+
+    def missing(self, only: Any = None) -> dict[tuple[str, range], list[str]]:
+        """The procedures that each model and stretch of replicates still needs."""
+        found = defaultdict(list)
+        for model, batch in only or itertools.product(self.study.models, self.batches):
+            for procedure in self.procedure_keys:
+                for part in self.blocks.missing(self.key(model, procedure, batch), batch):
+                    found[model, part].append(procedure)
+        return found
+
+    def fill(self, runner: Runner, only: Any = None) -> None:
+        missing = self.missing(only)
+        if not missing:
+            return
+        from mse.workflow.run.batches import run_batch  # A run served by the cache needs no numba.
+
+        study, jobs = self.study, {}
+        for model, part, names in shared_out(missing, runner.threads()):
+            candidates = [study.procedures[name] for name in names if name != SHARED]
+            measures = None if self.keeps(part) else self.measures
+            jobs[model, part, names] = (
+                run_batch,
+                self.operating_model(model),
+                study.keys.seed,
+                part,
+                candidates,
+                measures,
+            )
+        for (model, part, names), finished in runner.run("Simulating", jobs):
+            for name in names:
+                outside = self.outside(name, part) | finished[name].reads
+                key = self.key(model, name, part)
+                self.blocks.save(key, part, finished[name].block, reusable=not outside)
+                if outside and runner.progress and name not in self.told:
+                    self.told.add(name)
+                    print(f"'{name}' is not cached: it uses {min(outside)}", file=sys.stderr)
+
+    def outside(self, procedure: str, replicates: range) -> set[str]:
+        if procedure == SHARED:
+            return set()
+        by_measures = set() if self.keeps(replicates) else self.unhashed_by_measures
+        return self.unhashed[procedure] | by_measures
+
+    def operating_model(self, name: str) -> Shared:
+        if name not in self.prepared:
+            self.prepared[name] = Shared(prepare(self.study, name, self.fits[name].draws))
+        return self.prepared[name]
+
+    def share_missing(self, replicates: range) -> float:
+        """Of the blocks of some replicates, which all keep their trajectories or all do not."""
+        pairs = list(itertools.product(self.study.models, self.procedure_keys))
+        missing = sum(
+            len(part)
+            for pair in pairs
+            for part in self.blocks.missing(self.key(*pair, replicates), replicates)
+        )
+        return missing / max(len(replicates) * len(pairs), 1)
+
+
+def shared_out(
+    missing: dict[tuple[str, range], list[str]], threads: int
+) -> Iterator[tuple[str, range, tuple[str, ...]]]:
+    """Procedures share a job, and with it their random draws, unless that would leave
+    threads idle.
+    """
+    groups = 1 if threads == 1 else math.ceil(4 * threads / len(missing))
+    pairs = sum(max(len(set(names) - {SHARED}), 1) for names in missing.values())
+    cuts = math.ceil(threads / pairs)
+    for (model, part), names in missing.items():
+        procedures = [name for name in names if name != SHARED]
+        # A job's results wait in memory until all are done, so it takes few procedures.
+        count = max(min(groups, len(procedures)), math.ceil(len(procedures) / 8), 1)
+        step = math.ceil(len(part) / cuts)
+        for start, group in itertools.product(range(0, len(part), step), range(count)):
+            shared = [SHARED] if group == 0 and SHARED in names else []
+            yield model, part[start : start + step], (*shared, *procedures[group::count])
+
+
+def prepare(study: Study, name: str, draws: Draws) -> Any:
+    from mse.simulation.operating_model import OperatingModel, reference_points
+    from mse.simulation.recorded import recorded_history
+
+    model, years = study.models[name], range(study.keys.first_year, study.keys.last_year + 1)
+    recorded = recorded_history(study.stock.model(), study.last_tac)
+    return OperatingModel(
+        model, draws, years, recorded, study.last_tac, reference_points(model, draws, years)
+    )

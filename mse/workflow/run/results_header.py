@@ -1,0 +1,162 @@
+"""What results.nc says of its study: coordinates, labels, the fits and the files' text."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse.conditioning.draws import Conditioned
+from mse.errors import InputError
+from mse.inputs.bounds import MOST_TOML_BYTES
+from mse.inputs.model import Model
+from mse.inputs.scenario import Study
+from mse.inputs.schema.model_keys import walk
+from mse.inputs.text_files import read_text
+from mse.inputs.variants import PATH_KEYS
+from mse.performance.measures import Measure
+from mse.results.file import ResultsWriter, as_json
+from mse.results.variables import PAIR, VARIABLES, Variable
+from mse.runtime.cache import library_versions
+from mse.version import __version__
+
+YEARLY_PARAMETERS = ("recruitment.residual.", "aggregating_proportion.")
+SAME_AS = {"recruitment.unfished_biomass", "biology.natural_mortality", "recruitment.steepness"}
+
+
+def fit_record(model: Model, fit: Conditioned) -> dict[str, Any]:
+    """What reports say of a model's conditioning."""
+    return {
+        "description": model.keys.description,
+        "spawning_unit": model.keys.spawning_unit,
+        "method": fit.method,
+        "warnings": fit.warnings,
+        "estimates": [vars(row) for row in fit.estimates],
+        "catch": sum(map(model.recorded_catch, model.catch)),
+        **fit.pictures,
+    }
+
+
+def uncertain_quantities(fits: dict[str, Conditioned]) -> list[str]:
+    """The headline quantities, and each parameter that is not one of them or of a single year."""
+    names = ["k", "m", "h", "depletion", "msy"]
+    for fit in fits.values():
+        names += [
+            name
+            for name in fit.draws.quantities
+            if "." in name and not name.startswith(YEARLY_PARAMETERS)
+        ]
+    return [name for name in dict.fromkeys(names) if name not in SAME_AS]
+
+
+def table_texts(study: Study) -> dict[Path, str]:
+    """The models' tables, but for workbooks and very large ones."""
+    found = {}
+    for model in (study.stock.model(), *study.models.values()):
+        for key, name in walk(model.keys):
+            if isinstance(name, str) and key.rpartition(".")[2] in PATH_KEYS:
+                path = Path(os.path.normpath(study.stock.path.parent / name))
+                if path not in found:
+                    try:
+                        found[path] = read_text(path, MOST_TOML_BYTES)
+                    except InputError:
+                        found[path] = "(not text, or over 1 MB)"
+    return found
+
+
+def study_text(study: Study) -> str:
+    """Every file of the study, each under its path from the scenario."""
+    parts, folder = [], study.path.absolute().parent
+    for path, text in (study.texts | table_texts(study)).items():
+        same_drive = path.absolute().drive == folder.drive
+        name = Path(os.path.relpath(path, folder)).as_posix() if same_drive else path.name
+        parts.append(f"# ==== {name} ====\n{text}")
+    return "\n".join(parts)
+
+
+def spawns_at_start(study: Study) -> bool:
+    """Whether `ssb_at_spawning` would only repeat `ssb`, under every model."""
+    return not any(model.keys.spawning_time for model in study.models.values())
+
+
+def start_file(
+    path: Path, study: Study, fits: dict[str, Conditioned], measures: list[Measure]
+) -> ResultsWriter:
+    keys, base = study.keys, study.stock.model()
+    first = min(each.years[0] for each in (base, *study.models.values()))
+    coordinates = {
+        "operating_model": list(study.models),
+        "procedure": list(study.procedures),
+        "replicate": np.arange(keys.replicates),
+        "year": study.years,
+        "history_year": np.arange(min(first, base.catch_years[0]), keys.first_year),
+        "series": list(base.indices) or ["none"],
+        "quantity": uncertain_quantities(fits),
+    }
+    attributes = {
+        "title": keys.title or study.path.stem,
+        "stock": base.keys.title,
+        "seed": keys.seed,
+        "interval": keys.interval,
+        "trajectories_kept": study.kept,
+        "trade_off": as_json(keys.trade_off),
+        "objectives": as_json([each.model_dump(exclude_none=True) for each in keys.objectives]),
+        "versions": as_json(
+            {"mse": __version__, **library_versions("numpy", "numba", "scipy", "casadi", "nutpie")}
+        ),
+        "settings": as_json(keys.model_dump(exclude_defaults=True, mode="json", fallback=repr)),
+        "study": study_text(study),
+        "spawns_at_start": int(spawns_at_start(study)),
+    }
+    writer = ResultsWriter(
+        path,
+        coordinates,
+        attributes,
+        base.keys.spawning_unit,
+    )
+    models, procedures = study.models.items(), study.procedures.values()
+    for name, values, meaning in [
+        ("weight", list(study.weights.values()), "The model's share of the reference set"),
+        (
+            "draws",
+            [fits[name].draws.count for name, _ in models],
+            "Replicate i starts from draw i modulo this",
+        ),
+        (
+            "model_description",
+            [model.keys.description for _, model in models],
+            "What sets the model apart",
+        ),
+        (
+            "conditioning",
+            [as_json(fit_record(model, fits[name])) for name, model in models],
+            "The fit, as JSON",
+        ),
+    ]:
+        writer.label(name, "operating_model", values, meaning)
+    writer.label(
+        "procedure_description",
+        "procedure",
+        [each.description for each in procedures],
+        "What the rule does",
+    )
+    writer.label(
+        "sees_truth",
+        "procedure",
+        [each.sees_truth for each in procedures],
+        "1 for a yardstick that cheats",
+    )
+    if any(faults := [each.fault for each in procedures]):
+        writer.label(
+            "procedure_fault", "procedure", faults, "What a trial found wrong with its code"
+        )
+    for name in ("index", "index_history"):
+        writer.declare(name, VARIABLES[name])
+    for each in measures:
+        traits, summary = each.traits, "mean" if each.traits.probability else "median"
+        variable = Variable(PAIR, traits.units, traits.label)
+        described = {"definition": each.definition, "better": traits.better, "summary": summary}
+        writer.declare(
+            each.name, variable, **described | ({"fault": each.fault} if each.fault else {})
+        )
+    return writer

@@ -1,0 +1,136 @@
+"""Runs a study."""
+
+import os
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from mse.errors import InputError
+from mse.inputs.scenario import Study, load_study
+from mse.performance.tables import Performance
+from mse.reporting.exports import assessment_table, write_csv
+from mse.results import file as results_file
+from mse.results.file import loaded_if_small, open_lazily, tie_to
+from mse.runtime.blocks import Blocks
+from mse.runtime.output import check_space, locked, scratch_folder, staged
+from mse.runtime.runner import Runner
+from mse.workflow.run.assembly import assemble
+from mse.workflow.run.findings import Examined, examine
+from mse.workflow.run.plan import Plan
+
+RESULT_FILES = ("results.nc", "performance.csv", "assessment.csv")
+PathLike = str | os.PathLike[str]
+
+
+def as_study(
+    study: Study | PathLike,
+    replicates: int | None = None,
+    seed: int | None = None,
+    models: Iterable[str] = (),
+    procedures: Iterable[str] = (),
+) -> Study:
+    loaded = study if isinstance(study, Study) else load_study(study)
+    changes = {
+        key: value
+        for key, value in (("replicates", replicates), ("seed", seed))
+        if value is not None
+    }
+    return (loaded.changed(changes) if changes else loaded).only(models, procedures)
+
+
+def runner_for(study: Study, workers: int | None, client: Any, progress: bool) -> Runner:
+    queue = study.keys.cluster if workers is None and client is None else None
+    return Runner(workers, client, queue, progress)
+
+
+def run(
+    study: Study | PathLike,
+    *,
+    out: PathLike | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    models: Iterable[str] = (),
+    procedures: Iterable[str] = (),
+    workers: int | None = None,
+    client: Any = None,
+    batch_size: int | None = None,
+    report: bool = True,
+    progress: bool = False,
+) -> Any:
+    """Condition, simulate and return the results as an `xarray.Dataset`.
+
+    With `out`, the results files and the report are written to that folder. All runs in this
+    process unless `workers`, or a dask `client` or its scheduler's address, is given.
+    """
+    chosen = as_study(study, replicates, seed, models, procedures)
+    if batch_size is not None and batch_size < 1:
+        raise InputError(f"batch_size: expected 1 or more, found {batch_size}")
+    runner = runner_for(chosen, workers, client, progress)
+    if out is not None:
+        return loaded_if_small(run_into(Path(out), chosen, runner, report, batch_size).results)
+    with ExitStack() as stack:
+        file = stack.enter_context(scratch_folder()) / "results.nc"
+        compute(file, examine(chosen), runner, batch_size)
+        results = results_file.open_results(file)
+        if results.nbytes > results_file.LOADED_UP_TO:  # Its file must outlive this call.
+            tie_to(results, stack.pop_all().close)
+        return results
+
+
+def run_into(
+    out: Path, study: Study, runner: Runner, report: bool, batch_size: int | None = None
+) -> Performance:
+    examined = examine(study)  # Bad input should leave no folder behind.
+    with locked(out):
+        with staged(out, "run", [*RESULT_FILES, *["report.html"] * report]) as staging:
+            compute(staging / "results.nc", examined, runner, batch_size)
+            performance = summarise_into(staging, report)
+        # Under the lock, or these could be the results of the next run into this folder.
+        performance.results = open_lazily(out)
+    return performance
+
+
+def summarise_into(folder: Path, report: bool) -> Performance:
+    with open_lazily(folder) as results:
+        performance = Performance(results)
+        write_csv(performance.table(), folder / "performance.csv")
+        write_csv(assessment_table(performance.fits), folder / "assessment.csv")
+        if report:
+            from mse.reporting.page.report import write_report
+
+            write_report(performance, folder)
+    return performance
+
+
+def compute(file: Path, examined: Examined, runner: Runner, batch_size: int | None) -> None:
+    study, measures = examined.study, examined.measures
+    with scratch_folder() as scratch:
+        plan = Plan(study, measures, Blocks(scratch), batch_size)
+        sizes = bytes_of_results(study, len(measures))
+        to_cache = sum(size * plan.share_missing(part) for part, size in sizes)
+        check_space({file.parent: sum(size for _, size in sizes), scratch: int(to_cache)})
+        with runner:
+            plan.condition(runner)
+            plan.fill(runner)
+            assemble(file, plan, runner, examined.warnings)
+
+
+def bytes_of_results(study: Study, statistics: int) -> list[tuple[range, int]]:
+    """For the replicates with trajectories, and for those without.
+
+    A little more than is usual: a procedure's diagnostics are not known until it runs.
+    """
+    series, procedures = len(study.stock.model().indices), len(study.procedures)
+    keys = [model.keys for model in study.models.values()]
+    optional = any(each.spawning_time for each in keys) + sum(
+        any(getattr(each.history, key) for each in keys)
+        for key in ("fbar_ages", "old_fish_age", "catch_mean_length")
+    )
+    future = len(study.years) * (procedures * (12 + series + optional) + 5)
+    past = max(len(model.years) for model in study.models.values()) * (6 + series + optional)
+    # A statistic that is judged by its worst year takes a byte a year.
+    summary = procedures * (8 * (statistics + 6) + len(study.years))
+    kept, others = range(study.kept), range(study.kept, study.keys.replicates)
+    each = [(kept, 8 * (future + past) + summary), (others, summary)]
+    return [(part, len(study.models) * len(part) * size) for part, size in each]

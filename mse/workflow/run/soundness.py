@@ -1,0 +1,195 @@
+"""Tries a study's procedures and statistics on a few replicates, before anything is fitted.
+
+Results are right only if each replicate is treated on its own, and the same data give the same
+answer. So the user's code is run alone against in a batch, and again after other replicates.
+"""
+
+import contextlib
+import sys
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.errors import InputError, RunError
+from mse.inputs.scenario import Candidate, Study
+from mse.inputs.user_code import UserCode
+from mse.management.remarks import gathering
+from mse.performance.measures import Measure
+from mse.performance.outcome import Outcome
+from mse.simulation.loop import simulate
+from mse.simulation.world import World
+from mse.workflow.run.findings import KEEPS_STATE, MIXES_REPLICATES, Findings, is_users, unreturned
+from mse.workflow.run.plan import prepare
+
+Arrays = dict[str, Array]  # The last axis is the replicate.
+
+BATCH, OTHERS, ALONE = range(5), range(6, 9), (0, 3)
+MOST_TRIED = 8  # of the procedures that differ only in numbers
+# Sums in a library can differ in their last digits with the size of the batch.
+TOLERANCE = 1e-6
+
+
+@dataclass
+class Trial:
+    """One procedure's run on `BATCH`, over the years that it got through."""
+
+    candidate: Candidate
+    years: range
+    results: Arrays
+    remarks: list[str] = field(default_factory=list)
+
+
+class Examiner:
+    def __init__(self, study: Study) -> None:
+        from mse.conditioning.methods.rough import rough_draws
+
+        name = next(iter(study.models))
+        self.study, self.model = study, prepare(study, name, rough_draws(study.models[name]))
+
+    def run(self, candidate: Candidate, replicates: range, years: range) -> Arrays:
+        world = World(replace(self.model, years=years), self.study.keys.seed, replicates)
+        return simulate(world, candidate)
+
+    def first_trial(self, candidate: Candidate) -> Trial:
+        """A failure in the first year is raised, since its data are the real ones.
+
+        A later one may come only of this rough model, so the trial is cut short before it.
+        """
+        years, failure = self.model.years, ""
+        while True:
+            candidate.code.forget()
+            try:
+                with gathering() as remarks:
+                    trial = Trial(candidate, years, self.run(candidate, BATCH, years))
+                break
+            except RunError as error:
+                if len(years) == 1:
+                    raise
+                years, failure = years[: len(years) // 2], str(error)
+        trial.remarks = remarks.sentences
+        if failure:
+            trial.remarks.append(
+                f"it could be tried only up to {years[-1]}, since on a rough, unfitted model"
+                f" {failure}"
+            )
+        advice = (name for name in trial.results if name.startswith("advice_"))
+        returned = [name.removeprefix("advice_") for name in advice]
+        trial.remarks += unreturned(candidate, remarks.unreturned, returned)
+        return trial
+
+    def repeats(self, trial: Trial, replicates: range) -> bool:
+        """Whether these replicates of `BATCH` get the advice that they got in the first trial."""
+        try:
+            again = self.run(trial.candidate, replicates, trial.years)
+        except (RunError, InputError):
+            return False
+        names = ["unconstrained_tac", *(name for name in again if name.startswith("advice_"))]
+        blank = np.full_like(trial.results["tac"], np.nan)
+        return all(
+            same(again[name], trial.results.get(name, blank)[:, replicates]) for name in names
+        )
+
+    def faults(self, trials: list[Trial]) -> dict[str, str]:
+        """All run on other replicates first, so that state shared among them shows too."""
+        for trial in trials:
+            trial.candidate.code.forget()
+        for trial in reversed(trials):
+            with contextlib.suppress(RunError, InputError):
+                self.run(trial.candidate, OTHERS, trial.years)
+        found = {}
+        for trial in trials:
+            if not self.repeats(trial, BATCH):
+                found[trial.candidate.name] = KEEPS_STATE
+            elif not all(self.repeats(trial, range(each, each + 1)) for each in ALONE):
+                found[trial.candidate.name] = MIXES_REPLICATES
+        for trial in trials:
+            trial.candidate.code.forget()
+        return found
+
+    def values(self, measure: Measure, arrays: Arrays, replicates: list[int]) -> Array:
+        chosen = {name: each[..., replicates] for name, each in arrays.items()}
+        outcome = Outcome(chosen, self.model.years, measure.years, self.study.last_tac)
+        return measure.as_returned(outcome, len(replicates))
+
+    def fault_of(self, measure: Measure, arrays: Arrays, first: Array) -> str:
+        """`first` is what the statistic gave for these arrays when it was freshly loaded."""
+
+        def repeats(replicates: list[int]) -> bool:
+            try:
+                return same(self.values(measure, arrays, replicates), first[replicates])
+            except RunError:
+                return False
+
+        if not repeats(list(BATCH)):
+            return KEEPS_STATE
+        return "" if all(repeats([each]) for each in BATCH) else MIXES_REPLICATES
+
+    def examine_statistic(self, measure: Measure, outcomes: list[Arrays], found: Findings) -> None:
+        firsts = []
+        for arrays in outcomes:
+            if isinstance(measure.code, UserCode):
+                measure.code.forget()
+            firsts.append(self.values(measure, arrays, list(BATCH)))
+        if not isinstance(measure.code, UserCode):
+            return
+        if firsts and firsts[0].dtype == bool:
+            found.chances.append(measure.name)
+            if firsts[0].ndim == 2:
+                found.yearly.append(measure.name)
+        measure.code.forget()
+        for arrays in reversed(outcomes):
+            with contextlib.suppress(RunError):
+                self.values(measure, arrays, list(reversed(BATCH)))
+        for arrays, first in zip(outcomes, firsts, strict=True):
+            if fault := self.fault_of(measure, arrays, first):
+                found.statistic_faults.setdefault(measure.name, fault)
+        measure.code.forget()
+
+
+def try_out(study: Study, measures: list[Measure]) -> Findings:
+    """What a short trial shows of the study's code. Raises if the code fails outright."""
+    examiner, found = Examiner(study), Findings()
+    groups = alike(list(study.procedures.values()))
+    with contextlib.redirect_stdout(sys.stderr):  # What a trial prints is no part of the answer.
+        trials = {each.name: examiner.first_trial(each) for group in groups for each in few(group)}
+        faults = examiner.faults([each for each in trials.values() if is_users(each.candidate)])
+        shared = World(examiner.model, study.keys.seed, BATCH).shared_results()
+        whole = [each for each in trials.values() if each.years == examiner.model.years]
+        for measure in measures:
+            examiner.examine_statistic(measure, [shared | each.results for each in whole], found)
+    for group in groups:
+        tried = [each.name for each in few(group)]
+        # They share their code, and so any state, though it may show in only one of them.
+        has_state = any(faults.get(name) == KEEPS_STATE for name in tried)
+        for candidate in group:
+            # One that was not tried is taken to be like any of its group that was.
+            for name in [candidate.name] if candidate.name in tried else tried:
+                if fault := KEEPS_STATE if has_state else faults.get(name):
+                    found.procedure_faults[candidate.name] = fault
+                for text in trials[name].remarks:
+                    found.remarks.setdefault(text, {})[candidate.name] = None
+    return found
+
+
+def alike(candidates: list[Candidate]) -> list[list[Candidate]]:
+    """Procedures in groups that differ only in numbers, as the members of a grid do."""
+    groups = defaultdict(list)
+    for each in candidates:
+        others = {key: one for key, one in each.parameters.items() if type(one) not in (int, float)}
+        groups[each.code.digest or id(each.code.load()), repr(others)].append(each)
+    return list(groups.values())
+
+
+def few(group: list[Candidate]) -> list[Candidate]:
+    """Up to `MOST_TRIED`, spread from the first to the last."""
+    places = np.linspace(0, len(group) - 1, min(len(group), MOST_TRIED)).round().astype(int)
+    return [group[place] for place in places]
+
+
+def same(first: Array, second: Array) -> bool:
+    first, second = first.astype(float), second.astype(float)
+    scale = np.abs(second[np.isfinite(second)]).max(initial=0)
+    close = np.isclose(first, second, TOLERANCE, 1e-9 * scale, equal_nan=True)
+    return first.shape == second.shape and bool(close.all())

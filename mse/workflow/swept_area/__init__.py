@@ -1,0 +1,1 @@
+"""`mse biomass`: a swept-area survey's estimate, with its biases."""

@@ -1,0 +1,1 @@
+"""`mse tune`: searches a procedure's settings."""

@@ -1,0 +1,242 @@
+"""Tunes a study's procedures on one set of random numbers, and reports on a fresh one."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.arrays import Array
+from mse.errors import InputError, suggestion
+from mse.inputs.moving import scenario_text
+from mse.inputs.scenario import Study, build_study, expand_grids
+from mse.inputs.schema.scenario_keys import Tuning
+from mse.inputs.variants import overlay
+from mse.performance.tables import Performance
+from mse.performance.tuning import pareto_front, solve
+from mse.reporting.exports import write_csv
+from mse.results.file import open_lazily
+from mse.runtime.output import publishing, scratch_folder
+from mse.workflow.run.findings import examine
+from mse.workflow.run.running import PathLike, as_study, compute, runner_for
+from mse.workflow.tune.trials import Dials, Trials, Wanted
+
+
+def tune(
+    study: Study | PathLike,
+    *,
+    out: PathLike | None = None,
+    procedures: Iterable[str] = (),
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Carry out the scenario's `[tuning]`, and return each procedure's settings and fresh results.
+
+    The table's `attrs` has `failures`, where nothing met the aim, and `notes`. With `out`,
+    tuned.toml, tuning.csv and any front's figure are written there.
+    """
+    loaded = as_study(study, replicates, seed)
+    if not loaded.keys.tuning:
+        raise InputError(
+            f"{loaded.path}: expected a table such as [tuning.<procedure>], with `vary` and a"
+            " `target` or a `front`"
+        )
+    names = list(procedures) or list(loaded.keys.tuning)
+    for name in set(names) - set(loaded.keys.tuning):
+        raise InputError(
+            f"{loaded.path}: no [tuning.{name}]; {suggestion(name, loaded.keys.tuning)}"
+        )
+    examined = examine(loaded)
+    loaded = examined.study
+    dials = {name: Dials(loaded, name) for name in names}
+    files = (
+        nullcontext()
+        if out is None
+        else publishing(Path(out), "tune", ["tuned.toml", "tuning.csv"])
+    )
+    with (
+        files as staging,
+        runner_for(loaded, workers, client, progress) as runner,
+        scratch_folder() as scratch,
+    ):
+        trials, found = Trials(loaded, examined.measures, runner), dict[str, tuple[str, Array]]()
+        said: dict[str, list[str]] = {"failures": [], "notes": list(examined.warnings)}
+        with runner.display("Tuning", len(dials)) as advance:
+            for name, each in dials.items():
+                rows = search(trials, each, loaded.keys.tuning[name], said)
+                labels = (
+                    [name]
+                    if loaded.keys.tuning[name].target
+                    else [f"{name} {at + 1}" for at in range(len(rows))]
+                )
+                found |= {label: (name, row) for label, row in zip(labels, rows, strict=False)}
+                advance()
+        tuned = tuned_study(loaded, dials, found)
+        compute(scratch / "results.nc", examine(tuned.only(tuned.reference_models)), runner, None)
+        with open_lazily(scratch) as results:
+            performance = Performance(results)
+            table = fresh_table(
+                performance,
+                loaded,
+                {label: dials[name].settings(row) for label, (name, row) in found.items()},
+                names,
+            )
+            said["notes"] += [
+                *performance.bias_warnings(),
+                *biased_targets(performance, loaded, found),
+            ]
+            if staging:
+                write_files(
+                    staging, Path(os.fspath(out or "")), tuned, table, performance, loaded, found
+                )
+    table.attrs = said
+    return table
+
+
+def wanted_by(study: Study, tuning: Tuning) -> Wanted:
+    if tuning.target:
+        return [(tuning.target.statistic, tuning.target.summary)]
+    return [
+        *((name, None) for name in tuning.front or []),
+        *((each.statistic, each.summary) for each in study.keys.objectives),
+    ]
+
+
+def search(trials: Trials, dials: Dials, tuning: Tuning, said: dict[str, list[str]]) -> Array:
+    """The settings found, a row each."""
+    study, name = trials.study, dials.candidate.name
+    wanted, objectives = wanted_by(study, tuning), study.keys.objectives
+    if target := tuning.target:
+        found = solve(
+            lambda rows: trials.figures(dials, rows, wanted)[:, 0],
+            dials.low[0],
+            dials.high[0],
+            target.value,
+        )
+        aim = f"{name}, {next(iter(tuning.vary))} for {target.statistic} = {target.value:g}"
+        said["failures"] += [f"{aim}: {found.failure}"] * bool(found.failure)
+        said["notes"] += [f"{aim}: {found.note}"] * bool(found.note)
+        return np.array([] if found.failure else [[found.setting]])
+    goals = tuning.front or []
+    signs = [-1 if trials.measures[each].traits.better == "higher" else 1 for each in goals]
+    signs += [1 if each.at_least is None else -1 for each in objectives]
+    lines = [0.0] * len(goals) + [
+        each.at_most if each.at_least is None else each.at_least for each in objectives
+    ]
+
+    def evaluate(rows: Array) -> Array:
+        return (trials.figures(dials, rows, wanted)[..., 0] - np.array(lines)) * signs
+
+    rows = pareto_front(
+        evaluate,
+        dials.low,
+        dials.high,
+        len(goals),
+        len(objectives),
+        tuning.evaluations,
+        study.keys.seed,
+    )
+    said["failures"] += [
+        f"{name}: none of {tuning.evaluations:,} settings tried meets every objective"
+    ] * (len(rows) == 0)
+    return rows
+
+
+def tuned_study(
+    study: Study, dials: dict[str, Dials], found: dict[str, tuple[str, Array]]
+) -> Study:
+    """With a new seed. A solved procedure replaces its original; a front stands beside it."""
+    tables = dict(expand_grids(study.content, study.path)["procedures"])
+    originals = dict(tables)
+    for label, (name, row) in found.items():
+        if label != name and label in originals:
+            raise InputError(
+                f"{study.path}: procedures: the name '{label}' is needed for a point on the front"
+            )
+        tables[label] = overlay(
+            originals[name],
+            {part: dials[name].changes(row, part) for part in ("parameters", "limits")},
+        )
+    content = {key: value for key, value in study.content.items() if key != "tuning"}
+    content |= {"seed": study.keys.seed + 1, "procedures": tables}
+    return build_study(study.path, content, study.texts[study.path], study.live)
+
+
+def fresh_table(
+    performance: Performance, study: Study, settings: dict[str, dict[str, Any]], names: list[str]
+) -> pd.DataFrame:
+    wanted = dict.fromkeys(
+        each for name in names for each in wanted_by(study, study.keys.tuning[name])
+    )
+    wanted |= dict.fromkeys((name, None) for name in study.keys.trade_off)
+    keys, verdicts, rows = (
+        dict.fromkeys(key for each in settings.values() for key in each),
+        performance.verdicts(),
+        [],
+    )
+    for procedure in performance.procedures:
+        row: dict[str, Any] = {"procedure": procedure, "tuned": procedure in settings}
+        row["sees_truth"] = performance.sees_truth[procedure]
+        own = study.procedures.get(procedure)
+        row |= dict.fromkeys(keys) | (
+            {key: own.parameters.get(key, getattr(own.limits, key, None)) for key in keys}
+            if own
+            else {}
+        )
+        row |= settings.get(procedure, {})
+        for statistic, summary in wanted:
+            column = f"{statistic}_{summary}" if summary else statistic
+            row[column], row[f"{column}_mc_error"] = performance.figure(
+                performance.reference, procedure, statistic, summary
+            )
+        if len(verdicts):
+            row["meets_objectives"] = bool(
+                verdicts[
+                    (verdicts.procedure == procedure)
+                    & (verdicts.operating_model == performance.reference)
+                ].passes.all()
+            )
+        rows.append(row)
+    return performance.with_faults(pd.DataFrame(rows))
+
+
+def biased_targets(performance: Performance, study: Study, found: Iterable[str]) -> Iterator[str]:
+    for name, tuning in study.keys.tuning.items():
+        if name not in found or not (target := tuning.target):
+            continue
+        if bias := performance.bias(performance.reference, name, target.statistic):
+            yield (
+                f"{name}: '{target.statistic}' takes the worst of many years' estimates, which is"
+                f" up to {100 * bias:.2g} points worse than the truth; so the setting found is"
+                " more cautious than the target needs"
+            )
+
+
+def write_files(
+    staging: Path,
+    out: Path,
+    tuned: Study,
+    table: pd.DataFrame,
+    performance: Performance,
+    study: Study,
+    found: dict[str, Any],
+) -> None:
+    write_csv(table, staging / "tuning.csv")
+    (staging / "tuned.toml").write_text(scenario_text(tuned, out), encoding="utf-8")
+    fronts = {name: each.front for name, each in study.keys.tuning.items() if each.front}
+    if points := [label for label, (name, _) in found.items() if name in fronts]:
+        from mse.reporting.figures.front_figure import save_front_figure
+
+        goals = list(dict.fromkeys(goal for each in fronts.values() for goal in each))
+        save_front_figure(
+            performance,
+            goals if len(goals) > 1 else study.keys.trade_off,
+            points,
+            staging / "front.png",
+        )
