@@ -18,8 +18,9 @@ from benchmarks import plain_loop
 from mse.conditioning.cached import condition_all
 from mse.runtime.runner import Runner
 from mse.simulation.loop import simulate
+from mse.simulation.operating_model import prepare
 from mse.simulation.world import World
-from mse.workflow.run.plan import LONG_BATCH, prepare
+from mse.workflow.run.plan import LONG_BATCH
 
 SCENARIOS = Path(__file__).parent.parent / "scenarios"
 FOX = {"procedures": {"fmsy": {"use": "fox_f0n", "parameters": {"n": 0.1}}}}

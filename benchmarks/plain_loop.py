@@ -27,7 +27,10 @@ def plain_tacs(world: World, replicate: int, rule: Rule, limits: Limits) -> Arra
         world.new_records(),
     )
     survival, fecundity = rates.survival[0, :, replicate], rates.fecundity[0, :, replicate]
-    landed, selectivity = rates.landed[0, 0, :, replicate], rates.killed[0, 0, :, replicate]
+    landed, selectivity = (
+        rates.landed_weight[0, 0, :, replicate],
+        rates.dead_selectivity[0, 0, :, replicate],
+    )
     h, r0, k = (
         each[replicate]
         for each in (curve.steepness, curve.unfished_recruits, curve.unfished_spawners)
@@ -44,7 +47,7 @@ def plain_tacs(world: World, replicate: int, rule: Rule, limits: Limits) -> Arra
             if (times[name] == 0) == at_start:
                 seen = (
                     numbers
-                    * rates.view(name).weight[0, :, replicate]
+                    * world.model.samplers.indices[name].portion(rates).weight[0, :, replicate]
                     * (1 - selectivity * harvest / 2)
                 )
                 index[name][row], cvs[name][row] = (
@@ -54,7 +57,14 @@ def plain_tacs(world: World, replicate: int, rule: Rule, limits: Limits) -> Arra
 
     for year in world.years:
         row, x = year - records.first, numbers @ fecundity / k
-        numbers[0] = r0 * 4 * h * x / (1 - h + (5 * h - 1) * x) * world.deviations[year][replicate]
+        numbers[0] = (
+            r0
+            * 4
+            * h
+            * x
+            / (1 - h + (5 * h - 1) * x)
+            * np.asarray(world.conditions[year].deviation)[replicate]
+        )
         observe(row, year, 0.0, at_start=True)
         known = {
             key: {name: each[: row + 1] for name, each in table.items()}

@@ -14,6 +14,7 @@ from mse.inputs.checks.model_checks import check_data
 from mse.inputs.model import Model
 from mse.inputs.tables.yearly import Proportions
 
+Row = dict[str, Any]  # of a diagnostic's table, by column
 SHORT_NAMES = {"k": UNFISHED, "m": "biology.natural_mortality", "h": "recruitment.steepness"}
 PROFILE_STEPS, PROFILE_ERRORS = (
     7,
@@ -21,7 +22,7 @@ PROFILE_STEPS, PROFILE_ERRORS = (
 )  # to each side: how many points, over how many standard errors
 
 
-def profile(model: Model, parameter: str) -> list[dict[str, Any]]:
+def profile(model: Model, parameter: str) -> list[Row]:
     """-lnL by component with one parameter held at each of a range of values."""
     with taped(model) as tape:
         fit, name = best_fit(model, tape), SHORT_NAMES.get(parameter, parameter)
@@ -101,7 +102,7 @@ def peeled(model: Model, years: int) -> Model:
     return shorter
 
 
-def peel(model: Model, years: int) -> list[dict[str, Any]]:
+def peel(model: Model, years: int) -> list[Row]:
     shorter = peeled(model, years) if years else model
     with taped(shorter) as tape:
         fit = best_fit(shorter, tape)
@@ -113,7 +114,7 @@ def peel(model: Model, years: int) -> list[dict[str, Any]]:
     ]
 
 
-def mohns_rho(rows: list[dict[str, Any]], quantity: str) -> float:
+def mohns_rho(rows: list[Row], quantity: str) -> float:
     """The mean, over peels, of the relative difference from the full fit in the peel's last
     year. NaN if any fit did not converge, since the rest would then be a chosen few.
     """
@@ -125,14 +126,14 @@ def mohns_rho(rows: list[dict[str, Any]], quantity: str) -> float:
     return float(np.mean(ratios)) if ratios else np.nan
 
 
-def jitter(model: Model, count: int) -> list[dict[str, Any]]:
+def jitter(model: Model, count: int) -> list[Row]:
     with taped(model) as tape:
         fit = best_fit(model, tape)
         modes = jittered(tape, fit.mode.point, count, model.keys.conditioning.seed + 1)
         points = np.array([mode.point for mode in modes])
-        stock = evaluate(model, fit.space.natural(points))[1].stock
+        past = evaluate(model, fit.space.natural(points))[1]
         degenerate = degenerate_series(model, fit.space, points)
-    k = np.broadcast_to(stock["unfished"][model.last_year], count)
+    k = np.broadcast_to(past.k, count)
 
     def verdict(at: int) -> str:
         gap = modes[at].value - fit.mode.value
@@ -145,7 +146,7 @@ def jitter(model: Model, count: int) -> list[dict[str, Any]]:
             "start": at + 1,
             "nll": mode.value,
             "k": k[at],
-            "ssb": stock["ssb"][model.last_year][at],
+            "ssb": past.stock["ssb"][model.last_year][at],
             "verdict": verdict(at),
         }
         for at, mode in enumerate(modes)

@@ -4,35 +4,43 @@ The closed loop cannot tell whether they came from a posterior, a bootstrap, pri
 program's assessment. An array that is the same for every draw has a last axis of length 1.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, is_dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.arrays import Array, OnDemand
+from mse.population.biology import BiologyByYear
+from mse.population.recruitment import StockRecruit
+
+
+@dataclass(frozen=True)
+class IndexDraws:
+    log_catchability: Array  # of the latest vessel, before any creep
+    power: Array
+    sigma: Array
+    additional_sigma: Array
 
 
 @dataclass(frozen=True)
 class Draws:
     count: int
     first_year: int  # from here, replicates go their own ways
-    numbers: Array  # (sex, age, draw) at the start of first_year, before its recruits
+    numbers: Array  # (part, age, draw) at the start of first_year, before its recruits
     last_numbers: Array  # at the start of the last year of the history, with its recruits
     spawners: Array  # (year, draw): the years before, as many as the age of recruitment
     residual: Array  # of the year before
-    # A list a year from first_year; the last holds for all the future.
-    biology: list[dict[str, Array]]
-    capacity: Array  # (year, draw), as `biology`
-    productivity: Array
-    curve: dict[str, Array]  # steepness, unfished_recruits, unfished_spawners, sigma
-    sex_ratio: Array
-    history: dict[str, Array]  # (year, draw)
-    # By series: log_catchability, power, sigma, additional_sigma, and abundance (year, draw).
-    indices: dict[str, dict[str, Array]]
-    composition_sigma: dict[str, Array]
-    reference: dict[str, Array]  # before any change in the future
-    quantities: dict[str, Array]
+    biology: BiologyByYear  # from first_year
+    stock_recruit: StockRecruit
+    sigma: Array  # of recruitment
+    history: Mapping[str, Array]  # (year, draw), by the name of the variable that goes on from it
+    indices: Mapping[str, IndexDraws]
+    abundance: Mapping[str, Array]  # (year, draw): what each series followed in the past
+    composition_sigma: Mapping[str, Array]
+    reference: Mapping[str, Array]  # reference points, before any change in the future
+    quantities: Mapping[str, Array]  # the rows of assessment.csv
+    parameters: tuple[str, ...]  # the quantities that are parameters, other than of single years
 
     def for_replicates(self, values: Array, replicates: range) -> Array:
         """Replicate i starts from draw i, counting round again when the draws run out."""
@@ -46,34 +54,20 @@ class Draws:
             [values[..., max(start - at, 0) : stop - at] for at in rounds], axis=-1
         )
 
-    def take(self, replicates: range) -> "Draws":
+    def take(self, replicates: range) -> Self:
+        """These draws with a last axis that runs over some replicates."""
+
         def pick(value: Any) -> Any:
             if isinstance(value, dict):
                 return OnDemand(value, pick)
-            if isinstance(value, list):
-                return [pick(each) for each in value]
+            if isinstance(value, tuple):
+                return tuple(map(pick, value))
+            if is_dataclass(value) and not isinstance(value, type):
+                return replace(value, **pick(vars(value)))
             per_draw = isinstance(value, np.ndarray) and value.shape[-1] > 1
             return self.for_replicates(value, replicates) if per_draw else value
 
-        return replace(self, **{**pick(vars(self)), "count": len(replicates)})
-
-
-class OnDemand(Mapping[str, Any]):
-    """Another mapping's values, each converted when first read: the loop reads few of them."""
-
-    def __init__(self, source: Mapping[str, Any], convert: Callable[[Any], Any]) -> None:
-        self.source, self.convert, self.made = source, convert, dict[str, Any]()
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in self.made:
-            self.made[name] = self.convert(self.source[name])
-        return self.made[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.source)
-
-    def __len__(self) -> int:
-        return len(self.source)
+        return replace(pick(self), count=len(replicates))
 
 
 @dataclass(frozen=True)
@@ -96,7 +90,7 @@ class Conditioned:
     method: str
     estimates: list[Estimate]
     warnings: list[str]
-    # Plain arrays of the best fit, for figures; see `summary.pictures`.
+    # Plain arrays of the best fit, for figures; see `pictures`.
     pictures: dict[str, Any] = field(default_factory=dict)
 
     def estimate(self, quantity: str) -> float:

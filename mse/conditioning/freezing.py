@@ -1,7 +1,6 @@
 """A best fit as the file that a procedure's age-structured estimator reads."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from mse.arrays import Array
 from mse.conditioning.tasks import taped
 from mse.errors import InputError
 from mse.fitting.best_fit import best_fit, evaluate
-from mse.fitting.comparison import observations, pooling
+from mse.fitting.comparison import groups_of, observations
 from mse.fitting.reconstruction import Past, bias_correction
 from mse.inputs.model import Model
 from mse.population.rates import Rates
@@ -51,12 +50,12 @@ def unsupported(model: Model) -> Iterator[str]:
     return (feature for feature, present in features.items() if present)
 
 
-def listed(values: Array) -> Any:
-    """To ten digits, which keeps the file readable."""
+def listed(values: Array) -> list | float:
+    """Plain numbers, to ten digits, which keeps the file readable."""
     return np.vectorize(lambda value: float(f"{value:.10g}"))(values).tolist()
 
 
-def freeze(model: Model) -> dict[str, Any]:
+def freeze(model: Model) -> dict[str, object]:
     if found := list(unsupported(model)):
         raise InputError(
             f"{model.where}: the age-structured estimator cannot take {'; '.join(found)}"
@@ -69,7 +68,7 @@ def freeze(model: Model) -> dict[str, Any]:
             f"{model.where}: the age-structured estimator cannot take a best fit that passes"
             " history.max_harvest_rate"
         )
-    keys, (fleet,), rates = model.keys, model.keys.fleets, past.rates[model.last_year]
+    keys, (fleet,), rates = model.keys, model.keys.fleets, past.timeline.rates(model.last_year)
     series = {}
     for name, index in keys.indices.items():
         if index.weight:
@@ -91,20 +90,20 @@ def freeze(model: Model) -> dict[str, Any]:
         "initial_depletion": listed(
             value("history.initial_depletion", keys.history.initial_depletion)[0]
         ),
-        "k": listed(past.stock["unfished"][model.last_year][0]),
+        "k": listed(past.k[0]),
         "steepness": listed(past.stock_recruit.steepness[0]),
-        "exploitable_after_catch": rates.after_catch(keys.catch_time),
+        "exploitable_after_catch": model.structure.share_caught_by(keys.catch_time),
         "survival": listed(rates.survival[0, :, 0]),
         "fecundity": listed(rates.fecundity[0, :, 0]),
-        "weight": listed(rates.full(rates.biology["weight"])[0, :, 0]),
+        "weight": listed(rates.full(rates.biology.weight)[0, :, 0]),
         "landed": listed(
-            rates.full(rates.biology[f"catch_weight/{fleet}"] * rates.alive(keys.catch_time))[
-                0, :, 0
-            ]
+            rates.full(
+                rates.biology.handling[fleet].landed_weight * rates.survival_to(keys.catch_time)
+            )[0, :, 0]
         ),
         "recruitment": listed(multipliers(model, past)),
         "selectivity": [
-            listed(past.rates[year].killed[0, 0, :, 0])
+            listed(past.timeline.rates(year).dead_selectivity[0, 0, :, 0])
             for year in range(model.years[0], model.last_year + 2)
         ],
         "series": series,
@@ -114,11 +113,11 @@ def freeze(model: Model) -> dict[str, Any]:
 
 def multipliers(model: Model, past: Past) -> Array:
     corrections = [bias_correction(model, year) for year in model.years.tolist()]
-    return np.exp(past.series("residual")[:-1, 0] - corrections)
+    return np.exp(np.array([past.residual(year)[0] for year in model.years]) - corrections)
 
 
-def view(model: Model, rates: Rates, series: str, weighed: bool) -> dict[str, Any]:
-    keys = model.keys
+def view(model: Model, rates: Rates, series: str, weighed: bool) -> dict[str, object]:
+    keys, sampler = model.keys, model.samplers.indices[series]
     # A survey that shares the fleet's curve follows it through its blocks too.
     exploitable = keys.index_selectivity(series) == keys.fleet_selectivity(next(iter(keys.fleets)))
     curve = keys.index_selectivity(series)
@@ -127,29 +126,29 @@ def view(model: Model, rates: Rates, series: str, weighed: bool) -> dict[str, An
             f"{model.where}: the age-structured estimator cannot take blocks in a survey's"
             " selectivity"
         )
-    seen = rates.alive(keys.time_of(series)) if exploitable else rates.seen(series)
+    seen = rates.survival_to(sampler.time) if exploitable else sampler.seen(rates)
     if weighed:
-        seen = seen * rates.biology[f"index_weight/{series}"]
+        seen = seen * sampler.unit(rates)
     elif keys.indices[series].measures == "spawning":
         seen = seen * rates.maturity()
     return {
         "seen": listed(rates.full(seen)[0, :, 0]),
         "exploitable": exploitable,
-        "after_catch": rates.view(series).after_catch,
+        "after_catch": sampler.share_caught,
     }
 
 
-def composition(model: Model, rates: Rates, name: str) -> dict[str, Any]:
+def composition(model: Model, rates: Rates, name: str) -> dict[str, object]:
     keys = model.keys.compositions[name]
     caught = {
-        "seen": listed(rates.full(rates.alive(model.keys.catch_time))[0, :, 0]),
+        "seen": listed(rates.full(rates.survival_to(model.keys.catch_time))[0, :, 0]),
         "exploitable": True,
         "after_catch": 0.0,
     }
     return (view(model, rates, keys.index, weighed=False) if keys.index else caught) | {
         "weight": keys.weight,
         "weighted_by_observed": keys.likelihood == "lognormal_observed",
-        "groups": pooling(model, name, model.ages).argmax(axis=0).tolist(),
+        "groups": groups_of(model, name, model.ages).argmax(axis=0).tolist(),
         "years": model.fitted_composition(name).years.tolist(),
-        "proportions": listed(observations(model)[f"composition_{name}"]),
+        "proportions": listed(observations(model).compositions[name]),
     }

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -23,10 +22,12 @@ from mse.conditioning.methods.sample import (
     sample_normal,
     sample_priors,
 )
+from mse.conditioning.pictures import pictures_of
 from mse.errors import InputError, listed
 from mse.fitting.best_fit import BestFit, best_fit, evaluate
 from mse.fitting.comparison import observations
-from mse.fitting.parameters import UNFISHED, as_scipy
+from mse.fitting.parameters import UNFISHED
+from mse.fitting.priors import as_scipy
 from mse.fitting.reconstruction import Past
 from mse.fitting.tape import Tape
 from mse.inputs.model import Model
@@ -40,7 +41,9 @@ STEP = 0.01  # standard deviations, for the delta method
 
 @contextmanager
 def taped(model: Model) -> Iterator[Tape]:
-    """One thread of BLAS, too: more would change the last digits, and with them a chain."""
+    """A model's tape, for one thread alone.
+
+    BLAS gets one thread too, since more would change the last digits, and with them a chain."""
     with LOCK, threadpool_limits(1), np.errstate(all="ignore"):
         key = model.past_digest()
         if key not in LAST_TAPE:
@@ -83,9 +86,9 @@ def finish_bootstrap(model: Model, fit: BestFit, parts: list[tuple[Array, Array]
 
 
 def draws_at(model: Model, values: dict[str, Array]) -> Draws:
-    _, past, comparison = evaluate(model, values)
+    value, past, comparison = evaluate(model, values)
     summary.check_break(model, past.stock_recruit.steepness)
-    draws = summary.draws_of(model, past, comparison, values)
+    draws = summary.draws_of(model, value, past, comparison)
     if not all(np.isfinite(each).all() for each in (draws.numbers, *draws.reference.values())):
         raise InputError(
             f"{model.where}: the stock has no equilibrium; expected natural mortality above 0 "
@@ -114,14 +117,14 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
             )
     warnings += summary.yield_warnings(draws)
     if len(model.keys.landing_fleets) > 1:
-        alone = functools.partial(replace, summary.equilibrium_of(model, past))
+        alone = functools.partial(replace, past.equilibrium())
         for name in model.catch:
-            best = alone(split={name: 1.0}).at_msy()
+            best = alone(catch_shares={name: 1.0}).at_msy()
             checks[f"msy_{name}"] = best.landings[0]
             checks[f"ssb_msy_{name}"] = best.ssb[0]
             checks[f"msyl_{name}"] = best.ssb[0] / alone().at(np.zeros(1)).ssb[0]
     rows += [Estimate(name, float(each)) for name, each in (checks | sample.checks).items()]
-    pictures = summary.pictures(model, past, comparison)
+    pictures = pictures_of(model, past, comparison)
     pictures["priors"] = prior_densities(model, sample)
     pictures["posteriors"] = {
         key: np.histogram(values, 25, density=True)[::-1]
@@ -171,8 +174,8 @@ def held_still(fit: BestFit) -> list[str]:
     ]
 
 
-def weights_of(model: Model) -> Any:
-    """Likelihoods are only comparable if they have the same data, weighted alike."""
+def weights_of(model: Model) -> tuple[object, ...]:
+    """How a model weights its data: likelihoods are only comparable if that is alike too."""
     indices = [
         (
             each.weight,

@@ -8,7 +8,7 @@ from mse.arrays import Array
 from mse.errors import RunError
 from mse.fitting.comparison import Comparison, compare
 from mse.fitting.optimiser import Mode, covariance_root, descend
-from mse.fitting.parameters import AGGREGATING, RESIDUAL, UNFISHED, Parameters, Space
+from mse.fitting.parameters import UNFISHED, Parameters, Space
 from mse.fitting.reconstruction import Past, reconstruct
 from mse.fitting.tape import Tape
 from mse.inputs.model import Model
@@ -28,13 +28,14 @@ class BestFit:
 
 
 def evaluate(model: Model, values: dict[str, Array]) -> tuple[Parameters, Past, Comparison]:
+    """The past, and its fit to the data, for some values of each uncertain parameter."""
     value = Parameters.given(model, values)
     past = reconstruct(model, value)
     return value, past, compare(model, value, past)
 
 
 def first_descent(tape: Tape) -> Mode:
-    """From the best K on a coarse grid, with the yearly parameters held still at first."""
+    """Descend from the best K on a coarse grid, holding the yearly parameters still at first."""
     space, start = tape.space, tape.space.start.copy()
     if UNFISHED in space.names and space.priors[UNFISHED].start is None:
         place = space.names.index(UNFISHED)
@@ -44,8 +45,7 @@ def first_descent(tape: Tape) -> Mode:
         tries = np.tile(start, (25, 1))
         tries[:, place] = np.linspace(ends[0], ends[1], 25)
         start = min(tries, key=lambda point: np.nan_to_num(tape.objective(point)[0], nan=np.inf))
-    yearly = np.array([name.startswith((RESIDUAL, AGGREGATING)) for name in space.names], bool)
-    held = (np.where(yearly, start, bound) for bound in (space.low, space.high))
+    held = (np.where(space.yearly, start, bound) for bound in (space.low, space.high))
     return descend(
         tape.objective, descend(tape.objective, start, *held).point, space.low, space.high
     )
@@ -53,8 +53,8 @@ def first_descent(tape: Tape) -> Mode:
 
 def jittered(tape: Tape, around: Array, count: int, seed: int) -> list[Mode]:
     space, random = tape.space, np.random.default_rng([seed, 1])
-    spread = np.where(space.logged, 0.4, 0.15 * np.nan_to_num(space.high - space.low, posinf=1.0))
-    starts = around + spread * random.standard_normal((count, len(around)))
+    sizes = np.where(space.logged, 0.4, 0.15 * np.nan_to_num(space.high - space.low, posinf=1.0))
+    starts = around + sizes * random.standard_normal((count, len(around)))
     return [descend(tape.objective, start, space.low, space.high) for start in starts]
 
 

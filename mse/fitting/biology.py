@@ -1,47 +1,51 @@
-"""A model's keys and parameters give its biology in each year."""
+"""A written model's biology in each past year, from its keys and its parameters' values."""
 
 import functools
-from typing import Any
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
 from mse.arrays import Array
-from mse.fitting.parameters import Parameters
-from mse.inputs.model import Model, during
+from mse.fitting.parameters import Given, Parameters
+from mse.inputs.model import Model
 from mse.inputs.schema.parameters import AgeForm
-from mse.inputs.schema.stock_keys import TONNES, Block
+from mse.inputs.schema.stock_keys import TONNES, SelectivityBlock
+from mse.population.biology import Biology, BiologyByYear, Change, Handling, by_age
 from mse.population.elementwise import exp, log, maximum
-from mse.population.rates import Biology, Rates, by_age, ramp
 
 
-class Schedule:
+class BiologyBuilder:
+    """Its arrays are (1, age, replicate), or (1, age, 1) where the replicates agree."""
+
     def __init__(self, model: Model, value: Parameters) -> None:
         assert model.keys.biology is not None
         self.model, self.keys, self.value = model, model.keys, value
         self.life = model.keys.biology
         self.ages = model.ages.astype(float).reshape(1, -1, 1)
-        self.constant = self.constant_biology()
-        self.curves = {
-            name: [
-                (
-                    block.years,
-                    self.selectivity(f"selectivity.{name}" + (label and f".{label}"), block),
-                )
-                for label, block in self.keys.curves(name).items()
-            ]
-            for name in self.keys.selectivity
-            if name in self.selectivities_used()
-        }
-        self.made: dict[Any, Rates] = {}
+        # The projection keeps the biology of its first year, but for the changes in its future.
+        self.change = functools.partial(Change, held_from=model.last_year + 1)
 
-    def selectivities_used(self) -> set[str | None]:
-        keys = self.keys
-        return {
-            *map(keys.fleet_selectivity, keys.fleets),
-            *map(keys.index_selectivity, keys.indices),
-        }
+    def by_year(self) -> BiologyByYear:
+        keys, life, weight = self.keys, self.life, functools.cache(self.weight)
+        maturity = self.at_age("biology.maturity", life.maturity)
+        mortality = self.at_age("biology.natural_mortality", life.natural_mortality)
+        at_start, fecundity = weight(0.0), maturity * weight(life.spawning_time)
+        length = self.mid_year_length()
+        handling = {name: self.handling(name, weight(keys.catch_time)) for name in keys.fleets}
+        index_weight = {}
+        for name, index in self.model.samplers.indices.items():
+            if not index.in_numbers:
+                each = weight(index.time)
+                index_weight[name] = each * maturity if index.measures == "spawning" else each
+        selectivity, changes = self.selectivities()
+        first = Biology(
+            mortality, at_start, fecundity, selectivity, handling, index_weight, maturity, length
+        )
+        return BiologyByYear({int(self.model.years[0]): first}, (*changes, *self.discarding()))
 
-    def at_age(self, key: str, form: Any) -> Array:
+    def at_age(self, key: str, form: Given | AgeForm | list) -> Array:
+        """Values at age from any of the forms that model.toml allows."""
         value, count = self.value, self.ages.size
         if isinstance(form, list):
             each = [
@@ -85,33 +89,47 @@ class Schedule:
         assert life.growth is not None
         return unit * life.growth.weight_a * exp(life.growth.weight_b * log(self.length(time)))
 
-    def constant_biology(self) -> Biology:
-        keys, life, weight = self.keys, self.life, functools.cache(self.weight)
-        maturity = self.at_age("biology.maturity", life.maturity)
-        biology = {
-            "mortality": self.at_age("biology.natural_mortality", life.natural_mortality),
-            "weight": weight(0.0),
-            "maturity": maturity,
-            "fecundity": maturity * weight(life.spawning_time),
-        }
-        if life.length is not None:
-            biology["length"] = self.at_age("biology.length", life.length)
-        elif life.growth:
-            biology["length"] = self.length(0.5)
-        for name, fleet in keys.fleets.items():
-            biology[f"catch_weight/{name}"] = weight(keys.catch_time)
-            biology[f"discard_mortality/{name}"] = by_age(fleet.discard_mortality, self.ages.size)
-            if fleet.discard_weight:
-                discarded = by_age(fleet.discard_weight, self.ages.size)
-                biology[f"discard_weight/{name}"] = TONNES[life.weight_unit] * discarded
-        for name, index in keys.indices.items():
-            each = np.ones_like(self.ages) if index.in_numbers else weight(keys.time_of(name))
-            biology[f"index_weight/{name}"] = (
-                each * maturity if index.measures == "spawning" else each
-            )
-        return biology
+    def mid_year_length(self) -> Array | None:
+        if self.life.length is not None:
+            return self.at_age("biology.length", self.life.length)
+        return self.length(0.5) if self.life.growth else None
 
-    def selectivity(self, key: str, block: Block) -> Array:
+    def handling(self, name: str, landed_weight: Array) -> Handling:
+        """A fleet's handling of its catch, outside any years of discarding that it names."""
+        fleet, ages, discard_weight = self.keys.fleets[name], self.ages.size, landed_weight
+        if fleet.discard_weight:
+            discard_weight = TONNES[self.life.weight_unit] * by_age(fleet.discard_weight, ages)
+        retention = by_age(1.0 if fleet.retention_years else fleet.retention, ages)
+        mortality = by_age(fleet.discard_mortality, ages)
+        return Handling(retention, mortality, landed_weight, discard_weight)
+
+    def discarding(self) -> Iterator[Change]:
+        for name, fleet in self.keys.fleets.items():
+            if fleet.retention_years:
+                first, last = fleet.retention_years
+                retention = by_age(fleet.retention, self.ages.size)
+                yield self.change("retention", (first - 1, first), retention, name, last)
+
+    def selectivities(self) -> tuple[dict[str, Array], list[Change]]:
+        """The first block of each curve that is used, and the changes to its later blocks."""
+        used = {each.selectivity for each in self.model.structure.fleets} | {
+            each.selectivity for each in self.model.samplers.indices.values()
+        }
+        first, changes = {}, []
+        for name in (name for name in self.keys.selectivity if name in used):
+            blocks = self.keys.curves(name)
+            first[name], *later = (
+                self.selectivity(f"selectivity.{name}.{label}".rstrip("."), block)
+                for label, block in blocks.items()
+            )
+            for (old, new), curve in zip(itertools.pairwise(blocks.values()), later, strict=True):
+                changes.append(
+                    self.change("selectivity", (old.years[1], new.years[0]), curve, name)
+                )
+        return first, changes
+
+    def selectivity(self, key: str, block: SelectivityBlock) -> Array:
+        """One block's curve, scaled to a peak of 1."""
         curve = self.at_age(key, block.at_age)
         if block.times is not None:
             curve = curve * self.at_age(f"{key}.times", block.times)
@@ -121,41 +139,9 @@ class Schedule:
         curve = curve * np.where(self.ages < (block.zero_below or 0), 0.0, 1.0)
         return curve / maximum(functools.reduce(maximum, curve[0]), 1e-100)
 
-    def rates(self, year: int) -> Rates:
-        """Years with the same biology share one object."""
-        # How far each selectivity has moved through its blocks: 1.5 is midway from second to third.
-        places = {
-            name: sum(
-                ramp(year, [old[1], new[0]])
-                for (old, _), (new, _) in zip(blocks, blocks[1:], strict=False)
-            )
-            for name, blocks in self.curves.items()
-        }
-        discarding = {
-            name: during(year, fleet.retention_years) for name, fleet in self.keys.fleets.items()
-        }
-        state = *places.values(), *discarding.values()
-        if state not in self.made:
-            biology = dict(self.constant)
-            for name, place in places.items():
-                whole, part = int(place), place % 1
-                curve = self.curves[name][whole][1]
-                if part:
-                    curve = (1 - part) * curve + part * self.curves[name][whole + 1][1]
-                biology[f"selectivity/{name}"] = curve
-            for name, fleet in self.keys.fleets.items():
-                retention = fleet.retention if discarding[name] else 1.0
-                biology[f"retention/{name}"] = by_age(retention, self.ages.size)
-            shape = 1, self.ages.size, self.value.width
-            self.made[state] = Rates(
-                self.keys, biology, self.model.ages[0], shape, self.value.dtype
-            )
-        return self.made[state]
-
-    def shift(self, key: str, year: int) -> Array:
-        """The factor on capacity or productivity."""
-        shift = getattr(self.keys.recruitment, f"{key}_shift")
-        if shift is None:
-            return np.ones(1)
-        factor = self.value(f"recruitment.{key}_shift.factor", shift.factor)
-        return 1 + ramp(year, shift.years) * (factor - 1)
+    def shifts(self) -> Iterator[Change]:
+        """The past changes in capacity and productivity."""
+        for subject in ("capacity", "productivity"):
+            if shift := getattr(self.keys.recruitment, f"{subject}_shift"):
+                factor = self.value(f"recruitment.{subject}_shift.factor", shift.factor)
+                yield self.change(subject, tuple(shift.years), factor)

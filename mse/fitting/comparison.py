@@ -5,19 +5,34 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mse.arrays import Array
-from mse.fitting.parameters import AGGREGATING, RESIDUAL, Parameters
+from mse.fitting.parameters import Parameters
+from mse.fitting.priors import prior_penalty
 from mse.fitting.reconstruction import Past
 from mse.inputs.model import Model
-from mse.observation.likelihood import (
-    composition_likelihood,
-    index_likelihood,
+from mse.observation.compositions import (
+    expected_proportions,
     length_key,
-    prior_penalty,
+    lognormal_likelihood,
+    multinomial_likelihood,
+    pooling,
 )
+from mse.observation.indices import index_likelihood
 from mse.population.elementwise import exp, log
 
 # Steep enough that a stock which could not have supplied the catches is never the best fit.
 SHORTFALL_PENALTY = 1000.0
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The data as the likelihood takes them, by name."""
+
+    indices: dict[str, Array]  # logarithms
+    compositions: dict[str, Array]  # pooled proportions, (year, group)
+
+    def flat(self) -> Array:
+        arrays = [*self.indices.values(), *self.compositions.values()]
+        return np.concatenate([np.zeros(0), *(each.ravel() for each in arrays)])
 
 
 @dataclass(frozen=True)
@@ -27,6 +42,11 @@ class IndexResult:
     additional_sigma: Array
     sigmas: Array  # (observation, replicate)
     expected: dict[int, Array]  # the logarithm, by year
+
+    @property
+    def sigma(self) -> Array:
+        """The root mean square of the observations' errors."""
+        return np.sqrt((self.sigmas**2).mean(axis=0))
 
 
 @dataclass
@@ -41,31 +61,29 @@ class Comparison:
         return sum(self.nll.values(), np.zeros(1))
 
 
-def pooling(model: Model, name: str, classes: Array) -> Array:
-    """The matrix that sums `classes` into a composition's groups."""
+def groups_of(model: Model, name: str, classes: Array) -> Array:
+    """(group, class): how a composition pools some ages or length classes."""
     keys, listed = model.keys.compositions[name], model.compositions[name].classes
     low = listed[0] if keys.minus_group is None else keys.minus_group
     high = listed[-1] if keys.plus_group is None else keys.plus_group
-    return listed[(listed >= low) & (listed <= high)][:, None] == np.clip(classes, low, high)
+    return pooling(classes, listed[(listed >= low) & (listed <= high)], low, high)
 
 
-def observations(model: Model) -> dict[str, Array]:
-    """The data as the likelihood takes them: log indices, and pooled proportions (year, class)."""
-    found = {f"index_{name}": np.log(model.fitted_index(name).values) for name in model.indices}
+def observations(model: Model) -> Observations:
+    compositions = {}
     for name in model.compositions:
         sample = model.fitted_composition(name)
-        pooled = sample.values @ pooling(model, name, sample.classes).T
+        pooled = sample.values @ groups_of(model, name, sample.classes).T
         pooled /= pooled.sum(axis=1, keepdims=True)
-        found[f"composition_{name}"] = np.where(
-            pooled > 0, pooled, model.keys.compositions[name].zeros
-        )
-    return found
+        compositions[name] = np.where(pooled > 0, pooled, model.keys.compositions[name].zeros)
+    indices = {name: np.log(model.fitted_index(name).values) for name in model.indices}
+    return Observations(indices, compositions)
 
 
 def compare(
-    model: Model, value: Parameters, past: Past, data: dict[str, Array] | None = None
+    model: Model, value: Parameters, past: Past, data: Observations | None = None
 ) -> Comparison:
-    """`data` stands in for the observations, in a bootstrap."""
+    """Each part of the negative log posterior. On a tape, `data` has the observations' symbols."""
     recorded, result = observations(model), Comparison()
     data = data or recorded
     aggregating = {}
@@ -75,24 +93,28 @@ def compare(
             model.last_year, *(each.years[-1] for each in model.indices.values() if len(each.years))
         )
         years = range(int(model.years[0]), int(last) + 1)
-        aggregating = {year: log(value(f"{AGGREGATING}{year}", proportion)) for year in years}
+        aggregating = {year: log(value.in_year("aggregating", year, proportion)) for year in years}
     for name in model.indices:
-        compare_index(model, name, value, past, data[f"index_{name}"], aggregating, result)
+        compare_index(model, name, value, past, data.indices[name], aggregating, result)
     for name in model.compositions:
-        key = f"composition_{name}"
-        predicted = result.proportions[name] = predict_proportions(model, name, value, past)
-        result.nll[key], result.composition_sigma[name] = composition_likelihood(
-            model.keys.compositions[name], data[key][..., None], recorded[key] > 0, predicted
-        )
+        keys, observed = model.keys.compositions[name], data.compositions[name][..., None]
+        expected = result.proportions[name] = predict_proportions(model, name, value, past)
+        if keys.sample_size:
+            nll, sigma = multinomial_likelihood(observed, expected, keys.sample_size)
+        else:
+            used, by_observed = recorded.compositions[name] > 0, keys.likelihood != "lognormal"
+            nll, sigma = lognormal_likelihood(observed[used], expected[used], by_observed)
+        result.nll[f"composition_{name}"] = keys.weight * nll
+        result.composition_sigma[name] = sigma
     for key, prior in value.priors.items():
-        grouped = {RESIDUAL: "recruitment", AGGREGATING: "aggregating"}
-        part = next((name for start, name in grouped.items() if key.startswith(start)), "priors")
+        part = value.yearly.get(key, "priors")
         result.nll[part] = result.nll.get(part, 0.0) + prior_penalty(prior, value.values[key])
     result.nll["shortfall"] = SHORTFALL_PENALTY * past.shortfall
     return result
 
 
 def creep(model: Model, series: str, year: int) -> float:
+    """What steady creep has added to a series' log catchability by a year."""
     keys, years = model.keys.indices[series], model.indices[series].years
     origin = keys.creep_from or (years[0] if len(years) else model.last_year)
     return float(keys.creep * (year - origin))
@@ -132,8 +154,10 @@ def compare_index(
     )
     if len(series.years):
         residuals = observed[:, None] - np.stack([shape[year] for year in series.years.tolist()])
-        fit = index_likelihood(keys, residuals, series.cvs, recency(model, name), given, additional)
-        result.nll[f"index_{name}"], log_q, sigmas = fit.nll, fit.log_catchability, fit.sigmas
+        errors, weights = model.samplers.index_errors[name], recency(model, name)
+        fit = index_likelihood(errors, residuals, series.cvs, weights, given, additional)
+        result.nll[f"index_{name}"] = keys.weight * fit.nll
+        log_q, sigmas = fit.log_catchability, fit.sigmas
     else:
         assert given is not None and not isinstance(keys.sigma, str)
         log_q, sigmas = given, (keys.sigma**2 + additional[None] ** 2) ** 0.5
@@ -145,16 +169,13 @@ def compare_index(
 
 
 def predict_proportions(model: Model, name: str, value: Parameters, past: Past) -> Array:
-    keys, sample = model.keys.compositions[name], model.fitted_composition(name)
-    by_length = keys.classes == "length"
-    groups = pooling(model, name, sample.classes if by_length else model.ages)
-    if by_length:
+    """A composition's expected proportions, (year, group, replicate)."""
+    keys, sample, key = model.keys.compositions[name], model.fitted_composition(name), None
+    if keys.classes == "length":
+        lengths = past.timeline.rates(model.last_year).biology.length
+        assert lengths is not None
         cv = value(f"compositions.{name}.length_cv", keys.length_cv)
-        key = length_key(sample.classes, past.rates[model.last_year].biology["length"], cv)
-    predicted = []
-    for year in sample.years.tolist():
-        numbers = past.samples[name][year]
-        counts = (key * numbers).sum(axis=(1, 2)) if by_length else numbers.sum(axis=0)
-        pooled = np.stack([counts[members].sum(axis=0) for members in groups])
-        predicted.append(pooled / (pooled.sum(axis=0) + 1e-30))
-    return np.stack(predicted)
+        key = length_key(sample.classes, lengths, cv)
+    groups = groups_of(model, name, model.ages if key is None else sample.classes)
+    numbers = [past.samples[name][year] for year in sample.years.tolist()]
+    return np.stack([expected_proportions(each, groups, key) for each in numbers])

@@ -2,45 +2,85 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from mse.arrays import Array
-from mse.fitting.biology import Schedule
-from mse.fitting.parameters import RESIDUAL, UNFISHED, Parameters
+from mse.fitting.biology import BiologyBuilder
+from mse.fitting.parameters import UNFISHED, Parameters
 from mse.inputs.model import Model, during
 from mse.inputs.schema.parameters import Distribution
-from mse.population.cohorts import Cohorts, StockRecruit
-from mse.population.dynamics import CURVES
+from mse.population.cohorts import Cohorts, Conditions
 from mse.population.elementwise import exp, log
-from mse.population.equilibrium import per_recruit
-from mse.population.rates import Rates
+from mse.population.equilibrium import Equilibrium, per_recruit
+from mse.population.fishing import Fishing
+from mse.population.indicators import indicators
+from mse.population.rates import Rates, Timeline
+from mse.population.recruitment import CURVES, StockRecruit
+
+Yearly = dict[str, dict[int, Array]]  # by name, then by year
 
 
 @dataclass
 class Past:
-    """What happened, by name and then by year. It runs to the start of the year after the
-    catches.
-    """
+    """What happened to a stock, up to the start of the year after its last catches."""
 
+    model: Model
+    timeline: Timeline
     stock_recruit: StockRecruit
-    rates: dict[int, Rates] = field(default_factory=dict)
-    stock: dict[str, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))
-    abundance: dict[str, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))
-    samples: dict[str, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))
+    k: Array  # unfished spawning biomass at the start of a year, before any shift
+    sigma: Array  # of recruitment
+    residuals: dict[int, Array] = field(default_factory=dict)  # in the years that have one
+    stock: Yearly = field(default_factory=lambda: defaultdict(dict))  # indicators, and "spawners"
+    abundance: Yearly = field(default_factory=lambda: defaultdict(dict))  # behind each series
+    samples: Yearly = field(default_factory=lambda: defaultdict(dict))  # numbers behind each
     # Σ (ln wanted − ln taken)²: zero unless the stock could not supply a recorded catch.
     shortfall: Array = field(default_factory=lambda: np.zeros(1))
-    # The state from which replicates go their own ways.
+    # The state from which replicates go their own ways; see `Draws`.
     numbers: Array = field(default_factory=lambda: np.zeros(0))
     last_numbers: Array = field(default_factory=lambda: np.zeros(0))
     spawners: list[Array] = field(default_factory=list)
 
+    def note(self, cohorts: Cohorts, year: int, observed_only: bool = False) -> None:
+        """Record a year. With `observed_only`, just what the likelihood needs."""
+        model = self.model
+        for name, series in model.indices.items():
+            if not observed_only or year in series.years:
+                self.abundance[name][year] = model.samplers.indices[name].abundance(cohorts)
+        for name, sample in model.compositions.items():
+            if year in sample.years:
+                self.samples[name][year] = model.samplers.compositions[name].numbers(cohorts)
+        if year == model.last_year:
+            self.last_numbers = cohorts.numbers.copy()
+        if not observed_only:
+            for name, values in indicators(cohorts, list(model.tac_split().values())).items():
+                self.stock[name][year] = values
+            self.stock["spawners"][year] = cohorts.spawners[-1]
+
     def series(self, name: str) -> Array:
-        """(year, replicate)"""
+        """One of `stock`, as (year, replicate)."""
         return np.stack(np.broadcast_arrays(*self.stock[name].values()))
+
+    def residual(self, year: int) -> Array:
+        return self.residuals.get(year, np.zeros(1))
+
+    def equilibrium(self, level_of: int | None = None) -> Equilibrium:
+        """The equilibrium under the biology that the future starts from.
+
+        With `level_of`, capacity and productivity are those of that past year.
+        """
+        timeline, year = self.timeline, self.model.last_year + 1
+        return Equilibrium(
+            timeline.rates(year),
+            self.stock_recruit.with_capacity(timeline.capacity(level_of or year)),
+            self.model.catch_shares(year),
+            timeline.productivity(level_of or year),
+        )
 
 
 def handover_year(model: Model) -> int:
+    """The year from which each replicate has recruitment of its own."""
     return model.keys.conditioning.redraw_recruitment_from or model.last_year + 1
 
 
@@ -58,7 +98,7 @@ def bias_correction(model: Model, year: int) -> float:
     if keys.bias_correction == "all_years":
         corrected = model.years[0] < year <= model.last_year
     else:
-        corrected = keys.bias_correction and during(year, keys.residual_years or [0, 0])
+        corrected = keys.bias_correction and bool(during(year, keys.residual_years or [0, 0]))
     return recruitment_sigma(model, year) ** 2 / 2 if corrected else 0.0
 
 
@@ -67,9 +107,8 @@ def residuals(model: Model, value: Parameters) -> dict[int, Array]:
     keys, found = model.keys.recruitment, dict[int, Array]()
     rho = keys.autocorrelation
     for year in model.years[during(model.years, keys.residual_years or [0, 0])].tolist():
-        shock = value(
-            f"{RESIDUAL}{year}", Distribution(normal=[0.0, recruitment_sigma(model, year)])
-        )
+        prior = Distribution(normal=[0.0, recruitment_sigma(model, year)])
+        shock = value.in_year("recruitment", year, prior)
         found[year] = (
             rho * found[year - 1] + (1 - rho**2) ** 0.5 * shock if rho and found else shock
         )
@@ -77,72 +116,51 @@ def residuals(model: Model, value: Parameters) -> dict[int, Array]:
 
 
 def unfished_stock(model: Model, value: Parameters, rates: Rates) -> tuple[StockRecruit, Array]:
-    keys, sex_ratio = model.keys.recruitment, np.ones((1, 1))
+    """The stock-recruit curve, and the unfished numbers, (part, age, replicate)."""
+    keys, part_shares = model.keys.recruitment, np.ones((1, 1))
     # When K is solved for, it is handed in like any other uncertain parameter.
     unfished = value(UNFISHED, keys.unfished_biomass or Distribution(lognormal=[1.0, 1.0]))
-    numbers = per_recruit(rates.survival, sex_ratio)
+    numbers = per_recruit(rates.survival, part_shares)
     recruits = unfished / (numbers * rates.fecundity).sum(axis=(0, 1))
     spawners = recruits * (numbers * rates.spawners.weight).sum(axis=(0, 1))
     if keys.breakpoint is None:
-        steepness = value.wide(value("recruitment.steepness", keys.steepness))
+        steepness = value("recruitment.steepness", keys.steepness)
     else:
-        steepness = value.wide(0.2 * spawners / value("recruitment.breakpoint", keys.breakpoint))
-    return StockRecruit(
-        CURVES[keys.curve], steepness, recruits, spawners, sex_ratio
-    ), numbers * recruits
+        steepness = 0.2 * spawners / value("recruitment.breakpoint", keys.breakpoint)
+    curve = StockRecruit(CURVES[keys.curve], value.wide(steepness), recruits, spawners, part_shares)
+    return curve, numbers * recruits
 
 
 def reconstruct(model: Model, value: Parameters, observed_only: bool = False) -> Past:
-    """With `observed_only`, just what the likelihood needs."""
-    keys, schedule = model.keys, Schedule(model, value)
-    first, last = int(model.years[0]), model.last_year
-    stock_recruit, numbers = unfished_stock(model, value, schedule.rates(first))
-    unfished = (numbers * schedule.rates(first).fecundity).sum(axis=(0, 1))
-    start = value("history.initial_depletion", keys.history.initial_depletion)
-    spawners = [stock_recruit.unfished_spawners * start] * int(model.ages[0])
-    cohorts = Cohorts(value.wide(numbers * start), spawners, stock_recruit)
-    catches = np.array([[*model.true_catch(name), 0.0] for name in keys.fleets]).T
-    past, estimated = Past(stock_recruit), residuals(model, value)
-    for year, catch in enumerate(catches, first):
-        capacity, productivity = (schedule.shift(key, year) for key in ("capacity", "productivity"))
-        residual = estimated.get(year, np.zeros(1))
-        deviation = productivity * exp(residual - bias_correction(model, year))
+    """Run a written model through its catches. `observed_only` is as in `Past.note`."""
+    history, structure, first = model.keys.history, model.structure, int(model.years[0])
+    builder = BiologyBuilder(model, value)
+    timeline = Timeline(structure, builder.by_year(), value.replicates, value.dtype)
+    curve, numbers = unfished_stock(model, value, timeline.rates(first))
+    k = (numbers * timeline.rates(first).fecundity).sum(axis=(0, 1))
+    start = value("history.initial_depletion", history.initial_depletion)
+    spawners = [curve.unfished_spawners * start] * structure.youngest
+    cohorts = Cohorts(structure, curve, value.wide(numbers * start), spawners)
+    sigma = np.array([model.keys.recruitment.sigma])
+    past = Past(model, timeline, curve, k, sigma, residuals(model, value))
+    timeline.biology = timeline.biology.with_changes(builder.shifts())
+
+    def take_catches(cohorts: Cohorts, year: int) -> Fishing:
+        wanted = model.true_catches(year)
+        fishing = cohorts.effort_for(value.wide(wanted), history.max_harvest_rate)
+        for catch, taken in zip(wanted[:, 0].tolist(), fishing.landings, strict=True):
+            if catch > 0:
+                past.shortfall = past.shortfall + log(taken / catch + 1e-30) ** 2
+        return fishing
+
+    for year in range(first, model.last_year + 2):
         if year == handover_year(model):
-            past.numbers = cohorts.numbers.copy()
-            past.spawners = cohorts.spawners[len(cohorts.spawners) - cohorts.youngest :]
-        cohorts.begin(schedule.rates(year), capacity, deviation if year > first else None)
-        cohorts.fish(value.wide(catch[:, None]), keys.history.max_harvest_rate)
-        for wanted, taken in zip(catch.tolist(), cohorts.catch, strict=True):
-            if wanted > 0:
-                past.shortfall = past.shortfall + log(taken / wanted + 1e-30) ** 2
-        note_observations(model, past, cohorts, year, observed_only)
-        if not observed_only:
-            note_stock(model, past, cohorts, year)
-            past.stock["capacity"][year], past.stock["productivity"][year] = capacity, productivity
-            past.stock["residual"][year], past.stock["unfished"][year] = residual, unfished
-        if year == last:
-            past.last_numbers = cohorts.numbers.copy()
-        if year <= last:
-            cohorts.end()
+            past.numbers, past.spawners = cohorts.numbers.copy(), cohorts.recent_spawners()
+        noise = exp(past.residual(year) - bias_correction(model, year))
+        deviation = timeline.productivity(year) * noise if year > first else None
+        cohorts.run_year(
+            Conditions(timeline.rates(year), deviation, timeline.capacity(year)),
+            partial(take_catches, year=year),
+            partial(past.note, year=year, observed_only=observed_only),
+        )
     return past
-
-
-def note_observations(
-    model: Model, past: Past, cohorts: Cohorts, year: int, observed_only: bool
-) -> None:
-    past.rates[year] = cohorts.rates
-    for name, series in model.indices.items():
-        if not observed_only or year in series.years:
-            past.abundance[name][year] = cohorts.observe(cohorts.rates.view(name))
-    for name, sample in model.compositions.items():
-        if year in sample.years:
-            past.samples[name][year] = cohorts.sample(name)
-
-
-def note_stock(model: Model, past: Past, cohorts: Cohorts, year: int) -> None:
-    split = model.tac_split()
-    shares = np.array([split.get(name, 0.0) for name in model.keys.fleets])
-    for name, values in cohorts.state().items():
-        past.stock[name][year] = values
-    past.stock["spawners"][year] = cohorts.spawners[-1]
-    past.stock["exploitable"][year] = (shares[:, None] * cohorts.available).sum(axis=0)

@@ -6,33 +6,40 @@ import casadi
 import numpy as np
 
 from mse.arrays import Array
-from mse.fitting.comparison import compare, observations
-from mse.fitting.parameters import Parameters, Space, on_log_scale
+from mse.fitting.comparison import Observations, compare, observations
+from mse.fitting.parameters import Parameters, Space
+from mse.fitting.priors import on_log_scale
 from mse.fitting.reconstruction import reconstruct
 from mse.inputs.model import Model
 from mse.inputs.schema.parameters import Distribution
 
 
-def boxed(symbols: list[Any]) -> Array:
+def boxed(symbols: list[casadi.SX]) -> Array:
+    """Symbols as an array of objects. `np.array` would turn them into NaN."""
     array = np.empty(len(symbols), object)
     for place, symbol in enumerate(symbols):
         array[place] = symbol
     return array
 
 
-def flatten(data: dict[str, Array]) -> Array:
-    return np.concatenate([np.zeros(0), *(each.ravel() for each in data.values())])
+def as_symbols(arrays: dict[str, Array]) -> dict[str, Array]:
+    return {
+        name: boxed([casadi.SX.sym(name) for _ in range(each.size)]).reshape(each.shape)
+        for name, each in arrays.items()
+    }
 
 
 class Gradient:
     """A scalar expression and its gradient, called through buffers to spare CasADi's overhead."""
 
-    def __init__(self, point: Any, data: Any, value: Any, observed: Array) -> None:
+    def __init__(
+        self, point: casadi.SX, data: casadi.SX, value: casadi.SX, observed: Array
+    ) -> None:
         outputs = [casadi.densify(value), casadi.densify(casadi.gradient(value, point))]
         self.function = casadi.Function("gradient", [point, data], outputs, {"cse": True})
         self.point, self.data = np.zeros(point.numel()), observed.copy()
         self.value, self.slope = np.zeros(1), np.zeros(point.numel())
-        self.buffer: Any
+        self.buffer: Any  # CasADi's own annotations of it are wrong.
         self.buffer, self.evaluate = self.function.buffer()
         for place, (given, found) in enumerate([(self.point, self.value), (self.data, self.slope)]):
             self.buffer.set_arg(place, given.data)
@@ -56,15 +63,12 @@ class Tape:
             return boxed([casadi.exp(symbol) if on_log_scale(prior) else symbol])
 
         recorded = observations(model)
-        data = {
-            key: boxed([casadi.SX.sym(key) for _ in range(each.size)]).reshape(each.shape)
-            for key, each in recorded.items()
-        }
+        data = Observations(as_symbols(recorded.indices), as_symbols(recorded.compositions))
         value = Parameters(model, new_symbol, 1, object)
         with np.errstate(all="ignore"):
             total = compare(model, value, reconstruct(model, value, observed_only=True), data).total
-        self.space, self.observed = Space(value.priors), flatten(recorded)
+        self.space, self.observed = Space(value), recorded.flat()
         self.point = casadi.vertcat(casadi.SX(0, 1), *symbols)
-        self.data = casadi.vertcat(casadi.SX(0, 1), *flatten(data))
+        self.data = casadi.vertcat(casadi.SX(0, 1), *data.flat())
         self.nll = casadi.SX(total[0])
         self.objective = Gradient(self.point, self.data, self.nll, self.observed)

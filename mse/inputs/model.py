@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.inputs import bounds
+from mse.inputs.resolving import Samplers, future_changes, samplers_of, structure_of
 from mse.inputs.schema.model_keys import ModelFile
 from mse.inputs.tables.assessment_tables import AssessmentTables
 from mse.inputs.tables.table_reports import TableReport
 from mse.inputs.tables.yearly import Proportions, Series
+from mse.population.biology import Change
+from mse.population.structure import Structure
 from mse.runtime.cache import digest
 
 NO_SERIES = Series(np.zeros(0, int), np.zeros(0), np.zeros(0))
@@ -48,6 +50,19 @@ class Model:
     def ages(self) -> Array:
         return self.assessment.ages if self.assessment else ages_of(self.keys)
 
+    @cached_property
+    def structure(self) -> Structure:
+        sexes = self.assessment.stock["numbers"].shape[1] if self.assessment else 1
+        return structure_of(self.keys, self.ages, sexes)
+
+    @cached_property
+    def samplers(self) -> Samplers:
+        return samplers_of(self.keys, self.structure)
+
+    @cached_property
+    def future_changes(self) -> tuple[Change, ...]:
+        return tuple(future_changes(self.keys, len(self.ages)))
+
     @property
     def last_tac(self) -> float | None:
         listed = self.tacs.within(self.last_year, self.last_year).values
@@ -66,6 +81,15 @@ class Model:
             return self.true_catch(keys.follows) * keys.share * during(self.years, keys.share_years)
         corrected = during(self.years, keys.catch_factor_years)
         return self.recorded_catch(fleet) * np.where(corrected, keys.catch_factor, 1.0)
+
+    def true_catches(self, year: int) -> Array:
+        """What each fleet really took in a year, (fleet, 1); nothing after the history."""
+        row = min(year - int(self.years[0]), len(self.years))
+        return self.true_catch_table[:, row, None]
+
+    @cached_property
+    def true_catch_table(self) -> Array:
+        return np.array([[*self.true_catch(name), 0.0] for name in self.keys.fleets])
 
     def fitted_index(self, series: str) -> Series:
         last = min(self.keys.history.data_until or bounds.LAST_YEAR, self.last_year + 1)
@@ -92,7 +116,9 @@ class Model:
         for name, fleet in self.keys.fleets.items():
             if fleet.follows:
                 shares[name] = (
-                    shares[fleet.follows] * (fleet.share or 0) * during(year, fleet.share_years)
+                    shares[fleet.follows]
+                    * (fleet.share or 0)
+                    * bool(during(year, fleet.share_years))
                 )
         return shares
 
@@ -109,14 +135,15 @@ class Model:
     def digest(self) -> str:
         return digest(self.past_digest(), self.keys.future.model_dump(), self.tacs)
 
-    def changed(self, **keys: Any) -> "Model":
+    def changed(self, **keys: object) -> "Model":
         """A copy with other top-level keys and the same tables."""
         return replace(self, keys=self.keys.model_copy(update=keys))
 
 
-def during(years: Any, span: list[int] | None) -> Any:
+def during(years: Array | int, span: list[int] | None) -> Array:
+    """Whether years lie in a span, which by default is all of time."""
     first, last = span or [bounds.FIRST_YEAR, bounds.LAST_YEAR]
-    return (years >= first) & (years <= last)
+    return np.logical_and(years >= first, years <= last)
 
 
 def ages_of(keys: ModelFile) -> Array:

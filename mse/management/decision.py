@@ -82,7 +82,7 @@ class LastTac:
 
 
 def as_arrays(result: Any, count: int) -> tuple[Array, dict[str, Array]]:
-    def spread(name: str, values: Any) -> Array:
+    def for_each_replicate(name: str, values: Any) -> Array:
         array = (
             np.ma.filled(values.astype(float), np.nan)
             if np.ma.isMaskedArray(values)
@@ -99,8 +99,8 @@ def as_arrays(result: Any, count: int) -> tuple[Array, dict[str, Array]]:
     advice = result if isinstance(result, Advice) else Advice(result)
     if odd := [name for name in advice.diagnostics if not name.isidentifier()]:
         raise ValueError(f"expected a diagnostic's name to be an identifier, found '{odd[0]}'")
-    return spread("the TAC", advice.tac), {
-        name: spread(f"'{name}'", each) for name, each in advice.diagnostics.items()
+    return for_each_replicate("the TAC", advice.tac), {
+        name: for_each_replicate(f"'{name}'", each) for name, each in advice.diagnostics.items()
     }
 
 

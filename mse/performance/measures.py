@@ -19,10 +19,16 @@ from mse.performance.changes import MEAN_CHANGES, TOKEN, ruled_by_token
 from mse.performance.outcome import Outcome
 from mse.performance.shipped import BASE_WORDS, SHIPPED, STANDARD, UNWANTED
 from mse.performance.statistic import Traits
-from mse.results.variables import DIMENSIONS, LABELS, SPAWNING, VARIABLES
+from mse.results.variables import (
+    DIMENSIONS,
+    LABELS,
+    SPAWNING,
+    VARIABLES,
+    by_year_name,
+    diagnostic_name,
+)
 from mse.runtime.cache import digest, source_digest
 
-BY_YEAR = "_by_year"
 BASE_LABELS = {"k": "K", "ssb_msy": "B_MSY", "tonnes": "{unit}"}
 
 
@@ -147,8 +153,8 @@ def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
     where, use = f"{study.path}: statistics.{name}", table.use or name
     taken = (
         name in (*VARIABLES, *DIMENSIONS, *LABELS)
-        or name.startswith("advice_")
-        or name.endswith(BY_YEAR)
+        or name.startswith(diagnostic_name(""))
+        or name.endswith(by_year_name(""))
     )
     if not re.fullmatch(r"[A-Za-z]\w{0,99}", name, re.ASCII) or taken:
         raise InputError(

@@ -1,14 +1,13 @@
 """What a statistic is computed from."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.errors import suggestion
 from mse.management.data import read_only
-from mse.results.variables import AT_SPAWNING, DECIDED
+from mse.results.variables import DECIDED, VARIABLES, past_of, values_of
 
 
 class Outcome:
@@ -56,44 +55,27 @@ class Outcome:
 
     def _projected(self, name: str) -> Array:
         arrays = self._arrays
-        if name in DEPLETIONS:
-            return arrays["ssb"] / arrays[DEPLETIONS[name]]
         if name == "decided":
             return arrays.get(DECIDED, np.ones(arrays["tac"].shape, bool))
-        name = self._stored_as(name)
-        if name not in arrays or arrays[name].ndim != 2 or "_history" in name:
-            known = [
-                *DEPLETIONS,
-                "ssb_at_spawning",
-                *(key for key, each in arrays.items() if each.ndim == 2 and "_history" not in key),
-            ]
-            hint = suggestion(name, dict.fromkeys(known))
-            if name in ON_REQUEST:
-                hint = f"it needs history.{ON_REQUEST[name]} in the model"
-            raise AttributeError(f"no yearly variable '{name}'; {hint}")
-        return arrays[name]
+        if self._has(name):
+            return values_of(name, arrays)
+        hint = suggestion(name, [each for each in {**VARIABLES, **arrays} if self._has(each)])
+        if name in VARIABLES and VARIABLES[name].needs:
+            hint = f"it needs history.{VARIABLES[name].needs} in the model"
+        raise AttributeError(f"no yearly variable '{name}'; {hint}")
 
-    def _past(self, name: str) -> Any:
+    def _has(self, name: str) -> bool:
+        """Whether there is a variable of this name for the years of the projection."""
+        if (variable := VARIABLES.get(name)) is None:  # It may be a diagnostic, or a series.
+            return name in self._arrays
+        is_known = name in self._arrays or variable.ratio or variable.repeats
+        return bool(is_known) and variable.dimensions[-1] == "year"
+
+    def _past(self, name: str) -> Array:
+        tac = self._arrays["tac"]
         if name == "tac":
-            return np.full_like(
-                self._arrays["tac"][:1], np.nan if self._last_tac is None else self._last_tac
-            )
-        arrays = self._arrays
-        if name == "depletion" and "ssb_unfished_history" in arrays:
-            return arrays["ssb_history"] / arrays["ssb_unfished_history"]
-        if name in DEPLETIONS:
-            return arrays["ssb_history"] / arrays["ssb_unfished_original"]
-        return arrays.get(self._stored_as(f"{name}_history"), arrays["tac"][:0])
-
-    def _stored_as(self, name: str) -> str:
-        return name if name in self._arrays else AT_SPAWNING.get(name, name)
-
-
-DEPLETIONS = {"depletion": "ssb_unfished", "depletion_original": "ssb_unfished_original"}
-# The variables that a model has only with one of its keys.
-ON_REQUEST = {
-    "fbar": "fbar_ages",
-    "fbar_msy": "fbar_ages",
-    "old_fish_share": "old_fish_age",
-    "catch_mean_length": "catch_mean_length",
-}
+            return np.full_like(tac[:1], np.nan if self._last_tac is None else self._last_tac)
+        try:
+            return past_of(name, self._arrays)
+        except KeyError:
+            return tac[:0]

@@ -14,7 +14,6 @@ import pandas as pd
 from mse.arrays import Array
 from mse.errors import percent
 from mse.inputs.scenario import POOLED
-from mse.performance.measures import BY_YEAR
 from mse.performance.summaries import (
     Summary,
     error_parts,
@@ -24,6 +23,7 @@ from mse.performance.summaries import (
     summarise,
 )
 from mse.performance.worst_year import in_worst_year, selection_bias
+from mse.results.variables import by_year_name
 
 Z = 1.96
 MOST_CASES = 4
@@ -118,7 +118,7 @@ class Performance:
     def values(self, model: str, procedure: str, statistic: str) -> tuple[Array, Array]:
         """(model, replicate) values, and the models' weights."""
         weights = self.weights_of(model)
-        if model == POOLED and statistic + BY_YEAR in self.results:
+        if model == POOLED and by_year_name(statistic) in self.results:
             # The pool's worst year need not be any one model's.
             yearly = self.yearly(model, procedure, statistic)
             return in_worst_year(yearly, weights, self.statistics[statistic].better), weights
@@ -129,12 +129,12 @@ class Performance:
 
     def yearly(self, model: str, procedure: str, statistic: str) -> Array:
         """(model, replicate, year) over its window, for a statistic judged by its worst year."""
-        values = self.read(statistic + BY_YEAR, model, procedure)
+        values = self.read(by_year_name(statistic), model, procedure)
         return values[..., values[0, 0] >= 0]
 
     def bias(self, model: str, procedure: str, statistic: str) -> float:
         """How much worse than the truth a worst year's chance may be, from picking the worst."""
-        if statistic + BY_YEAR not in self.results:
+        if by_year_name(statistic) not in self.results:
             return 0.0
         yearly, better = self.yearly(model, procedure, statistic), self.statistics[statistic].better
         return selection_bias(yearly, self.weights_of(model), better, self.draws_of(model))

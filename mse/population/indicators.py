@@ -1,40 +1,48 @@
-"""Indicators of a stock's age structure, which a model reports only if it asks for them."""
+"""What is reported of a stock in each year."""
 
-import functools
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.population.dynamics import TINY
-
-if TYPE_CHECKING:
-    from mse.population.cohorts import Cohorts
-
-INDICATORS = ("old_fish_share", "catch_mean_length")
+from mse.arrays import Array, sum_in_order
+from mse.population.cohorts import Cohorts
+from mse.population.recruitment import TINY
 
 
-def old_fish_share(cohorts: "Cohorts", youngest: int) -> Array:
-    """The share of total biomass, at the start of the year, that is of this age or older."""
-    weight = cohorts.rates.weight
-    old = (cohorts.rates.ages >= youngest)[:, None]
-    return cohorts.total(weight * old) / (cohorts.total(weight) + TINY)
+def indicators(cohorts: Cohorts, tac_shares: Sequence[float]) -> dict[str, Array]:
+    """The year's results, by their names, once its effort is settled.
 
-
-def catch_mean_length(cohorts: "Cohorts") -> Array:
-    """Σ C l / Σ C over the numbers C that the fleets land (Kirchner et al. 2012, A2.36).
-
-    It is NaN in a year with no landings.
+    `tac_shares` are those of the fleets that land, which weight their exploitable biomasses.
     """
-    rates, fleets = cohorts.rates, list(cohorts.rates.keys.fleets)
-    landed = sum(
-        cohorts.effort[fleets.index(name)] * cohorts.landed_per_effort(name)
-        for name in rates.keys.landing_fleets
+    structure, fishing = cohorts.structure, cohorts.fishing
+    available = [fishing.available[fleet] for fleet in structure.landing_fleets]
+    if len(available) > 1:
+        available = [share * each for share, each in zip(tac_shares, available, strict=True)]
+    found = {
+        "ssb": cohorts.ssb,
+        "total_biomass": cohorts.total(cohorts.rates.weight),
+        "exploitable": sum(available[1:], available[0]),
+        "recruitment": cohorts.recruits,
+        "harvest_rate": cohorts.way.harvest_rate(fishing.peak),
+    }
+    if structure.spawning_time > 0:
+        found["ssb_at_spawning"] = cohorts.spawners[-1]
+    if structure.fbar_ages:
+        found["fbar"] = cohorts.way.mean_f(structure, fishing.at_age)
+    if structure.old_fish_age is not None:
+        old = cohorts.rates.weight * (structure.ages >= structure.old_fish_age)[:, None]
+        found["old_fish_share"] = cohorts.total(old) / (found["total_biomass"] + TINY)
+    if structure.reports_catch_length:
+        found["catch_mean_length"] = catch_mean_length(cohorts)
+    return found
+
+
+def catch_mean_length(cohorts: Cohorts) -> Array:
+    """Σ C l / Σ C over the numbers C that are landed (Kirchner et al. 2012, A2.36); NaN if none."""
+    effort, fleets = cohorts.fishing.effort, cohorts.structure.landing_fleets
+    landed = sum_in_order(np.array([effort[at] * cohorts.landed_per_effort(at) for at in fleets]))
+    count, lengths = (
+        sum_in_order(each.reshape(-1, each.shape[-1]))
+        for each in (landed, landed * cohorts.rates.biology.length)
     )
-
-    def summed(values: Array) -> Array:
-        # In turn, since NumPy's own sum takes another order for a batch of one.
-        return functools.reduce(np.add, values.reshape(-1, values.shape[-1]))
-
-    count = summed(np.asarray(landed))
-    return summed(landed * rates.biology["length"]) / np.where(count > 0, count, np.nan)
+    return lengths / np.where(count > 0, count, np.nan)

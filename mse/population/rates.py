@@ -1,74 +1,69 @@
-"""One year's biology, in the form that the annual step uses.
-
-A `Biology` holds arrays that broadcast to (sex, age, replicate), under these names: mortality,
-fecundity, weight, maturity, length; selectivity/<name>; retention/<fleet>,
-discard_mortality/<fleet>, catch_weight/<fleet>, discard_weight/<fleet>; index_weight/<series>.
-Weights are in tonnes. An assessment can add other_mortality, from fisheries outside the TAC.
-"""
+"""A year's biology, multiplied out into the arrays that the dynamics take."""
 
 import functools
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mse.arrays import Array
-from mse.inputs.schema.model_keys import ModelFile
-from mse.population.dynamics import softly_capped
+from mse.population.biology import Biology, BiologyByYear, factor_on
 from mse.population.elementwise import exp, maximum
-
-Biology: TypeAlias = dict[str, Array]
+from mse.population.structure import Fleet, Structure
 
 
 @dataclass(frozen=True)
-class View:
-    """A part of the stock at a time of year."""
+class Portion:
+    """Some of the stock at a time of year, such as its spawners or what a survey sees."""
 
-    weight: Array  # what one fish at the start of the year adds to it, if not caught
-    after_catch: float
-    only_fleet: int | None = None
+    weight: Array  # (part, age, replicate): what a fish at the year's start adds, if not caught
+    share_caught: float  # the share of the year's fishing that is done by then
+    only_fleet: int | None = None  # if the other fleets' fishing is to be ignored
 
 
 class Rates:
+    """Each array is (part, age, replicate) in full, since kernels do not broadcast."""
+
     def __init__(
-        self,
-        keys: ModelFile,
-        biology: Biology,
-        youngest: int,
-        shape: tuple[int, ...],
-        dtype: Any = float,
+        self, structure: Structure, biology: Biology, replicates: int, dtype: type
     ) -> None:
-        self.keys, self.biology, self.shape, self.dtype = keys, biology, shape, dtype
-        self.continuous = keys.history.catch_timing == "continuous"
-        soft = keys.history.harvest_cap == "each_age"
-        self.soft_cap = keys.history.max_harvest_rate if soft else None
-        self.ages = np.arange(shape[1]) + youngest
-        self.newborn = (self.ages == 0)[:, None]
-        self.background = biology["mortality"]
-        if "other_mortality" in biology:
-            self.background = self.background + biology["other_mortality"]
+        """`dtype` is float, or object for the symbols of a tape."""
+        self.structure, self.biology, self.dtype = structure, biology, dtype
+        self.shape = len(structure.part_areas), len(structure.ages), replicates
+        self.newborn = (structure.ages == 0)[:, None]
+        self.background = biology.natural_mortality  # all deaths that the fleets do not cause
+        if biology.other_mortality is not None:
+            self.background = self.background + biology.other_mortality
+        if dtype is float and (self.background == self.background[:, :1]).all():
+            self.background = self.background[:, :1]  # One exponential then serves every age.
         self.mortality = self.full(self.background)
         self.survival = self.full(exp(-self.background))
         # Fish do not spawn in the year of their birth, or recruitment would depend on itself.
-        fecundity = biology["fecundity"] * np.where(self.newborn, 0.0, 1.0)
+        fecundity = biology.fecundity * np.where(self.newborn, 0.0, 1.0)
         self.fecundity = self.full(fecundity)
-        time = keys.spawning_time
-        self.spawners = View(self.full(fecundity * self.alive(time)), self.after_catch(time))
-        self.landed = np.stack(
-            [self.full(self.kept(name) * biology[f"catch_weight/{name}"]) for name in keys.fleets]
+        time = structure.spawning_time
+        self.spawners = Portion(
+            self.full(fecundity * self.survival_to(time)), structure.share_caught_by(time)
         )
-        self.killed = np.stack([self.full(self.killed_by(name)) for name in keys.fleets])
-        # The effort at which each fleet would kill all of the age that it hits hardest.
-        cells = self.killed.reshape(len(self.killed), -1, shape[-1]).swapaxes(0, 1)
-        self.reach = 1 / maximum(functools.reduce(maximum, cells), 1e-6)
-        self.views: dict[str, View] = {}
+        # These two are by fleet, for each fish at the start of the year and each unit of effort.
+        self.landed_weight = np.stack(
+            [
+                self.full(self.landed_numbers(fleet) * biology.handling[fleet.name].landed_weight)
+                for fleet in structure.fleets
+            ]
+        )
+        self.dead_selectivity = np.stack([self.full(self.dead(each)) for each in structure.fleets])
+        # (fleet, replicate): the effort that would kill all of the age that the fleet hits hardest.
+        cells = self.dead_selectivity.reshape(len(structure.fleets), -1, replicates).swapaxes(0, 1)
+        self.full_effort = 1 / maximum(functools.reduce(maximum, cells), 1e-6)
+        self.portions: dict[str, Portion] = {}  # kept for the samplers, by series
 
     def unfished(self) -> "Rates":
-        """Without the deaths from fisheries outside the TAC."""
-        if "other_mortality" not in self.biology:
+        """These rates without the deaths from fisheries outside the TAC."""
+        if self.biology.other_mortality is None:
             return self
-        biology = {name: each for name, each in self.biology.items() if name != "other_mortality"}
-        return Rates(self.keys, biology, int(self.ages[0]), self.shape, self.dtype)
+        biology = replace(self.biology, other_mortality=None)
+        return Rates(self.structure, biology, self.shape[-1], self.dtype)
 
     def full(self, values: Array) -> Array:
         return np.array(np.broadcast_to(values, self.shape), self.dtype, order="C")
@@ -76,104 +71,70 @@ class Rates:
     @functools.cached_property
     def weight(self) -> Array:
         """What a fish adds to total biomass at the start of the year: nothing, if not yet born."""
-        return self.full(self.biology["weight"] * self.alive(0.0))
-
-    def pressure_for(self, harvest_rate: Array) -> Array:
-        """The effort times selectivity at which an age's harvest rate is this."""
-        if self.continuous:
-            return -np.log1p(-harvest_rate)
-        if self.soft_cap is None:
-            return harvest_rate
-        excess = np.maximum(harvest_rate - self.soft_cap, 0)
-        return harvest_rate + excess * ((1 - self.soft_cap) / (1 - harvest_rate) - 1)
-
-    def fishing_under(self, pressure: Array) -> Array:
-        """F, or the share that a pulse takes, for this effort times selectivity."""
-        return pressure if self.soft_cap is None else softly_capped(pressure, self.soft_cap)[0]
-
-    def mean_f(self, fishing: Array) -> Array:
-        """F averaged over the sexes and `history.fbar_ages`. `fishing` is (sex, age, replicate).
-
-        A pulse that takes the share U counts as F = −ln(1 − U).
-        """
-        assert (span := self.keys.history.fbar_ages) is not None
-        chosen = fishing[:, (self.ages >= span[0]) & (self.ages <= span[1])]
-        rows = chosen.reshape(-1, fishing.shape[-1])
-        rows = rows if self.continuous else -np.log1p(-np.minimum(rows, 1 - 1e-12))
-        # Added in turn, since NumPy's own sum takes another order for a batch of one.
-        return functools.reduce(np.add, rows) / len(rows)
-
-    def dead_weight(self, fleet: str) -> Array:
-        """The weight landed or discarded dead, for each fish present and each unit of effort."""
-        biology = self.biology
-        retention, landed = biology[f"retention/{fleet}"], biology[f"catch_weight/{fleet}"]
-        lost = (1 - retention) * biology[f"discard_mortality/{fleet}"]
-        discarded = biology.get(f"discard_weight/{fleet}", landed)
-        return self.encountered(fleet) * (retention * landed + lost * discarded)
+        return self.full(self.biology.weight * self.survival_to(0.0))
 
     def maturity(self) -> Array:
-        """An imported assessment may give only fecundity."""
+        """The share that is mature, or fecundity over weight if an assessment gives only those."""
         biology = self.biology
-        if "maturity" in biology:
-            return biology["maturity"]
-        return biology["fecundity"] / (biology["weight"] + 1e-30)
+        if biology.maturity is None:
+            return biology.fecundity / (biology.weight + 1e-30)
+        return biology.maturity
 
-    def alive(self, time: float) -> Any:
-        """The share of the fish counted at the start of the year that nature leaves at `time`."""
-        born = np.where(self.newborn & (time < self.keys.spawning_time), 0.0, 1.0)
+    def survival_to(self, time: float) -> Array:
+        """Survival from natural mortality up to `time`, exp(−M t); 0 for fish not yet born."""
+        born = np.where(self.newborn & (time < self.structure.spawning_time), 0.0, 1.0)
         return born * exp(-time * self.background) if time else born
 
-    def after_catch(self, time: float) -> float:
-        if self.continuous or time == 0:
-            return time
-        return 0.5 if time == self.keys.catch_time else float(time > self.keys.catch_time)
-
-    def encountered(self, fleet: str) -> Array:
+    def selected(self, fleet: Fleet) -> Array:
+        """A fleet's selectivity, for the fish that it can meet."""
         # Fish born within the year join after the catch has been found.
-        catchable = np.where(self.newborn & (self.keys.spawning_time > 0), 0.0, 1.0)
-        return self.biology[f"selectivity/{self.keys.fleet_selectivity(fleet)}"] * catchable
+        met = np.where(self.newborn & (self.structure.spawning_time > 0), 0.0, 1.0)
+        if fleet.area is not None:
+            met = met * np.equal(self.structure.part_areas, fleet.area)[:, None, None]
+        return self.biology.selectivity[fleet.selectivity] * met
 
-    def kept(self, fleet: str) -> Array:
-        """Fish landed, for each one at the start of the year and each unit of effort."""
-        time = 0.0 if self.continuous else self.keys.catch_time
-        return self.encountered(fleet) * self.biology[f"retention/{fleet}"] * self.alive(time)
+    def landed_numbers(self, fleet: Fleet) -> Array:
+        """The fish landed, for each one at the start of the year and each unit of effort."""
+        retention = self.biology.handling[fleet.name].retention
+        return self.selected(fleet) * retention * self.survival_to(self.structure.pulse_time)
 
-    def killed_by(self, fleet: str) -> Array:
-        retention = self.biology[f"retention/{fleet}"]
-        lost = (1 - retention) * self.biology[f"discard_mortality/{fleet}"]
-        return self.encountered(fleet) * (retention + lost)
+    def dead(self, fleet: Fleet) -> Array:
+        """The share of fish that a unit of effort kills: those landed, and discards that die."""
+        handling = self.biology.handling[fleet.name]
+        lost = (1 - handling.retention) * handling.discard_mortality
+        return self.selected(fleet) * (handling.retention + lost)
 
-    def seen(self, series: str) -> Array:
-        """Fish that a series sees, for each one at the start of the year, if not caught."""
-        keys, measures = self.keys, self.keys.indices[series].measures
-        seen = self.alive(keys.time_of(series))
-        if curve := keys.index_selectivity(series):
-            seen = seen * self.biology[f"selectivity/{curve}"]
-        if measures == "exploitable":
-            seen = seen * self.biology[f"retention/{keys.fleet_of(series)}"]
-        if measures == "recruits":
-            seen = seen * np.eye(self.shape[1], 1)
-        return seen * np.where(self.newborn, 0.0, 1.0) if measures == "spawning" else seen
-
-    def view(self, series: str) -> View:
-        if series not in self.views:
-            keys, index = self.keys, self.keys.indices[series]
-            share = self.after_catch(keys.time_of(series))
-            own = list(keys.fleets).index(keys.fleet_of(series)) if index.own_harvest_only else None
-            weight = self.full(self.seen(series) * self.biology[f"index_weight/{series}"])
-            given = index.after_catch
-            self.views[series] = View(weight, share if given is None else given, own)
-        return self.views[series]
+    def dead_weight(self, fleet: Fleet) -> Array:
+        """As `landed_weight`, with the discards that die."""
+        handling = self.biology.handling[fleet.name]
+        lost = (1 - handling.retention) * handling.discard_mortality
+        weight = handling.retention * handling.landed_weight + lost * handling.discard_weight
+        return self.selected(fleet) * weight * self.survival_to(self.structure.pulse_time)
 
 
-def ramp(year: int, years: list[int], until: int | None = None) -> float:
-    """How far a change has gone: 0 in the first of `years`, 1 from the second to `until`."""
-    if until is not None and year > until:
-        return 0.0
-    return 1.0 if year >= years[1] else max(year - years[0], 0) / max(years[1] - years[0], 1)
+class Timeline:
+    """Some replicates' rates in any year. Years with the same biology share them."""
 
+    def __init__(
+        self, structure: Structure, biology: BiologyByYear, replicates: int, dtype: type = float
+    ) -> None:
+        self.structure, self.biology = structure, biology
+        self.replicates, self.dtype = replicates, dtype
+        self.made: dict[Hashable, Rates] = {}
+        self.by_year: dict[int, Rates] = {}
 
-def by_age(values: Any, ages: int) -> Array:
-    """A number, or a list whose last value repeats, shaped (1, age, 1)."""
-    listed = np.atleast_1d(np.asarray(values, float))
-    return listed[np.minimum(np.arange(ages), len(listed) - 1)].reshape(1, ages, 1)
+    def rates(self, year: int) -> Rates:
+        if year not in self.by_year:
+            if (state := self.biology.state(year)) not in self.made:
+                biology = self.biology.in_year(year)
+                self.made[state] = Rates(self.structure, biology, self.replicates, self.dtype)
+            self.by_year[year] = self.made[state]
+        return self.by_year[year]
+
+    def capacity(self, year: int) -> Array:
+        """The factor on K and on unfished recruitment."""
+        return factor_on("capacity", self.biology.changes, year)
+
+    def productivity(self, year: int) -> Array:
+        """The factor on recruitment at any spawning biomass."""
+        return factor_on("productivity", self.biology.changes, year)

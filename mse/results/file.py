@@ -7,7 +7,7 @@ import os
 import weakref
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,9 +22,14 @@ from mse.results.variables import (
     SPAWNING,
     VARIABLES,
     Variable,
+    diagnostic_name,
+    series_key,
     yearly,
 )
 from mse.runtime.output import READY, locked
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 CHUNK = 2000  # replicates
 LOADED_UP_TO = 500_000_000  # bytes
@@ -57,7 +62,7 @@ class Sink(io.FileIO):
 
 
 class ResultsWriter:
-    """Chunks that are never written take no space, and read as NaN.
+    """Writes results.nc in chunks. Those never written take no space, and read as NaN.
 
     Each chunk has a checksum, which any reader of NetCDF tests. That leaves out text, attributes
     and the index of chunks, and passes a chunk that is all zeros, so the whole file is sealed too.
@@ -77,6 +82,12 @@ class ResultsWriter:
         self.file, self.spawning_unit = h5netcdf.File(self.sink, "w", rdcc_nbytes=0), spawning_unit
         self.kept = attributes.get("trajectories_kept", CHUNK)
         self.coordinates, self.datasets = coordinates, dict[str, Any]()
+        self.series_places: dict[str, tuple[str, tuple[int, ...]]] = {
+            series_key(name, series): (name, (place,))
+            for name, variable in VARIABLES.items()
+            if "series" in variable.dimensions
+            for place, series in enumerate(coordinates["series"])
+        }
         self.file.attrs.update({"format_version": FORMAT_VERSION, **attributes})
         self.file.dimensions = {name: len(values) for name, values in coordinates.items()}
         for name, values in coordinates.items():
@@ -111,19 +122,16 @@ class ResultsWriter:
         self.datasets[name] = created._h5ds
 
     def write(self, name: str, place: tuple[int, ...], replicates: range, values: Array) -> None:
-        """`place` is the model and procedure; `values` have the replicate last, and end in the last
-        year.
+        """Write some replicates of a variable, at the `place` of a model and procedure.
+
+        `values` have the replicate last, and end in the last year.
         """
         self.sink.check()
-        name, _, series = name.partition("/")
-        if name not in self.datasets:
-            self.declare(
-                name,
-                VARIABLES.get(name)
-                or yearly("as the rule's", f"The rule's '{name.removeprefix('advice_')}'"),
-            )
+        name, inner = self.series_places.get(name, (name, ()))
+        if name not in self.datasets:  # What is not declared is one of the rule's diagnostics.
+            meaning = f"The rule's '{name[len(diagnostic_name('')) :]}'"
+            self.declare(name, VARIABLES.get(name) or yearly("as the rule's", meaning))
         dataset, rows = self.datasets[name], np.ascontiguousarray(values.T)
-        inner = (self.coordinates["series"].index(series),) if series else ()
         chunks = dataset.chunks
         if rows.size == math.prod(chunks) and len(rows) == chunks[len(place)]:
             corner = (*place, replicates.start, *inner, *[0] * (rows.ndim - 1))
@@ -142,7 +150,7 @@ class ResultsWriter:
         seal.add(Path(self.sink.name))
 
 
-def open_results(path: str | os.PathLike[str]) -> Any:
+def open_results(path: str | os.PathLike[str]) -> "Dataset":
     """A stored run, from its folder or its results.nc. A large one is read from disk as it
     is used.
     """
@@ -155,14 +163,14 @@ def tie_to(results: Any, cleanup: Callable[[], None]) -> None:
     weakref.finalize(results._close.__self__._manager, cleanup)
 
 
-def loaded_if_small(results: Any) -> Any:
+def loaded_if_small(results: "Dataset") -> "Dataset":
     if results.nbytes <= LOADED_UP_TO:
         with results:
             return results.load()
     return results
 
 
-def open_lazily(path: str | os.PathLike[str]) -> Any:
+def open_lazily(path: str | os.PathLike[str]) -> "Dataset":
     import xarray
 
     from mse.results.lazy_reads import damage_reported, guard_reads
@@ -190,12 +198,13 @@ def open_lazily(path: str | os.PathLike[str]) -> Any:
             else f"in format {version}; this mse reads format {FORMAT_VERSION}"
         )
         raise InputError(f"{file}: {cause}")
-    for name, same in AT_SPAWNING.items() if results.attrs.get("spawns_at_start") else ():
-        results[name] = results[same].assign_attrs(long_name=VARIABLES[name].meaning)
+    for name in AT_SPAWNING if results.attrs.get("spawns_at_start") else ():
+        variable = VARIABLES[name]
+        results[name] = results[variable.repeats].assign_attrs(long_name=variable.meaning)
     return results
 
 
-def as_json(value: Any) -> str:
+def as_json(value: object) -> str:
     return json.dumps(
         value, default=lambda each: each.tolist() if hasattr(each, "tolist") else vars(each)
     )

@@ -1,10 +1,19 @@
-"""Every variable of results.nc but the statistics and the procedures' own diagnostics."""
+"""Every variable of results.nc but the statistics and the rules' diagnostics, with its behaviour.
 
-from dataclasses import dataclass
+Nothing else reads meaning into a variable's name.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mse.arrays import Array
 
 FORMAT_VERSION = 1
 MODEL = ("operating_model", "replicate")
 PAIR = ("operating_model", "procedure", "replicate")
+SHARED = ""  # stands for what a model's procedures share; no procedure can have this name
 SPAWNING = "spawning"  # stands for the stock's own unit of spawning biomass, usually tonnes
 
 
@@ -13,73 +22,118 @@ class Variable:
     dimensions: tuple[str, ...]
     units: str
     meaning: str
+    past: str = ""  # the variable that holds its history
+    ratio: tuple[str, str] | None = None  # the two variables that it is worked out from
+    repeats: str = ""  # the variable that stands in for it in a study where the two are alike
+    needs: str = ""  # the key under [history] without which a model does not have it
+    warning: str = ""  # for a count: what a run says if it is ever above zero
 
 
-def yearly(units: str, meaning: str) -> Variable:
-    return Variable((*PAIR, "year"), units, meaning)
+def yearly(units: str, meaning: str, **behaviour: str) -> Variable:
+    """Of a model and a procedure, in each year of the projection."""
+    return Variable((*PAIR, "year"), units, meaning, ratio=None, **behaviour)
 
 
-def shared(units: str, meaning: str, years: str = "year") -> Variable:
-    return Variable((*MODEL, years), units, meaning)
+def shared(units: str, meaning: str, **behaviour: str) -> Variable:
+    """Of a model, whatever the procedure, in each year of the projection."""
+    return replace(yearly(units, meaning, **behaviour), dimensions=(*MODEL, "year"))
+
+
+def history(units: str, meaning: str, repeats: str = "") -> Variable:
+    return Variable((*MODEL, "history_year"), units, meaning, repeats=repeats)
+
+
+def ssb_over(level: str, meaning: str) -> Variable:
+    return Variable((*PAIR, "year"), "1", meaning, ratio=("ssb", level))
 
 
 VARIABLES = {
     "tac": yearly("t", "The TAC in force"),
     "unconstrained_tac": yearly("t", "The rule's advice, before any limit"),
-    "catch": yearly("t", "Reported landings"),
-    "ssb": yearly(SPAWNING, "Spawning biomass at the start of the year"),
-    "ssb_at_spawning": yearly(SPAWNING, "Spawning biomass at the time of spawning"),
-    "total_biomass": yearly("t", "The biomass of all ages at the start of the year"),
-    "depletion": yearly("1", "Spawning biomass over that year's unfished level"),
-    "depletion_original": yearly(
-        "1", "Spawning biomass over the original K; only where a model's K changes"
+    "catch": yearly("t", "Reported landings", past="catch_history"),
+    "ssb": yearly(SPAWNING, "Spawning biomass at the start of the year", past="ssb_history"),
+    "ssb_at_spawning": yearly(
+        SPAWNING,
+        "Spawning biomass at the time of spawning",
+        past="ssb_at_spawning_history",
+        repeats="ssb",
+    ),
+    "total_biomass": yearly(
+        "t", "The biomass of all ages at the start of the year", past="total_biomass_history"
+    ),
+    "depletion": ssb_over("ssb_unfished", "Spawning biomass over that year's unfished level"),
+    "depletion_original": ssb_over(
+        "ssb_unfished_original",
+        "Spawning biomass over the original K; only where a model's K changes",
     ),
     "exploitable": yearly(
-        "t", "Biomass available to the fleets, weighted by their shares of the TAC"
+        "t",
+        "Biomass available to the fleets, weighted by their shares of the TAC",
+        past="exploitable_history",
     ),
     "harvest_rate": yearly(
-        "1", "The share of the most exposed age that fishing kills; 1 - exp(-F) if continuous"
+        "1",
+        "The share of the most exposed age that fishing kills; 1 - exp(-F) if continuous",
+        past="harvest_rate_history",
     ),
-    "fbar": yearly("1/year", "Mean F over history.fbar_ages; only where those are given"),
+    "fbar": yearly(
+        "1/year",
+        "Mean F over history.fbar_ages; only where those are given",
+        past="fbar_history",
+        needs="fbar_ages",
+    ),
     "old_fish_share": yearly(
-        "1", "The share of total biomass aged history.old_fish_age or more; only if that is given"
+        "1",
+        "The share of total biomass aged history.old_fish_age or more; only if that is given",
+        past="old_fish_share_history",
+        needs="old_fish_age",
     ),
     "catch_mean_length": yearly(
         "as the model's lengths",
         "Mean length of the fish landed, NaN if none; only with history.catch_mean_length",
+        past="catch_mean_length_history",
+        needs="catch_mean_length",
     ),
-    "recruitment": yearly("fish", "Recruits"),
+    "recruitment": yearly("fish", "Recruits", past="recruitment_history"),
     "index": Variable((*PAIR, "series", "year"), "as each series", "Generated observations"),
-    "ssb_unfished": shared(SPAWNING, "Unfished spawning biomass, under that year's biology"),
+    "ssb_unfished": shared(
+        SPAWNING,
+        "Unfished spawning biomass, under that year's biology",
+        past="ssb_unfished_history",
+    ),
     "ssb_msy": shared(SPAWNING, "Spawning biomass at MSY"),
     "harvest_rate_msy": shared("1", "The harvest rate that gives MSY"),
-    "fbar_msy": shared("1/year", "The mean F that gives MSY; only with history.fbar_ages"),
+    "fbar_msy": shared(
+        "1/year", "The mean F that gives MSY; only with history.fbar_ages", needs="fbar_ages"
+    ),
     "msy": shared("t", "Maximum sustainable landings"),
     "ssb_without_fishing": shared(
         SPAWNING, "The same replicate's spawning biomass with no future catch"
     ),
-    "ssb_unfished_original": Variable(MODEL, SPAWNING, "K, before any shift"),
-    "ssb_history": shared(SPAWNING, "Past spawning biomass", "history_year"),
-    "ssb_at_spawning_history": shared(
-        SPAWNING, "Past spawning biomass at the time of spawning", "history_year"
+    "ssb_unfished_original": Variable(
+        MODEL, SPAWNING, "K, before any shift", past="ssb_unfished_original"
     ),
-    "ssb_unfished_history": shared(
-        SPAWNING, "The past unfished level; only where it has not always been K", "history_year"
+    "ssb_history": history(SPAWNING, "Past spawning biomass"),
+    "ssb_at_spawning_history": history(
+        SPAWNING, "Past spawning biomass at the time of spawning", repeats="ssb_history"
     ),
-    "total_biomass_history": shared("t", "Past total biomass", "history_year"),
-    "catch_history": shared("t", "Recorded landings", "history_year"),
-    "exploitable_history": shared("t", "Past exploitable biomass", "history_year"),
-    "harvest_rate_history": shared("1", "Past harvest rate", "history_year"),
-    "fbar_history": shared("1/year", "Past mean F; only with history.fbar_ages", "history_year"),
-    "old_fish_share_history": shared(
-        "1", "Past share of old fish; only with history.old_fish_age", "history_year"
+    "ssb_unfished_history": history(
+        SPAWNING,
+        "The past unfished level; only where it has not always been K",
+        repeats="ssb_unfished_original",
     ),
-    "catch_mean_length_history": shared(
-        "as the model's lengths",
-        "Past mean length landed; only with history.catch_mean_length",
-        "history_year",
+    "total_biomass_history": history("t", "Past total biomass"),
+    "catch_history": history("t", "Recorded landings"),
+    "exploitable_history": history("t", "Past exploitable biomass"),
+    "harvest_rate_history": history("1", "Past harvest rate"),
+    "fbar_history": history("1/year", "Past mean F; only with history.fbar_ages"),
+    "old_fish_share_history": history(
+        "1", "Past share of old fish; only with history.old_fish_age"
     ),
-    "recruitment_history": shared("fish", "Past recruits", "history_year"),
+    "catch_mean_length_history": history(
+        "as the model's lengths", "Past mean length landed; only with history.catch_mean_length"
+    ),
+    "recruitment_history": history("fish", "Past recruits"),
     "index_history": Variable(
         (*MODEL, "series", "history_year"),
         "as each series",
@@ -88,32 +142,51 @@ VARIABLES = {
     "draw_value": Variable(
         (*MODEL, "quantity"), "as each quantity", "The uncertain quantities of the replicate's draw"
     ),
-    "shortfall_years": Variable(PAIR, "years", "Years in which the stock could not supply the TAC"),
+    "shortfall_years": Variable(
+        PAIR,
+        "years",
+        "Years in which the stock could not supply the TAC",
+        warning="the stock could not supply the TAC, so the catch fell short of it",
+    ),
     "failed_advice_years": Variable(
-        PAIR, "years", "Decisions for which the rule gave NaN, infinity or less than zero"
+        PAIR,
+        "years",
+        "Decisions for which the rule gave NaN, infinity or less than zero",
+        warning="the rule gave no usable number (NaN or infinity: {fallback}; below zero: zero)",
     ),
     "unconverged_years": Variable(
-        PAIR, "years", "Decisions for which the rule's fit did not converge or ended on a bound"
+        PAIR,
+        "years",
+        "Decisions for which the rule's fit did not converge or ended on a bound",
+        warning="the rule's fit ended on a bound or did not converge; its estimates were used",
     ),
     "mode_change_years": Variable(
-        PAIR, "years", "Years in which the rule's fit left last year's optimum for another"
+        PAIR,
+        "years",
+        "Years in which the rule's fit left last year's optimum for another",
+        warning="the rule's fit left last year's optimum for another, which can make its advice"
+        " jump",
     ),
     "unviable_years": Variable(
         MODEL,
         "years",
         "Years in which even an unfished stock would die out, so the old reference points stood",
+        warning="in some replicates the stock cannot replace itself even unfished, so they keep"
+        " their earlier reference points",
     ),
     "past_shortfall_years": Variable(
         MODEL,
         "years",
         "Years of redrawn recruitment in which the recorded catch could not be taken",
+        warning="with recruitment redrawn, some replicates could not supply the recorded catches",
     ),
 }
-# For a stock that spawns at the start of the year each only repeats the other, and is not stored.
-AT_SPAWNING = {"ssb_at_spawning": "ssb", "ssb_at_spawning_history": "ssb_history"}
+COUNTS = [name for name, each in VARIABLES.items() if each.warning and each.dimensions == PAIR]
+MODEL_COUNTS = [name for name, each in VARIABLES.items() if each.warning and name not in COUNTS]
+# For a stock that spawns at the start of the year these are not stored; opening supplies them.
+AT_SPAWNING = ("ssb_at_spawning", "ssb_at_spawning_history")
 # For statistics, and not stored: whether a year's TAC was decided in it. Absent if all were.
 DECIDED = "tac/decided"
-COUNTS = ("shortfall_years", "failed_advice_years", "unconverged_years", "mode_change_years")
 LABELS = (
     "weight",
     "draws",
@@ -124,3 +197,37 @@ LABELS = (
     "procedure_fault",
 )
 DIMENSIONS = (*PAIR, "year", "history_year", "series", "quantity")
+
+
+def series_key(variable: str, series: str) -> str:
+    """Where a batch's arrays hold one series of a variable that has several."""
+    return f"{variable}/{series}"
+
+
+def diagnostic_name(name: str) -> str:
+    """The variable that holds one of a rule's diagnostics."""
+    return f"advice_{name}"
+
+
+def by_year_name(statistic: str) -> str:
+    """The variable that holds each year of a statistic that is judged by its worst."""
+    return f"{statistic}_by_year"
+
+
+def values_of(name: str, stored: Mapping[str, Array]) -> Array:
+    """A variable, (year, replicate), from those that are stored. KeyError if it cannot be had."""
+    if name in stored:
+        return stored[name]
+    variable = VARIABLES[name]
+    if variable.ratio:
+        return values_of(variable.ratio[0], stored) / values_of(variable.ratio[1], stored)
+    values = stored[variable.repeats]
+    return values if values.ndim > 1 else np.broadcast_to(values, stored["ssb_history"].shape)
+
+
+def past_of(name: str, stored: Mapping[str, Array]) -> Array:
+    """A variable's history, as `values_of` gives its projection."""
+    variable = VARIABLES[name]
+    if variable.ratio:
+        return past_of(variable.ratio[0], stored) / past_of(variable.ratio[1], stored)
+    return values_of(variable.past, stored)

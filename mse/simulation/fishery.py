@@ -2,17 +2,21 @@
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.arrays import Array, Values, sum_in_order
 from mse.inputs.model import Model
+from mse.population.cohorts import Cohorts
+from mse.population.targets import effort_for_f, f_for
 from mse.simulation.chance import Chance
 
 
 class Fishery:
     def __init__(self, model: Model, years: range, chance: Chance) -> None:
         self.keys = keys = model.keys.future.implementation
-        self.most = model.keys.future.max_harvest_rate or model.keys.history.max_harvest_rate
-        self.landing = [list(model.keys.fleets).index(name) for name in model.keys.landing_fleets]
-        self.split = list(model.tac_split().values())
+        self.max_harvest_rate = (
+            model.keys.future.max_harvest_rate or model.keys.history.max_harvest_rate
+        )
+        self.landing = model.structure.landing_fleets
+        self.tac_shares = list(model.tac_split().values())
         self.shares, self.errors = {}, {}
         for year in years:
             shares = model.catch_shares(year)
@@ -36,6 +40,7 @@ class Fishery:
         return np.where(cut & ~np.asarray(cut_pending), last_tac, tac), cut
 
     def wanted(self, tac: Array, year: int) -> Array:
+        """What each fleet sets out to catch, (fleet, replicate)."""
         return self.shares[year] * self.errors[year] * tac
 
     def reported(self, catch: Array) -> list[Array]:
@@ -45,3 +50,12 @@ class Fishery:
             catch[fleet] / (1 + unreported) if unreported else catch[fleet]
             for fleet in self.landing
         ]
+
+    def within_reach(self, cohorts: Cohorts, wanted: Array, year: int, share: Values) -> Array:
+        """`wanted`, cut for all fleets alike to what a share of the stock can supply."""
+        f = f_for(self.max_harvest_rate * share)
+        most = effort_for_f(cohorts, self.shares[year], f, mean=False).landings
+        reachable, landings = (sum_in_order(each[self.landing]) for each in (most, wanted))
+        return wanted * np.divide(
+            reachable, landings, out=np.ones(len(landings)), where=landings > reachable
+        )

@@ -2,17 +2,25 @@
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.arrays import Array, Values, sum_in_order
 from mse.conditioning.draws import Draws
 from mse.fitting.comparison import creep
-from mse.fitting.parameters import Parameters, quantile
+from mse.fitting.parameters import Parameters
+from mse.fitting.priors import quantile
 from mse.inputs.model import Model
 from mse.inputs.schema.future_keys import Sampling
 from mse.inputs.schema.parameters import Distribution
 from mse.management.records import Recorded, Records
-from mse.observation.sampling import multinomial_proportions, noisy_proportions
+from mse.observation.compositions import (
+    expected_proportions,
+    multinomial_proportions,
+    noisy_proportions,
+    pooling,
+)
 from mse.population.cohorts import Cohorts
 from mse.simulation.chance import Chance, exponentials
+
+Observed = dict[tuple[str, str], Values]  # by kind and name, as in the managers' records
 
 
 class Observer:
@@ -41,7 +49,7 @@ class Observer:
         }
 
     def years_of(self, kind: str, name: str, sampling: Sampling) -> list[int]:
-        """An observation from just before the projection, not yet on record, is generated too."""
+        """The years sampled, with any from just before the projection that is not on record."""
         start = self.years[0]
         first = sampling.first_year or start - max(sampling.lag, 1)
         first = max(
@@ -60,7 +68,7 @@ class Observer:
         )
         return [year for year in due if year not in sampling.missed]
 
-    def lost(self, name: str, sampling: Sampling, year: int) -> Array | float:
+    def lost(self, name: str, sampling: Sampling, year: int) -> Values:
         """NaN where the observation is lost, and 1 elsewhere."""
         if not sampling.miss_probability:
             return 1.0
@@ -76,6 +84,7 @@ class Observer:
         )
 
     def sigma(self, name: str) -> Array:
+        """The error in the logarithm of a future observation."""
         keys, future, fitted = (
             self.model.keys.indices[name],
             self.model.keys.future.indices[name],
@@ -84,10 +93,12 @@ class Observer:
         if future.sigma is not None:
             variance = np.array([future.sigma**2])
         elif keys.sigma in ("cv", "lognormal_cv"):
-            sampling = self.cvs[name] ** 2 if keys.sigma == "cv" else np.log1p(self.cvs[name] ** 2)
-            variance = max(sampling, keys.sigma_floor**2) + fitted["additional_sigma"] ** 2
+            sampling = self.model.samplers.index_errors[name].sampling_sigmas(
+                np.array([self.cvs[name]])
+            )
+            variance = sampling**2 + fitted.additional_sigma**2
         else:
-            variance = fitted["sigma"] ** 2
+            variance = fitted.sigma**2
         return np.sqrt(variance + future.extra_sigma**2)
 
     def index_factors(self, name: str) -> dict[int, Array]:
@@ -102,7 +113,7 @@ class Observer:
             * (year > model.last_year)
             for year in span
         ]
-        log_q = self.draws.indices[name]["log_catchability"]
+        log_q = self.draws.indices[name].log_catchability
         if any(drift):
             log_q = log_q + np.array(drift)[:, None]
         noise *= sigma
@@ -118,7 +129,7 @@ class Observer:
                 factors[year] *= self.lost(name, future, year)
         return factors
 
-    def aggregating(self, year: int) -> Array | float:
+    def aggregating(self, year: int) -> Values:
         proportion = self.model.keys.aggregating_proportion
         if isinstance(proportion, Distribution):
             return quantile(proportion, self.chance.uniform("aggregating", year), self.model.drawn)
@@ -128,18 +139,16 @@ class Observer:
     def index(self, name: str, year: int, abundance: Array) -> Array:
         linear = self.model.keys.indices[name].power == 1
         return self.factors[name][year] * (
-            abundance if linear else abundance ** self.draws.indices[name]["power"]
+            abundance if linear else abundance ** self.draws.indices[name].power
         )
 
-    def observe(
-        self, cohorts: Cohorts, year: int, before_tac: bool
-    ) -> dict[tuple[str, str], Array | float]:
+    def observe(self, cohorts: Cohorts, year: int, before_tac: bool) -> Observed:
         """The year's observations: those that this year's TAC can use, or else the rest."""
-        future, found = self.model.keys.future, dict[tuple[str, str], Array | float]()
+        future, found = self.model.keys.future, Observed()
         for name, factors in self.factors.items():
             if year in factors and (future.indices[name].lag == 0) == before_tac:
                 found["index", name] = values = self.index(
-                    name, year, cohorts.observe(cohorts.rates.view(name))
+                    name, year, self.model.samplers.indices[name].abundance(cohorts)
                 )
                 missed = future.indices[name].miss_probability
                 found["index_cv", name] = 0 * values + self.cvs[name] if missed else self.cvs[name]
@@ -148,14 +157,13 @@ class Observer:
                 found |= self.composition(name, cohorts, year)
         return found
 
-    def composition(
-        self, name: str, cohorts: Cohorts, year: int
-    ) -> dict[tuple[str, str], Array | float]:
-        keys, numbers = self.model.keys.compositions[name], cohorts.sample(name)
-        at_age, ages = in_order(numbers), self.model.ages
+    def composition(self, name: str, cohorts: Cohorts, year: int) -> Observed:
+        """A sample at age, with its lengths if the model has any."""
+        sampler, ages = self.model.samplers.compositions[name], self.model.ages
+        keys, numbers = self.model.keys.compositions[name], sampler.numbers(cohorts)
         youngest, oldest = self.recorded.sampled_ages.get(name, (ages[0], ages[-1]))
-        expected = pooled(at_age, youngest - ages[0], oldest - ages[0])
-        expected /= in_order(at_age) + 1e-300
+        # Pooled as the recorded samples were, or they would step where the two join.
+        expected = expected_proportions(numbers, pooling(ages, ages, youngest, oldest))
         size = self.model.keys.future.compositions[name].sample_size or keys.sample_size
         draw = self.chance.uniform if size else self.chance.normal
         noise = np.array([draw(f"sample {name} age {age}", year) for age in ages])
@@ -163,36 +171,21 @@ class Observer:
             drawn = multinomial_proportions(expected, max(round(size), 1), noise)
         else:
             drawn = noisy_proportions(expected, self.draws.composition_sigma[name], noise)
-        there = in_order(at_age) > 0
-        if keys.fleet:  # With no landings there is nothing to sample.
-            there &= cohorts.catch[list(self.model.keys.fleets).index(keys.fleet)] > 0
+        there = expected.any(axis=0)
+        if isinstance(sampler.source, int):  # With no landings there is nothing to sample.
+            there &= cohorts.fishing.landings[sampler.source] > 0
         drawn = np.where(there, drawn, np.nan) * self.sampled[name][year]
-        found: dict[tuple[str, str], Array | float] = {("catch_at_age", name): drawn.T}
-        if ("mean_length", name) in self.recorded.tables:
+        found: Observed = {("catch_at_age", name): drawn.T}
+        at_age = cohorts.rates.biology.length
+        if at_age is not None and ("mean_length", name) in self.recorded.tables:
             # A class that is sampled only through pooling has no fish of its own to weight by.
             fish = numbers + 1e-100
-            lengths = in_order(fish * cohorts.rates.biology["length"]) / in_order(fish)
-            found["mean_length", name] = in_order(drawn * lengths)
+            lengths = sum_in_order(fish * at_age) / sum_in_order(fish)
+            found["mean_length", name] = sum_in_order(drawn * lengths)
             found["class_length", name] = (lengths + 0 * drawn).T
         return found
 
 
-def pooled(at_age: Array, first: int, last: int) -> Array:
-    """Numbers, (age, replicate), with the rows beyond `first` and `last` added to those two.
-
-    Future samples are pooled as the recorded ones were, or they would step where the two join.
-    """
-    found = np.zeros_like(at_age)
-    for row, numbers in enumerate(at_age):
-        found[min(max(row, first), last)] += numbers
-    return found
-
-
-def in_order(values: Array) -> Array:
-    """The sum over the first axis. NumPy's own adds in another order for a batch of one."""
-    return sum(values[1:], values[0])
-
-
-def note(records: Records, year: int, observations: dict[tuple[str, str], Array | float]) -> None:
+def note(records: Records, year: int, observations: Observed) -> None:
     for (kind, name), values in observations.items():
         records.write(kind, name, year, values)

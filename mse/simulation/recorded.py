@@ -5,15 +5,20 @@ from collections.abc import Callable
 import numpy as np
 
 from mse.arrays import Array
-from mse.fitting.biology import Schedule
-from mse.fitting.parameters import Parameters, start_of
+from mse.fitting.biology import BiologyBuilder
+from mse.fitting.parameters import Parameters
 from mse.inputs.model import Model
 from mse.inputs.tables.yearly import Proportions, Series
 from mse.management.records import Recorded
 
+INDEX_KINDS = ("index", "index_cv")
+
 
 def recorded_history(base: Model, last_tac: float | None, biology: Model | None = None) -> Recorded:
-    """`biology` is the model as it was read, when `base` has had its tables replaced."""
+    """A model's tables as the managers' records.
+
+    `biology` is the model as it was read, when `base` has had its tables replaced.
+    """
     sources: list[Series | Proportions] = [*base.indices.values(), *base.compositions.values()]
     observed = [each.years[0] for each in sources if len(each.years)]
     years = np.arange(
@@ -39,7 +44,7 @@ def recorded_history(base: Model, last_tac: float | None, biology: Model | None 
     for name, keys in base.keys.compositions.items():
         sample = base.compositions.get(name)
         if keys.classes == "age":
-            tables["catch_at_age", name] = proportions = spread(sample, years, base.ages)
+            tables["catch_at_age", name] = proportions = over_years(sample, years, base.ages)
             if sample:
                 sampled_ages[name] = int(sample.classes[0]), int(sample.classes[-1])
             if lengths is not None:
@@ -48,14 +53,15 @@ def recorded_history(base: Model, last_tac: float | None, biology: Model | None 
         elif sample:
             edges = sample.classes
             middles = edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2
-            tables["catch_at_length", name] = proportions = spread(sample, years, edges)
+            tables["catch_at_length", name] = proportions = over_years(sample, years, edges)
             tables["mean_length", name] = proportions @ middles
             tables["class_length", name] = edges + 0 * proportions
     times = {name: base.keys.time_of(name) for name in base.indices}
     return Recorded(years, tables, times, base.ages, sampled_ages)
 
 
-def spread(sample: Proportions | None, years: Array, classes: Array) -> Array:
+def over_years(sample: Proportions | None, years: Array, classes: Array) -> Array:
+    """A sample's proportions, (year, class), with NaN in the years that have none."""
     table = np.full((len(years), len(classes)), np.nan)
     if sample:
         values = sample.values @ (sample.classes[:, None] == classes)
@@ -67,12 +73,12 @@ def spread(sample: Proportions | None, years: Array, classes: Array) -> Array:
 
 
 def lengths_at_age(base: Model) -> Array | None:
-    """As the managers know them: any uncertain growth parameter is at its starting value."""
+    """Mean lengths as the managers know them, with any uncertain growth at its starting value."""
     if base.assessment:
         lengths = base.assessment.stock.get("length")
         return None if lengths is None else lengths[-1].mean(axis=(0, 2))
-    schedule = Schedule(base, Parameters(base, lambda key, prior: np.array([start_of(prior)]), 1))
-    return schedule.constant["length"][0, :, 0] if "length" in schedule.constant else None
+    lengths = BiologyBuilder(base, Parameters.at_start(base)).mid_year_length()
+    return None if lengths is None else lengths[0, :, 0]
 
 
 def lags(
@@ -85,13 +91,13 @@ def lags(
     # `Data` holds on to the function below, so that must not hold on to the true model.
     future, last_year, delays = model.keys.future, model.last_year, {}
     for kind, name in recorded.tables:
-        sampling = (future.indices if kind.startswith("index") else future.compositions).get(name)
+        sampling = (future.indices if kind in INDEX_KINDS else future.compositions).get(name)
         if (kind, name) == ("total", "tac"):
             continue
         if kind in ("total", "catch_by_fleet"):
             delay = future.catch_lag
         else:
-            at_start = kind.startswith("index") and recorded.index_time[name] == 0
+            at_start = kind in INDEX_KINDS and recorded.index_time[name] == 0
             delay = sampling.lag if sampling else int(not at_start)
         delays[kind, name] = (
             delay,
@@ -99,7 +105,7 @@ def lags(
         )
 
     def known_until(kind: str, name: str, year: int) -> int:
-        whole = (parents or {}).get(name, name) if kind.startswith("index") else name
+        whole = (parents or {}).get(name, name) if kind in INDEX_KINDS else name
         delay, on_record = delays.get((kind, whole), (1, 0))
         return max(year - delay, on_record if year > last_year else 0)
 

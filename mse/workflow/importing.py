@@ -102,7 +102,7 @@ def write_tables(
             " --state-cv, such as 0.2"
         )
     # Each catchability gives the assessment's own expected values on average, in our units.
-    past = Assessed(load_model(name, keys, folder, str(assessment.report.path))).past()
+    past = Assessed(load_model(name, keys, folder, str(assessment.report.path))).past
     for source, rows in assessment.observations.items():
         ours = [past.abundance[source.name][year][0] for year in rows["yr"].astype(int)]
         keys["indices"][source.name]["catchability"] = float(
@@ -151,7 +151,7 @@ def joined(
 def matches(model: Model, assessment: Synthesis) -> list[dict[str, Any]]:
     assessed, report = Assessed(model), assessment.report
     ours, theirs = (
-        assessed.replay(assessed.past())[:, 0],
+        assessed.replay()[:, 0],
         assessment.series["spawnbio"].to_numpy(float),
     )
     worst, fit = int(np.abs(ours / theirs - 1).argmax()), condition_imported(model)

@@ -7,7 +7,7 @@ import pytest
 from mse.conditioning.methods import bootstrap
 from mse.fitting.best_fit import best_fit, evaluate
 from mse.fitting.optimiser import descend
-from mse.fitting.tape import Tape, flatten
+from mse.fitting.tape import Tape
 from mse.inputs.stock import load_stock
 from tests.population.plain_model import Plain
 
@@ -66,8 +66,8 @@ def relative_errors(write_stock, case, simulations):
     tape, random, points = Tape(load_stock(folder).model()), np.random.default_rng(4), []
     space = tape.space
     for _ in range(simulations):
-        data = {key: with_error(each, case, random) for key, each in exact.items()}
-        tape.objective.data[:] = flatten(data)
+        data = [with_error(each, case, random).ravel() for each in exact.values()]
+        tape.objective.data[:] = np.concatenate(data)
         mode = descend(tape.objective, space.start + 0.1, space.low, space.high)
         assert mode.converged
         points.append(mode.point)
@@ -98,7 +98,7 @@ def test_a_multinomial_bootstrap_counts_fish_in_cells_recorded_as_empty(write_st
     fitted, random = evaluate(model, fit.space.natural(fit.mode.point))[2], np.random.default_rng(1)
     scores = []
     for _ in range(400):
-        tape.objective.data[:] = flatten(bootstrap.pseudo_data(model, fitted, random))
+        tape.objective.data[:] = bootstrap.pseudo_data(model, fitted, random).flat()
         scores.append(tape.objective(fit.mode.point)[1])
     # At the parameters that made the data, the likelihood's expected gradient is zero.
     assert (few == 0).mean() > 0.2

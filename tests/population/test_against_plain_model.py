@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 
 import mse
 from mse.fitting.best_fit import evaluate
-from mse.fitting.parameters import RESIDUAL
 from mse.fitting.tape import Tape
 from mse.inputs.stock import load_stock
 from mse.inputs.variants import overlay
@@ -166,7 +165,7 @@ def test_the_fit_and_its_tape(write_study, case):
     plain, tape = Plain(folder, shocks).run(), Tape(model)
     point = tape.space.start.copy()
     for year, shock in shocks.items():
-        point[tape.space.names.index(f"{RESIDUAL}{year}")] = shock
+        point[tape.space.names.index(f"recruitment.residual.{year}")] = shock
     steps = 1e-6 * np.eye(len(point))
     points = np.vstack([point, point + steps, point - steps])
     _, past, comparison = evaluate(model, tape.space.natural(points))

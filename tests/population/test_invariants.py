@@ -6,13 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import mse
-from mse.conditioning.summary import equilibrium_of
 from mse.fitting.best_fit import evaluate
+from mse.fitting.priors import prior_penalty
 from mse.inputs.schema.parameters import Distribution
 from mse.inputs.stock import load_stock
-from mse.observation.likelihood import prior_penalty
-from mse.observation.sampling import multinomial_proportions, noisy_proportions
-from mse.population.cohorts import Cohorts
+from mse.observation.compositions import multinomial_proportions, noisy_proportions
+from mse.population.cohorts import Cohorts, Conditions
 
 timings = pytest.mark.parametrize("timing", ["start", "mid_year", "continuous"])
 FLEETS = """
@@ -39,10 +38,16 @@ def past_of(folder):
     return model, evaluate(model, {})[1]
 
 
+def harvest_rate(cohorts, fishing=None):
+    return cohorts.way.harvest_rate((fishing or cohorts.fishing).peak)[0]
+
+
 def fished_once(past, wanted, most=0.9):
-    cohorts = Cohorts(past.last_numbers, past.spawners, past.stock_recruit)
-    cohorts.begin(past.rates[2009], 1.0, None)
-    cohorts.fish(np.array(wanted, float)[:, None], most)
+    cohorts = Cohorts(past.model.structure, past.stock_recruit, past.last_numbers, past.spawners)
+    catch = np.array(wanted, float)[:, None]
+    cohorts.run_year(
+        Conditions(past.timeline.rates(2009)), lambda each: each.effort_for(catch, most)
+    )
     return cohorts
 
 
@@ -55,7 +60,7 @@ def test_an_unfished_stock_with_a_heavy_plus_group_stays_at_k(write_stock, timin
     model, past = past_of(write_stock(settings(timing, life), catches(trawl=0)))
     assert past.last_numbers[0, -1] > 0.8 * past.last_numbers.sum()
     assert_allclose(past.series("ssb"), 10000, rtol=1e-12)
-    unfished = equilibrium_of(model, past).at(np.zeros(1))
+    unfished = past.equilibrium().at(np.zeros(1))
     assert_allclose(unfished.ssb, 10000, rtol=1e-12)
     assert_allclose(unfished.exploitable, past.stock["exploitable"][2009], rtol=1e-12)
 
@@ -75,22 +80,24 @@ def test_an_unfished_stock_with_a_heavy_plus_group_stays_at_k(write_stock, timin
 def test_fishing_at_the_msy_rate_settles_at_msy(write_stock, timing, more):
     files = catches(trawl=100, line=50) if more else {}
     model, past = past_of(write_stock(settings(timing, more), files))
-    equilibrium = equilibrium_of(model, past)
+    equilibrium = past.equilibrium()
     points = {name: each[0] for name, each in equilibrium.reference_points().items()}
     shares = np.array([[model.catch_shares(2010)[name]] for name in model.keys.fleets])
-    cohorts = Cohorts(past.numbers, past.spawners, past.stock_recruit)
-    shifts = [past.stock[key][2010] for key in ("capacity", "productivity")]
+    cohorts, timeline = (
+        Cohorts(model.structure, past.stock_recruit, past.numbers, past.spawners),
+        past.timeline,
+    )
+    year = Conditions(timeline.rates(2010), timeline.productivity(2010), timeline.capacity(2010))
     tac, rate = points["msy"] / 2, points["harvest_rate_msy"]
+
+    def at_the_rate(cohorts):
+        nonlocal tac
+        tac *= rate / harvest_rate(cohorts, cohorts.effort_for(shares * tac, 0.99))
+        return cohorts.effort_for(shares * tac, 0.99)
+
     for _ in range(250):
-        cohorts.begin(past.rates[2010], *shifts)
-        # A trial on a copy, to find the TAC that gives the rate.
-        trial = Cohorts(cohorts.numbers, cohorts.spawners[:0], past.stock_recruit)
-        trial.begin(past.rates[2010], 1.0, None)
-        trial.fish(shares * tac, 0.99)
-        tac *= rate / trial.harvest_rate[0]
-        cohorts.fish(shares * tac, 0.99)
-        cohorts.end()
-    assert cohorts.harvest_rate[0] == pytest.approx(rate, rel=1e-7)
+        cohorts.run_year(year, at_the_rate)
+    assert harvest_rate(cohorts) == pytest.approx(rate, rel=1e-7)
     assert tac == pytest.approx(points["msy"], rel=1e-7)
     assert cohorts.ssb[0] == pytest.approx(points["ssb_msy"], rel=1e-7)
     others = [equilibrium.at(np.array([rate * each])).landings[0] for each in (0.5, 0.999, 1.001)]
@@ -109,7 +116,7 @@ def test_msy_of_two_ages_has_a_closed_form(write_stock):
 
     # U·B peaks where (1 − s + sU)² = 4h (1 − s)² / (1 − h).
     rate = (1 - s) * (np.sqrt(4 * h / (1 - h)) - 1) / s
-    points = equilibrium_of(model, past).reference_points()
+    points = past.equilibrium().reference_points()
     assert points["harvest_rate_msy"][0] == pytest.approx(rate, rel=1e-6)
     assert points["msy"][0] == pytest.approx(rate * biomass(rate), rel=1e-10)
 
@@ -117,7 +124,7 @@ def test_msy_of_two_ages_has_a_closed_form(write_stock):
 def test_segmented_msy_is_no_worse_than_any_rate(write_stock):
     more = "recruitment.curve = 'segmented'\nrecruitment.steepness = 0.4"
     model, past = past_of(write_stock(settings("mid_year", more), catches(trawl=10)))
-    best = equilibrium_of(model, past).at_msy()
+    best = past.equilibrium().at_msy()
     assert best.ssb[0] == pytest.approx(10000 * 0.2 / 0.4, rel=1e-5)
 
 
@@ -141,16 +148,15 @@ def test_two_half_fleets_equal_one(write_study, timing):
 @pytest.mark.parametrize("wanted", [[10, 0, 0], [1500, 1500, 300], [3500, 100, 20], [1, 4000, 0]])
 def test_each_fleet_takes_what_it_sets_out_to(write_stock, timing, wanted):
     _, past = past_of(write_stock(settings(timing, FLEETS), catches(trawl=0, line=0)))
-    assert_allclose(fished_once(past, wanted).catch[:, 0], wanted, rtol=1e-6)
+    assert_allclose(fished_once(past, wanted).fishing.landings[:, 0], wanted, rtol=1e-6)
 
 
 @timings
 def test_a_huge_catch_stops_at_the_ceiling(write_stock, timing):
     _, past = past_of(write_stock(settings(timing, FLEETS), catches(trawl=0, line=0)))
     cohorts = fished_once(past, [1e9, 1e7, 0], most=0.8)
-    cohorts.end()
-    assert cohorts.harvest_rate[0] == pytest.approx(0.8)
-    assert (cohorts.numbers[0, 1:] > 0).all() and cohorts.catch.sum() < 15000
+    assert harvest_rate(cohorts) == pytest.approx(0.8)
+    assert (cohorts.numbers[0, 1:] > 0).all() and cohorts.fishing.landings.sum() < 15000
 
 
 @timings
@@ -159,14 +165,17 @@ def test_the_ceiling_is_on_the_harvest_rate_even_if_selectivity_peaks_below_one(
 ):
     survivors = "fleets.trawl = { retention = [0.25], discard_mortality = 0 }"
     pasts = [past_of(write_stock(settings(timing, each)))[1] for each in ("", survivors)]
-    rates = [fished_once(past, [2500]).harvest_rate[0] for past in pasts]
+    rates = [harvest_rate(fished_once(past, [2500])) for past in pasts]
     assert 0.3 < rates[0] < 0.9
     assert rates[1] == pytest.approx(rates[0], rel=1e-9)
 
 
 def test_baranov_matches_a_root_finder_near_the_ceiling(write_stock):
     _, past = past_of(write_stock(settings("continuous"), catches(trawl=0)))
-    biomass, selected = (past.last_numbers * past.rates[2009].landed[0]).ravel(), [0, 0.5] + [1] * 5
+    biomass, selected = (
+        (past.last_numbers * past.timeline.rates(2009).landed_weight[0]).ravel(),
+        [0, 0.5] + [1] * 5,
+    )
 
     def catch(f):
         z = 0.3 + f * np.array(selected)
@@ -174,7 +183,9 @@ def test_baranov_matches_a_root_finder_near_the_ceiling(write_stock):
 
     wanted = catch(4.5)
     assert optimize.brentq(lambda f: catch(f) - wanted, 0, 9) == pytest.approx(4.5)
-    assert fished_once(past, [wanted], most=0.99).effort[0, 0] == pytest.approx(4.5, rel=1e-7)
+    assert fished_once(past, [wanted], most=0.99).fishing.effort[0, 0] == pytest.approx(
+        4.5, rel=1e-7
+    )
 
 
 def test_future_recruitment_has_mean_one_and_its_autocorrelation(write_study):

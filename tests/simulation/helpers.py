@@ -10,8 +10,8 @@ import mse
 from mse.conditioning.cached import condition_all
 from mse.runtime.runner import Runner
 from mse.simulation.loop import simulate
+from mse.simulation.operating_model import prepare
 from mse.simulation.world import World
-from mse.workflow.run.plan import prepare
 from mse.workflow.run.running import as_study
 
 ROOT = Path(__file__).parents[2]

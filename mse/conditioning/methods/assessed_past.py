@@ -1,146 +1,138 @@
 """The past as another program's assessment has it."""
 
+from functools import partial
+
 import numpy as np
 
 from mse.arrays import Array
-from mse.fitting.reconstruction import Past, note_observations, note_stock
+from mse.fitting.reconstruction import Past
 from mse.inputs.model import Model, during
 from mse.inputs.schema.stock_keys import TONNES
-from mse.inputs.tables.assessment_tables import AssessmentTables
-from mse.population.cohorts import Cohorts, StockRecruit
-from mse.population.rates import Biology, Rates
+from mse.population.biology import Biology, BiologyByYear, Handling
+from mse.population.cohorts import Cohorts, Conditions
+from mse.population.rates import Timeline
+from mse.population.recruitment import StockRecruit
 
 
 class Assessed:
-    """An assessment's tables, in the units and forms of the annual step."""
+    """An assessment's tables, (year, sex, age, draw), run through the annual step."""
 
     def __init__(self, model: Model) -> None:
         assert model.assessment is not None
-        self.model, self.keys, self.settings = model, model.keys, model.keys.imported
-        self.tables: AssessmentTables = model.assessment
-        self.numbers = self.tables.stock["numbers"] * self.settings.numbers_unit
-        self.biology = self.yearly_biology()
-        self.rates = {
-            year: self.rates_of(self.tables.years == year) for year in model.years.tolist()
+        self.model, self.tables, settings = model, model.assessment, model.keys.imported
+        self.numbers = self.tables.stock["numbers"] * settings.numbers_unit
+        self.unit = TONNES[settings.weight_unit]
+        self.selectivity = {
+            name: selectivity(table["fishing_mortality"])
+            if name in model.keys.fleets
+            else table["fishing_mortality"]
+            for name, table in self.tables.fleets.items()
         }
-        self.rates[model.last_year + 1] = self.rates_of(
-            during(self.tables.years, self.settings.biology_years)
-        )
+        biology = {year: self.biology(self.tables.years == year) for year in model.years.tolist()}
+        future = during(self.tables.years, settings.biology_years)
+        biology[model.last_year + 1] = self.biology(future)
+        self.timeline = Timeline(model.structure, BiologyByYear(biology), self.numbers.shape[-1])
         recruits = self.numbers[: len(model.years), :, 0].sum(axis=(0, 2))
-        ones = np.ones(self.numbers.shape[-1])
+        ones = np.ones(self.timeline.replicates)
         # Recruits come from the tables, so the past needs only their sex ratio.
-        self.no_curve = StockRecruit(0, ones, ones, ones, (recruits / recruits.sum())[:, None])
+        curve = StockRecruit(0, ones, ones, ones, (recruits / recruits.sum())[:, None])
+        # It has no stock-recruit curve, K or sigma yet.
+        self.past = Past(model, self.timeline, curve, ones, ones)
+        self.landings: dict[int, Array] = {}  # (fleet, draw), as the tables imply
+        self.survivors: list[Array] = []  # of each year, at the start of the next
+        self.run_each_year()
 
-    def yearly_biology(self) -> Biology:
-        keys, stock, unit = self.keys, self.tables.stock, TONNES[self.settings.weight_unit]
-        weight, ones = stock["weight"] * unit, np.ones_like(stock["weight"])
-        biology = {"mortality": stock["natural_mortality"], "weight": weight}
-        biology["fecundity"] = (
-            stock["fecundity"] if "fecundity" in stock else stock["maturity"] * weight
-        )
-        biology |= {
-            name: stock[name] for name in ("maturity", "length", "other_mortality") if name in stock
-        }
+    def biology(self, rows: Array) -> Biology:
+        """The mean over some years of the tables."""
+        stock = {name: each[rows] for name, each in self.tables.stock.items()}
+        weight = stock["weight"] * self.unit
+        fecundity = stock["fecundity"] if "fecundity" in stock else stock["maturity"] * weight
+        curves, handling = {}, {}
         for name, table in self.tables.fleets.items():
-            pressure = table["fishing_mortality"]
-            biology[f"selectivity/{name}"] = (
-                selectivity(pressure) if name in keys.fleets else pressure
+            own = {column: each[rows].mean(axis=0) for column, each in table.items()}
+            curves[name] = self.selectivity[name][rows].mean(axis=0)
+            if name in self.model.keys.fleets:
+                curves[name] = selectivity(curves[name][None])[0]
+            landed = own.get("catch_weight", stock["weight"].mean(axis=0))
+            handling[name] = Handling(
+                retention=own.get("retention", np.ones((1, 1, 1))),
+                discard_mortality=own.get("discard_mortality", np.ones((1, 1, 1))),
+                landed_weight=landed * self.unit,
+                discard_weight=own.get("discard_weight", landed) * self.unit,
             )
-            biology[f"catch_weight/{name}"] = (
-                table["catch_weight"] * unit if "catch_weight" in table else weight
-            )
-            if "discard_weight" in table:
-                biology[f"discard_weight/{name}"] = table["discard_weight"] * unit
-            for column in ("retention", "discard_mortality"):
-                biology[f"{column}/{name}"] = table.get(column, ones)
-        for name, index in keys.indices.items():
-            whole = biology["fecundity"] if index.measures == "spawning" else weight
-            weighed = biology.get(f"catch_weight/{keys.index_selectivity(name)}", whole)
-            counted = stock.get("maturity", ones) if index.measures == "spawning" else ones
-            biology[f"index_weight/{name}"] = counted if index.in_numbers else weighed
-        return biology
+        index_weight = {
+            name: handling[index.selectivity].landed_weight
+            if index.selectivity in handling
+            else (fecundity if index.measures == "spawning" else weight).mean(axis=0)
+            for name, index in self.model.samplers.indices.items()
+        }
+        optional = {
+            name: stock[name].mean(axis=0)
+            for name in ("maturity", "length", "other_mortality")
+            if name in stock
+        }
+        return Biology(
+            natural_mortality=stock["natural_mortality"].mean(axis=0),
+            weight=weight.mean(axis=0),
+            fecundity=fecundity.mean(axis=0),
+            selectivity=curves,
+            handling=handling,
+            index_weight=index_weight,
+            **optional,
+        )
 
-    def rates_of(self, rows: Array) -> Rates:
-        biology = {name: values[rows].mean(axis=0) for name, values in self.biology.items()}
-        for name in self.keys.fleets:
-            biology[f"selectivity/{name}"] = selectivity(biology[f"selectivity/{name}"][None])[0]
-        return Rates(self.keys, biology, self.model.ages[0], self.numbers.shape[1:])
+    def cohorts(self, numbers: Array) -> Cohorts:
+        return Cohorts(self.model.structure, self.past.stock_recruit, numbers)
 
-    def cohorts(self, numbers: Array, year: int) -> Cohorts:
-        cohorts = Cohorts(np.ascontiguousarray(numbers), [], self.no_curve)
-        cohorts.begin(self.rates[year], 1.0, None)
-        return cohorts
-
-    def fished(self, numbers: Array, year: int) -> Cohorts:
-        """Under the assessment's own fishing mortality."""
-        cohorts = self.cohorts(numbers, year)
-        effort = np.zeros((len(self.keys.fleets), numbers.shape[-1]))
-        if year <= self.model.last_year:
-            row = year - self.model.years[0]
-            for place, name in enumerate(self.keys.fleets):
-                effort[place] = self.tables.fleets[name]["fishing_mortality"][row].max(axis=(0, 1))
-        cohorts.apply(effort)
-        return cohorts
-
-    def past(self) -> Past:
-        """With no stock-recruit curve yet. `stock["catch"]` has each fleet's, as the tables
-        imply.
-        """
-        model, past = self.model, Past(self.no_curve)
-        for row, year in enumerate(range(model.years[0], model.last_year + 2)):
-            if year > model.last_year:
-                past.last_numbers = self.numbers[row - 1]
-                past.numbers = self.survivors()
-            cohorts = self.fished(
-                self.numbers[row] if year <= model.last_year else past.numbers, year
-            )
-            note_observations(model, past, cohorts, year, observed_only=False)
-            note_stock(model, past, cohorts, year)
-            past.stock["catch"][year] = cohorts.catch
-            past.stock["capacity"][year] = past.stock["productivity"][year] = np.ones(1)
-        past.spawners = [
-            past.stock["spawners"][year] for year in model.years[len(model.years) - model.ages[0] :]
+    def run_each_year(self) -> None:
+        """Fish each year's own numbers with its own fishing mortality."""
+        model, past, last = self.model, self.past, len(self.model.years)
+        peaks = [
+            self.tables.fleets[name]["fishing_mortality"][:last].max(axis=(1, 2))
+            for name in model.keys.fleets
         ]
-        return past
-
-    def survivors(self) -> Array:
-        """Today's numbers. The youngest age is the projection's to draw; till then it repeats."""
-        rows = len(self.model.years)
-        cohorts = self.fished(self.numbers[rows - 1], self.model.last_year)
-        cohorts.end()
-        cohorts.numbers[:, 0] = self.numbers[rows - 1, :, 0]
-        return self.numbers[rows].copy() if len(self.numbers) > rows else cohorts.numbers
+        efforts = np.stack(np.broadcast_arrays(*peaks), axis=1) * np.ones(self.timeline.replicates)
+        for row, effort in enumerate([*efforts, 0 * efforts[0]]):
+            year = int(model.years[0]) + row
+            if row < len(self.numbers):
+                past.numbers = self.numbers[row].copy()
+            else:  # The youngest age is the projection's to draw; till then it repeats.
+                past.numbers = self.survivors[-1].copy()
+                past.numbers[:, 0] = self.numbers[-1, :, 0]
+            cohorts = self.cohorts(past.numbers)
+            cohorts.run_year(
+                Conditions(self.timeline.rates(year)),
+                partial(Cohorts.at_effort, effort=effort),
+                partial(past.note, year=year),
+            )
+            self.landings[year] = cohorts.fishing.landings
+            self.survivors.append(cohorts.numbers)
+        waiting = model.years[last - model.structure.youngest :]
+        past.spawners = [past.stock["spawners"][year] for year in waiting]
 
     def largest_step(self) -> tuple[float, int, int]:
-        """Where an age departs most from the last year's survivors: the gap as a share of the
-        stock's weight, the age and the year.
-        """
-        gaps = []
-        for row, year in enumerate(self.model.years[:-1].tolist()):
-            cohorts = self.fished(self.numbers[row].copy(), year)
-            cohorts.end()
-            found, weight = self.numbers[row + 1], self.biology["weight"][row + 1]
-            gap = ((cohorts.numbers - found) * weight).sum(axis=0) / (found * weight).sum((0, 1))
-            gaps.append(np.abs(np.median(gap[1:], axis=-1)))
-        row, place = divmod(int(np.argmax(gaps)), len(gaps[0]))
-        return gaps[row][place], self.model.ages[place + 1], self.model.years[row + 1]
+        """Where an age departs most from the last year's survivors.
 
-    def replay(self, past: Past) -> Array:
-        """Spawners, (year, draw), from the first numbers, the recruits and the recorded catches
-        alone.
+        Returns the gap as a share of the stock's weight, the age and the year.
         """
-        model, numbers, found = self.model, self.numbers[0].copy(), []
+        last = len(self.model.years)
+        found, weight = self.numbers[1:last], self.tables.stock["weight"][1:last]
+        gaps = ((self.survivors[: last - 1] - found) * weight).sum(axis=1)
+        gaps = np.abs(np.median(gaps / (found * weight).sum(axis=(1, 2))[:, None], axis=-1))[:, 1:]
+        row, place = np.unravel_index(gaps.argmax(), gaps.shape)
+        return gaps.max(), self.model.ages[place + 1], self.model.years[row + 1]
+
+    def replay(self) -> Array:
+        """Spawners, (year, draw), from only the first numbers, the recruits and the catches."""
+        model, cohorts = self.model, self.cohorts(self.numbers[0])
         for row, year in enumerate(model.years.tolist()):
-            numbers[:, 0] = self.numbers[row, :, 0]
-            cohorts, wanted = self.cohorts(numbers, year), past.stock["catch"][year].copy()
-            for place, name in enumerate(self.keys.fleets):
+            cohorts.numbers[:, 0], wanted = self.numbers[row, :, 0], self.landings[year].copy()
+            for place, name in enumerate(model.keys.fleets):
                 if name in model.catch and year >= model.catch_years[0]:
                     wanted[place] = model.recorded_catch(name)[row]
-            cohorts.fish(wanted, 0.999)
-            found.append(cohorts.spawners[-1])
-            cohorts.end()
-            numbers = cohorts.numbers
-        return np.array(found)
+            take_catch = partial(Cohorts.effort_for, catch=wanted, max_harvest_rate=0.999)
+            cohorts.run_year(Conditions(self.timeline.rates(year)), take_catch)
+        return np.array(cohorts.spawners)
 
 
 def selectivity(pressure: Array) -> Array:

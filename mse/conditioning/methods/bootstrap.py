@@ -5,21 +5,22 @@ import numpy as np
 from mse.arrays import Array
 from mse.conditioning.methods.sample import Sample
 from mse.fitting.best_fit import BestFit, evaluate
-from mse.fitting.comparison import Comparison, observations, recency
+from mse.fitting.comparison import Comparison, Observations, observations, recency
 from mse.fitting.optimiser import descend
-from mse.fitting.tape import Tape, flatten
+from mse.fitting.tape import Tape
 from mse.inputs.model import Model
-from mse.observation.sampling import noisy_proportions
+from mse.observation.compositions import noisy_proportions
 
 
-def pseudo_data(model: Model, fitted: Comparison, random: np.random.Generator) -> dict[str, Array]:
+def pseudo_data(model: Model, fitted: Comparison, random: np.random.Generator) -> Observations:
+    """Observations drawn about a fit, with its errors."""
     data = observations(model)
     for name, index in fitted.indices.items():
         if years := model.fitted_index(name).years.tolist():
             expected = np.array([index.expected[year][0] for year in years])
             # A weight of w on a squared residual says that its variance is σ² / w.
             sigmas = index.sigmas[:, 0] / np.sqrt(recency(model, name))
-            data[f"index_{name}"] = expected + sigmas * random.standard_normal(len(years))
+            data.indices[name] = expected + sigmas * random.standard_normal(len(years))
     for name, predicted in fitted.proportions.items():
         keys, expected = model.keys.compositions[name], predicted[..., 0]
         if keys.sample_size:
@@ -28,7 +29,7 @@ def pseudo_data(model: Model, fitted: Comparison, random: np.random.Generator) -
         else:
             noise = random.standard_normal(expected.shape)
             drawn = noisy_proportions(expected.T, fitted.composition_sigma[name], noise.T).T
-        data[f"composition_{name}"] = np.where(drawn > 0, drawn, keys.zeros or 1e-100)
+        data.compositions[name] = np.where(drawn > 0, drawn, keys.zeros or 1e-100)
     return data
 
 
@@ -39,7 +40,7 @@ def refits(model: Model, tape: Tape, fit: BestFit, draws: range) -> tuple[Array,
     try:
         for draw in draws:
             random = np.random.default_rng([model.keys.conditioning.seed, 2, draw])
-            tape.objective.data[:] = flatten(pseudo_data(model, fitted, random))
+            tape.objective.data[:] = pseudo_data(model, fitted, random).flat()
             modes.append(descend(tape.objective, fit.mode.point, space.low, space.high))
     finally:
         tape.objective.data[:] = tape.observed

@@ -10,15 +10,14 @@ from mse.conditioning import summary
 from mse.conditioning.draws import Conditioned, Draws, Estimate
 from mse.conditioning.methods.assessed_past import Assessed
 from mse.conditioning.methods.stock_recruit_fit import as_steepness, fit_curve
+from mse.conditioning.pictures import pictures_of
 from mse.errors import InputError, percent
 from mse.fitting.comparison import compare
 from mse.fitting.parameters import Parameters
 from mse.fitting.reconstruction import Past
 from mse.inputs.model import Model, during
-from mse.population import dynamics
-from mse.population.cohorts import StockRecruit
 from mse.population.equilibrium import per_recruit
-from mse.population.indicators import INDICATORS
+from mse.population.recruitment import CURVES, StockRecruit
 
 # An assessment's error is greatest today, and fades over this many years back.
 UNCERTAIN_YEARS = 5
@@ -27,18 +26,22 @@ REPLAY_WARNING = 0.1
 
 def condition_imported(model: Model) -> Conditioned:
     assessed = Assessed(model)
-    past = assessed.past()
-    warnings = [*catch_mismatch(model, past), *unweighed_discards(model), *add_curve(model, past)]
-    comparison = compare(model, Parameters.given(model, {}), past)
-    exact = summary.draws_of(
-        model, past, comparison, {"sigma_r": past.stock["sigma"][model.last_year]}
-    )
+    past = assessed.past
+    warnings = [
+        *catch_mismatch(model, assessed),
+        *unweighed_discards(model),
+        *add_curve(model, past),
+    ]
+    value = Parameters.given(model, {})
+    comparison = compare(model, value, past)
+    exact = summary.draws_of(model, value, past, comparison)
+    exact = replace(exact, quantities={**exact.quantities, "sigma_r": past.sigma})
     draws = with_state_error(model, exact)
     warnings += summary.yield_warnings(draws)
     rows = summary.estimates(draws, None, {})
     if exact.count == 1:  # The assessment's own values, rather than the draws' median.
         rows = [replace(row, estimate=float(exact.quantities[row.quantity][0])) for row in rows]
-    replayed = assessed.replay(past) / past.series("spawners")[:-1] - 1
+    replayed = assessed.replay() / past.series("spawners")[:-1] - 1
     rows.append(Estimate("replay_ssb_error", float(np.abs(np.median(replayed, axis=1)).max())))
     if rows[-1].estimate > REPLAY_WARNING:
         gap, age, year = assessed.largest_step()
@@ -49,7 +52,7 @@ def condition_imported(model: Model) -> Conditioned:
             f" {year}. The assessment has process error or other catches, which the projection"
             " lacks"
         )
-    pictures = summary.pictures(model, past, comparison) | {
+    pictures = pictures_of(model, past, comparison) | {
         "priors": {},
         "posteriors": {},
         "data": "",
@@ -57,13 +60,11 @@ def condition_imported(model: Model) -> Conditioned:
     return Conditioned(draws, "imported", rows, warnings, pictures)
 
 
-def catch_mismatch(model: Model, past: Past) -> list[str]:
-    """Numbers, weights and catches in different units show as catches that the tables do
-    not imply.
-    """
+def catch_mismatch(model: Model, assessed: Assessed) -> list[str]:
+    """Question landings that the tables do not imply, which is how a wrong unit shows."""
     lands = [name in model.catch for name in model.keys.fleets]
     years = model.years[model.years >= model.catch_years[0]].tolist()
-    implied = sum(float(np.median(past.stock["catch"][year][lands].sum(axis=0))) for year in years)
+    implied = sum(float(np.median(assessed.landings[year][lands].sum(axis=0))) for year in years)
     recorded = sum(float(model.recorded_catch(name).sum()) for name in model.catch)
     if 0.8 * recorded <= implied <= 1.25 * recorded:
         return []
@@ -92,7 +93,10 @@ def unweighed_discards(model: Model) -> list[str]:
 def add_curve(model: Model, past: Past) -> list[str]:
     """Gives the past its stock-recruit curve, as stated or fitted, and the residuals about it."""
     keys, settings, lag = model.keys.recruitment, model.keys.imported, int(model.ages[0])
-    rates, sex_ratio = past.rates[model.last_year + 1].unfished(), past.stock_recruit.sex_ratio
+    rates, sex_ratio = (
+        past.timeline.rates(model.last_year + 1).unfished(),
+        past.stock_recruit.part_shares,
+    )
     unfished_numbers, ones = per_recruit(rates.survival, sex_ratio), np.ones(rates.shape[-1])
     spawning, at_start = (
         (unfished_numbers * each).sum(axis=(0, 1))
@@ -127,8 +131,10 @@ def add_curve(model: Model, past: Past) -> list[str]:
         )
         summary.check_break(model, steepness)
     else:
-        a, b, sigma, on_bound = fit_curve(keys.curve, spawners[used], recruits[used], breakpoint)
-        steepness, unfished = as_steepness(keys.curve, a, b, spawning, model.where)
+        a, b, sigma, on_bound = fit_curve(
+            CURVES[keys.curve], spawners[used], recruits[used], breakpoint
+        )
+        steepness, unfished = as_steepness(CURVES[keys.curve], a, b, spawning, model.where)
         if on_bound.any():
             warnings.append(
                 "the data hardly shape the stock-recruit curve: it ends on a bound in"
@@ -140,21 +146,13 @@ def add_curve(model: Model, past: Past) -> list[str]:
         else settings.unfished_recruits * ones
     )
     past.stock_recruit = curve = StockRecruit(
-        dynamics.CURVES[keys.curve], steepness, level, unfished, sex_ratio
+        CURVES[keys.curve], steepness, level, unfished, sex_ratio
     )
-    expected = np.empty_like(recruits)
-    for row, each in enumerate(spawners):
-        dynamics.relative_recruitment(curve.curve, steepness, each / unfished, expected[row])
-    departures = np.log((recruits + 1e-30) / (expected * level + 1e-30))
+    departures = np.log((recruits + 1e-30) / (curve.expected(spawners) + 1e-30))
     if keys.sigma is not None or sigma is None:
         sigma = departures[used].std(axis=0, ddof=1) if keys.sigma is None else keys.sigma * ones
-    residuals = dict(zip(years.tolist(), departures + sigma**2 / 2, strict=True))
-    for year in past.stock["ssb"]:
-        past.stock["residual"][year] = residuals.get(year, 0 * ones)
-        past.stock["unfished"][year], past.stock["sigma"][year] = (
-            unfished * at_start / spawning,
-            sigma,
-        )
+    past.residuals = dict(zip(years.tolist(), departures + sigma**2 / 2, strict=True))
+    past.k, past.sigma = unfished * at_start / spawning, sigma
     return warnings
 
 
@@ -175,7 +173,11 @@ def with_state_error(model: Model, draws: Draws) -> Draws:
             return np.minimum(values / by, 1)
         if name == "fbar":
             return values / by
-        return values if name in ("ssb_unfished", *INDICATORS) else values * by
+        return (
+            values
+            if name in ("ssb_unfished", "old_fish_share", "catch_mean_length")
+            else values * by
+        )
 
     today = (
         "ssb",
@@ -196,10 +198,7 @@ def with_state_error(model: Model, draws: Draws) -> Draws:
         last_numbers=draws.last_numbers * factor,
         spawners=draws.spawners * fading[len(fading) - len(draws.spawners) :],
         history={name: scaled(name, each, fading) for name, each in draws.history.items()},
-        indices={
-            name: each | {"abundance": each["abundance"] * fading}
-            for name, each in draws.indices.items()
-        },
+        abundance={name: each * fading for name, each in draws.abundance.items()},
         quantities={
             name: scaled(name, each, factor) if name in today else each
             for name, each in draws.quantities.items()

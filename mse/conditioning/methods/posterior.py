@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from typing import Any
 
 import casadi
 import numpy as np
@@ -39,7 +38,7 @@ def ridge(tape: Tape, fit: BestFit) -> tuple[Array, Array]:
     return leads, slopes * stretch[:, None]
 
 
-def unconstrained(tape: Tape, fit: BestFit) -> tuple[Gradient, Any]:
+def unconstrained(tape: Tape, fit: BestFit) -> tuple[Gradient, casadi.Function]:
     """The log density on the whole real line, and the map from there to the working scale.
 
     The logit of a bounded parameter bends a straight ridge, such as that of K against M, which
@@ -49,7 +48,7 @@ def unconstrained(tape: Tape, fit: BestFit) -> tuple[Gradient, Any]:
     space, free = tape.space, casadi.SX.sym("free", len(tape.space.names))
     leads, slopes = ridge(tape, fit)
     points = list(fit.mode.point.tolist())
-    log_jacobian: Any = 0
+    log_jacobian = casadi.SX(0)
     for place in np.argsort(~leads, kind="stable").tolist():
         low, high = float(space.low[place]), float(space.high[place])
         moves = (

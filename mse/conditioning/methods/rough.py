@@ -7,7 +7,8 @@ from mse.conditioning.draws import Draws
 from mse.conditioning.methods.imported import condition_imported
 from mse.conditioning.methods.sample import priors_of
 from mse.conditioning.tasks import draws_at
-from mse.fitting.parameters import UNFISHED, Parameters, quantile
+from mse.fitting.parameters import UNFISHED, Parameters
+from mse.fitting.priors import quantile
 from mse.fitting.reconstruction import reconstruct
 from mse.inputs.model import Model
 from mse.inputs.schema.parameters import Distribution

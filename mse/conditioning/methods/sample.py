@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array
-from mse.conditioning.summary import equilibrium_of
+from mse.arrays import Array, bisect
 from mse.errors import RunError, percent
 from mse.fitting.comparison import compare
-from mse.fitting.parameters import UNFISHED, Parameters, Space, quantile, start_of
+from mse.fitting.parameters import UNFISHED, Parameters, Space
+from mse.fitting.priors import quantile
 from mse.fitting.reconstruction import reconstruct
 from mse.inputs.model import Model
 from mse.inputs.schema.parameters import Distribution
@@ -18,6 +17,7 @@ from mse.runtime.cache import digest
 
 SUPPLIED = 1e-6  # the most squared log shortfall of a stock that supplied its catches
 MOST_ROUNDS = 50
+Proposal = tuple[dict[str, Array], Array | bool]  # each parameter's values, and which are usable
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,13 @@ class Sample:
 
 
 def priors_of(model: Model) -> dict[str, Distribution]:
-    value = Parameters(model, lambda key, prior: np.array([start_of(prior)]), 1)
+    """The distribution of each of a written model's uncertain parameters."""
+    value = Parameters.at_start(model)
     compare(model, value, reconstruct(model, value, observed_only=True))
     return value.priors
 
 
-def accepted(model: Model, propose: Callable[[int], tuple[dict[str, Array], Any]]) -> Sample:
+def accepted(model: Model, propose: Callable[[int], Proposal]) -> Sample:
     """Keeps proposing until there are enough draws that could have supplied the recorded
     catches.
     """
@@ -60,7 +61,7 @@ def accepted(model: Model, propose: Callable[[int], tuple[dict[str, Array], Any]
 def sample_priors(model: Model) -> Sample:
     settings, priors = model.keys.conditioning, priors_of(model)
 
-    def propose(batch: int) -> tuple[dict[str, Array], Any]:
+    def propose(batch: int) -> Proposal:
         def draw(key: str, prior: Distribution) -> Array:
             # A stream a parameter, so that variants share the draws that they can.
             random = np.random.default_rng([settings.seed, batch, int(digest(key), 16)])
@@ -75,32 +76,32 @@ def sample_priors(model: Model) -> Sample:
     return accepted(model, propose)
 
 
-def solve_unfished(
-    model: Model, values: dict[str, Array], target: Array
-) -> tuple[dict[str, Array], Array]:
+def solve_unfished(model: Model, values: dict[str, Array], target: Array) -> Proposal:
     """Bisection on ln K for today's depletion or biomass, and whether each draw reached it."""
     relative = model.keys.conditioning.depletion is not None
     catches = sum(model.true_catch(name) for name in model.keys.fleets)
     scale = np.log(np.max(catches) + (1.0 if relative else target)) * np.ones(
         model.keys.conditioning.draws
     )
-    low, high = scale - 8, scale + 12
-    for _ in range(40):
-        values = {**values, UNFISHED: np.exp(middle := (low + high) / 2)}
-        past = reconstruct(model, Parameters.given(model, values))
+
+    def today_at(log_k: Array) -> tuple[Array, Array]:
+        past = reconstruct(model, Parameters.given(model, values | {UNFISHED: np.exp(log_k)}))
         today = past.stock["ssb"][model.last_year + 1]
-        if relative:
-            today = today / equilibrium_of(model, past).at(np.zeros_like(today)).ssb
-        small = (today < target) | (past.shortfall >= SUPPLIED / 2)
-        low, high = np.where(small, middle, low), np.where(small, high, middle)
-    return values, np.abs(today / target - 1) < 1e-4
+        return today / past.equilibrium().at(0 * today).ssb if relative else today, past.shortfall
+
+    def is_too_low(log_k: Array) -> Array:
+        today, shortfall = today_at(log_k)
+        return (today < target) | (shortfall >= SUPPLIED / 2)
+
+    log_k = bisect(is_too_low, scale - 8, scale + 12, 40)
+    return values | {UNFISHED: np.exp(log_k)}, np.abs(today_at(log_k)[0] / target - 1) < 1e-4
 
 
 def sample_normal(model: Model, space: Space, point: Array, root: Array) -> Sample:
     """The normal approximation at the mode, truncated to the parameters' bounds."""
     settings = model.keys.conditioning
 
-    def propose(batch: int) -> tuple[dict[str, Array], Any]:
+    def propose(batch: int) -> Proposal:
         random = np.random.default_rng([settings.seed, batch])
         points = np.zeros((0, len(point)))
         for _ in range(1000):
@@ -118,9 +119,7 @@ def sample_normal(model: Model, space: Space, point: Array, root: Array) -> Samp
     return accepted(model, propose)
 
 
-def along_valley(
-    model: Model, space: Space, mode: Array, root: Array, points: Array
-) -> tuple[dict[str, Array], Any]:
+def along_valley(model: Model, space: Space, mode: Array, root: Array, points: Array) -> Proposal:
     """Moves each draw's K until today's log biomass is what the linear approximation says.
 
     After heavy fishing the likelihood is a thin, curved valley, which straight draws soon leave:
@@ -133,7 +132,8 @@ def along_valley(
     def log_biomass(each: Array) -> Array:
         past = reconstruct(model, Parameters.given(model, space.natural(each)), True)
         return np.log(
-            (past.last_numbers * past.rates[model.last_year].fecundity).sum(axis=(0, 1)) + 1e-300
+            (past.last_numbers * past.timeline.rates(model.last_year).fecundity).sum(axis=(0, 1))
+            + 1e-300
         )
 
     steps = 1e-7 * np.eye(len(mode))
@@ -142,8 +142,10 @@ def along_valley(
     low, high = (
         np.clip(points[:, place] + reach, space.low[place], space.high[place]) for reach in (-1, 1)
     )
-    for _ in range(26):
-        points[:, place] = middle = (low + high) / 2
-        miss = log_biomass(points) - target
-        low, high = np.where(miss < 0, middle, low), np.where(miss < 0, high, middle)
-    return space.natural(points), np.abs(miss) < 0.01
+
+    def miss(log_k: Array) -> Array:
+        points[:, place] = log_k
+        return log_biomass(points) - target
+
+    reached = np.abs(miss(bisect(lambda log_k: miss(log_k) < 0, low, high, 26))) < 0.01
+    return space.natural(points), reached

@@ -4,19 +4,27 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError
+from mse.population.recruitment import (
+    BEVERTON_HOLT,
+    RICKER,
+    SEGMENTED,
+    equilibrium_depletion,
+    relative_recruitment,
+)
 
 GRID, ROUNDS = 41, 4
+# Any curve is R = a b g(S/b), with g the curve of this steepness. It makes b the usual parameter:
+# where Beverton-Holt reaches half its height, Ricker peaks, and the segmented curve breaks.
+SHAPES = {BEVERTON_HOLT: 1 / 3, RICKER: np.exp(0.8) / 5, SEGMENTED: 0.2}
 
 
-def log_shape(curve: str, x: Array) -> Array:
-    """Every curve is R = a S g(S/b); this is ln g."""
-    if curve == "beverton_holt":
-        return -np.log1p(x)
-    return -x if curve == "ricker" else -np.log(np.maximum(x, 1))
+def log_shape(curve: int, x: Array) -> Array:
+    """ln(g(x) / x): recruits per spawner, up to the factor a."""
+    return np.log(relative_recruitment(curve, SHAPES[curve], x) / x + 1e-300)
 
 
 def fit_curve(
-    curve: str, spawners: Array, recruits: Array, breakpoint: float | None = None
+    curve: int, spawners: Array, recruits: Array, breakpoint: float | None = None
 ) -> tuple[Array, Array, Array, Array]:
     """Least squares on ln R, for (year, draw) arrays: a, b, σ, and where b ended on a bound.
 
@@ -28,7 +36,7 @@ def fit_curve(
         residuals = np.log(recruits / spawners) - log_shape(curve, spawners / b)
         sigma = residuals.std(axis=0, ddof=1)
         return np.exp(residuals.mean(axis=0) + sigma**2 / 2), b, sigma, np.zeros(len(b), bool)
-    reach = (0.0, 0.0) if curve == "segmented" else (np.log(100), np.log(20))
+    reach = (0.0, 0.0) if curve == SEGMENTED else (np.log(100), np.log(20))
     ends = np.log(spawners.min(axis=0)) - reach[0], np.log(spawners.max(axis=0)) + reach[1]
     (low, high), per_spawner = ends, np.log(recruits / spawners)
     for _ in range(ROUNDS):
@@ -48,18 +56,16 @@ def fit_curve(
 
 
 def as_steepness(
-    curve: str, a: Array, b: Array, per_recruit: Array, where: str
+    curve: int, a: Array, b: Array, per_recruit: Array, where: str
 ) -> tuple[Array, Array]:
     """Steepness and unfished spawners, given unfished spawners per recruit."""
-    surplus = a * per_recruit
-    if (surplus <= 1).any():
+    x = equilibrium_depletion(curve, SHAPES[curve], a * per_recruit)
+    if (x <= 0).any():
         raise InputError(
             f"{where}: the fitted stock-recruit curve cannot sustain the stock even unfished; try "
             "another curve or recruitment_years, or give steepness and unfished_biomass"
         )
-    if curve == "segmented":
+    if curve == SEGMENTED:
         # Its steepness is read off the rising line, and passes 1 if the break is below 20% of K.
-        return 0.2 * surplus, b * surplus
-    unfished = b * (surplus - 1 if curve == "beverton_holt" else np.log(surplus))
-    at_a_fifth = log_shape(curve, 0.2 * unfished / b) - log_shape(curve, unfished / b)
-    return 0.2 * np.exp(at_a_fifth), unfished
+        return 0.2 * x, b * x
+    return 0.2 * np.exp(log_shape(curve, 0.2 * x) - log_shape(curve, x)), b * x

@@ -11,12 +11,12 @@ from mse.inputs.schema.future_keys import Future
 from mse.inputs.schema.parameters import Distribution, Parameter
 from mse.inputs.schema.stock_keys import (
     Biology,
-    Block,
     Curve,
     Fleet,
     History,
     Recruitment,
     Selectivity,
+    SelectivityBlock,
 )
 from mse.inputs.toml_files import Section, must_exist
 
@@ -96,10 +96,10 @@ class ModelFile(Section):
             return self.fleet_selectivity(self.fleet_of(series))
         return (index.selectivity or series) if index.measures == "survey" else None
 
-    def curves(self, name: str) -> dict[str, Block]:
+    def curves(self, name: str) -> dict[str, SelectivityBlock]:
         """A selectivity's periods in order, each with all its keys; "" if there is only one."""
         whole = self.selectivity[name]
-        blocks = whole.blocks or {"": Block(years=[bounds.FIRST_YEAR, bounds.LAST_YEAR])}
+        blocks = whole.blocks or {"": SelectivityBlock(years=[bounds.FIRST_YEAR, bounds.LAST_YEAR])}
         return {
             label: block.model_copy(
                 update={

@@ -196,7 +196,7 @@ class Curve(Section):
     """The last age that the slope leaves alone."""
 
 
-class Block(Curve):
+class SelectivityBlock(Curve):
     """A period with its own curve. Keys that it lacks come from the selectivity's."""
 
     years: Years
@@ -204,7 +204,7 @@ class Block(Curve):
 
 
 class Selectivity(Curve):
-    blocks: dict[str, Block] = {}
+    blocks: dict[str, SelectivityBlock] = {}
     """Periods, by any name."""
 
 

@@ -20,6 +20,7 @@ from mse.management.estimators.age_structured_inputs import (
 )
 from mse.management.estimators.modes import add_modes, continued, no_modes, note_mode, take_starts
 from mse.management.estimators.newton import VALUE, X, Y
+from mse.population.recruitment import BEVERTON_HOLT, equilibrium_depletion
 
 STEEPNESS_BOUNDS, K_RANGE = (0.21, 1.0), 20.0
 COLD_STEEPNESSES = (0.25, 0.45, 0.9)
@@ -144,7 +145,7 @@ def estimates(best: Array, paths: Array, table: dict[str, Array]) -> dict[str, A
     h, k = 0.2 + np.exp(best[:, X].copy()), np.exp(best[:, Y].copy())
     paths[:, np.isnan(k)] = paths[kernels.REPLACEMENT, :, -1] = np.nan
     at_msy = {name: np.interp(h, table["steepness"], each) for name, each in table.items()}
-    recruits = k * (4 * h - (1 - h) / at_msy["ratio"]) / (5 * h - 1)
+    recruits = k * equilibrium_depletion(BEVERTON_HOLT, h, at_msy["ratio"]) / at_msy["ratio"]
     return {
         "k": k,
         "steepness": h,

@@ -14,7 +14,7 @@ from mse.population.equilibrium import per_recruit
 
 def numbers_per_recruit(survival: Array) -> Array:
     """`per_recruit` for one sex, with ages on the last axis."""
-    numbers = per_recruit(np.atleast_2d(survival).T[None], sex_ratio=np.ones((1, 1)))
+    numbers = per_recruit(np.atleast_2d(survival).T[None], part_shares=np.ones((1, 1)))
     return np.ascontiguousarray(numbers[0].T).reshape(survival.shape)
 
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.arrays import Array
+from mse.fitting.comparison import SHORTFALL_PENALTY
 from mse.management.estimators import newton
 from mse.management.estimators.jets import Jet
 from mse.runtime.compiling import jitable, kernel
 from mse.runtime.lanes import WIDTH, Lanes, exp, inlined, load, log, select, spread, store, table
 
 STEP, PILOT_STEP = 1e-4, 1e-9
-SHORTFALL_PENALTY = 1000.0
 CONVERGED, COLUMNS = 5, 6
 SSB, AVAILABLE, EXPLOITABLE, BIOMASS, REPLACEMENT, PATHS = range(6)
 

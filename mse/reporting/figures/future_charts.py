@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.arrays import Array, OnDemand
 from mse.errors import InputError, suggestion
 from mse.reporting.figures.charts import (
     DASH_DOTTED,
@@ -29,6 +29,7 @@ from mse.reporting.figures.charts import (
 from mse.reporting.figures.colours import GREY, VERMILION
 from mse.reporting.figures.scales import shared
 from mse.reporting.run_view import RunView, divided
+from mse.results.variables import past_of
 
 WORMS, CLOUD = 3, 60
 WORM: dict[str, Any] = {"opacity": 0.6, "label": "Single futures", "sets_scale": False}
@@ -116,11 +117,9 @@ def trajectories(view: RunView, variable: str = "ssb") -> Chart:
 
 
 def history(view: RunView, variable: str) -> Array:
-    if variable == "depletion" and "ssb_unfished_history" in view.results:
-        return view.read("ssb_history") / view.read("ssb_unfished_history")
-    if variable == "depletion":
-        return view.read("ssb_history") / view.read("ssb_unfished_original")[:, None]
-    return view.read("catch_history" if variable == "tac" else f"{variable}_history")
+    """A variable's past, (replicate, year). The catches stand in for past TACs."""
+    stored = OnDemand({name: name for name in view.results}, lambda name: view.read(name).T)
+    return past_of("catch" if variable == "tac" else variable, stored).T
 
 
 def reference_lines(view: RunView, variable: str) -> list[Mark]:

@@ -130,7 +130,7 @@ def detail_charts(view: RunView) -> Iterator[tuple[str, str, Chart]]:
     asked = [
         name
         for name in future_charts.INDICATORS
-        if name in view.results and np.isfinite(view.read(f"{name}_history")).any()
+        if name in view.results and np.isfinite(future_charts.history(view, name)).any()
     ]
     for variable in ("ssb", *at_spawning, "catch", "harvest_rate", *mean_f, *asked):
         yield FUTURES, f"trajectories_{variable}", future_charts.trajectories(view, variable)

@@ -4,7 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,48 +11,45 @@ from mse.arrays import Array
 from mse.errors import RunError, listed, percent
 from mse.inputs.schema.scenario_keys import Limits
 from mse.performance.changes import MEAN_CHANGES, TOKEN
-from mse.performance.measures import BY_YEAR, Measure, capacity_changes, measure_all
+from mse.performance.measures import Measure, capacity_changes, measure_all
 from mse.performance.worst_year import worst_year
 from mse.results.file import ResultsWriter, as_json
-from mse.results.variables import AT_SPAWNING, COUNTS, DECIDED, PAIR, Variable
+from mse.results.variables import (
+    COUNTS,
+    DECIDED,
+    MODEL_COUNTS,
+    PAIR,
+    SHARED,
+    VARIABLES,
+    Variable,
+    by_year_name,
+    values_of,
+)
 from mse.runtime.blocks import Block
 from mse.runtime.runner import Runner
-from mse.workflow.run.plan import SHARED, Plan
+from mse.workflow.run.plan import Plan
 from mse.workflow.run.results_header import spawns_at_start, start_file
-
-FALLBACKS = {
-    "shortfall_years": "the stock could not supply the TAC, so the catch fell short of it",
-    "failed_advice_years": (
-        "the rule gave no usable number (NaN or infinity: {fallback}; below zero: zero)"
-    ),
-    "unconverged_years": (
-        "the rule's fit ended on a bound or did not converge; its estimates were used"
-    ),
-    "mode_change_years": (
-        "the rule's fit left last year's optimum for another, which can make its advice jump"
-    ),
-}
-MODEL_FALLBACKS = {
-    "past_shortfall_years": (
-        "with recruitment redrawn, some replicates could not supply the recorded catches"
-    ),
-    "unviable_years": (
-        "in some replicates the stock cannot replace itself even unfished, so they keep their"
-        " earlier reference points"
-    ),
-}
 
 
 class Assembly:
     def __init__(self, plan: Plan, runner: Runner, writer: ResultsWriter) -> None:
         self.plan, self.runner, self.writer, self.study = plan, runner, writer, plan.study
         self.years = range(self.study.keys.first_year, self.study.keys.last_year + 1)
-        self.shifts = any(map(capacity_changes, self.study.models.values()))
-        self.past_shifts = any("ssb_unfished" in fit.draws.history for fit in plan.fits.values())
+        # Variables that can be worked out from others, but that this study's file is to hold.
+        self.derived, self.derived_past = ["depletion"], []
+        if any(map(capacity_changes, self.study.models.values())):
+            self.derived.append("depletion_original")
+        if not spawns_at_start(self.study):
+            self.derived.append("ssb_at_spawning")
+            self.derived_past.append("ssb_at_spawning_history")
+        if any("ssb_unfished" in fit.draws.history for fit in plan.fits.values()):
+            self.derived_past.append("ssb_unfished_history")
         self.values_seen: dict[str, set[float]] = defaultdict(set)  # a few of each statistic's
         self.fallbacks: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self.token_steps: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
-        self.yearly_counts: dict[tuple[Measure | str, tuple[int, int]], Any] = defaultdict(int)
+        self.yearly_counts: dict[tuple[str, tuple[int, int]], Array] = defaultdict(
+            lambda: np.zeros(1)
+        )
 
     def block(self, model: str, procedure: str, batch: range) -> Block:
         for _ in range(20):
@@ -71,10 +67,10 @@ class Assembly:
             self.plan.keeps(batch),
         )
         if kept:
-            shared |= self.repeated(shared)
+            shared |= {name: values_of(name, shared) for name in self.derived_past}
         for name, values in shared.items():
             write(name, (row,), batch, values)
-        for name in MODEL_FALLBACKS:
+        for name in MODEL_COUNTS:
             self.fallbacks[name, SHARED][model] += int((shared[name] > 0).sum())
         if kept:
             draws, chosen = (
@@ -96,10 +92,7 @@ class Assembly:
                 block |= measure_all(
                     self.plan.measures, shared | block, self.years, self.study.last_tac
                 )
-                block |= self.repeated(block)
-                block["depletion"] = block["ssb"] / shared["ssb_unfished"]
-                if self.shifts:
-                    block["depletion_original"] = block["ssb"] / shared["ssb_unfished_original"]
+                block |= {name: values_of(name, shared | block) for name in self.derived}
             for name in COUNTS:
                 self.fallbacks[name, procedure][model] += int(block[name].sum())
             block.pop(DECIDED, None)
@@ -118,35 +111,26 @@ class Assembly:
             for name, values in block.items():
                 write(name, (row, column), batch, values)
 
-    def repeated(self, block: Block) -> Block:
-        """Variables that only repeat others under this model, but that another model needs."""
-        found = {}
-        if not spawns_at_start(self.study):
-            found = {name: block[same] for name, same in AT_SPAWNING.items() if same in block}
-        if self.past_shifts and "ssb_history" in block:
-            original = np.broadcast_to(block["ssb_unfished_original"], block["ssb_history"].shape)
-            found["ssb_unfished_history"] = original
-        return {name: values for name, values in found.items() if name not in block}
-
     def add_yearly(
         self, measure: Measure, place: tuple[int, int], batch: range, values: Array
     ) -> None:
-        name = measure.name + BY_YEAR
+        name = by_year_name(measure.name)
         if name not in self.writer.datasets:
             meaning = f"'{measure.name}' in each year; -1 outside its window"
             self.writer.declare(name, Variable((*PAIR, "year"), "1", meaning), np.int8)
         padded = np.full((len(self.years), len(batch)), -1, np.int8)
         padded[measure.years[0] - self.years[0] :][: len(values)] = values
         self.writer.write(name, place, batch, padded)
-        self.yearly_counts[measure.name, place] += values.sum(axis=1)
+        counts = self.yearly_counts
+        counts[measure.name, place] = counts[measure.name, place] + values.sum(axis=1)
 
     def settle_worst_years(self) -> None:
-        """The worst year is only known once every replicate is in."""
+        """Fill in the statistics of the worst year, which is known once every replicate is in."""
         measures = {each.name: each for each in self.plan.measures}
         for (name, place), counts in self.yearly_counts.items():
-            measure = measures[str(name)]
+            measure = measures[name]
             worst = worst_year(counts, measure.traits.better)
-            yearly = self.writer.datasets[measure.name + BY_YEAR]
+            yearly = self.writer.datasets[by_year_name(measure.name)]
             column = worst + measure.years[0] - self.years[0]
             for batch in self.plan.batches:
                 # Whole rows: to pick one column out of the file costs a read for each replicate.
@@ -166,11 +150,11 @@ class Assembly:
             worst, most = counts.most_common(1)[0]
             if not most:
                 continue
-            if kind in FALLBACKS:
+            if kind in COUNTS:
                 each = replicates * len(self.years)
                 share = f"{counts.total():,} of {each * len(counts):,} replicate-years"
                 where = f" (most under {worst}: {percent(most / each)})" if len(counts) > 1 else ""
-                what = FALLBACKS[kind].format(
+                what = VARIABLES[kind].warning.format(
                     fallback=fallback(self.study.procedures[procedure].limits)
                 )
                 found.append(f"{procedure}: in {share}{where}, {what}")
@@ -178,7 +162,7 @@ class Assembly:
                 each_model = ", ".join(
                     f"{name} {count:,}" for name, count in counts.items() if count
                 )
-                found.append(f"{MODEL_FALLBACKS[kind]}: {each_model}")
+                found.append(f"{VARIABLES[kind].warning}: {each_model}")
             else:
                 found.append(
                     f"{procedure}: '{kind}' is NaN in {counts.total():,} replicates, which its"

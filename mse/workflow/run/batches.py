@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 from mse.inputs.scenario import Candidate
 from mse.performance.measures import Measure, measure_all
-from mse.results.variables import COUNTS
+from mse.results.variables import COUNTS, MODEL_COUNTS, SHARED
 from mse.runtime.blocks import Block
 from mse.runtime.outside_reads import watching
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import OperatingModel
 from mse.simulation.world import World
-from mse.workflow.run.plan import SHARED
 
 
 @dataclass(frozen=True)
@@ -26,12 +25,13 @@ def run_batch(
     candidates: list[Candidate],
     measures: list[Measure] | None,
 ) -> dict[str, Finished]:
-    """By procedure, with what they share under SHARED. Given `measures`, only statistics
-    come back.
+    """Simulate some procedures, and return each one's arrays, with those in common under SHARED.
+
+    Given `measures`, only the statistics and the counts come back.
     """
     world = World(model, seed, replicates)
     shared = world.shared_results()
-    counts = {name: values for name, values in shared.items() if name.endswith("_years")}
+    counts = {name: shared[name] for name in MODEL_COUNTS}
     finished = {SHARED: Finished(shared if measures is None else counts)}
     for candidate in candidates:
         with watching() as reads:

@@ -8,18 +8,17 @@ import uuid
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 from mse.conditioning.cached import condition_all, fit_key
-from mse.conditioning.draws import Conditioned, Draws
+from mse.conditioning.draws import Conditioned
 from mse.inputs.scenario import Candidate, Study
 from mse.inputs.user_code import UserCode
 from mse.performance.measures import Measure
+from mse.results.variables import SHARED
 from mse.runtime.blocks import Blocks
 from mse.runtime.cache import digest, library_versions, source_digest
 from mse.runtime.runner import Runner, Shared
 
-SHARED = ""  # The block that a model's procedures share; no procedure can have this name.
 BATCH = 2000
 # A large batch shares out the cost of each year's Python; a small one loses less to an
 # interruption.
@@ -37,9 +36,9 @@ SIMULATING = (
 )
 
 
-def is_plain(value: Any) -> bool:
+def is_plain(value: object) -> bool:
     """Whether `repr` tells all about a value, as it does not of a large table or an object."""
-    if type(value) in (dict, list, tuple):
+    if isinstance(value, dict | list | tuple) and type(value) in (dict, list, tuple):
         return all(map(is_plain, value.items() if isinstance(value, dict) else value))
     return value is None or isinstance(value, str | int | float | datetime.date | datetime.time)
 
@@ -54,7 +53,7 @@ def unhashed(user: Candidate | Measure) -> set[str]:
     return found if isinstance(user.code, str) else found | user.code.reads
 
 
-def code_key(user: Candidate | Measure) -> Any:
+def code_key(user: Candidate | Measure) -> object:
     """What the code's own digest leaves out. A random key is never found again."""
     if unhashed(user):
         return uuid.uuid4().hex
@@ -119,7 +118,9 @@ class Plan:
             statistics = "no trajectories" if procedure == SHARED else self.measures_key
         return digest(self.model_keys[model], self.procedure_keys[procedure], statistics)
 
-    def missing(self, only: Any = None) -> dict[tuple[str, range], list[str]]:
+    def missing(
+        self, only: list[tuple[str, range]] | None = None
+    ) -> dict[tuple[str, range], list[str]]:
         """The procedures that each model and stretch of replicates still needs."""
         found = defaultdict(list)
         for model, batch in only or itertools.product(self.study.models, self.batches):
@@ -128,7 +129,7 @@ class Plan:
                     found[model, part].append(procedure)
         return found
 
-    def fill(self, runner: Runner, only: Any = None) -> None:
+    def fill(self, runner: Runner, only: list[tuple[str, range]] | None = None) -> None:
         missing = self.missing(only)
         if not missing:
             return
@@ -162,6 +163,8 @@ class Plan:
         return self.unhashed[procedure] | by_measures
 
     def operating_model(self, name: str) -> Shared:
+        from mse.simulation.operating_model import prepare
+
         if name not in self.prepared:
             self.prepared[name] = Shared(prepare(self.study, name, self.fits[name].draws))
         return self.prepared[name]
@@ -194,14 +197,3 @@ def shared_out(
         for start, group in itertools.product(range(0, len(part), step), range(count)):
             shared = [SHARED] if group == 0 and SHARED in names else []
             yield model, part[start : start + step], (*shared, *procedures[group::count])
-
-
-def prepare(study: Study, name: str, draws: Draws) -> Any:
-    from mse.simulation.operating_model import OperatingModel, reference_points
-    from mse.simulation.recorded import recorded_history
-
-    model, years = study.models[name], range(study.keys.first_year, study.keys.last_year + 1)
-    recorded = recorded_history(study.stock.model(), study.last_tac)
-    return OperatingModel(
-        model, draws, years, recorded, study.last_tac, reference_points(model, draws, years)
-    )

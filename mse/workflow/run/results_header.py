@@ -20,7 +20,6 @@ from mse.results.variables import PAIR, VARIABLES, Variable
 from mse.runtime.cache import library_versions
 from mse.version import __version__
 
-YEARLY_PARAMETERS = ("recruitment.residual.", "aggregating_proportion.")
 SAME_AS = {"recruitment.unfished_biomass", "biology.natural_mortality", "recruitment.steepness"}
 
 
@@ -41,11 +40,7 @@ def uncertain_quantities(fits: dict[str, Conditioned]) -> list[str]:
     """The headline quantities, and each parameter that is not one of them or of a single year."""
     names = ["k", "m", "h", "depletion", "msy"]
     for fit in fits.values():
-        names += [
-            name
-            for name in fit.draws.quantities
-            if "." in name and not name.startswith(YEARLY_PARAMETERS)
-        ]
+        names += fit.draws.parameters
     return [name for name in dict.fromkeys(names) if name not in SAME_AS]
 
 

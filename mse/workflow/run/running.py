@@ -12,6 +12,7 @@ from mse.performance.tables import Performance
 from mse.reporting.exports import assessment_table, write_csv
 from mse.results import file as results_file
 from mse.results.file import loaded_if_small, open_lazily, tie_to
+from mse.results.variables import VARIABLES
 from mse.runtime.blocks import Blocks
 from mse.runtime.output import check_space, locked, scratch_folder, staged
 from mse.runtime.runner import Runner
@@ -125,7 +126,7 @@ def bytes_of_results(study: Study, statistics: int) -> list[tuple[range, int]]:
     keys = [model.keys for model in study.models.values()]
     optional = any(each.spawning_time for each in keys) + sum(
         any(getattr(each.history, key) for each in keys)
-        for key in ("fbar_ages", "old_fish_age", "catch_mean_length")
+        for key in {each.needs for each in VARIABLES.values() if each.needs}
     )
     future = len(study.years) * (procedures * (12 + series + optional) + 5)
     past = max(len(model.years) for model in study.models.values()) * (6 + series + optional)

@@ -18,10 +18,11 @@ from mse.inputs.user_code import UserCode
 from mse.management.remarks import gathering
 from mse.performance.measures import Measure
 from mse.performance.outcome import Outcome
-from mse.simulation.loop import simulate
+from mse.results.variables import diagnostic_name
+from mse.simulation.loop import Projection
+from mse.simulation.operating_model import prepare
 from mse.simulation.world import World
 from mse.workflow.run.findings import KEEPS_STATE, MIXES_REPLICATES, Findings, is_users, unreturned
-from mse.workflow.run.plan import prepare
 
 Arrays = dict[str, Array]  # The last axis is the replicate.
 
@@ -38,6 +39,7 @@ class Trial:
     candidate: Candidate
     years: range
     results: Arrays
+    diagnostics: list[str]  # the names that the rule returned
     remarks: list[str] = field(default_factory=list)
 
 
@@ -48,9 +50,10 @@ class Examiner:
         name = next(iter(study.models))
         self.study, self.model = study, prepare(study, name, rough_draws(study.models[name]))
 
-    def run(self, candidate: Candidate, replicates: range, years: range) -> Arrays:
+    def run(self, candidate: Candidate, replicates: range, years: range) -> Trial:
         world = World(replace(self.model, years=years), self.study.keys.seed, replicates)
-        return simulate(world, candidate)
+        projection = Projection(world, candidate)
+        return Trial(candidate, years, projection.run(), sorted(projection.diagnostics))
 
     def first_trial(self, candidate: Candidate) -> Trial:
         """A failure in the first year is raised, since its data are the real ones.
@@ -62,7 +65,7 @@ class Examiner:
             candidate.code.forget()
             try:
                 with gathering() as remarks:
-                    trial = Trial(candidate, years, self.run(candidate, BATCH, years))
+                    trial = self.run(candidate, BATCH, years)
                 break
             except RunError as error:
                 if len(years) == 1:
@@ -74,9 +77,7 @@ class Examiner:
                 f"it could be tried only up to {years[-1]}, since on a rough, unfitted model"
                 f" {failure}"
             )
-        advice = (name for name in trial.results if name.startswith("advice_"))
-        returned = [name.removeprefix("advice_") for name in advice]
-        trial.remarks += unreturned(candidate, remarks.unreturned, returned)
+        trial.remarks += unreturned(candidate, remarks.unreturned, trial.diagnostics)
         return trial
 
     def repeats(self, trial: Trial, replicates: range) -> bool:
@@ -85,10 +86,11 @@ class Examiner:
             again = self.run(trial.candidate, replicates, trial.years)
         except (RunError, InputError):
             return False
-        names = ["unconstrained_tac", *(name for name in again if name.startswith("advice_"))]
+        names = ["unconstrained_tac", *map(diagnostic_name, again.diagnostics)]
         blank = np.full_like(trial.results["tac"], np.nan)
         return all(
-            same(again[name], trial.results.get(name, blank)[:, replicates]) for name in names
+            same(again.results[name], trial.results.get(name, blank)[:, replicates])
+            for name in names
         )
 
     def faults(self, trials: list[Trial]) -> dict[str, str]:

@@ -18,8 +18,9 @@ from mse.performance.measures import Measure
 from mse.performance.summaries import monte_carlo_error, summarise
 from mse.performance.worst_year import in_worst_year
 from mse.runtime.runner import Runner, Shared
+from mse.simulation.operating_model import prepare
 from mse.workflow.run.batches import run_batch
-from mse.workflow.run.plan import BATCH, prepare
+from mse.workflow.run.plan import BATCH
 
 Wanted = list[tuple[str, str | None]]  # statistics, each with its summary
 

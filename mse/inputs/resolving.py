@@ -1,0 +1,78 @@
+"""Turns a model's keys into the plain structures that the dynamics and the samplers take."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.inputs.schema.model_keys import ModelFile
+from mse.observation.compositions import CompositionSampler
+from mse.observation.indices import IndexErrors, IndexSampler
+from mse.population.biology import Change, Subject, by_age
+from mse.population.structure import Fleet, Structure
+
+
+@dataclass(frozen=True)
+class Samplers:
+    """Each source of data, by its name."""
+
+    indices: dict[str, IndexSampler]
+    index_errors: dict[str, IndexErrors]
+    compositions: dict[str, CompositionSampler]
+
+
+def structure_of(keys: ModelFile, ages: Array, sexes: int) -> Structure:
+    history, fbar_ages = keys.history, keys.history.fbar_ages
+    return Structure(
+        ages=ages,
+        part_areas=(0,) * sexes,
+        fleets=tuple(
+            Fleet(name, keys.fleet_selectivity(name), lands=fleet.follows is None)
+            for name, fleet in keys.fleets.items()
+        ),
+        catch_timing=history.catch_timing,
+        spawning_time=keys.spawning_time,
+        cap_by_age=history.max_harvest_rate if history.harvest_cap == "each_age" else None,
+        fbar_ages=(fbar_ages[0], fbar_ages[1]) if fbar_ages else None,
+        old_fish_age=history.old_fish_age,
+        reports_catch_length=history.catch_mean_length,
+    )
+
+
+def samplers_of(keys: ModelFile, structure: Structure) -> Samplers:
+    fleets, indices, errors = list(keys.fleets), {}, {}
+    for name, index in keys.indices.items():
+        time, given = keys.time_of(name), index.after_catch
+        indices[name] = IndexSampler(
+            name=name,
+            measures=index.measures,
+            time=time,
+            share_caught=structure.share_caught_by(time) if given is None else given,
+            in_numbers=index.in_numbers,
+            selectivity=keys.index_selectivity(name),
+            fleet=keys.fleet_of(name),
+            only_fleet=fleets.index(keys.fleet_of(name)) if index.own_harvest_only else None,
+        )
+        errors[name] = IndexErrors(index.sigma, index.sigma_floor, index.additional_sigma != 0)
+    compositions = {
+        name: CompositionSampler(
+            indices[each.index] if each.index else fleets.index(str(each.fleet))
+        )
+        for name, each in keys.compositions.items()
+    }
+    return Samplers(indices, errors, compositions)
+
+
+def future_changes(keys: ModelFile, ages: int) -> Iterator[Change]:
+    """The changes under `[future]`, in the order in which they apply."""
+    scaled: tuple[Subject, ...] = ("capacity", "productivity", "natural_mortality", "weight")
+    for subject in scaled:
+        if change := getattr(keys.future, subject):
+            is_by_age = isinstance(change.factor, list)
+            factor = by_age(change.factor, ages) if is_by_age else np.array([change.factor])
+            yield Change(subject, tuple(change.years), factor, until=change.until)
+    replaced: tuple[Subject, ...] = ("selectivity", "retention")
+    for subject in replaced:
+        for name, new in getattr(keys.future, subject).items():
+            yield Change(subject, tuple(new.years), by_age(new.at_age, ages), name, new.until)

@@ -1,0 +1,95 @@
+"""Proportions at age or length: what is expected, their likelihood, and drawing a sample."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mse.arrays import Array, sum_in_order
+from mse.observation.indices import LEAST_VARIANCE, IndexSampler
+from mse.population.elementwise import log, normal_cdf, sqrt
+
+if TYPE_CHECKING:  # Reading a study does not wait for numba.
+    from mse.population.cohorts import Cohorts
+
+LEAST_PROPORTION = 1e-12  # keeps a logarithm finite when an age is never caught
+
+
+@dataclass(frozen=True)
+class CompositionSampler:
+    source: int | IndexSampler  # a fleet's place, or a survey
+
+    def numbers(self, cohorts: "Cohorts") -> Array:
+        """The fish that a sample is drawn from, (part, age, replicate), up to a factor."""
+        if isinstance(self.source, IndexSampler):
+            return self.source.numbers(cohorts)
+        return cohorts.landed_per_effort(self.source)
+
+
+def pooling(classes: Array, groups: Array, low: float, high: float) -> Array:
+    """(group, class): true where a class falls in a group, with those beyond the ends pooled."""
+    return groups[:, None] == np.clip(classes, low, high)
+
+
+def length_key(edges: Array, mean_length: Array, cv: Array) -> Array:
+    """The share of each age in each length class, (class, part, age, replicate).
+
+    `edges` are the classes' lower ones, and the first and last classes are open.
+    """
+    below = normal_cdf((edges[1:, None, None, None] - mean_length) / (cv * mean_length + 1e-9))
+    return np.concatenate([below[:1], below[1:] - below[:-1], 1 - below[-1:]])
+
+
+def expected_proportions(numbers: Array, groups: Array, key: Array | None = None) -> Array:
+    """(group, replicate), for numbers (part, age, replicate) and the matrix from `pooling`.
+
+    The classes are ages, or with a `length_key` lengths.
+    """
+    counts = sum_in_order(numbers) if key is None else (key * numbers).sum(axis=(1, 2))
+    pooled = np.stack([sum(counts[members], 0 * counts[0]) for members in groups])
+    return pooled / (sum_in_order(pooled) + 1e-30)
+
+
+def multinomial_likelihood(observed: Array, expected: Array, size: float) -> tuple[Array, Array]:
+    """n Σ p ln(p / p̂) for proportions (year, class, replicate), and 1/√n."""
+    # Over every cell, since a bootstrap can put fish where the record has none.
+    residuals = log(observed + 1e-300) - log(expected + LEAST_PROPORTION)
+    nll = size * (observed * residuals).sum(axis=(0, 1))
+    return nll, np.full(nll.shape, size**-0.5)
+
+
+def lognormal_likelihood(
+    observed: Array, expected: Array, by_observed: bool
+) -> tuple[Array, Array]:
+    """Σ ln(σ/√w) + w (ln p − ln p̂)² / 2σ² for proportions (cell, replicate), and the best σ.
+
+    The weight w is the expected proportion, or the observed one.
+    """
+    expected = expected + LEAST_PROPORTION
+    residuals, weights = log(observed) - log(expected), observed if by_observed else expected
+    count = len(observed)
+    variance = (weights * residuals**2).sum(axis=0) / count + LEAST_VARIANCE
+    return count * (log(variance) + 1) / 2 - log(weights).sum(axis=0) / 2, sqrt(variance)
+
+
+def noisy_proportions(expected: Array, sigma: Array, normal: Array) -> Array:
+    """p exp(σ z / √p), scaled to sum to 1 over the first axis: the adjusted lognormal's error.
+
+    The log error is held to a standard deviation of 2, or a class with almost no fish in it
+    would sometimes make up the whole sample.
+    """
+    drawn = expected * np.exp(np.minimum(sigma / np.sqrt(expected + 1e-30), 2.0) * normal)
+    return drawn / (sum_in_order(drawn) + 1e-300)
+
+
+def multinomial_proportions(expected: Array, size: int, uniform: Array) -> Array:
+    """A multinomial sample over the first axis, as a chain of binomials, one `uniform` each."""
+    from scipy.stats import binom
+
+    counts, left = np.zeros_like(expected), np.full(expected.shape[1:], float(size))
+    remaining = np.cumsum(expected[::-1], axis=0)[::-1]
+    for place in range(len(expected)):
+        chance = np.minimum(expected[place] / (remaining[place] + 1e-300), 1.0)
+        counts[place] = np.clip(binom.ppf(uniform[place], left, chance), 0, left)
+        left = left - counts[place]
+    return counts / size

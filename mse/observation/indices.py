@@ -1,0 +1,122 @@
+"""Indices of abundance: the fish that each one sees, and its likelihood."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from mse.arrays import Array, Values
+from mse.population.elementwise import log, maximum, sqrt
+from mse.population.rates import Portion, Rates
+
+if TYPE_CHECKING:  # Reading a study does not wait for numba.
+    from mse.population.cohorts import Cohorts
+
+LEAST_VARIANCE = 1e-12  # keeps a logarithm finite when a fit is exact
+
+
+@dataclass(frozen=True)
+class IndexSampler:
+    """Which fish a series follows, and when."""
+
+    name: str
+    measures: Literal["exploitable", "survey", "spawning", "total", "recruits"]
+    time: float
+    share_caught: float  # the share of the year's fishing that is done by then
+    in_numbers: bool
+    selectivity: str | None
+    fleet: str  # whose landings an exploitable biomass follows
+    only_fleet: int | None  # if the other fleets' fishing within the year is to be ignored
+
+    def seen(self, rates: Rates) -> Array:
+        """The fish seen, for each one at the start of the year that is not caught."""
+        seen = rates.survival_to(self.time)
+        if self.selectivity:
+            seen = seen * rates.biology.selectivity[self.selectivity]
+        if self.measures == "exploitable":
+            seen = seen * rates.biology.handling[self.fleet].retention
+        if self.measures == "recruits":
+            seen = seen * np.eye(len(rates.structure.ages), 1)
+        return seen * np.where(rates.newborn, 0.0, 1.0) if self.measures == "spawning" else seen
+
+    def unit(self, rates: Rates) -> Values:
+        """What each fish that is seen adds to the series."""
+        biology = rates.biology
+        if not self.in_numbers:
+            return biology.index_weight[self.name]
+        only_mature = self.measures == "spawning"
+        return biology.maturity if only_mature and biology.maturity is not None else 1.0
+
+    def portion(self, rates: Rates) -> Portion:
+        if self.name not in rates.portions:
+            weight = rates.full(self.seen(rates) * self.unit(rates))
+            rates.portions[self.name] = Portion(weight, self.share_caught, self.only_fleet)
+        return rates.portions[self.name]
+
+    def abundance(self, cohorts: "Cohorts") -> Array:
+        """What the series is proportional to, (replicate)."""
+        return cohorts.biomass_of(self.portion(cohorts.rates))
+
+    def numbers(self, cohorts: "Cohorts") -> Array:
+        """The fish that it sees, (part, age, replicate)."""
+        rates = cohorts.rates
+        seen = cohorts.numbers * self.seen(rates)
+        if self.measures == "spawning":
+            seen = seen * rates.maturity()
+        if self.share_caught == 0:
+            return seen
+        met = cohorts.fishing_met_by(self.portion(rates))
+        return seen * cohorts.way.escape(self.share_caught * met)
+
+
+@dataclass(frozen=True)
+class IndexErrors:
+    """The errors in the logarithm of a series."""
+
+    sigma: float | Literal["estimated", "cv", "lognormal_cv"]
+    floor: float
+    has_additional: bool
+
+    def sampling_sigmas(self, cvs: Array) -> Array:
+        """Each observation's σ before any additional error, where that is not estimated."""
+        if isinstance(self.sigma, float):
+            return np.full(len(cvs), max(self.sigma, self.floor))
+        return np.maximum(cvs if self.sigma == "cv" else np.sqrt(np.log1p(cvs**2)), self.floor)
+
+
+@dataclass(frozen=True)
+class IndexFit:
+    nll: Array
+    log_catchability: Array
+    sigmas: Array  # (observation, replicate): the whole error of each
+
+
+def index_likelihood(
+    errors: IndexErrors,
+    residuals: Array,
+    cvs: Array,
+    recency: Array,
+    log_q: Array | None,
+    additional: Array,
+) -> IndexFit:
+    """Σ ln σ + w (ε − ln q)² / 2σ², with ln q at its best value unless it is given.
+
+    `residuals` are ε = ln I − ln(abundance), (observation, replicate), and `recency` is w.
+    """
+    weights, estimated = recency[:, None], errors.sigma == "estimated"
+    if estimated:
+        precision = weights
+    else:
+        variance = errors.sampling_sigmas(cvs)[:, None] ** 2 + additional**2
+        precision = weights / variance
+    if log_q is None:
+        log_q = (precision * residuals).sum(axis=0) / precision.sum(axis=0)
+    squares = weights * (residuals - log_q) ** 2
+    if estimated:
+        least = max(errors.floor**2, LEAST_VARIANCE)
+        variance = (maximum(squares.sum(axis=0) / len(cvs), least) + additional**2)[None]
+    terms = squares / (2 * variance)
+    # A variance that the data alone fix adds only a constant.
+    if errors.has_additional or errors.sigma not in ("cv", "lognormal_cv"):
+        terms = terms + log(variance) / 2
+    return IndexFit(terms.sum(axis=0), log_q, np.broadcast_to(sqrt(variance), terms.shape))

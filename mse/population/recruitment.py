@@ -1,0 +1,64 @@
+"""The stock-recruit curves, in terms of steepness h and depletion x = S/S0."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from mse.arrays import Array, Values
+
+TINY = 1e-30
+BEVERTON_HOLT, RICKER, SEGMENTED = range(3)
+CURVES = {"beverton_holt": BEVERTON_HOLT, "ricker": RICKER, "segmented": SEGMENTED}
+
+
+def relative_recruitment(curve: int, h: Values, x: Array) -> Array:
+    """R/R0 at the depletion x."""
+    if curve == BEVERTON_HOLT:
+        return 4 * h * x / (1 - h + (5 * h - 1) * x + TINY)
+    if curve == RICKER:
+        return x * np.exp(1.25 * np.log(5 * h) * (1 - x))
+    return np.minimum(5 * h * x, 1.0)
+
+
+def equilibrium_depletion(curve: int, h: Values, ratio: Array) -> Array:
+    """The x at which the curve meets the replacement line, R/R0 = x/ratio; 0 if it never does.
+
+    `ratio` is spawners per recruit over their unfished level.
+    """
+    if curve == BEVERTON_HOLT:
+        x = (4 * h * ratio - (1 - h)) / (5 * h - 1)
+    elif curve == RICKER:
+        x = 1 + np.log(ratio) / (1.25 * np.log(5 * h))
+    else:
+        x = np.where(5 * h * ratio >= 1, ratio, 0.0)
+    return np.maximum(x, 0)
+
+
+@dataclass(frozen=True)
+class StockRecruit:
+    """A stock's curve. Its arrays have a value for each replicate."""
+
+    curve: int
+    steepness: Array
+    unfished_recruits: Array
+    unfished_spawners: Array  # at the time of spawning
+    part_shares: Array  # (part, 1): how recruits are shared among sexes and areas
+
+    def with_capacity(self, factor: Array) -> Self:
+        return replace(
+            self,
+            unfished_recruits=self.unfished_recruits * factor,
+            unfished_spawners=self.unfished_spawners * factor,
+        )
+
+    def expected(self, spawners: Array) -> Array:
+        """The recruits on the curve."""
+        depletion = spawners / self.unfished_spawners
+        return self.unfished_recruits * relative_recruitment(self.curve, self.steepness, depletion)
+
+    def at_equilibrium(self, spawners_per_recruit: Array, productivity: Values = 1.0) -> Array:
+        """The recruits that just replace themselves."""
+        ratio = spawners_per_recruit * self.unfished_recruits / self.unfished_spawners + TINY
+        depletion = equilibrium_depletion(self.curve, self.steepness, productivity * ratio)
+        return self.unfished_recruits * depletion / ratio

@@ -1,0 +1,47 @@
+"""The effort that gives a target F, with each fleet taking its share of the catch."""
+
+import numpy as np
+
+from mse.arrays import Array, Values, bisect, sum_in_order
+from mse.population.cohorts import Cohorts
+from mse.population.fishing import Fishing, blank_fishing
+from mse.population.recruitment import TINY
+
+HIGHEST_HARVEST_RATE = 0.998
+SHARING_ROUNDS = 20
+
+
+def f_for(harvest_rate: Values) -> Array:
+    return -np.log1p(-np.minimum(harvest_rate, HIGHEST_HARVEST_RATE))
+
+
+def effort_for_f(cohorts: Cohorts, shares: Array, f: Values, mean: bool) -> Fishing:
+    """The fishing whose F is `f`: the mean over `fbar_ages`, or else that of the most exposed age.
+
+    `shares` is (fleet, 1).
+    """
+    rates = cohorts.rates
+    target = np.maximum(np.abs(f), 1e-12) * np.ones(rates.shape[-1])
+    catch_rates = blank_fishing(cohorts.numbers, rates).available
+    interact = np.count_nonzero(shares) > 1 and cohorts.way.fleets_interact
+    for _ in range(SHARING_ROUNDS if interact else 1):
+        effort = shares / (catch_rates + TINY)
+        pressure = sum_in_order(effort[:, None, None] * rates.dead_selectivity)
+        peak = pressure.max(axis=(0, 1)) + TINY
+        wanted = peak_for_mean_f(cohorts, target, pressure / peak) if mean else target
+        harvest_rate = np.minimum(-np.expm1(-wanted), HIGHEST_HARVEST_RATE)
+        fishing = cohorts.at_effort(effort / peak * cohorts.way.pressure_for(harvest_rate))
+        catch_rates = fishing.landings / (fishing.effort + TINY**2)
+    return fishing
+
+
+def peak_for_mean_f(cohorts: Cohorts, f: Array, pattern: Array) -> Array:
+    """The most exposed age's F that gives the mean `f`. `pattern` is a pressure with peak 1."""
+    way, structure = cohorts.way, cohorts.structure
+    if way.continuous:
+        return f / (way.mean_f(structure, pattern) + TINY)
+
+    def is_too_low(harvest_rate: Array) -> Array:  # A pulse's F is not linear in its effort.
+        return way.mean_f(structure, way.under(pattern * way.pressure_for(harvest_rate))[0]) < f
+
+    return f_for(bisect(is_too_low, 0 * f, 0 * f + HIGHEST_HARVEST_RATE, 40))
