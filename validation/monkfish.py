@@ -148,6 +148,8 @@ def conclusions() -> list[Conclusion]:
         for name in ("mean_catch", "final_depletion", "aav")
     )
     three, bold, safer = RULES[:3], "f-0.1", "f-0.1_down25"
+    creep = run("monkfish_robustness", models=["effort_creep"], procedures=[safer])
+    creeping = lower_ends(creep)[safer].item()
     spread = (aav[three].max(axis=1) - aav[three].min(axis=1)).max()
     more_catch = (np.diff(catch[three]) > 0).all(axis=1)
     less_left = (np.diff(final[three]) < 0).all(axis=1)
@@ -172,9 +174,10 @@ def conclusions() -> list[Conclusion]:
             "Allowing cuts of 25% prevents extinction, for less catch and a higher AAV",
             f"the worst lower end goes from {lower[bold].min():.2f} to {lower[safer].min():.2f};"
             f" less catch in {(catch[safer] < catch[bold]).sum()} of {len(catch)} trials, and more"
-            f" AAV in {(aav[safer] > aav[bold]).sum()}",
+            f" AAV in {(aav[safer] > aav[bold]).sum()}; but {creeping:.2f} under `effort_creep`",
             [
                 lower[bold].min() < EXTINCT <= lower[safer].min(),
+                creeping >= EXTINCT,
                 (catch[safer] < catch[bold]).all(),
                 (aav[safer] > aav[bold]).all(),
             ],

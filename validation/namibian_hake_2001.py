@@ -119,18 +119,23 @@ def label(row: str) -> str:
     return names.get(row, f"{plain} (kt)" if "catch" in row else plain)
 
 
-def table_11_3() -> Rows:
-    def interval(row: str, values: Any) -> str:
-        form = "{:.0f}" if "catch" in row else "{:.1f}" if "aav" in row else "{:.2f}"
-        scale = 1000 if "catch" in row else 1
-        return "{} ({}–{})".format(*(form.format(float(each) / scale) for each in values))
+def both_intervals(model: str, row: str, values: Any) -> tuple[str, str]:
+    """The published median and 90% interval of a row of Table 11.3, and ours."""
+    form = "{:.0f}" if "catch" in row else "{:.1f}" if "aav" in row else "{:.2f}"
+    scale, theirs = 1000 if "catch" in row else 1, cases()[f"omp_adopted_{model}"][row]
 
+    def shown(figures: Any) -> str:
+        return "{} ({}–{})".format(*(form.format(float(each) / scale) for each in figures))
+
+    printed = [theirs[key] for key in ("value", "lower", "upper")]
+    return shown(printed), shown(np.quantile(values, [0.5, 0.05, 0.95]))
+
+
+def table_11_3() -> Rows:
     rows = {row: [label(row)] for row in adopted("base")}
     for model in TESTED:
         for row, values in adopted(model).items():
-            theirs = cases()[f"omp_adopted_{model}"][row]
-            printed = interval(row, [theirs[key] for key in ("value", "lower", "upper")])
-            rows[row].append(f"{printed} / {interval(row, np.quantile(values, [0.5, 0.05, 0.95]))}")
+            rows[row].append(" / ".join(both_intervals(model, row, values)))
     return [["", *(f"`{model}`" for model in TESTED)], *rows.values()]
 
 
@@ -200,27 +205,30 @@ def assessment() -> Conclusion:
 
 
 def projection() -> list[Conclusion]:
-    """A figure is reproduced if it is within 5%."""
-    ours, theirs = adopted("base"), cases()["omp_adopted_base"]
-    median = {row: float(values.median()) for row, values in ours.items()}
-    near = {row: abs(median[row] / float(theirs[row]["value"]) - 1) < 0.05 for row in median}
-    return [
-        Conclusion(
-            "Under `adopted`, biomass grows by 29% in 20 years (Table 11.3)",
-            f"by {median['b_sp_2021_over_2001'] - 1:.0%}",
-            [near["b_sp_2021_over_2001"]],
-        ),
-        Conclusion(
-            "Its TAC falls to 171,000 t by 2007, and the catch averages 197,000 t",
-            f"{median['catch_2007']:,.0f} t, and {median['mean_catch']:,.0f} t",
-            [near["catch_2007"], near["mean_catch"]],
-        ),
-        Conclusion(
-            "Its catch varies by 4.1% a year",
-            f"{median['aav_percent']:.1f}%",
-            [near["aav_percent"]],
-        ),
-    ]
+    """A conclusion for each row of Table 11.3, with a part for each model: a median within 5%."""
+    ours = {model: adopted(model) for model in TESTED}
+
+    def conclusion(shown: str, rows: list[str], claim: str) -> Conclusion:
+        theirs = {model: cases()[f"omp_adopted_{model}"] for model in TESTED}
+        gaps = {
+            model: [
+                float(ours[model][row].median()) / float(theirs[model][row]["value"]) - 1
+                for row in rows
+            ]
+            for model in TESTED
+        }
+        worst = [max(gaps[model], key=abs) for model in TESTED]
+        printed, found = both_intervals("base", shown, ours["base"][shown])
+        return Conclusion(
+            f"Table 11.3, {claim}: {printed}",
+            f"{found}; medians differ by {', '.join(f'{gap:+z.0%}' for gap in worst)} under the"
+            " three models",
+            [abs(gap) < 0.05 for gap in worst],
+        )
+
+    yearly = [f"catch_{year}" for year in range(2001, 2022)]
+    found = [conclusion(row, [row], label(row)) for row in ours["base"] if row not in yearly]
+    return [*found, conclusion("catch_2007", yearly, "the yearly catch (kt) falls until 2007, to")]
 
 
 def robustness() -> list[Conclusion]:
@@ -233,6 +241,7 @@ def robustness() -> list[Conclusion]:
     own = [*TESTED, "cpue_bias", "recent_weight", "survey_q_1", "regime_k_estimated", "regime_k_80"]
     low = [model for model in [*own, "selectivity_down_as_printed"] if status(models[model]) < 1]
     falling = [model for model in low if models[model].ssb_change.median() < 1]
+    tacs = [float(models[model].tac[..., -1].median()) for model in own[-2:]]
     changes = [
         float(models[model].final_depletion.median() / models["base"].final_depletion.median()) - 1
         for model in ("cuts_advised_twice", "implementation_error")
@@ -247,7 +256,12 @@ def robustness() -> list[Conclusion]:
         Conclusion(
             "Wherever the stock starts below MSYL, its median biomass rises",
             f"it falls under {len(falling)} of {len(low)} such models",
-            [model not in falling for model in low],
+            [not falling],
+        ),
+        Conclusion(
+            "Where K has declined, the rule cuts the catch needlessly",
+            f"the TAC of 2021 is {tacs[0]:,.0f} t and {tacs[1]:,.0f} t, from 200,000 t",
+            [each < 200_000 for each in tacs],
         ),
         Conclusion(
             "Errors of implementation do little harm",
@@ -264,10 +278,15 @@ def choices() -> list[Conclusion]:
     floor = base.final_depletion.quantile(0.05, "replicate")
     rules = ["baseline", "beta_0.5", "beta_1", "omega_0.3", "decrease_10", "adopted"]
     worst, constant = floor.sel(procedure=rules).min(), floor.sel(procedure="constant_200000")
+    whole, less = (median.sel(procedure=name) for name in ("decrease_10", "adopted"))
+    poor = trials().sel(operating_model="base")
     leaps = {
-        name: float((base.mode_change_years.sel(procedure=name) > 0).mean())
+        name: float((poor.mode_change_years.sel(procedure=name) > 0).mean())
         for name in ("fox", "fox_amended", "baseline")
     }
+    catches = poor.mean_catch.median("replicate")
+    fox_bad = {name: bad_share(poor.sel(procedure=name)) for name in ("fox", "baseline")}
+    forgone = 1 - float(catches.sel(procedure="fox_amended") / catches.sel(procedure="baseline"))
     return [
         Conclusion(
             "A lower β gives more catch and steadier catches, and less recovery",
@@ -281,15 +300,29 @@ def choices() -> list[Conclusion]:
             ],
         ),
         Conclusion(
+            "A lower λ gives less catch and a little more recovery",
+            f"λ of 0.9 and 1: {less.mean_catch:,.0f} and {whole.mean_catch:,.0f} t, depletion"
+            f" {less.final_depletion:.2f} and {whole.final_depletion:.2f}",
+            [
+                bool(less.mean_catch < whole.mean_catch),
+                bool(less.final_depletion > whole.final_depletion),
+            ],
+        ),
+        Conclusion(
             "Every candidate has a better worst case than a constant 200,000 t",
             f"5th percentile of final depletion: {worst:.2f} or more, against {constant:.2f}",
             [bool(floor.sel(procedure=name) > constant) for name in rules],
         ),
         Conclusion(
-            "The Fox rules are troubled by several modes",
-            "the mode changes in {fox:.0%} and {fox_amended:.0%} of replicates, and in"
-            " {baseline:.0%} under `baseline`".format(**leaps),
-            [leaps[name] > max(2 * leaps["baseline"], 0.1) for name in ("fox", "fox_amended")],
+            "Neither Fox rule adapts well, since the likelihood has several modes",
+            f"with our settings, `fox` has {fox_bad['fox']:.0%} bad outcomes and `fox_amended`"
+            f" forgoes {forgone:.0%} of the catch; the mode changes in {leaps['fox']:.0%} and"
+            f" {leaps['fox_amended']:.0%} of replicates",
+            [
+                fox_bad["fox"] > fox_bad["baseline"],
+                forgone > 0.2,
+                *(leaps[name] > max(2 * leaps["baseline"], 0.1) for name in ("fox", "fox_amended")),
+            ],
         ),
     ]
 

@@ -130,7 +130,7 @@ def conclusions() -> list[Conclusion]:
         Conclusion(
             "In some years too few fish will aggregate for that catch",
             f"a chance of {min(shortfalls):.0%} to {max(shortfalls):.0%} in 35 years, by"
-            f" aggregation, and of {anywhere:.0%} at any of the four",
+            f" aggregation, and of {anywhere:.0%} at any of the four, so possible but not likely",
             [min(shortfalls) > 0, anywhere > 0.5],
         ),
     ]

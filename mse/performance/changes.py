@@ -31,10 +31,9 @@ def mean_change(changes: Array) -> Array:
 
 
 def ruled_by_token(changes: Array) -> Array:
-    """Whether one step up from a token level outweighs all of a replicate's other changes."""
+    """Whether steps up from a token level outweigh all of a replicate's other changes."""
     known = np.where(np.isnan(changes), 0.0, changes)
-    largest = known.max(axis=1)
-    return (largest >= TOKEN - 1) & (2 * largest > known.sum(axis=1))
+    return 2 * (known * (known >= TOKEN - 1)).sum(axis=1) > known.sum(axis=1)
 
 
 # The shipped statistics that are a mean of such changes, with what it is that changes.

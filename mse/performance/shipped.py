@@ -66,7 +66,8 @@ def aav(outcome: Outcome) -> Array:
 def tac_change(outcome: Outcome) -> Array:
     """The average change in the TAC, as a share of the one before, in the years from {first} to
     {last} in which it is decided. A decision that reopens a closed fishery is left out."""
-    return mean_change(tac_changes(outcome))
+    changes = tac_changes(outcome)
+    return np.where(np.isnan(changes).all(axis=1), np.nan, mean_change(changes))
 
 
 @statistic(label="Catch variation over mean catch", better="lower")

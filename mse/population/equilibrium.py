@@ -12,6 +12,7 @@ from mse.population.recruitment import TINY, StockRecruit
 
 GOLDEN = (5**0.5 - 1) / 2
 HIGHEST_HARVEST_RATE = 0.999
+MOST_ROUNDS = 40
 
 
 def per_recruit(survival: Array, part_shares: Array) -> Array:
@@ -50,7 +51,7 @@ class Equilibrium:
         peak = way.pressure_for(harvest_rate)
         relative = shares * np.ones_like(peak)
         # With several fleets, the efforts that give their shares depend on the age structure.
-        for _ in range(1 if np.count_nonzero(shares) == 1 else 15):
+        for _ in range(1 if np.count_nonzero(shares) == 1 else MOST_ROUNDS):
             pattern = np.einsum("fr,fpar->par", relative, rates.dead_selectivity)
             scale = peak / (pattern.max(axis=(0, 1)) + TINY)
             effort = relative * scale
@@ -60,6 +61,11 @@ class Equilibrium:
             exposed = numbers * way.exposure(rates, fishing, realised)
             catch_rates = np.einsum("par,fpar->fr", exposed, rates.landed_weight)
             relative = shares / (catch_rates + TINY)
+            catches = effort * catch_rates
+            if (
+                np.abs(catches * shares.sum() - shares * catches.sum(axis=0)) <= 1e-10 * catches
+            ).all():
+                break
         left = way.escape(rates.spawners.share_caught * fishing)
         spawners = (numbers * rates.spawners.weight * left).sum(axis=(0, 1))
         recruits = self.stock_recruit.at_equilibrium(spawners, self.productivity)
@@ -68,7 +74,7 @@ class Equilibrium:
         dead = [(exposed * rates.dead_weight(each)).sum(axis=(0, 1)) for each in fleets]
         return SteadyState(
             harvest_rate=harvest_rate,
-            landings=recruits * (effort * catch_rates)[lands].sum(axis=0),
+            landings=recruits * catches[lands].sum(axis=0),
             removals=recruits * (effort * dead).sum(axis=0),
             ssb=recruits * (numbers * rates.fecundity).sum(axis=(0, 1)),
             exploitable=recruits * (shares * exploitable)[lands].sum(axis=0),

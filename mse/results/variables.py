@@ -167,6 +167,12 @@ VARIABLES = {
         warning="the rule's fit left last year's optimum for another, which can make its advice"
         " jump",
     ),
+    "above_cap_years": Variable(
+        PAIR,
+        "years",
+        "Years in which some age's harvest rate passed a cap by age",
+        warning="the harvest rate of some age passed the cap, and other ages made up the catch",
+    ),
     "unviable_years": Variable(
         MODEL,
         "years",

@@ -125,6 +125,7 @@ class Projection:
     def results(self) -> dict[str, Array]:
         none, advice = np.zeros(self.world.count), self.rows["unconstrained_tac"][self.decided]
         converged = self.rows.get(diagnostic_name("converged"))
+        cap = self.world.model.structure.cap_by_age
         if not all(self.decided):
             self.rows[DECIDED] = np.repeat(np.array(self.decided)[:, None], self.world.count, 1)
         return self.rows | {
@@ -133,5 +134,8 @@ class Projection:
             "unconverged_years": none
             if converged is None
             else (converged[self.decided] == 0).sum(axis=0, dtype=float),
+            "above_cap_years": (self.rows["harvest_rate"] > cap).sum(axis=0, dtype=float)
+            if cap
+            else none,
             "mode_change_years": sum(self.records.mode_changes.values(), none),
         }

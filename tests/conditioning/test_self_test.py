@@ -109,6 +109,6 @@ def test_bootstrap_errors_follow_the_recency_weights(write_stock):
     model = load_stock(write_stock("indices.cpue = { sigma = 0.1, recency = 0.3 }")).model()
     fitted = evaluate(model, {"recruitment.unfished_biomass": np.array([9000.0])})[2]
     random = np.random.default_rng(1)
-    drawn = [bootstrap.pseudo_data(model, fitted, random)["index_cpue"] for _ in range(1000)]
+    drawn = [bootstrap.pseudo_data(model, fitted, random).indices["cpue"] for _ in range(1000)]
     expected = 0.1 * np.exp(0.15 * np.arange(9, -1, -1))
     assert np.std(drawn, axis=0) == pytest.approx(expected, rel=0.08)

@@ -68,3 +68,14 @@ def test_constant_catches_after_a_closure_show_no_variation():
     results = mse.run(shipped("orange_roughy_frankies_constant_catch"))
     assert not token_warnings(results)
     assert max(results.aav.max(), results.aav_over_mean_catch.max()) < 1e-12
+
+
+def test_many_steps_from_a_token_catch_are_warned_of(write_study):
+    rule = "def rule(data):\n    return 500 if data.year % 2 else 1\n"
+    assert token_warnings(
+        mse.run(write_study('procedures.a.use = "r.py:rule"', files={"r.py": rule}))
+    )
+
+
+def test_a_window_with_no_change_to_measure_is_not_called_steady():
+    assert np.isnan(SHIPPED["tac_change"](outcome((2011, 2011), tac=[0, 40, 40, 40]))).all()

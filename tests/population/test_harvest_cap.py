@@ -45,6 +45,7 @@ def test_the_past_and_the_projection(write_study, fleets, tolerance):
     found, plain = in_memory(path).squeeze(), SoftPlain(path.parent / "stock").run(2019, tac=700)
     expected = plain.trajectories(range(1990, 2020))
     assert expected["harvest_rate"][0] < CAP < expected["harvest_rate"][15:25].min()
+    assert found.above_cap_years == (expected["harvest_rate"][20:] > CAP).sum()
     assert_allclose(found.catch, 700, rtol=tolerance)
     for name in ("ssb", "harvest_rate"):
         whole = np.r_[found[f"{name}_history"], found[name]]
@@ -98,3 +99,9 @@ def test_a_best_fit_on_the_cap_says_so(write_stock, cap, kind, said):
     """
     warnings = mse.fit(write_stock(keys)).attrs["fits"]["base"]["warnings"]
     assert [said in each for each in warnings if "harvest cap" in each] == [True] * bool(said)
+
+
+@pytest.mark.parametrize("key", ["max_harvest_rate = 0.5", "catch_aggregated_only = true"])
+def test_a_ceiling_on_all_ages_is_refused_with_it(write_stock, key):
+    with pytest.raises(mse.InputError, match='needs history.harvest_cap = "all_ages"'):
+        mse.check(write_stock(f"aggregating_proportion = 1.0\nfuture.{key}{OLD_FISH}"))

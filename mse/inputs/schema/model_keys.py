@@ -128,8 +128,9 @@ class ModelFile(Section):
     @model_validator(mode="after")
     def check(self) -> Self:
         self.one_of("biology", "assessment")
-        if self.history.harvest_cap == "each_age" and self.future.max_harvest_rate:
-            raise ValueError('future.max_harvest_rate: needs history.harvest_cap = "all_ages"')
+        for key in ("max_harvest_rate", "catch_aggregated_only"):
+            if self.history.harvest_cap == "each_age" and getattr(self.future, key):
+                raise ValueError(f'future.{key}: needs history.harvest_cap = "all_ages"')
         if self.future.catch_aggregated_only and self.aggregating_proportion is None:
             raise ValueError("aggregating_proportion: required by future.catch_aggregated_only")
         self.check_names()

@@ -189,7 +189,7 @@ class Assembly:
             if ruled:
                 yield (
                     f"{listed(list(ruled))}: in up to {percent(max(ruled.values()))} of a model's"
-                    f" replicates, '{measure.name}' is mostly one step up from a token"
+                    f" replicates, '{measure.name}' comes mostly from stepping up from a token"
                     f" {MEAN_CHANGES[str(measure.code)][0]}, 1/{TOKEN:g} or less of the next; start"
                     " its `years` after that step, or use aav_over_mean_catch"
                 )

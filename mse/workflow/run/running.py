@@ -131,7 +131,7 @@ def bytes_of_results(study: Study, statistics: int) -> list[tuple[range, int]]:
     future = len(study.years) * (procedures * (12 + series + optional) + 5)
     past = max(len(model.years) for model in study.models.values()) * (6 + series + optional)
     # A statistic that is judged by its worst year takes a byte a year.
-    summary = procedures * (8 * (statistics + 6) + len(study.years))
+    summary = procedures * (8 * (statistics + 7) + len(study.years))
     kept, others = range(study.kept), range(study.kept, study.keys.replicates)
     each = [(kept, 8 * (future + past) + summary), (others, summary)]
     return [(part, len(study.models) * len(part) * size) for part, size in each]
