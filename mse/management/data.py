@@ -1,18 +1,20 @@
 """What a procedure is allowed to know."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mse.arrays import Array
 from mse.errors import InputError, suggestion
-from mse.management.remarks import remark_if_stale
+from mse.management.record_tables import Table, read_records
+from mse.management.records import Memory, Recorded, Records, check_year, everything_known
+from mse.management.remarks import note_unreturned, remark_if_stale
 
 
-def read_only(values: Any) -> Array:
+def read_only(values: ArrayLike) -> Array:
     array = np.asarray(values, order="C")
     array.flags.writeable = False
     return array
@@ -52,7 +54,7 @@ class Arrays(Mapping[str, Array]):
     def __repr__(self) -> str:
         return f"<arrays: {', '.join(self)}>"
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Array]]]:
         return dict, (dict(self),)
 
 
@@ -81,7 +83,7 @@ class Data:
     _catch_at_length: Mapping[str, Array] = field(kw_only=True, default_factory=dict)
     # Where an estimator may leave its answer, to start from it next year. It is a function so
     # that the store stays out of the procedure's sight; it takes a key and returns a dict.
-    _memory: Callable[[Any], dict[str, Any]] = field(kw_only=True, default=lambda key: {})
+    _memory: Callable[[Hashable], Memory] = field(kw_only=True, default=lambda key: {})
     # Takes, for each replicate, whether an estimator changed mode; and the place of the first.
     _note_mode_changes: Callable[..., None] = field(kw_only=True, default=lambda *_: None)
 
@@ -98,23 +100,27 @@ class Data:
     def __repr__(self) -> str:
         return f"<Data for the TAC of {self.year}; series: {', '.join(self.index) or 'none'}>"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         hooks = ("_memory", "_note_mode_changes")
         return {name: value for name, value in vars(self).items() if name not in hooks}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state, _memory=lambda key: {}, _note_mode_changes=lambda *_: None)
 
     @staticmethod
     def from_tables(
-        catch: Any, indices: Any, year: int | None = None, last_tac: float | None = None
+        catch: Table, indices: Table, year: int | None = None, last_tac: float | None = None
     ) -> "Data":
-        """One replicate from two files or data frames, by default for the year after the
-        catches.
-        """
-        from mse.management.records import data_from_tables
+        """One replicate's data from two files or data frames.
 
-        return data_from_tables(catch, indices, year, last_tac)
+        By default they are for the year after the catches.
+        """
+        recorded = read_records(catch, indices)
+        year = int(recorded.years[-1] if year is None else year)
+        check_year(recorded, year)
+        if last_tac is not None:
+            recorded.tables["total", "tac"][year - 1 - recorded.years[0]] = last_tac
+        return real_data(recorded, year, last_tac)
 
     def lengths(self, sample: str) -> tuple[Array, Array]:
         """A sample's lengths and the share of its fish at each, both (replicate, year, class).
@@ -157,7 +163,7 @@ class Data:
         def each(arrays: Mapping[str, Array]) -> Arrays:
             return Arrays({name: partial(cut, arrays, *part) for name, part in parts.items()})
 
-        def memory(key: Any) -> dict[str, Any]:
+        def memory(key: Hashable) -> Memory:
             store, whole = self._memory((tuple(parts.items()), key)), self._memory(key)
             if "recorded" in whole:
                 store["recorded"] = whole["recorded"]._with_series(parts)
@@ -222,3 +228,51 @@ def one_replicate(data: Data, replicate: int) -> Data:
         _memory=lambda key: data._memory((replicate, key)),
         _note_mode_changes=lambda changed: data._note_mode_changes(changed, replicate),
     )
+
+
+def data_known(records: Records, year: int, last_tac: Array) -> Data:
+    """What the records let a procedure know when it sets the TAC for `year`."""
+
+    def maker(kind: str, name: str) -> Callable[[], Array]:
+        return lambda: records.cut(kind, name, year)
+
+    def arrays(kind: str, **fallbacks: Callable[..., Array]) -> Arrays:
+        return Arrays(
+            {name: maker(kind, name) for each, name in records.written if each == kind},
+            **fallbacks,
+        )
+
+    def not_yet_returned(name: str) -> Array:
+        note_unreturned(name)
+        return np.full((records.replicates, year - records.first + 1), np.nan)
+
+    def memory(key: Hashable) -> Memory:
+        return records.memory.setdefault(key, {"recorded": records.real} if records.real else {})
+
+    def note_mode_changes(changed: Array, first: int = 0) -> None:
+        noted = records.mode_changes.setdefault(year, np.zeros(records.replicates, bool))
+        noted[first : first + len(changed)] |= changed
+
+    return Data(
+        year=year,
+        years=read_only(np.arange(records.first, year + 1)),
+        last_tac=read_only(last_tac.copy()),
+        index=arrays("index", tail=lambda name, count: records.tail(name, year, count)),
+        index_cv=arrays("index_cv"),
+        index_time=dict(records.recorded.index_time),
+        catch_by_fleet=arrays("catch_by_fleet"),
+        catch_at_age=arrays("catch_at_age"),
+        ages=read_only(records.recorded.ages.copy()),
+        mean_length=arrays("mean_length"),
+        past=arrays("past", missing=not_yet_returned),
+        _class_length=arrays("class_length"),
+        _catch_at_length=arrays("catch_at_length"),
+        _totals=arrays("total"),
+        _memory=memory,
+        _note_mode_changes=note_mode_changes,
+    )
+
+
+def real_data(recorded: Recorded, year: int, last_tac: float | None) -> Data:
+    last = np.array([np.nan if last_tac is None else float(last_tac)])
+    return data_known(Records(recorded, 1, year, everything_known), year, last)

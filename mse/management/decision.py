@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mse.arrays import Array
 from mse.errors import RunError
 from mse.inputs.scenario import Candidate
 from mse.inputs.user_code import blame, explain
-from mse.management.data import Data, one_replicate
+from mse.management.data import Data, data_known, one_replicate
 from mse.management.limits import limit_steps
 from mse.management.procedure import Advice
 from mse.management.records import Records
@@ -40,19 +41,23 @@ class Manager:
         self.function = candidate.code.load()
         self.parameters = copy.deepcopy(candidate.parameters)
 
-    def decide(self, records: Records, year: int, last_tac: Array, truth: Any = None) -> Decision:
-        advice, diagnostics = self.ask(records.data(year, last_tac), truth)
+    def decide(
+        self, records: Records, year: int, last_tac: Array, truth: object = None
+    ) -> Decision:
+        advice, diagnostics = self.ask(data_known(records, year, last_tac), truth)
         for name, values in diagnostics.items():
             records.write("past", name, year, values)
         lifted = diagnostics["lift_limits"] > 0 if "lift_limits" in diagnostics else None
         # The limits get data of their own, which the procedure has not had in its hands.
         limits = self.candidate.limits
-        data: Any = records.data(year, last_tac) if limits.lifted_when else LastTac(year, last_tac)
+        data: Any = (
+            data_known(records, year, last_tac) if limits.lifted_when else LastTac(year, last_tac)
+        )
         return Decision(
             advice, diagnostics, list(limit_steps(limits, advice, data, self.first_year, lifted))
         )
 
-    def ask(self, data: Data, truth: Any = None) -> tuple[Array, dict[str, Array]]:
+    def ask(self, data: Data, truth: object = None) -> tuple[Array, dict[str, Array]]:
         count, extra = len(data.last_tac), [truth] if self.candidate.sees_truth else []
         try:
             with np.errstate(all="ignore"):  # What comes of a NaN is counted.
@@ -81,7 +86,7 @@ class LastTac:
     last_tac: Array
 
 
-def as_arrays(result: Any, count: int) -> tuple[Array, dict[str, Array]]:
+def as_arrays(result: Advice | ArrayLike, count: int) -> tuple[Array, dict[str, Array]]:
     def for_each_replicate(name: str, values: Any) -> Array:
         array = (
             np.ma.filled(values.astype(float), np.nan)

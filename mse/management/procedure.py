@@ -1,15 +1,17 @@
 """A procedure is a function from data to a TAC."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, overload
+from typing import TypeVar, overload
 
-Rule = TypeVar("Rule", bound=Callable[..., Any])
+from numpy.typing import ArrayLike
+
+Rule = TypeVar("Rule", bound=Callable[..., object])
 
 
 class Advice:
     """A TAC with diagnostics, each one number a replicate or one number for all."""
 
-    def __init__(self, tac: Any, **diagnostics: Any) -> None:
+    def __init__(self, tac: ArrayLike, **diagnostics: ArrayLike) -> None:
         self.tac = tac
         self.diagnostics = diagnostics
 
@@ -22,14 +24,16 @@ class Advice:
 def procedure(function: Rule, /) -> Rule: ...
 @overload
 def procedure(*, vectorized: bool = True) -> Callable[[Rule], Rule]: ...
-def procedure(function: Any = None, /, *, vectorized: bool = True) -> Any:
+def procedure(
+    function: Rule | None = None, /, *, vectorized: bool = True
+) -> Rule | Callable[[Rule], Rule]:
     """Mark a function of `Data` as a management procedure.
 
     With `vectorized=False` it is called for one replicate at a time.
     """
 
-    def mark(rule: Any) -> Any:
-        rule.vectorized = vectorized
+    def mark(rule: Rule) -> Rule:
+        rule.vectorized = vectorized  # type: ignore[attr-defined]
         return rule
 
     return mark if function is None else mark(function)

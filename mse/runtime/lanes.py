@@ -14,7 +14,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context
+from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
 
 from mse.arrays import Array
@@ -24,8 +27,12 @@ from mse.runtime.compiling import OPTIONS, Function, jitable
 # and the state of a loop no longer fits in the registers.
 WIDTH = 8
 
+# These two exist only inside kernels, where a type checker cannot follow.
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
+Emitter: TypeAlias = Callable[..., ir.Value]  # writes a call's LLVM instructions
+# An intrinsic gives numba its signature and its emitter, or None; to a kernel it gives lanes.
+Typed: TypeAlias = tuple[Signature, Emitter] | None
 
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -41,7 +48,7 @@ LANES, MASK = VectorType("Lanes"), VectorType("Mask")
 
 @register_model(VectorType)
 class VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: VectorType) -> None:
+    def __init__(self, manager: DataModelManager, vector: VectorType) -> None:
         super().__init__(manager, vector, DOUBLES if vector == LANES else FLAGS)
 
 
@@ -50,14 +57,16 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, _nrt=False, **OPTIONS)(function))
 
 
-def _is_numeric(*kinds: Any) -> bool:
+def _is_numeric(*kinds: types.Type) -> bool:
     return all(kind == LANES or isinstance(kind, types.Integer | types.Float) for kind in kinds)
 
 
-def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+def _vectors(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+) -> list[ir.Value]:
     """The arguments of a call, with each plain number copied to every lane."""
 
-    def vector(value: Any, kind: Any) -> Any:
+    def vector(value: ir.Value, kind: types.Type) -> ir.Value:
         if isinstance(kind, VectorType):
             return value
         number = context.cast(builder, value, kind, types.float64)
@@ -67,15 +76,17 @@ def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list
     return [vector(*each) for each in zip(arguments, signature.args, strict=True)]
 
 
-def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+def _lowering(emit: Emitter) -> Emitter:
     return lambda context, builder, *call: emit(builder, *_vectors(context, builder, *call))
 
 
-def _define(function: Any, operand: Any, result: Any, emit: Any, arity: int = 2) -> None:
+def _define(
+    function: object, operand: VectorType, result: VectorType, emit: Emitter, arity: int = 2
+) -> None:
     """Teach numba an operator. `overload` would compile a function for each, which is slow."""
 
     class Typing(AbstractTemplate):
-        def generic(self, kinds: Any, keywords: Any) -> Any:
+        def generic(self, kinds: tuple[types.Type], keywords: dict) -> Signature | None:
             fits = _is_numeric(*kinds) if operand == LANES else set(kinds) == {MASK}
             return result(*kinds) if fits and operand in kinds and len(kinds) == arity else None
 
@@ -85,16 +96,16 @@ def _define(function: Any, operand: Any, result: Any, emit: Any, arity: int = 2)
         lower_builtin(function, *kinds)(_lowering(emit))
 
 
-def _comparison(symbol: str) -> Callable[..., Any]:
+def _comparison(symbol: str) -> Emitter:
     return lambda builder, left, right: builder.fcmp_ordered(symbol, left, right)
 
 
-def _extreme(symbol: str) -> Callable[..., Any]:
+def _extreme(symbol: str) -> Emitter:
     """As in Python, the first argument unless the second beats it: so NaN there stays NaN."""
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, b, a), b, a)
 
 
-def _absolute(builder: Any, value: Any) -> Any:
+def _absolute(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     bits = builder.and_(builder.bitcast(value, INTEGERS), INTEGERS([2**63 - 1] * WIDTH))
     return builder.bitcast(bits, DOUBLES)
 
@@ -119,8 +130,8 @@ _define_operators()
 
 
 @intrinsic
-def sqrt(typing: Any, value: Any) -> Any:
-    def emit(builder: Any, lanes: Any) -> Any:
+def sqrt(typing: Context, value: types.Type) -> Typed:
+    def emit(builder: ir.IRBuilder, lanes: ir.Value) -> ir.Value:
         name, kind = f"llvm.sqrt.v{WIDTH}f64", ir.FunctionType(DOUBLES, [DOUBLES])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [lanes])
 
@@ -128,13 +139,13 @@ def sqrt(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
-def spread(typing: Any, number: Any) -> Any:
+def broadcast(typing: Context, number: types.Type) -> Typed:
     """The same number in every lane."""
     return (LANES(number), _lowering(lambda builder, lanes: lanes)) if _is_numeric(number) else None
 
 
 @intrinsic
-def select(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+def select(typing: Context, mask: types.Type, chosen: types.Type, otherwise: types.Type) -> Typed:
     """`chosen` in the lanes where `mask` holds, and `otherwise` in the rest."""
     if mask == MASK and _is_numeric(chosen, otherwise):
         return LANES(mask, chosen, otherwise), _lowering(ir.IRBuilder.select)
@@ -147,20 +158,22 @@ def clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
 
 
 @intrinsic
-def bits(typing: Any, mask: Any) -> Any:
+def bits(typing: Context, mask: types.Type) -> Typed:
     """A mask as an integer, with lane 0 in the lowest bit: zero if it holds in no lane."""
 
-    def emit(builder: Any, flags: Any) -> Any:
+    def emit(builder: ir.IRBuilder, flags: ir.Value) -> ir.Value:
         return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
 
     return (types.int64(mask), _lowering(emit)) if mask == MASK else None
 
 
-def _is_table(array: Any) -> bool:
+def _is_table(array: types.Type) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+) -> ir.Value:
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, arguments[0])
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
@@ -169,20 +182,24 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 @intrinsic
-def load(typing: Any, table: Any, row: Any) -> Any:
+def load(typing: Context, table: types.Type, row: types.Type) -> Typed:
     """A row of a C-ordered table that is WIDTH wide. Bounds are not checked."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
         return builder.load(_address(context, builder, signature, arguments), align=8, typ=DOUBLES)
 
     return (LANES(table, row), emit) if _is_table(table) else None
 
 
 @intrinsic
-def store(typing: Any, table: Any, row: Any, lanes: Any) -> Any:
+def store(typing: Context, table: types.Type, row: types.Type, lanes: types.Type) -> Typed:
     """Write a row of a C-ordered table that is WIDTH wide. Bounds are not checked."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
         return context.get_dummy_value()
 
@@ -191,10 +208,12 @@ def store(typing: Any, table: Any, row: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def gather(typing: Any, values: Any, rows: Any, column: Any) -> Any:
+def gather(typing: Context, values: types.Type, rows: types.Type, column: types.Type) -> Typed:
     """values[rows[:WIDTH], column], of C-ordered arrays. Bounds are not checked."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
         array = context.make_array(values)(context, builder, arguments[0])
         chosen = context.make_array(rows)(context, builder, arguments[1])
         width, lanes = builder.extract_value(array.shape, 1), DOUBLES(None)
@@ -224,7 +243,7 @@ def table(rows: int) -> Array:
     return np.zeros((rows, WIDTH))
 
 
-def _integers(value: int) -> Any:
+def _integers(value: int) -> ir.Value:
     return INTEGERS([value] * WIDTH)
 
 
@@ -233,11 +252,13 @@ def _bits_of(number: float) -> int:
 
 
 @intrinsic
-def _split(typing: Any, value: Any) -> Any:
+def _split(typing: Context, value: types.Type) -> Typed:
     """(m, k) such that value = m 2^k, with m between the roots of a half and of two."""
     result = types.UniTuple(LANES, 2)
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
         lowest = _bits_of(math.sqrt(0.5))
         moved = builder.add(
             builder.bitcast(arguments[0], INTEGERS), _integers(_bits_of(1) - lowest)
@@ -252,10 +273,10 @@ def _split(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _shift_to_exponent(typing: Any, value: Any) -> Any:
+def _shift_to_exponent(typing: Context, value: types.Type) -> Typed:
     """2^k, from a double whose lowest bits hold k + 1023."""
 
-    def emit(builder: Any, lanes: Any) -> Any:
+    def emit(builder: ir.IRBuilder, lanes: ir.Value) -> ir.Value:
         return builder.bitcast(
             builder.shl(builder.bitcast(lanes, INTEGERS), _integers(52)), DOUBLES
         )
@@ -300,7 +321,7 @@ def exp(value: Lanes) -> Lanes:
     rounder = 2.0**52 + 1023
     rounded = value * (1 / LOG_TWO) + rounder
     rest = value - (rounded - rounder) * LOG_TWO
-    series = spread(0.0)
+    series = broadcast(0.0)
     for even, odd in EXP_TERMS:
         series = series * (rest * rest) + (even + odd * rest)
     return series * _shift_to_exponent(rounded)

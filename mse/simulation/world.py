@@ -7,7 +7,8 @@ import numpy as np
 from mse.arrays import Array, Values
 from mse.fitting.reconstruction import recruitment_sigma
 from mse.inputs.model import during
-from mse.management.records import Records, real_data
+from mse.management.data import real_data
+from mse.management.records import Records
 from mse.population.cohorts import Cohorts, Conditions
 from mse.population.fishing import Fishing
 from mse.population.indicators import indicators

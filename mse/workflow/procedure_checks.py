@@ -12,6 +12,7 @@ from mse.inputs.functions import check_arguments
 from mse.inputs.scenario import Candidate, Study
 from mse.inputs.schema.scenario_keys import Limits
 from mse.inputs.user_code import LiveCode
+from mse.management.data import data_known
 from mse.management.decision import Manager
 from mse.management.records import Recorded, Records, everything_known
 from mse.simulation.recorded import recorded_history
@@ -96,7 +97,7 @@ class Trial:
                 records.years.tolist(), tables["index", name], noise, strict=False
             ):
                 records.write("index", name, year, value * each[list(rows)])
-        data = records.data(self.year, np.full(len(rows), self.last_tac * last))
+        data = data_known(records, self.year, np.full(len(rows), self.last_tac * last))
         return Manager(self.candidate, self.year).ask(data)[0]
 
     def fault(self, case: str, **changes: Any) -> str:

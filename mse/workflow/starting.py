@@ -20,7 +20,7 @@ from mse.inputs.stock import LOGNORMAL_ZERO, load_stock
 from mse.inputs.tables.table_reports import TableReport
 from mse.inputs.tables.yearly import Series, YearlyTable
 from mse.inputs.toml_files import read_toml
-from mse.management.records import fleet_catches
+from mse.management.record_tables import fleet_catches
 from mse.runtime.new_files import new_files
 
 PathLike = str | os.PathLike[str]

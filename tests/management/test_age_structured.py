@@ -9,8 +9,7 @@ import pytest
 import mse
 from mse.conditioning.cached import condition_all
 from mse.inputs.stock import load_stock
-from mse.management.data import one_replicate
-from mse.management.records import real_data
+from mse.management.data import one_replicate, real_data
 from mse.runtime.runner import Runner
 from mse.simulation.recorded import recorded_history
 from mse.workflow.freezing import write_frozen

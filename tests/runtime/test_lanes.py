@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mse.runtime.compiling import OPTIONS
-from mse.runtime.lanes import WIDTH, bits, exp, load, log, select, spread, store, table
+from mse.runtime.lanes import WIDTH, bits, broadcast, exp, load, log, select, store, table
 
 
 @numba.njit(**OPTIONS)
@@ -20,7 +20,7 @@ def log_and_exp(values):
 @numba.njit(**OPTIONS)
 def operate(values, results):
     a, b = load(values, 0), load(values, 1)
-    total = spread(1)
+    total = broadcast(1)
     total += a
     store(results, 0, total - 2 * b)
     store(results, 1, -a / b)

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -66,7 +65,7 @@ class AgeStructuredFit:
         return path
 
 
-def fit_age_structured(data: Data, frozen: dict[str, Any]) -> AgeStructuredFit:
+def fit_age_structured(data: Data, frozen: dict[str, object]) -> AgeStructuredFit:
     """Refit K and steepness, with all else as in `frozen`: the content of a file from `mse freeze`.
 
     The likelihood is that of the model that was frozen, its catch-at-age included but not its

@@ -14,7 +14,7 @@ from mse.fitting.comparison import SHORTFALL_PENALTY
 from mse.management.estimators import newton
 from mse.management.estimators.jets import Jet
 from mse.runtime.compiling import jitable, kernel
-from mse.runtime.lanes import WIDTH, Lanes, exp, inlined, load, log, select, spread, store, table
+from mse.runtime.lanes import WIDTH, Lanes, broadcast, exp, inlined, load, log, select, store, table
 
 STEP, PILOT_STEP = 1e-4, 1e-9
 CONVERGED, COLUMNS = 5, 6
@@ -89,11 +89,11 @@ def project(stock: Stock, x: Lanes, y: Lanes, work: Work) -> Lanes:
     taken.
     """
     (years, ages), numbers = stock.selectivity.shape, work.numbers
-    h, k, penalty = 0.2 + exp(x), exp(y), spread(0.0)
+    h, k, penalty = 0.2 + exp(x), exp(y), broadcast(0.0)
     for age in range(ages):
         store(numbers, age, k * (stock.initial_depletion * stock.per_ssb[age]))
     for year in range(years):
-        row, ssb = year * ages, spread(0.0)
+        row, ssb = year * ages, broadcast(0.0)
         for age in range(1, ages):
             ssb += stock.fecundity[age] * load(numbers, row + age)
         if year > 0:
@@ -104,7 +104,7 @@ def project(stock: Stock, x: Lanes, y: Lanes, work: Work) -> Lanes:
             curve = 4.0 * h * spawners / ((1.0 - h) * k + (5.0 * h - 1.0) * spawners + 1e-30)
             store(numbers, row, curve * k * (stock.per_ssb[0] * stock.recruitment[year]))
         store(work.ssb, year, ssb + stock.fecundity[0] * load(numbers, row))
-        available = spread(1e-30)
+        available = broadcast(1e-30)
         for age in range(ages):
             available += stock.landed[age] * stock.selectivity[year, age] * load(numbers, row + age)
         wanted = load(work.inputs, year) / available
@@ -136,12 +136,12 @@ def _seen(views: Views, at: int, age: int, work: Work) -> Lanes:
 @jitable
 def index_nll(indices: Indices, work: Work) -> Lanes:
     """With each catchability, and each sigma that is estimated, at its best value."""
-    views, nll = indices.views, spread(0.0)
+    views, nll = indices.views, broadcast(0.0)
     logs, precisions = len(work.harvest), len(work.harvest) + len(views.years)
     for series in range(len(views.weights)):
-        count = total = squares = spread(0.0)
+        count = total = squares = broadcast(0.0)
         for at in range(views.starts[series], views.starts[series + 1]):
-            abundance = spread(1e-30)
+            abundance = broadcast(1e-30)
             for age in range(views.seen.shape[1]):
                 abundance += _seen(views, at, age, work)
             store(work.predicted, at, log(abundance))
@@ -162,13 +162,13 @@ def index_nll(indices: Indices, work: Work) -> Lanes:
 @jitable
 def sample_nll(samples: Samples, work: Work) -> Lanes:
     """The adjusted lognormal, with each sigma at its best value."""
-    views, nll, ages = samples.views, spread(0.0), samples.groups.shape[1]
+    views, nll, ages = samples.views, broadcast(0.0), samples.groups.shape[1]
     for each in range(len(views.weights)):
-        cells, squares, log_weights = 0, spread(0.0), spread(0.0)
+        cells, squares, log_weights = 0, broadcast(0.0), broadcast(0.0)
         for at in range(views.starts[each], views.starts[each + 1]):
-            total = spread(1e-30)
+            total = broadcast(1e-30)
             for group in range(ages):
-                store(work.pooled, group, spread(0.0))
+                store(work.pooled, group, broadcast(0.0))
             for age in range(ages):
                 seen, group = _seen(views, at, age, work), samples.groups[each, age]
                 store(work.pooled, group, load(work.pooled, group) + seen)
@@ -248,7 +248,7 @@ def nearest_modes(
                 newton.begin(search, lane, starts[task, 0], starts[task, 1], bounds)
                 task_of[lane], busy, task = task, busy | 1 << lane, task + 1
         x, y = newton.trial(search)
-        tilt = rise = spread(0.0)
+        tilt = rise = broadcast(0.0)
         for point, (u, v) in enumerate(((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1))):
             near_y = y + tilt * (STEP * u) + rise * (1.0 * v)
             penalty = project(stock, x + STEP * u, near_y, work)
@@ -270,7 +270,7 @@ def nearest_modes(
 @jitable
 def _paths(stock: Stock, year: int, work: Work, paths: Array) -> None:
     ages, harvest = len(stock.weight), load(work.harvest, year)
-    available = exploitable = biomass = later = lost = spread(0.0)
+    available = exploitable = biomass = later = lost = broadcast(0.0)
     for age in range(ages):
         numbers, selectivity = load(work.numbers, year * ages + age), stock.selectivity[year, age]
         available += stock.landed[age] * selectivity * numbers

@@ -1,12 +1,16 @@
 """One call for any estimator, so that a harvest rule can be written once."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mse.errors import InputError
 from mse.management.data import Data
 
+if TYPE_CHECKING:  # Each is imported when it is first used, since it brings its kernels.
+    from mse.management.estimators.age_structured import AgeStructuredFit
+    from mse.management.estimators.production import ProductionFit
 
-def estimate(data: Data, estimator: str | dict[str, Any]) -> Any:
+
+def estimate(data: Data, estimator: str | dict[str, object]) -> "AgeStructuredFit | ProductionFit":
     """Fit "schaefer", "fox", or a frozen age-structured model.
 
     Every fit has `k`, `msy`, `msy_biomass`, `msy_harvest_rate`, `biomass`, `previous_biomass`,

@@ -3,7 +3,7 @@
 from mse.arrays import Array
 from mse.management.estimators.jets import JET_ROWS, Jet, constant_jet, load_jet, store_jet
 from mse.management.estimators.log_indices import FREE, TOTAL, Layout
-from mse.runtime.lanes import Lanes, exp, inlined, load, log, select, spread
+from mse.runtime.lanes import Lanes, broadcast, exp, inlined, load, log, select
 
 # A series that a model can fit exactly would otherwise have an infinite likelihood.
 LOWEST_SIGMA = 1e-3
@@ -63,7 +63,7 @@ def _half_squares(moments: Array, rows: Array, predicted: Array, share: Lanes) -
         wx, wy = wx + x, wy + y
         wxx, wxy, wyy = wxx + x * fitted[1], wxy + x * fitted[2], wyy + y * fitted[2]
     log_q *= share
-    squares = sx = sy = spread(0.0)
+    squares = sx = sy = broadcast(0.0)
     sxx, sxy, syy = wxx - share * wx * wx, wxy - share * wx * wy, wyy - share * wy * wy
     for place in range(len(moments)):
         fitted = load_jet(predicted, JET_ROWS * moments[place])

@@ -6,7 +6,7 @@ It is a tuple of the value and its derivatives in x, y, xx, xy and yy; in a tabl
 from typing import TypeAlias
 
 from mse.arrays import Array
-from mse.runtime.lanes import Lanes, Mask, inlined, load, select, spread, store
+from mse.runtime.lanes import Lanes, Mask, broadcast, inlined, load, select, store
 
 Jet: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 JET_ROWS = 6
@@ -14,8 +14,8 @@ JET_ROWS = 6
 
 @inlined
 def constant_jet(value: float) -> Jet:
-    zero = spread(0.0)
-    return spread(value), zero, zero, zero, zero, zero
+    zero = broadcast(0.0)
+    return broadcast(value), zero, zero, zero, zero, zero
 
 
 @inlined

@@ -14,12 +14,12 @@ from mse.runtime.lanes import (
     Lanes,
     Mask,
     bits,
+    broadcast,
     gather,
     inlined,
     load,
     log,
     select,
-    spread,
     store,
 )
 
@@ -113,7 +113,7 @@ def _is_observed(values: Array) -> Array:
 @inlined
 def tabulate(series: Series, layout: Layout, replicates: Array, table: Array) -> Mask:
     """Fill a table with the indices of WIDTH replicates. Returns those with a series to fit."""
-    informative = spread(0.0)
+    informative = broadcast(0.0)
     for number in range(len(layout.edges) - 1):
         header, end = layout.edges[number], layout.edges[number + 1]
         values, cvs = series.values[number], series.cvs[number]
@@ -135,7 +135,7 @@ def _take_logs(
     values: Array, replicates: Array, columns: Array, rows: Array
 ) -> tuple[Lanes, Lanes]:
     """Give each observation a weight of 1. Returns their number, and the smallest."""
-    count, smallest = spread(0.0), spread(math.inf)
+    count, smallest = broadcast(0.0), broadcast(math.inf)
     for place in range(len(columns)):
         value = gather(values, replicates, columns[place])
         seen = select(abs(value) < math.inf, 1.0, 0.0)
@@ -153,7 +153,7 @@ def _replace_zeros(values: Array, replicates: Array, columns: Array, rows: Array
 
     It counts as half of the smallest positive observation, which is returned.
     """
-    smallest = spread(math.inf)
+    smallest = broadcast(math.inf)
     for place in range(len(columns)):
         value = gather(values, replicates, columns[place])
         smallest = min(smallest, select(value > 0.0, value, math.inf))
@@ -167,7 +167,7 @@ def _replace_zeros(values: Array, replicates: Array, columns: Array, rows: Array
 @inlined
 def _weigh_by_cvs(cvs: Array, replicates: Array, columns: Array, rows: Array) -> Mask:
     """Divide weights by CV^2, with the mean CV for any that is missing. Returns who has none."""
-    count = total = spread(0.0)
+    count = total = broadcast(0.0)
     for place in range(len(columns)):
         cv = gather(cvs, replicates, columns[place])
         given = (cv > 0.0) & (load(rows, 2 * place + 1) > 0.0)
@@ -183,7 +183,7 @@ def _weigh_by_cvs(cvs: Array, replicates: Array, columns: Array, rows: Array) ->
 @inlined
 def _discount(discounts: Array, kept: Lanes, rows: Array) -> Lanes:
     """Finish the weights, and return their sum."""
-    total = spread(0.0)
+    total = broadcast(0.0)
     for place in range(len(discounts)):
         weight = load(rows, 2 * place + 1) * discounts[place] * kept
         store(rows, 2 * place + 1, weight)

@@ -4,13 +4,12 @@ Modes are an array (replicate, rank, column), best first, and NaN where there ar
 first columns are the answer of a search in `newton`.
 """
 
-from typing import Any
-
 import numpy as np
 
 from mse.arrays import Array
 from mse.management.data import Data
 from mse.management.estimators.newton import VALUE, X, Y
+from mse.management.records import Memory
 from mse.runtime.compiling import kernel
 from mse.runtime.lanes import inlined
 
@@ -41,9 +40,7 @@ def continued(count: int, replicates: Array, answers: Array) -> Array:
     return found
 
 
-def note_mode(
-    data: Data, memory: dict[str, Any], led_to: Array, best: Array, depletions: Array
-) -> Array:
+def note_mode(data: Data, memory: Memory, led_to: Array, best: Array, depletions: Array) -> Array:
     """Tell the records which replicates' estimates have left last year's mode, and return that.
 
     `depletions` is (replicate, 2): the estimates for last year and for this.

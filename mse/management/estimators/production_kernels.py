@@ -27,13 +27,13 @@ from mse.runtime.lanes import (
     WIDTH,
     Lanes,
     bits,
+    broadcast,
     copy_lane,
     exp,
     gather,
     inlined,
     load,
     log,
-    spread,
     store,
     table,
 )
@@ -102,7 +102,7 @@ def _fill_queue(
     """Prepare the inputs of the next WIDTH tasks. Returns, as bits, those that can be fitted."""
     for lane in range(WIDTH):
         queued[lane] = waiting[min(lane, len(waiting) - 1)]
-    years, largest = problem.catch.shape[1], spread(0.0)
+    years, largest = problem.catch.shape[1], broadcast(0.0)
     for year in range(years - 1):
         catch = gather(problem.catch, queued, year)
         store(queue, year, catch)

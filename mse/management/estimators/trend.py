@@ -6,7 +6,7 @@ from mse.arrays import Array
 from mse.errors import InputError
 from mse.management.data import Data, recent_index, without_zeros
 from mse.runtime.compiling import kernel
-from mse.runtime.lanes import WIDTH, bits, load, log, select, spread, store, table
+from mse.runtime.lanes import WIDTH, bits, broadcast, load, log, select, store, table
 
 
 def index_slope(data: Data, series: str, years: int = 5) -> Array:
@@ -33,8 +33,8 @@ def slopes(values: Array, rows: int, years: int) -> Array:
     """(n Σxy − Σx Σy) / (n Σx² − (Σx)²), for a table with each year's replicates in turn."""
     found = table(len(values) // rows)
     for group in range(len(found)):
-        latest = spread(np.inf)  # How many years ago the latest observation was.
-        count = x = xx = y = xy = spread(0.0)
+        latest = broadcast(np.inf)  # How many years ago the latest observation was.
+        count = x = xx = y = xy = broadcast(0.0)
         for back in range(rows):
             value, year = load(values, (rows - 1 - back) * len(found) + group), -1.0 * back
             if back <= years:

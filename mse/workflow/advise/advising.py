@@ -11,9 +11,10 @@ import numpy as np
 from mse.errors import InputError, suggestion
 from mse.inputs.checks.unlikely_values import unlikely_settings
 from mse.inputs.scenario import Candidate, Study
+from mse.management.data import data_known, real_data
 from mse.management.decision import Decision, Manager
 from mse.management.limits import is_decision_year
-from mse.management.records import check_year, real_data
+from mse.management.records import check_year
 from mse.management.remarks import gathering
 from mse.performance.exceptional import check_observations
 from mse.results.file import open_lazily
@@ -76,7 +77,7 @@ def advise(
         with publishing(Path(out), "advise", ["advice.json", "advice.png"]) as staging:
             (staging / "advice.json").write_text(json.dumps(advice, indent=2), encoding="utf-8")
             fits = [each["latest"] for each in records.memory.values() if "latest" in each]
-            data, fit = fits[-1] if fits else (records.data(year, np.array([last])), None)
+            data, fit = fits[-1] if fits else (data_known(records, year, np.array([last])), None)
             save_advice_figure(data, fit, advice, staging / "advice.png")
     return advice
 

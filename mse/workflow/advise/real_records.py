@@ -14,7 +14,8 @@ from mse.inputs.tables.model_tables import LOGNORMAL_ZERO, less_ignored
 from mse.inputs.tables.sheets import column_name
 from mse.inputs.tables.table_reports import TableReport
 from mse.inputs.tables.yearly import Series, YearlyTable
-from mse.management.records import Recorded, fleet_catches
+from mse.management.record_tables import fleet_catches
+from mse.management.records import Recorded
 from mse.simulation.recorded import recorded_history
 
 
