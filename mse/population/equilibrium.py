@@ -12,7 +12,7 @@ from mse.population.recruitment import TINY, StockRecruit
 
 GOLDEN = (5**0.5 - 1) / 2
 HIGHEST_HARVEST_RATE = 0.999
-MOST_ROUNDS = 40
+UNDAMPED_ROUNDS, MOST_ROUNDS = 6, 60
 
 
 def per_recruit(survival: Array, part_shares: Array) -> Array:
@@ -51,7 +51,7 @@ class Equilibrium:
         peak = way.pressure_for(harvest_rate)
         relative = shares * np.ones_like(peak)
         # With several fleets, the efforts that give their shares depend on the age structure.
-        for _ in range(1 if np.count_nonzero(shares) == 1 else MOST_ROUNDS):
+        for step in range(1 if np.count_nonzero(shares) == 1 else MOST_ROUNDS):
             pattern = np.einsum("fr,fpar->par", relative, rates.dead_selectivity)
             scale = peak / (pattern.max(axis=(0, 1)) + TINY)
             effort = relative * scale
@@ -60,7 +60,9 @@ class Equilibrium:
             numbers = per_recruit(survival, self.stock_recruit.part_shares)
             exposed = numbers * way.exposure(rates, fishing, realised)
             catch_rates = np.einsum("par,fpar->fr", exposed, rates.landed_weight)
-            relative = shares / (catch_rates + TINY)
+            better = shares / (catch_rates + TINY)
+            # Fleets that compete hard for the same fish overshoot in turn, unless they are damped.
+            relative = better if step < UNDAMPED_ROUNDS else np.sqrt(relative * better)
             catches = effort * catch_rates
             if (
                 np.abs(catches * shares.sum() - shares * catches.sum(axis=0)) <= 1e-10 * catches

@@ -9,6 +9,7 @@ import mse
 from mse.fitting.best_fit import evaluate
 from mse.fitting.tape import Tape
 from mse.inputs.stock import load_stock
+from mse.population.equilibrium import per_recruit
 from tests.population.plain_model import Plain
 from tests.simulation.helpers import in_memory
 
@@ -21,6 +22,10 @@ selectivity.trawl.at_age = [0, 0.02, 0.05, 0.1, 0.2, 0.5, 1]
 TWO_FLEETS = """
 fleets.theft = { follows = "trawl", share = 0.2 }
 selectivity.theft.at_age = [0, 0, 0.1, 0.4, 0.6, 1, 0.8]
+"""
+COMPETING = """
+fleets.theft = { follows = "trawl", share = 0.2 }
+selectivity.theft.at_age = [0, 0, 0, 0, 0, 0.01, 1]
 """
 
 
@@ -105,3 +110,17 @@ def test_a_best_fit_on_the_cap_says_so(write_stock, cap, kind, said):
 def test_a_ceiling_on_all_ages_is_refused_with_it(write_stock, key):
     with pytest.raises(mse.InputError, match='needs history.harvest_cap = "all_ages"'):
         mse.check(write_stock(f"aggregating_proportion = 1.0\nfuture.{key}{OLD_FISH}"))
+
+
+def test_competing_fleets_settle_at_the_equilibrium(write_study):
+    """Near a harvest rate of 1, the fleet on the oldest fish has only what the other leaves it."""
+    model = load_stock(write_study(model=OLD_FISH + COMPETING).parent / "stock").model()
+    past = evaluate(model, {})[1]
+    expected, rates = past.equilibrium().at(np.array([0.99])), past.timeline.rates(2010)
+    numbers = per_recruit(rates.survival * (1 - expected.fishing), np.ones((1, 1)))
+    pressure = CAP + (1 - CAP) * (expected.fishing - CAP) / (1 - expected.fishing)
+    pressure = np.where(expected.fishing > CAP, pressure, expected.fishing).ravel()
+    effort = np.linalg.lstsq(rates.dead_selectivity.reshape(2, -1).T, pressure)[0]
+    caught = numbers * expected.fishing / (pressure[:, None] + 1e-30) * rates.landed_weight
+    landed, stolen = effort * caught.sum(axis=(1, 2, 3))
+    assert stolen / landed == pytest.approx(0.2, rel=1e-6)
