@@ -43,7 +43,7 @@ class Draws:
     parameters: tuple[str, ...]  # the quantities that are parameters, other than of single years
 
     def for_replicates(self, values: Array, replicates: range) -> Array:
-        """Replicate i starts from draw i, counting round again when the draws run out."""
+        """Values by replicate: replicate i has draw i, counting round when the draws run out."""
         if values.shape[-1] < self.count:
             return values
         start, stop = replicates.start % self.count, replicates.start % self.count + len(replicates)

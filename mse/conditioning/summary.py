@@ -100,7 +100,7 @@ def draws_of(model: Model, value: Parameters, past: Past, comparison: Comparison
 
 
 def check_break(model: Model, steepness: Array) -> None:
-    """A segmented curve that is still rising at K could not hold the stock there."""
+    """Refuse a segmented curve that is still rising at K: it could not hold the stock there."""
     if model.keys.recruitment.breakpoint is not None and (steepness <= 0.2).any():
         raise InputError(
             f"{model.where}: recruitment.breakpoint: expected less than the unfished spawning"
@@ -121,7 +121,7 @@ def yield_warnings(draws: Draws) -> list[str]:
 def estimates(
     draws: Draws, best: dict[str, float] | None, errors: dict[str, float]
 ) -> list[Estimate]:
-    """With no best fit, the estimate is the draws' median and the CV is theirs."""
+    """The rows of assessment.csv. With no best fit, they have the draws' median and CV."""
     rows = []
     for name, values in draws.quantities.items():
         lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975]).tolist()

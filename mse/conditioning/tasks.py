@@ -53,9 +53,7 @@ def taped(model: Model) -> Iterator[Tape]:
 
 
 def condition(model: Model) -> Conditioned | BestFit:
-    """All of a model's conditioning; for a bootstrap only its best fit, since the refits
-    fan out.
-    """
+    """Condition a model. For a bootstrap, return only the best fit, since the refits fan out."""
     method = model.keys.conditioning.method
     if model.assessment:
         return condition_imported(model)
@@ -137,7 +135,7 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
 
 
 def cap_warnings(model: Model, past: Past) -> list[str]:
-    """Where the ceiling on the harvest rate, and not the data, shapes the best fit."""
+    """Warn where the ceiling on the harvest rate, and not the data, shapes the best fit."""
     if past.shortfall[0] > 100 * SUPPLIED:
         return [
             "the best fit sits on the harvest cap and cannot supply every recorded catch; is the"
@@ -206,7 +204,7 @@ def delta_method(model: Model, fit: BestFit) -> tuple[dict[str, float], dict[str
 
 
 def prior_densities(model: Model, sample: Sample) -> dict[str, tuple[Array, Array]]:
-    """Over the range of the draws and a little beyond."""
+    """Each prior's density, on a grid over the range of the draws and a little beyond."""
     found = {}
     for key, prior in priors_of(model).items():
         solved = key == UNFISHED and model.keys.recruitment.unfished_biomass is None

@@ -16,7 +16,7 @@ from mse.population.elementwise import exp, log, maximum
 
 
 class BiologyBuilder:
-    """Its arrays are (1, age, replicate), or (1, age, 1) where the replicates agree."""
+    """Builds a model's biology, as arrays (1, age, replicate) or (1, age, 1)."""
 
     def __init__(self, model: Model, value: Parameters) -> None:
         assert model.keys.biology is not None

@@ -26,7 +26,7 @@ class Mode:
 
 
 def hessian(objective: Objective, point: Array, free: Array) -> Array:
-    """Central differences of the exact gradient: as good to 8 digits, and far quicker to set up."""
+    """The Hessian in the `free` parameters, by central differences of the exact gradient."""
     steps = 1e-6 * np.eye(len(point))[free]
     rows = [
         (objective(point + step)[1] - objective(point - step)[1])[free] / 2e-6 for step in steps

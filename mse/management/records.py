@@ -41,9 +41,7 @@ class Records:
         last_year: int,
         known_until: Callable[[str, str, int], int],
     ) -> None:
-        """`known_until(kind, name, year)` is the latest year of a table that `year`'s TAC
-        can use.
-        """
+        """`known_until(kind, name, year)` is the latest year that `year`'s TAC can use."""
         self.recorded, self.replicates, self.known_until = recorded, replicates, known_until
         self.first = int(recorded.years[0])
         self.years = np.arange(self.first, last_year + 1)
@@ -112,8 +110,7 @@ def everything_known(kind: str, name: str, year: int) -> int:
 def check_year(recorded: Recorded, year: int, catch_lag: int = 1) -> None:
     first, last = recorded.years[0] + 1, recorded.last_observed("total", "catch") + catch_lag
     if not first <= year <= last:
-        hint = "; if advice rests on older catches, set the model's future.catch_lag"
-        raise InputError(
-            f"year: the catches allow a TAC for {first} to {last}, not for {year}"
-            + hint * bool(year > last)
-        )
+        text = f"year: the catches allow a TAC for {first} to {last}, not for {year}"
+        if year > last:
+            text += "; if advice rests on older catches, set the model's future.catch_lag"
+        raise InputError(text)

@@ -46,7 +46,7 @@ def note_unreturned(name: str) -> None:
 
 
 def remark_if_stale(seen: Array, what: str) -> None:
-    """`seen` marks the observations, with years on its last axis up to the TAC's."""
+    """Remark on old data. `seen` marks observations, with years up to the TAC's last."""
     if GATHERED.get() is not None and np.any(seen) and not seen[..., -STALE_YEARS - 1 :].any():
         remark(
             f"it reads {what} when that is over {STALE_YEARS} years old; should those data go on"

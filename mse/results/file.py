@@ -151,9 +151,7 @@ class ResultsWriter:
 
 
 def open_results(path: str | os.PathLike[str]) -> "Dataset":
-    """A stored run, from its folder or its results.nc. A large one is read from disk as it
-    is used.
-    """
+    """Open a stored run, from its folder or its results.nc. A large one is read as it is used."""
     return loaded_if_small(open_lazily(path))
 
 

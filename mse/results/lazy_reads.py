@@ -13,7 +13,7 @@ from mse.errors import InputError
 
 @contextmanager
 def damage_reported(message: str) -> Iterator[None]:
-    """Which of these HDF5 and its wrappers raise depends on where the damage is."""
+    """Raise InputError for any of the errors that HDF5 gives, by where the damage lies."""
     try:
         yield
     except (OSError, ValueError, LookupError, RuntimeError, TypeError, AttributeError):

@@ -60,6 +60,6 @@ def seal_of(file: BinaryIO, length: int) -> bytes:
 
 
 def identity(path: Path) -> tuple[int, ...]:
-    """Stays the same when a file is renamed, and changes when it is written to."""
+    """A file's identity, which stays when it is renamed and changes when it is written to."""
     status = path.stat()
     return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns

@@ -53,7 +53,7 @@ class Chance:
 
 
 def exponentials(values: Array) -> Array:
-    """The same in every position, whatever the array's size. It may reuse `values`."""
+    """exp(values), rounded alike in any position and size of array. It may reuse `values`."""
     flat = values.ravel()
     whole = flat if len(flat) % WIDTH == 0 else np.append(flat, np.zeros(-len(flat) % WIDTH))
     exponentiate(whole.reshape(-1, WIDTH))

@@ -29,7 +29,7 @@ def splitmix(key: np.uint64, position: np.uint64) -> np.uint64:
 
 @kernel
 def uniforms(keys: Array, first: int, rows: int) -> Array:
-    """Between 0 and 1 and never either, for the replicates from `first`."""
+    """Uniform numbers strictly between 0 and 1, for the replicates from `first`."""
     found = np.empty((len(keys), rows * WIDTH))
     for place, key in enumerate(keys):
         for replicate in range(rows * WIDTH):
@@ -51,6 +51,6 @@ def box_muller(radii: Array, angles: Array) -> None:
 
 @kernel
 def exponentiate(values: Array) -> None:
-    """In place, and several times as fast as NumPy where that has no vector exp."""
+    """Take exponentials in place, several times as fast as a NumPy with no vector exp."""
     for row in range(len(values)):
         store(values, row, exp(load(values, row)))

@@ -24,18 +24,13 @@ Observed = dict[tuple[str, str], Values]  # by kind and name, as in the managers
 
 
 class Observer:
-    """Holds each observation's error, which is the same whatever the procedure."""
+    """Generates observations. It holds their errors, which are the same under any procedure."""
 
     def __init__(
         self, model: Model, draws: Draws, recorded: Recorded, years: range, chance: Chance
     ) -> None:
-        self.model, self.draws, self.recorded, self.years, self.chance = (
-            model,
-            draws,
-            recorded,
-            years,
-            chance,
-        )
+        self.model, self.draws, self.recorded = model, draws, recorded
+        self.years, self.chance = years, chance
         future = model.keys.future
         self.cvs = {name: self.reported_cv(name) for name in future.indices}
         self.factors = {name: self.index_factors(name) for name in future.indices}
@@ -85,17 +80,12 @@ class Observer:
 
     def sigma(self, name: str) -> Array:
         """The error in the logarithm of a future observation."""
-        keys, future, fitted = (
-            self.model.keys.indices[name],
-            self.model.keys.future.indices[name],
-            self.draws.indices[name],
-        )
+        errors, fitted = self.model.samplers.index_errors[name], self.draws.indices[name]
+        future = self.model.keys.future.indices[name]
         if future.sigma is not None:
             variance = np.array([future.sigma**2])
-        elif keys.sigma in ("cv", "lognormal_cv"):
-            sampling = self.model.samplers.index_errors[name].sampling_sigmas(
-                np.array([self.cvs[name]])
-            )
+        elif errors.sigma in ("cv", "lognormal_cv"):
+            sampling = errors.sampling_sigmas(np.array([self.cvs[name]]))
             variance = sampling**2 + fitted.additional_sigma**2
         else:
             variance = fitted.sigma**2

@@ -33,7 +33,7 @@ class Truth:
 
     @property
     def numbers(self) -> Array:
-        """(replicate, sex, age)"""
+        """The numbers of fish, (replicate, sex, age)."""
         return np.moveaxis(self._numbers, -1, 0).copy()
 
     @property
@@ -44,7 +44,7 @@ class Truth:
 
     @property
     def recruitment(self) -> Array:
-        """(replicate, year), for all the years before this one."""
+        """The recruits of all the years before this one, (replicate, year)."""
         return np.array(self._recruitment).T.copy()
 
     def reference_point(self, name: str) -> Array:

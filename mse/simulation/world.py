@@ -152,7 +152,7 @@ class World:
         return records
 
     def reference(self, name: str) -> Array:
-        """(year, replicate)"""
+        """A reference point, (year, replicate)."""
         return self.source.draws.for_replicates(self.source.reference[name], self.replicates)
 
     def shared_results(self) -> dict[str, Array]:

@@ -79,7 +79,7 @@ def catch_mismatch(model: Model, assessed: Assessed) -> list[str]:
 
 
 def unweighed_discards(model: Model) -> list[str]:
-    """Discards are the small fish of their age, so the landings' weight overstates them."""
+    """Warn of discards with no weight of their own, since they are smaller than landed fish."""
     assert model.assessment is not None
     return [
         f"'{name}' discards, but its table has no discard_weight; its discards take the weight of"

@@ -19,7 +19,7 @@ HIGHEST_PAST_HARVEST_RATE = 0.5
 
 
 def rough_draws(model: Model) -> Draws:
-    """Each parameter is in the middle of its prior, and K large enough for the catches."""
+    """Draws with each parameter in the middle of its prior, and K ample for the catches."""
     if model.assessment:
         return condition_imported(model).draws
 

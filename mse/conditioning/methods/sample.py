@@ -35,9 +35,7 @@ def priors_of(model: Model) -> dict[str, Distribution]:
 
 
 def accepted(model: Model, propose: Callable[[int], Proposal]) -> Sample:
-    """Keeps proposing until there are enough draws that could have supplied the recorded
-    catches.
-    """
+    """Propose draws until there are enough that could have supplied the recorded catches."""
     wanted = model.keys.conditioning.draws
     batches, passed = list[dict[str, Array]](), np.zeros(0, bool)
     while passed.sum() < wanted:

@@ -100,7 +100,7 @@ def fit_age_structured(data: Data, frozen: dict[str, object]) -> AgeStructuredFi
 
 
 def first_modes(model: FrozenModel, recorded: Data | None) -> Array:
-    """Those of the real history, which every batch shares: so no replicate depends on another."""
+    """The modes of the real history. Every batch starts from them, so that none differs."""
     modes = no_modes(1, kernels.COLUMNS)
     if recorded is not None:
         stock = stock_of(model, recorded.year)
@@ -109,7 +109,11 @@ def first_modes(model: FrozenModel, recorded: Data | None) -> Array:
 
 
 def update_modes(
-    model: FrozenModel, stock: kernels.Stock, indices: kernels.Indices, inputs: Array, modes: Array
+    model: FrozenModel,
+    stock: kernels.FrozenStock,
+    indices: kernels.Indices,
+    inputs: Array,
+    modes: Array,
 ) -> Array:
     """Search from each replicate's modes, or from several steepnesses if it has none.
 
@@ -134,10 +138,12 @@ def update_modes(
 
 
 def is_near_cap(
-    stock: kernels.Stock, indices: kernels.Indices, inputs: Array, points: Array
+    stock: kernels.FrozenStock, indices: kernels.Indices, inputs: Array, points: Array
 ) -> Array:
     available = kernels.trajectories(stock, indices, inputs, points)[0][kernels.AVAILABLE]
-    return (inputs[:, : available.shape[1]] > NEAR_CAP * stock.most * available).any(axis=1)
+    return (inputs[:, : available.shape[1]] > NEAR_CAP * stock.max_harvest_rate * available).any(
+        axis=1
+    )
 
 
 def estimates(best: Array, paths: Array, table: dict[str, Array]) -> dict[str, Array]:

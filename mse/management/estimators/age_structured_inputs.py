@@ -8,7 +8,7 @@ from mse.arrays import Array
 from mse.errors import InputError
 from mse.inputs.schema.frozen_keys import FrozenModel, FrozenSeries, FrozenView
 from mse.management.data import Data, without_zeros
-from mse.management.estimators.age_structured_kernels import Indices, Samples, Stock, Views
+from mse.management.estimators.age_structured_kernels import FrozenStock, Indices, Samples, Views
 from mse.population.equilibrium import per_recruit
 
 
@@ -18,26 +18,26 @@ def numbers_per_recruit(survival: Array) -> Array:
     return np.ascontiguousarray(numbers[0].T).reshape(survival.shape)
 
 
-def stock_of(model: FrozenModel, year: int) -> Stock:
+def stock_of(model: FrozenModel, year: int) -> FrozenStock:
     rows = np.arange(year - model.first_year + 1)
     survival, fecundity = np.array(model.survival), np.array(model.fecundity)
     numbers = numbers_per_recruit(survival)
-    return Stock(
+    return FrozenStock(
         youngest=model.recruitment_age,
-        most=model.max_harvest_rate,
+        max_harvest_rate=model.max_harvest_rate,
         initial_depletion=model.initial_depletion,
         after_catch=model.exploitable_after_catch,
         per_ssb=numbers / (numbers * fecundity).sum(),
         survival=survival,
         fecundity=fecundity,
         weight=np.array(model.weight),
-        landed=np.array(model.landed),
+        landed_weight=np.array(model.landed),
         selectivity=np.array(model.selectivity).take(rows, axis=0, mode="clip"),
         recruitment=np.append(model.recruitment, 1.0).take(rows, mode="clip"),
     )
 
 
-def views_of(stock: Stock, views: Mapping[str, FrozenView], rows: dict[str, Array]) -> Views:
+def views_of(stock: FrozenStock, views: Mapping[str, FrozenView], rows: dict[str, Array]) -> Views:
     seen, removed = [np.zeros((0, len(stock.weight)))], [np.zeros((0, len(stock.weight)))]
     for name, view in views.items():
         selectivity = stock.selectivity[rows[name]]
@@ -54,7 +54,7 @@ def views_of(stock: Stock, views: Mapping[str, FrozenView], rows: dict[str, Arra
     )
 
 
-def samples_of(model: FrozenModel, stock: Stock) -> Samples:
+def samples_of(model: FrozenModel, stock: FrozenStock) -> Samples:
     """The samples from before the TAC's year."""
     rows, observed, ages = {}, [np.zeros((0, len(stock.weight)))], len(stock.weight)
     for name, each in model.compositions.items():
@@ -84,7 +84,7 @@ def precisions(name: str, series: FrozenSeries, data: Data, columns: Array) -> A
 
 
 def inputs_of(
-    model: FrozenModel, stock: Stock, data: Data
+    model: FrozenModel, stock: FrozenStock, data: Data
 ) -> tuple[Indices, Array, dict[str, Array]]:
     """The indices' layout, each replicate's row of inputs, and each series' columns in the data."""
     offset, catch = int(data.years[0]) - model.first_year, np.nan_to_num(np.atleast_2d(data.catch))

@@ -21,18 +21,18 @@ CONVERGED, COLUMNS = 5, 6
 SSB, AVAILABLE, EXPLOITABLE, BIOMASS, REPLACEMENT, PATHS = range(6)
 
 
-class Stock(NamedTuple):
-    """Arrays are by age, or by year and age."""
+class FrozenStock(NamedTuple):
+    """The frozen stock. Its arrays are (age), or (year, age)."""
 
     youngest: int
-    most: float
+    max_harvest_rate: float
     initial_depletion: float
     after_catch: float
     per_ssb: Array  # unfished numbers for each tonne of K
     survival: Array
     fecundity: Array
     weight: Array
-    landed: Array
+    landed_weight: Array
     selectivity: Array
     recruitment: Array
 
@@ -71,7 +71,7 @@ class Work(NamedTuple):
 
 
 @jitable
-def new_work(stock: Stock, indices: Indices) -> Work:
+def new_work(stock: FrozenStock, indices: Indices) -> Work:
     (years, ages), count = stock.selectivity.shape, len(indices.views.years)
     return Work(
         table(years + 2 * count),
@@ -84,7 +84,7 @@ def new_work(stock: Stock, indices: Indices) -> Work:
 
 
 @jitable
-def project(stock: Stock, x: Lanes, y: Lanes, work: Work) -> Lanes:
+def project(stock: FrozenStock, x: Lanes, y: Lanes, work: Work) -> Lanes:
     """Fills the numbers, harvests and spawning biomass. Returns the penalty for catches not
     taken.
     """
@@ -106,11 +106,13 @@ def project(stock: Stock, x: Lanes, y: Lanes, work: Work) -> Lanes:
         store(work.ssb, year, ssb + stock.fecundity[0] * load(numbers, row))
         available = broadcast(1e-30)
         for age in range(ages):
-            available += stock.landed[age] * stock.selectivity[year, age] * load(numbers, row + age)
+            available += (
+                stock.landed_weight[age] * stock.selectivity[year, age] * load(numbers, row + age)
+            )
         wanted = load(work.inputs, year) / available
-        harvest = min(wanted, stock.most)
+        harvest = min(wanted, stock.max_harvest_rate)
         store(work.harvest, year, harvest)
-        excess = log(max(wanted, stock.most) / stock.most)
+        excess = log(max(wanted, stock.max_harvest_rate) / stock.max_harvest_rate)
         penalty += SHORTFALL_PENALTY * excess * excess
         if year + 1 < years:
             for age in range(ages):
@@ -135,7 +137,7 @@ def _seen(views: Views, at: int, age: int, work: Work) -> Lanes:
 
 @jitable
 def index_nll(indices: Indices, work: Work) -> Lanes:
-    """With each catchability, and each sigma that is estimated, at its best value."""
+    """The indices' −lnL, with each catchability and estimated sigma at its best value."""
     views, nll = indices.views, broadcast(0.0)
     logs, precisions = len(work.harvest), len(work.harvest) + len(views.years)
     for series in range(len(views.weights)):
@@ -161,7 +163,7 @@ def index_nll(indices: Indices, work: Work) -> Lanes:
 
 @jitable
 def sample_nll(samples: Samples, work: Work) -> Lanes:
-    """The adjusted lognormal, with each sigma at its best value."""
+    """The samples' −lnL by the adjusted lognormal, with each sigma at its best value."""
     views, nll, ages = samples.views, broadcast(0.0), samples.groups.shape[1]
     for each in range(len(views.weights)):
         cells, squares, log_weights = 0, broadcast(0.0), broadcast(0.0)
@@ -200,7 +202,9 @@ def _depletion(y: Lanes, work: Work) -> Lanes:
 
 
 @jitable
-def _valley(stock: Stock, x: Lanes, y: Lanes, work: Work, values: Array) -> tuple[Lanes, Lanes]:
+def _valley(
+    stock: FrozenStock, x: Lanes, y: Lanes, work: Work, values: Array
+) -> tuple[Lanes, Lanes]:
     """The slope dy/dx that holds the final depletion, and a step in y that changes it little."""
     for row, (dx, dy) in enumerate(((PILOT_STEP, 0.0), (0.0, PILOT_STEP))):
         project(stock, x + dx, y + dy, work)
@@ -228,7 +232,7 @@ def _jet(values: Array, row: int, tilt: Lanes, rise: Lanes) -> Jet:
 
 @kernel
 def nearest_modes(
-    stock: Stock,
+    stock: FrozenStock,
     indices: Indices,
     samples: Samples,
     inputs: Array,
@@ -268,14 +272,14 @@ def nearest_modes(
 
 
 @jitable
-def _paths(stock: Stock, year: int, work: Work, paths: Array) -> None:
+def _paths(stock: FrozenStock, year: int, work: Work, paths: Array) -> None:
     ages, harvest = len(stock.weight), load(work.harvest, year)
     available = exploitable = biomass = later = lost = broadcast(0.0)
     for age in range(ages):
         numbers, selectivity = load(work.numbers, year * ages + age), stock.selectivity[year, age]
-        available += stock.landed[age] * selectivity * numbers
+        available += stock.landed_weight[age] * selectivity * numbers
         exploitable += (
-            stock.landed[age]
+            stock.landed_weight[age]
             * selectivity
             * numbers
             * (1.0 - stock.after_catch * selectivity * harvest)
@@ -295,7 +299,7 @@ def _paths(stock: Stock, year: int, work: Work, paths: Array) -> None:
 
 @kernel
 def trajectories(
-    stock: Stock, indices: Indices, inputs: Array, points: Array
+    stock: FrozenStock, indices: Indices, inputs: Array, points: Array
 ) -> tuple[Array, Array]:
     """At each replicate's (x, y): (path, replicate, year), and the log abundance behind each
     observation.

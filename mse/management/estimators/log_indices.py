@@ -48,7 +48,7 @@ class Layout(NamedTuple):
 
 
 class Series(NamedTuple):
-    """The data's own (replicate, year) arrays: a copy would cost as much as a step of the fit."""
+    """The indices, as the data's own (replicate, year) arrays, since a copy would be slow."""
 
     values: tuple[Array, ...]
     cvs: tuple[Array, ...]  # with no rows if they are not to be used
@@ -149,10 +149,7 @@ def _take_logs(
 
 @inlined
 def _replace_zeros(values: Array, replicates: Array, columns: Array, rows: Array) -> Lanes:
-    """A zero has no logarithm, but to leave it out would hide a collapse from the model.
-
-    It counts as half of the smallest positive observation, which is returned.
-    """
+    """Count a zero as half the smallest value: to leave it out would hide a collapse."""
     smallest = broadcast(math.inf)
     for place in range(len(columns)):
         value = gather(values, replicates, columns[place])

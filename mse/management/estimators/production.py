@@ -142,7 +142,7 @@ def _fit(data: Data, options: Options) -> ProductionFit:
 
 
 def _first_modes(recorded: Data | None, options: Options) -> Array:
-    """Those of the real history, which every batch shares: so no replicate depends on another."""
+    """The modes of the real history. Every batch starts from them, so that none differs."""
     modes = no_modes(1, COLUMNS)
     if recorded is not None:
         update_modes(*_problem(recorded, options), modes)

@@ -128,7 +128,10 @@ def _probes(modes: Array, catch: Array, msy_over_rk: float, rugged: bool) -> tup
 
 @inlined
 def _least_msy(catch: Array, msy_over_k: float) -> float:
-    """Roughly: a slow stock needs a K of all its catches, a fast one an MSY near the largest."""
+    """Roughly the least MSY that could have supplied the catches.
+
+    A slow stock needs a K of all its catches, and a fast one an MSY near the largest.
+    """
     total = largest = 0.0
     for year in range(len(catch) - 1):
         total, largest = total + catch[year], max(largest, catch[year])
