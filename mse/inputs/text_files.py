@@ -1,13 +1,17 @@
 """Files as text, in whichever encoding they were saved."""
 
-import codecs
 import stat
 from pathlib import Path
 
+import chardet
+
 from mse.errors import InputError
+
+ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
 
 
 def check_file(path: Path, most_bytes: int) -> None:
+    """Refuses a path that is not a file, or is one of over `most_bytes`."""
     try:
         status = path.stat()
     except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -21,24 +25,18 @@ def check_file(path: Path, most_bytes: int) -> None:
 
 
 def read_text(path: Path, most_bytes: int) -> str:
+    """A file's text, with plain line ends and without the marks that start or end some files."""
     check_file(path, most_bytes)
     try:
         content = path.read_bytes()
+        # Capitals and DOS's closing Ctrl-Z can look binary: "BMSY" starts as a bitmap does.
+        sample = content.lower().rstrip(b"\x1a")
+        found = chardet.detect(sample, max_bytes=most_bytes, include_encodings=ENCODINGS)
+        if found["encoding"] is None or "\0" in (text := content.decode(found["encoding"])):
+            raise UnicodeError
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    for encoding in likely_encodings(content):
-        try:
-            text = content.decode(encoding)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path}: not a text file; expected UTF-8, UTF-16 or Windows-1252")
-
-
-def likely_encodings(content: bytes) -> list[str]:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ["utf-16"]
-    if b"\0" in content[:2]:
-        return ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    return ["utf-8", "cp1252"]
+    except UnicodeError:
+        expected = "expected UTF-8, UTF-16 or Windows-1252"
+        raise InputError(f"{path}: not a text file; {expected}") from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -53,6 +53,14 @@ FORMS = {
     "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "windows-1252": ("Débarquements – merlu\n" + CLEAN).encode("cp1252"),
+    "utf-16, little end first": CLEAN.encode("utf-16-le"),
+    "a closing Ctrl-Z": CLEAN + "\x1a",
+    "a title that starts as a bitmap does": "BMSY study\n" + CLEAN,
+    "bars": CLEAN.replace(",", " | "),
+    "a comma in a name": CLEAN.replace(",", ";").replace("trawl", "trawl;source, if any"),
+    "a semicolon in a name": CLEAN.replace("trawl", "trawl,note; source"),
+    "the key in a title": '"Hake, year, t"\nBy year\nfrom 2020\n' + CLEAN.replace(",", ";"),
+    "the key last, quoted": '"trawl" ; "yr"\n900;1997\n1234,5;1998\n12000;1999\n',
     "case and spaces": " YEAR , Trawl \n 1997 , 900\n1998,1234.5 \n1999,\u00a012000",
     "empty rows and columns": ",year,,trawl,\n,,,,\n,1997,,900,\n\n,1998,,1234.5,\n,1999,,12000,\n",
     "title and notes": f"By year, 2020\n\n{CLEAN}Total,14134.5\nSource: logs\n1999 is final",
@@ -71,6 +79,13 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_clean_result(table, form):
     assert table(FORMS[form], catches) == {1997: 900, 1998: 1234.5, 1999: 12000}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-16-be"])
+def test_one_special_character_in_a_short_file_is_read(table, encoding):
+    for letter in "éøñüßÅŠœ€–°µ":
+        text = f"year,note\n1997,a{letter}b\n"
+        assert table(text.encode(encoding), lambda each: each.sheet.text("note")) == [f"a{letter}b"]
 
 
 @pytest.mark.parametrize(

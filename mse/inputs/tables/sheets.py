@@ -16,7 +16,7 @@ from mse.inputs.tables import row_shapes
 from mse.inputs.tables.cells import UNCALCULATED, Cell, Grid, as_text, column_name, resembles_number
 from mse.inputs.tables.numerals import MISSING, is_number, marks_shown, read_number
 from mse.inputs.tables.table_reports import Remark, TableReport
-from mse.inputs.tables.table_rows import HEADER_WITHIN, data_rows, header_row, titles
+from mse.inputs.tables.table_rows import SEPARATORS, data_rows, header_row, key_in_header, titles
 from mse.inputs.tables.workbooks import WORKBOOKS, read_workbook
 from mse.inputs.text_files import check_file, read_text
 
@@ -182,12 +182,10 @@ def pages(source: Any, key: str, most_bytes: int, remarks: list[Remark]) -> Iter
             yield Page(tidy(enumerate(cells, 1)), sheet_name=name)
     else:
         text = read_text(Path(source), most_bytes)
-        top = "\n".join(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN])
-        starts = {each: header_row(split(source, top, each), key) for each in ",;\t| "}
-        usable = {each: start for each, start in starts.items() if start is not None}
-        if usable:
-            # A title can hold the key word between spaces, so spaces are the last resort.
-            separator = min(usable, key=lambda each: (each == " ", usable[each]))
+        if sample := key_in_header(text, key):
+            sniffer = csv.Sniffer()
+            sniffer.preferred = list(SEPARATORS)  # Tabs and spaces can also pad a cell.
+            separator = sniffer.sniff(sample, SEPARATORS).delimiter
             yield Page(split(source, text, separator), separator, text)
 
 

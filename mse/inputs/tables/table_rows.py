@@ -1,8 +1,10 @@
 """Tells a table's header and data from its titles, units, comments, totals and notes."""
 
 import re
+import unicodedata
 
 from mse.inputs.tables.cells import (
+    SYNONYMS,
     Cell,
     Grid,
     as_text,
@@ -17,8 +19,27 @@ from mse.inputs.tables.table_reports import Remark
 
 SUMMARY_ROWS = {"total", "totals", "sum", "mean", "average", "grand_total"}
 HEADER_WITHIN = 200  # rows
+SEPARATORS = ",;\t| "
 STARTS_WITH_DIGIT = re.compile(r"[^\w\s]{0,3}\d")
 RECENT_YEAR = re.compile(r"(19|20)\d\d([/–-]\d+)?\W?")
+
+
+def key_in_header(text: str, key: str) -> str:
+    """The key's name in a text file's header, with the separator beside it; "" if there is none.
+
+    No more of the file can be trusted to show the separator: titles, notes, other columns' names
+    and decimal commas all hold marks that look like one.
+    """
+    top = unicodedata.normalize("NFKC", "\n".join(text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN]))
+    name = "|".join([key, *(each for each in SYNONYMS if SYNONYMS[each] == key)])
+    cell, unquoted = rf'[ "\u200b\ufeff]*+(?:{name})[ "\u200b\ufeff]*', r'(?:[^"\n]|"[^"]*")*?'
+    # A title can hold the key word between spaces, so spaces are the last resort.
+    for mark in (r"[,;\t|]", " "):
+        first = rf"({cell}\t*{mark}).*\w"
+        later = rf'{unquoted}({mark}(?:\t+(?!"))?{cell})(?:{mark}|$)'
+        if found := re.search(rf"(?im)^(?:{first}|{later})", top):
+            return (found[1] or found[2]).replace('"', "")
+    return ""
 
 
 def header_row(grid: Grid, key: str) -> int | None:
