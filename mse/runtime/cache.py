@@ -7,12 +7,13 @@ import json
 import os
 import pickle
 import shutil
-import sys
 import time
 import uuid
 import zlib
 from pathlib import Path
 from typing import Any
+
+from platformdirs import user_cache_dir
 
 from mse.runtime.interrupts import stop_if_pressed
 
@@ -24,12 +25,9 @@ ABANDONED_SECONDS = 600
 
 
 def cache_folder(kind: str = "") -> Path:
-    chosen = os.environ.get("MSE_CACHE_DIR")
-    if chosen:
-        return Path(chosen).expanduser().absolute() / kind
-    default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
-    base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
-    return Path(base or default).expanduser() / "fisheries-mse" / kind
+    """Where one kind of thing is cached, or the whole cache."""
+    usual = user_cache_dir("fisheries-mse", appauthor=False, opinion=False)
+    return Path(os.environ.get("MSE_CACHE_DIR") or usual).expanduser().absolute() / kind
 
 
 def digest(*parts: Any) -> str:
