@@ -2,14 +2,21 @@
 
 import textwrap
 from collections.abc import Iterator
-from itertools import zip_longest
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
 from mse.reporting.text.wording import Block
 
 WIDTH, LABEL_WIDTH, CELL_WIDTH, GAP = 100, 24, 28, 2
+RULED = box.Box("    \n" * 4 + "----\n" + "    \n" * 3, ascii=True)  # hyphens between sections
 
 
 def as_text(blocks: list[Block], title: str = "") -> str:
+    """Each block's heading, table and notes, with an empty line between blocks."""
     blocks = [Block(title), *blocks] if title else blocks
     return "\n\n".join("\n".join(block_lines(block)) for block in blocks)
 
@@ -24,36 +31,32 @@ def block_lines(block: Block) -> Iterator[str]:
         )
 
 
-def wrapped(cell: str, width: int) -> list[str]:
-    return [line for part in cell.split("\n") for line in textwrap.wrap(part, width)] or [""]
+def wrapped(cell: str, width: int) -> Text:
+    """A cell broken into lines. As `Text`, nothing in it is taken for markup."""
+    return Text("\n".join(textwrap.fill(part, width) for part in cell.split("\n")))
 
 
 def table_lines(rows: list[list[str]]) -> Iterator[str]:
-    """Columns that do not fit go on in another table below."""
+    """A table whose first row is its header. Columns that do not fit go on in another below."""
     widest = max(len(word) for row in rows for word in ["", *row[0].split()])
-    cells = [
-        [
-            wrapped(row[0], max(LABEL_WIDTH, min(widest, 46))),
-            *(wrapped(cell, CELL_WIDTH) for cell in row[1:]),
-        ]
-        for row in rows
-    ]
+    limits = [max(LABEL_WIDTH, min(widest, 46))] + [CELL_WIDTH] * (len(rows[0]) - 1)
+    cells = [list(map(wrapped, row, limits)) for row in rows]
     widths = [
-        max(len(line) for cell in column for line in cell) for column in zip(*cells, strict=True)
+        max(cell_len(line) for cell in column for line in cell.plain.split("\n"))
+        for column in zip(*cells, strict=True)
     ]
-    groups: list[list[int]] = [[0]]
+    groups = [[0]]
     for column in range(1, len(widths)):
         if sum(widths[each] + GAP for each in groups[-1]) + widths[column] > WIDTH:
             groups.append([0])
         groups[-1].append(column)
     for group in groups:
-        rule = "-" * (sum(widths[each] + GAP for each in group) - GAP)
-        yield rule
-        for number, row in enumerate(cells):
-            for label, *others in zip_longest(*(row[each] for each in group), fillvalue=""):
-                padded = (
-                    text.rjust(widths[each]) for text, each in zip(others, group[1:], strict=True)
-                )
-                yield (" " * GAP).join([label.ljust(widths[0]), *padded]).rstrip()
-            if number == 0:
-                yield rule
+        table = Table.grid(padding=(0, GAP - 1, 0, 0), collapse_padding=False)
+        table.box = RULED
+        for place in group:
+            table.add_column(justify="right" if place else "left")
+        for row in cells:
+            table.add_row(*(row[each] for each in group), end_section=row is cells[0])
+        drawn = Console(width=WIDTH, legacy_windows=False).render_lines(table, pad=False)
+        lines = ["".join(part.text for part in line).rstrip() for line in drawn]
+        yield from ["-" * max(map(cell_len, lines)), *lines]
