@@ -4,6 +4,7 @@ import functools
 import itertools
 import operator
 import pickle
+import pkgutil
 import platform
 import queue
 import sys
@@ -24,16 +25,8 @@ POLL_SECONDS = 1.0
 FIRST_WORKER_SECONDS, NEXT_WORKER_SECONDS = 30.0, 300.0
 # The cache's keys name these versions, so a worker's must be the same.
 LIBRARIES = ("numpy", "numba", "scipy", "casadi", "nutpie")
-# Text, because a worker with another version, or none, could not unpickle a function of ours.
-PROBE = """
-try:
-    from mse.version import __version__
-    found.append(f"mse {__version__}")
-    from mse.runtime.cluster.dispatch import installation
-    found.append(installation())
-except Exception as error:
-    found.append(f"{found[0] if found else 'no mse'} ({error})")
-"""
+VERSIONS = ", ".join(map(" ".join, library_versions(*LIBRARIES).items()))
+INSTALLATION = f"mse {__version__} (source {source_digest()[:8]}; {VERSIONS})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +34,6 @@ class Shared:
     """A large argument of many jobs: it is sent to the cluster once."""
 
     value: Any
-
-
-def installation() -> str:
-    libraries = ", ".join(map(" ".join, library_versions(*LIBRARIES).items()))
-    return f"mse {__version__} (source {source_digest()[:8]}; {libraries})"
 
 
 @functools.cache
@@ -82,8 +70,8 @@ def on_worker(expected: str, packed: bytes, *shared: Any) -> tuple[str, str, Any
     from distributed import get_worker
 
     worker = get_worker()
-    if installation() != expected:
-        return worker.name, "", refusal(worker.name, worker.address, installation(), expected)
+    if expected != INSTALLATION:
+        return worker.name, "", refusal(worker.name, worker.address, INSTALLATION, expected)
     job = [
         shared[each.value] if isinstance(each, Shared) else each for each in pickle.loads(packed)
     ]
@@ -177,7 +165,7 @@ class Dispatcher:
 
         shared = [each for each in job if isinstance(each, Shared)]
         rest = [Shared(shared.index(each)) if isinstance(each, Shared) else each for each in job]
-        arguments = installation(), cloudpickle.dumps(rest), *map(self.send, shared)
+        arguments = INSTALLATION, cloudpickle.dumps(rest), *map(self.send, shared)
         return self.task(operator.call, self.send(self.entry), *arguments)
 
     def send(self, shared: Shared) -> Any:
@@ -195,7 +183,8 @@ class Dispatcher:
         self.threads, self.polled = sum(workers.values()), time.monotonic()
         if workers:
             self.idle_since = 0.0
-            self.check(sorted(set(workers) - self.checked))
+            if new := sorted(set(workers) - self.checked):
+                self.check(new)
             return
         if self.when_idle:
             self.when_idle()
@@ -211,13 +200,21 @@ class Dispatcher:
 
     def check(self, new: list[str]) -> None:
         """Refuses a worker with other code. One that does not answer is asked again next time."""
-        probe = f"(lambda found: (exec({PROBE!r}, {{'found': found}}), found[-1])[1])([])"
-        answers = self.client.run(eval, probe, {}, workers=new, on_error="ignore") if new else {}
-        for address, theirs in answers.items():
-            if theirs != installation():
+        for address, theirs in self.ask(new, f"{__name__}:INSTALLATION").items():
+            if theirs == INSTALLATION:
+                self.checked.add(address)
+            elif not isinstance(theirs, OSError):
+                if isinstance(theirs, Exception):
+                    version = self.ask([address], "mse.version:__version__").get(address)
+                    theirs = (
+                        f"{f'mse {version}' if isinstance(version, str) else 'no mse'} ({theirs})"
+                    )
                 known = self.client.scheduler_info(n_workers=-1)["workers"]
-                raise refusal(known.get(address, {}).get("name"), address, theirs, installation())
-            self.checked.add(address)
+                raise refusal(known.get(address, {}).get("name"), address, theirs, INSTALLATION)
+
+    def ask(self, workers: list[str], name: str) -> dict[str, object]:
+        """Each worker's value of "module:name", or the error that it met. It needs no mse."""
+        return self.client.run(pkgutil.resolve_name, name, workers=workers, on_error="return")
 
 
 def is_disconnection(error: Exception) -> bool:
