@@ -1,31 +1,17 @@
-"""The command line: one thin module a command, over the Python API."""
+"""The command line: parses the arguments, runs a command, and tells of any failure."""
 
 import argparse
 import errno
-import importlib
 import io
 import os
 import sys
 
+from mse.cli import commands as commands  # Importing them fills COMMANDS.
+from mse.cli.options import COMMANDS, WORKERS
 from mse.errors import InputError, RunError
 from mse.runtime.interrupts import stopping_on_ctrl_c
 from mse.version import __version__
 
-COMMANDS = (
-    "run",
-    "check",
-    "fit",
-    "compare",
-    "report",
-    "tune",
-    "freeze",
-    "advise",
-    "biomass",
-    "import",
-    "new",
-    "list",
-    "cache",
-)
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 NO_ROOM = "free some space, or see `mse cache`"
 REMEDIES = {
@@ -41,12 +27,13 @@ def parser() -> argparse.ArgumentParser:
         prog="mse", description="Management strategy evaluation of fisheries."
     )
     top.add_argument("--version", action="version", version=f"mse {__version__}")
-    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in COMMANDS:
-        module = importlib.import_module(f"mse.cli.{name}_command")
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
-        module.arguments(command)
-        command.set_defaults(main=module.main)
+    parsers = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, (function, options) in COMMANDS.items():
+        command = parsers.add_parser(name, help=function.__doc__, description=function.__doc__)
+        command.set_defaults(main=function)
+        exclusive = command.add_mutually_exclusive_group() if WORKERS[0] in options else command
+        for flag, settings in options:
+            (exclusive if (flag, settings) in WORKERS else command).add_argument(flag, **settings)
     return top
 
 

@@ -1,38 +1,65 @@
-"""Options that several commands share."""
+"""How a command declares its arguments, and the options that several share."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
+Command = Callable[[Namespace], None]
+Settings = dict[str, Any]  # keyword arguments
+Option = tuple[str, Settings]
 
-def add_workers(parser: ArgumentParser) -> None:
-    group = parser.add_mutually_exclusive_group()
-    group.add_argument(
-        "--workers", type=int, metavar="N", help="local processes (default: one a core)"
-    )
-    group.add_argument(
-        "--scheduler", metavar="ADDRESS", help="a dask scheduler, such as tcp://host:8786"
-    )
+COMMANDS: dict[str, tuple[Command, tuple[Option, ...]]] = {}
 
 
-def add_output(parser: ArgumentParser, default: str, report: bool = True) -> None:
-    parser.add_argument("--out", metavar="DIR", help=f"where to write (default: {default})")
-    if report:
-        parser.add_argument(
-            "--no-report", action="store_true", help="skip report.html and its figures"
-        )
+def command(name: str, *options: Option) -> Callable[[Command], Command]:
+    """Makes a function the command `mse <name>`. Its docstring is the command's help."""
+
+    def register(function: Command) -> Command:
+        COMMANDS[name] = function, options
+        return function
+
+    return register
 
 
-def add_replicates(parser: ArgumentParser) -> None:
-    parser.add_argument("--replicates", type=int, metavar="N", help="in place of the scenario's")
-    parser.add_argument("--seed", type=int, metavar="N", help="in place of the scenario's")
+def option(
+    name: str, metavar: str | None = None, help: str | None = None, **more: object
+) -> Option:
+    """A positional argument, or a flag that takes a value."""
+    return name, {"metavar": metavar, "help": help, **more}
 
 
-def where_to_run(options: Namespace, has_cluster: bool = False) -> dict[str, Any]:
+def repeated(
+    name: str, metavar: str = "NAME", help: str = "only this one; can be repeated"
+) -> Option:
+    return option(name, metavar, help, action="append", default=[])
+
+
+def output(default: str) -> Option:
+    return option("--out", "DIR", f"where to write (default: {default})")
+
+
+SCENARIO = option("scenario", "SCENARIO")
+STOCK = option("stock", "STOCK_DIR")
+NO_REPORT = "--no-report", {"action": "store_true", "help": "skip report.html and its figures"}
+REPLICATES = (
+    option("--replicates", "N", "in place of the scenario's", type=int),
+    option("--seed", "N", "in place of the scenario's", type=int),
+)
+WORKERS = (  # These exclude each other.
+    option("--workers", "N", "local processes (default: one a core)", type=int),
+    option("--scheduler", "ADDRESS", "a dask scheduler, such as tcp://host:8786"),
+)
+
+
+def picked(options: Namespace, *names: str) -> Settings:
+    """Options that the API takes under the same names."""
+    return {name: getattr(options, name) for name in names}
+
+
+def where_to_run(options: Namespace, has_cluster: bool = False) -> Settings:
+    """The API's arguments for `WORKERS`: by default, a local worker a core."""
     from mse.runtime.runner import local_cores
 
     by_default = options.workers is None and options.scheduler is None and not has_cluster
-    return {
-        "workers": local_cores() if by_default else options.workers,
-        "client": options.scheduler,
-        "progress": True,
-    }
+    workers = local_cores() if by_default else options.workers
+    return {"workers": workers, "client": options.scheduler, "progress": True}

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import mse
-from mse.cli import cache_command, main
+from mse.cli import main
 from mse.runtime.cache import store
 from mse.runtime.output import check_space
 
@@ -23,10 +23,10 @@ from mse.runtime.output import check_space
     ],
 )
 def test_a_refusal_of_the_system_is_told_in_words(monkeypatch, capsys, error, said):
-    def failing(options):
+    def failing():
         raise error
 
-    monkeypatch.setattr(cache_command, "main", failing)
+    monkeypatch.setattr("mse.runtime.cache.usage", failing)
     assert main(["cache"]) == 1
     assert capsys.readouterr().err.startswith(f"error: {said}")
 

@@ -1,0 +1,328 @@
+"""The commands, each a thin layer over the Python API.
+
+Each imports what it needs as it runs, so that `mse --help` and `mse check` stay quick.
+"""
+
+import contextlib
+import json
+import os
+import shlex
+import subprocess
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+from mse.cli.options import (
+    NO_REPORT,
+    REPLICATES,
+    SCENARIO,
+    STOCK,
+    WORKERS,
+    command,
+    option,
+    output,
+    picked,
+    repeated,
+    where_to_run,
+)
+from mse.errors import InputError, RunError
+from mse.runtime import cache
+
+
+@command(
+    "run",
+    SCENARIO,
+    output("results/<scenario>"),
+    NO_REPORT,
+    *REPLICATES,
+    repeated("--model"),
+    repeated("--procedure"),
+    *WORKERS,
+)
+def run_command(options: Namespace) -> None:
+    """Condition the models, simulate every procedure, and print the trade-offs."""
+    from mse.reporting.text.terminal import as_text
+    from mse.reporting.text.wording import run_blocks
+    from mse.workflow.run.running import as_study, run_into, runner_for
+
+    study = as_study(
+        options.scenario, options.replicates, options.seed, options.model, options.procedure
+    )
+    out = Path(options.out or Path("results") / study.path.stem)
+    runner = runner_for(study, **where_to_run(options, study.keys.cluster is not None))
+    performance = run_into(out, study, runner, report=not options.no_report)
+    with performance.results:
+        print(as_text(run_blocks(performance), performance.results.attrs["title"]))
+    print(f"\nWritten to {out if options.no_report else out / 'report.html'}")
+
+
+@command("check", option("file", "FILE", "a scenario, a model.toml or a stock's folder"))
+def check_command(options: Namespace) -> None:
+    """Validate a scenario or a model, with its tables and procedures; say what was understood."""
+    from mse.workflow.checking import check
+
+    print(check(options.file))
+
+
+@command(
+    "fit",
+    STOCK,
+    repeated("--variant"),
+    output("results/<stock>_fit"),
+    NO_REPORT,
+    option(
+        "--method",
+        help="in place of the model's",
+        choices=["best_fit", "normal", "bootstrap", "posterior"],
+    ),
+    option("--draws", "N", "in place of the model's", type=int),
+    repeated("--profile", "PARAMETER", "k, m, h or any estimated key; can be repeated"),
+    option(
+        "--retrospective",
+        "YEARS",
+        "refit without the last years, for Mohn's rho",
+        type=int,
+        default=0,
+    ),
+    option("--jitter", "N", "refit from N jittered starts", type=int, default=0),
+    *WORKERS,
+)
+def fit_command(options: Namespace) -> None:
+    """Condition a stock's models, and say whether to trust the fits."""
+    from mse.reporting.text.fit_wording import fit_blocks
+    from mse.reporting.text.terminal import as_text
+    from mse.workflow.fitting import fit
+
+    stock = Path(options.stock).resolve()
+    out = Path(options.out or f"results/{(stock if stock.is_dir() else stock.parent).name}_fit")
+    passed = picked(options, "method", "draws", "profile", "retrospective", "jitter")
+    table = fit(
+        options.stock,
+        variants=options.variant,
+        out=out,
+        report=not options.no_report,
+        **passed,
+        **where_to_run(options),
+    )
+    print(as_text(fit_blocks(table.attrs["fits"])))
+    print(f"\nWritten to {out if options.no_report else out / 'report.html'}")
+
+
+@command("compare", option("results", "RESULTS_DIR", nargs="+"), output("the first run's folder"))
+def compare_command(options: Namespace) -> None:
+    """Print the tables of one or more stored runs, and write them as CSV, Markdown and xlsx."""
+    from mse.reporting.text.terminal import as_text
+    from mse.workflow.comparing import comparison
+
+    first = Path(options.results[0])
+    out = Path(options.out or (first if first.is_dir() else first.parent))
+    print(as_text(comparison(options.results, out)[1]))
+    print(f"\nWritten to {out}: comparison.xlsx, comparison.md and three CSV files")
+
+
+@command("report", option("results", "RESULTS_DIR"))
+def report_command(options: Namespace) -> None:
+    """Write the report of a stored run."""
+    from mse.workflow.comparing import report
+
+    print(f"Written to {report(options.results)}")
+
+
+@command(
+    "tune",
+    SCENARIO,
+    output("results/<scenario>_tuned"),
+    repeated("--procedure"),
+    *REPLICATES,
+    *WORKERS,
+)
+def tune_command(options: Namespace) -> None:
+    """Find the settings that meet a target, or the best trade-offs among several."""
+    from mse.reporting.text.terminal import as_text
+    from mse.reporting.text.tuning_wording import tuning_blocks
+    from mse.workflow.run.running import as_study
+    from mse.workflow.tune.tuning import tune
+
+    study = as_study(options.scenario, options.replicates, options.seed)
+    out = Path(options.out or f"results/{study.path.stem}_tuned")
+    where = where_to_run(options, study.keys.cluster is not None)
+    table = tune(study, out=out, procedures=options.procedure, **where)
+    print(as_text(tuning_blocks(table, study.keys.seed)))
+    print(f"\nWritten to {out}. Next: mse run {out / 'tuned.toml'}")
+    if table.attrs["failures"]:
+        raise RunError("\n".join(table.attrs["failures"]))
+
+
+@command(
+    "freeze",
+    STOCK,
+    option("--variant", "NAME", default="base"),
+    option("--out", "FILE", "default: frozen.toml in the stock's folder"),
+)
+def freeze_command(options: Namespace) -> None:
+    """Write a best fit as the file that a procedure's age-structured estimator reads."""
+    from mse.workflow.freezing import write_frozen
+
+    print(f"Written to {write_frozen(options.stock, options.variant, options.out)}")
+
+
+@contextlib.contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Keeps what a rule prints out of the JSON, and what any program that it runs prints too."""
+    stdout = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
+
+
+@command(
+    "advise",
+    SCENARIO,
+    option("--procedure", "NAME", required=True),
+    option("--catch", "FILE", "in place of the stock's table"),
+    option("--indices", "FILE", "in place of the stock's table"),
+    repeated("--composition", "NAME=FILE", "in place of one of the stock's"),
+    option("--tacs", "FILE", "past TACs (year, tac), for rules that read them"),
+    option("--year", "Y", "default: the year after the last catch", type=int),
+    option("--last-tac", "T", "the TAC of the year before, in tonnes", type=float),
+    option("--results", "DIR", "a stored run, to check for exceptional circumstances"),
+    output("results/<scenario>_advice; with --json, nowhere"),
+    ("--json", {"action": "store_true", "help": "print JSON"}),
+)
+def advise_command(options: Namespace) -> None:
+    """Set next year's TAC from real data, with one of a scenario's procedures."""
+    from mse.reporting.text.advice_wording import advice_blocks
+    from mse.reporting.text.terminal import as_text
+    from mse.workflow.advise.advising import advise
+
+    if not all("=" in each for each in options.composition):
+        raise InputError("--composition: expected NAME=FILE")
+    out = options.out or (None if options.json else f"results/{Path(options.scenario).stem}_advice")
+    passed = picked(options, "catch", "indices", "tacs", "year", "last_tac", "results")
+    samples = dict(each.split("=", 1) for each in options.composition)
+    with stdout_to_stderr() if options.json else contextlib.nullcontext():
+        advice = advise(
+            options.scenario, options.procedure, compositions=samples, out=out, **passed
+        )
+    if options.json:
+        print(json.dumps(advice, indent=2))
+    else:
+        print(as_text(advice_blocks(advice)))
+        print(f"\nWritten to {Path(str(out)) / 'advice.png'}")
+
+
+@command("biomass", option("file", "FILE.toml"), output("results/<file>"))
+def biomass_command(options: Namespace) -> None:
+    """Estimate biomass from a swept-area survey, with its biases as distributions."""
+    from mse.reporting.text.terminal import as_text
+    from mse.reporting.text.wording import Block
+    from mse.workflow.swept_area.surveying import biomass
+    from mse.workflow.swept_area.wording import biomass_blocks
+
+    out = Path(options.out or Path("results") / Path(options.file).stem)
+    table = biomass(options.file, out=out)
+    blocks = biomass_blocks(table)
+    if table.attrs["not_read"]:
+        blocks.append(Block("Not read", notes=table.attrs["not_read"]))
+    print(as_text(blocks))
+    print(
+        f"\nWritten to {out}. A model can name the draws: unfished_biomass = {{ draws ="
+        ' "draws.csv" }'
+    )
+
+
+@command(
+    "import",
+    option("program", choices=["ss3"]),
+    option("folders", "DIR", "each with a Report.sso; several make a reference set", nargs="+"),
+    option("--out", "STOCK_DIR", required=True),
+    option(
+        "--state-cv",
+        "CV",
+        "of today's abundance (default: the report's, for its last spawning biomass)",
+        type=float,
+    ),
+)
+def import_command(options: Namespace) -> None:
+    """Build a stock from Stock Synthesis reports."""
+    from mse.reporting.text.terminal import as_text
+    from mse.reporting.text.wording import Block, number
+    from mse.workflow.importing import import_ss3
+
+    table = import_ss3(*options.folders, out=options.out, state_cv=options.state_cv)
+    blocks = []
+    for model, each in table.groupby("model", sort=False):
+        rows = [["", "Stock Synthesis", "mse", "difference"]]
+        for row in each.itertuples():
+            values = number(row.assessment, 6), number(row.imported, 6)
+            rows.append([row.quantity, *values, f"{row.difference:+.2%}"])
+        heading = f"The model '{model}' against its report, with the catches replayed"
+        blocks.append(Block(heading, rows))
+    if table.attrs["notes"]:
+        blocks.append(Block("Notes", notes=table.attrs["notes"]))
+    print(as_text(blocks))
+    print("\nAdd history.last_tac to model.toml for rules that build on the last TAC.")
+    print(f"Written to {options.out}. Next: mse run {Path(options.out) / 'scenario.toml'}")
+
+
+@command(
+    "new",
+    option("folder", "DIR"),
+    option("--from", "STOCK", "a shipped stock; see `mse list`", dest="stock"),
+    option("--catch", "FILE", "your table of catches"),
+    option("--indices", "FILE", "your table of indices"),
+    option("--catch-unit", help="default: t", choices=["kg", "t", "kt"], default="t"),
+    option("--decimal-mark", help="settles numbers such as 1,234", choices=[".", ","]),
+)
+def new_command(options: Namespace) -> None:
+    """Start a study, from a shipped one or around your own tables."""
+    from mse.workflow.starting import new
+
+    passed = picked(options, "stock", "catch", "indices", "catch_unit", "decimal_mark")
+    started = new(options.folder, **passed)
+    for report in started.reports:
+        for text in report.notes:
+            print(f"not read: {text}")
+        for text in report.doubts:
+            print(f"warning: {text}")
+    path = (subprocess.list2cmdline if os.name == "nt" else shlex.join)([str(started.scenario)])
+    if options.catch:
+        model = Path(options.folder) / "stock" / "model.toml"
+        print(f"Written to {options.folder}. Fill in the biology in {model}, and then:\n")
+        print(f"    mse check {path}")
+    else:
+        print(f"Written to {options.folder}. Next:\n")
+    print(f"    mse run {path}")
+
+
+@command("list")
+def list_command(options: Namespace) -> None:
+    """List the shipped stocks, scenarios, procedures and statistics."""
+    from mse.workflow.listing import listing
+
+    print(listing())
+
+
+@command(
+    "cache",
+    option("action", nargs="?", choices=["show", "clear"], default="show"),
+    option("--only", help="clear just this kind", choices=cache.KINDS),
+)
+def cache_command(options: Namespace) -> None:
+    """Show what the cache holds, or clear it."""
+    if options.action == "clear":
+        from mse.runtime.output import remove_dead_scratch
+
+        for kind in [options.only] if options.only else cache.KINDS:
+            if kind == "scratch":
+                remove_dead_scratch()
+            else:
+                cache.clear(kind)
+    print(f"The cache is in {cache.cache_folder()}; MSE_CACHE_DIR moves it.")
+    for kind, (files, size) in cache.usage().items():
+        print(f"  {kind:8}{files:10,} files{cache.size_in_words(size):>15}")
