@@ -315,14 +315,17 @@ def list_command(options: Namespace) -> None:
 )
 def cache_command(options: Namespace) -> None:
     """Show what the cache holds, or clear it."""
-    if options.action == "clear":
-        from mse.runtime.output import remove_dead_scratch
+    from rich.filesize import decimal
 
+    from mse.runtime.output import remove_dead_scratch
+
+    if options.action == "clear":
         for kind in [options.only] if options.only else cache.KINDS:
             if kind == "scratch":
                 remove_dead_scratch()
             else:
                 cache.clear(kind)
     print(f"The cache is in {cache.cache_folder()}; MSE_CACHE_DIR moves it.")
-    for kind, (files, size) in cache.usage().items():
-        print(f"  {kind:8}{files:10,} files{cache.size_in_words(size):>15}")
+    for kind in cache.KINDS:
+        files, size = cache.usage(kind)
+        print(f"  {kind:8}{files:10,} files{decimal(size):>15}")

@@ -29,9 +29,9 @@ def fit_path(model: Model) -> Path:
 
 def condition_all(models: dict[str, Model], runner: Runner) -> dict[str, Conditioned]:
     paths = {name: fit_path(model) for name, model in models.items()}
-    found = {path: fetch(path) for path in set(paths.values())}
+    found = {path: old for path in set(paths.values()) if (old := fetch(path, Conditioned))}
     missing = {
-        paths[name]: model for name, model in reversed(models.items()) if found[paths[name]] is None
+        paths[name]: each for name, each in reversed(models.items()) if paths[name] not in found
     }
     if missing:
         # Slow to import, and a run that finds its fits needs none.

@@ -36,7 +36,7 @@ class Shelf:
 
 
 class Blocks:
-    """Any stored stretches that cover a range will do, whatever batches they were made in."""
+    """Stores results by key and replicates, and reads any range, whatever its batches were."""
 
     def __init__(self, scratch: Path) -> None:
         """`scratch` holds the blocks that only this run may use."""
@@ -72,12 +72,12 @@ class Blocks:
         self.shelf(key).add(replicates, path)
 
     def read(self, key: str, wanted: range) -> Block | None:
-        """None if a part is missing or damaged; `missing` then says which."""
+        """The results of these replicates; None if a part is lost, which `missing` then names."""
         parts, paths, cover = [], self.shelf(key).paths, self.cover(key, wanted)
         for part, held in cover:
             if held is None or held not in paths:
                 continue
-            if (block := fetch(paths[held])) is None:
+            if (block := fetch(paths[held], dict)) is None:
                 del paths[held]
                 continue
             cut = slice(part.start - held.start, part.stop - held.start)
@@ -88,11 +88,9 @@ class Blocks:
 
 
 def join(parts: list[Block]) -> Block:
-    """An array that only some parts have is NaN in the others."""
+    """Blocks end to end. An array that only some of them have is NaN in the others."""
     joined, widths = {}, [next(iter(part.values())).shape[-1] for part in parts]
-    for name, example in dict(
-        itertools.chain.from_iterable(part.items() for part in parts)
-    ).items():
+    for name, example in {name: each for part in parts for name, each in part.items()}.items():
         absent = (np.full((*example.shape[:-1], width), np.nan) for width in widths)
         joined[name] = np.concatenate(
             [part.get(name, each) for part, each in zip(parts, absent, strict=True)], axis=-1

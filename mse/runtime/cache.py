@@ -11,11 +11,13 @@ import time
 import uuid
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from platformdirs import user_cache_dir
 
 from mse.runtime.interrupts import stop_if_pressed
+
+Stored = TypeVar("Stored")
 
 KINDS = ("kernels", "fits", "blocks", "scratch")
 PACKAGE = Path(__file__).parent.parent
@@ -30,13 +32,13 @@ def cache_folder(kind: str = "") -> Path:
     return Path(os.environ.get("MSE_CACHE_DIR") or usual).expanduser().absolute() / kind
 
 
-def digest(*parts: Any) -> str:
+def digest(*parts: object) -> str:
     """A hash of nested plain values, bytes and NumPy arrays. The order of keys counts."""
 
-    def plain(value: Any) -> Any:
+    def plain(value: object) -> object:
         if isinstance(value, bytes):
             return hashlib.sha256(value).hexdigest()
-        if hasattr(value, "tobytes"):
+        if hasattr(value, "tobytes") and hasattr(value, "dtype") and hasattr(value, "shape"):
             return [str(value.dtype), value.shape, value.tobytes()]
         return vars(value)
 
@@ -44,7 +46,7 @@ def digest(*parts: Any) -> str:
 
 
 def read_sources() -> dict[str, str]:
-    """Line endings are left out, since they differ between checkouts of the same source."""
+    """A hash of each of our modules, less its line endings, which differ between checkouts."""
     files = {path.relative_to(PACKAGE).as_posix(): path for path in PACKAGE.rglob("[!.]*.py")}
     return {
         name: digest(path.read_bytes().replace(b"\r\n", b"\n"))
@@ -71,7 +73,7 @@ def library_versions(*names: str) -> dict[str, str]:
     return {name: version(name) for name in names}
 
 
-def store(path: Path, value: Any) -> None:
+def store(path: Path, value: object) -> None:
     """Write a value whole or not at all, with a checksum."""
     stop_if_pressed()
     payload = pickle.dumps(value, protocol=5)
@@ -88,48 +90,39 @@ def store(path: Path, value: Any) -> None:
         partial.unlink(missing_ok=True)
 
 
-def fetch(path: Path) -> Any:
-    """The stored value, or None if it is missing or damaged."""
+def fetch(path: Path, kind: type[Stored]) -> Stored | None:
+    """The stored value, or None if it is missing, damaged or not of this kind."""
     try:
         content = memoryview(path.read_bytes())
     except OSError:
         return None
     if len(content) > 4 and zlib.crc32(content[4:]).to_bytes(4, "big") == content[:4]:
-        return pickle.loads(content[4:])
+        return value if isinstance(value := pickle.loads(content[4:]), kind) else None
     with contextlib.suppress(OSError):
         path.unlink()
     return None
 
 
 def remove_abandoned(folder: Path) -> None:
-    """Half-written files of runs that were killed. A live run finishes one in a moment."""
+    """Removes the half-written files of killed runs. A live run finishes one in a moment."""
     for path in folder.glob(PARTIAL):
         with contextlib.suppress(OSError):
             if path.stat().st_mtime < time.time() - ABANDONED_SECONDS:
                 path.unlink()
 
 
-def usage() -> dict[str, tuple[int, int]]:
-    """The number of files, and their bytes, for each kind of cached thing."""
-    sizes: dict[str, list[int]] = {kind: [] for kind in KINDS}
-    for kind in KINDS:
-        for folder, _, names in os.walk(cache_folder(kind)):
-            for name in names:
-                with contextlib.suppress(OSError):  # A run may be at work.
-                    sizes[kind].append(Path(folder, name).stat().st_size)
-    return {kind: (len(each), sum(each)) for kind, each in sizes.items()}
-
-
-def size_in_words(size: float) -> str:
-    """A number of bytes, in the largest unit of which there is at least one."""
-    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
-        if size >= scale:
-            return f"{size / scale:,.1f} {unit}"
-    return f"{size:.0f} bytes"
+def usage(kind: str) -> tuple[int, int]:
+    """The number of files of one kind of cached thing, and their bytes."""
+    sizes = []
+    for folder, _, names in os.walk(cache_folder(kind)):
+        for name in names:
+            with contextlib.suppress(OSError):  # A run may be at work.
+                sizes.append(Path(folder, name).stat().st_size)
+    return len(sizes), sum(sizes)
 
 
 def clear(kind: str) -> None:
-    """Remove our own entries only: MSE_CACHE_DIR may name a folder that holds other things."""
+    """Removes our entries of one kind. MSE_CACHE_DIR may hold other things, which stay."""
     for entry in [*cache_folder(kind).glob(ENTRY), *cache_folder(kind).glob(PARTIAL)]:
         if entry.is_dir():
             shutil.rmtree(entry, ignore_errors=True)

@@ -2,22 +2,24 @@
 
 import contextlib
 import pickle
+import sys
 from collections.abc import Callable
 from pathlib import Path
-from types import FunctionType
-from typing import Any, Self, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.base import BaseContext
+from numba.core.caching import FunctionCache
+from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
 from mse.runtime.cache import cache_folder, digest, fetch, source_digest, store
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 # Full fastmath reorders sums, which would make a replicate depend on its batch.
-OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
 # A kernel can call into its own subpackage and those before it.
 LAYERS = (
     "runtime",
@@ -31,75 +33,45 @@ LAYERS = (
 )
 
 
-class CheckedFiles:
-    """A file for each signature, with a checksum.
+class ForgivingCache(FunctionCache):
+    """A kernel's machine code on disk: a file for each signature, with a checksum.
 
-    numba's own files have none, so damaged machine code would be run. They are also numbered
-    through an index, in which two processes can give two signatures the same number.
+    numba's own files have none, so damaged code would be run. They are also numbered through an
+    index, in which two processes can give two signatures the same number. Here a damaged file or
+    a full disk costs a compilation, not the run.
     """
 
-    def __init__(self, source: str, name: str) -> None:
-        self.source, self.name = source, name
+    _cache_path = ""
 
-    def path(self, key: Any) -> Path:
+    def __init__(self, function: Callable[..., object], source: str) -> None:
+        """`source` is a hash of all the source that the function could call."""
+        # numba's own `__init__` would choose and make a folder, as each kernel is defined.
+        self._py_func, self.source = function, source
+        self.name = function.__module__, function.__qualname__, function.__code__.co_firstlineno
+
+    def path(self, key: object) -> Path:
         # Asked each time, since MSE_CACHE_DIR can be set after mse is imported.
-        folder = cache_folder("kernels") / self.source
-        return folder / digest(self.name, numba.__version__, repr(key))
+        versions = sys.implementation.cache_tag, numba.__version__
+        return cache_folder("kernels") / self.source / digest(self.name, versions, repr(key))
 
-    def load(self, key: Any) -> Any:
-        stored = fetch(self.path(key))
-        own, compiled = pickle.loads(stored) if stored else (None, None)
-        return compiled if own == key else None
+    def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
+        with contextlib.suppress(Exception):
+            context.refresh()
+            key = self._index_key(signature, context.codegen())
+            if stored := fetch(self.path(key), bytes):
+                own, parts = pickle.loads(stored)
+                return CompileResult._rebuild(context, *parts) if own == key else None
+        return None
 
-    def save(self, key: Any, compiled: Any) -> None:
-        store(self.path(key), dumps((key, compiled)))
+    def save_overload(self, signature: object, compiled: CompileResult) -> None:
+        if compiled.lifted or compiled.library.has_dynamic_globals:
+            return  # It holds addresses that are good in this process only.
+        key = self._index_key(signature, compiled.codegen)
+        with contextlib.suppress(OSError):
+            store(self.path(key), dumps((key, compiled._reduce())))
 
     def flush(self) -> None:
         """Nothing to forget: other source has another folder."""
-
-
-class NoFolder:
-    """Stands in for numba's locators, which choose and make a folder as a kernel is defined."""
-
-    def __init__(self, function: FunctionType, file: str) -> None:
-        self.line, self._py_file = function.__code__.co_firstlineno, file
-
-    @classmethod
-    def from_function(cls, function: FunctionType, file: str) -> Self:
-        return cls(function, file)
-
-    def get_disambiguator(self) -> str:
-        return str(self.line)
-
-    def get_cache_path(self) -> str:
-        return ""
-
-    def get_source_stamp(self) -> None:
-        """The folder's name has the hash of the source."""
-
-    def ensure_cache_path(self) -> None:
-        """`store` makes the folder."""
-
-
-class ForgivingCache(FunctionCache):
-    """A damaged file or a full disk costs a compilation, not the run."""
-
-    class _impl_class(CompileResultCacheImpl):
-        _locator_classes = [NoFolder]
-
-    def __init__(self, function: Any, source: str) -> None:
-        """`source` is a hash of all the source that the function could call."""
-        super().__init__(function)
-        self._cache_file = CheckedFiles(source, f"{function.__module__} {self._impl.filename_base}")
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with contextlib.suppress(Exception):
-            return super().load_overload(signature, context)
-        return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, compiled)
 
 
 def kernel(function: Function) -> Function:

@@ -50,7 +50,7 @@ def current() -> CtrlC | None:
 
 
 def stop_if_pressed() -> None:
-    """Call this before keeping any work, which a dropped Ctrl-C may have cut short."""
+    """Raises KeyboardInterrupt if Ctrl-C was pressed. Call it before keeping any work."""
     if (handler := current()) and handler.pressed:
         raise KeyboardInterrupt
 

@@ -11,7 +11,7 @@ from mse.errors import InputError
 
 @contextmanager
 def new_files(folder: Path) -> Iterator[Path]:
-    """A place to write them first: on any failure, `folder` is left as it was."""
+    """A draft folder, whose files are then copied to `folder`: all of them, or none."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; expected a folder")
     with tempfile.TemporaryDirectory() as name:

@@ -8,12 +8,12 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
+from rich.filesize import decimal
 
 from mse.errors import InputError, RunError
-from mse.runtime.cache import ENTRY, cache_folder, size_in_words
+from mse.runtime.cache import ENTRY, cache_folder
 from mse.runtime.interrupts import ctrl_c_held, stop_if_pressed
 
 MANIFEST, STAGING, READY, LOCK = ".mse-files.json", ".mse-staging", ".mse-ready", ".mse-lock"
@@ -65,9 +65,7 @@ def locked(folder: Path) -> Iterator[None]:
 def publishing(
     folder: Path, command: str, expected: Iterable[str], keep: Iterable[str] = ()
 ) -> Iterator[Path]:
-    """A folder to write in. On success its files replace the command's earlier ones, but for
-    `keep`.
-    """
+    """A folder to write in. On success its files replace the command's last, but for `keep`."""
     with locked(folder), staged(folder, command, expected, keep) as staging:
         yield staging
 
@@ -148,7 +146,7 @@ def finish_moving(folder: Path) -> None:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """Beside the cache, since the system's temporary folder is often small."""
+    """A temporary folder for one run. It is in the cache, since the system's is often small."""
     folder = cache_folder("scratch") / uuid.uuid4().hex
     # The lock comes first and dies with its process, so a folder without one is abandoned.
     lock = FileLock(folder.with_suffix(".lock"), thread_local=False)
@@ -169,7 +167,7 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def remove_dead_scratch() -> None:
-    """What killed runs left behind."""
+    """Removes the temporary folders that killed runs left behind."""
     for folder in filter(Path.is_dir, cache_folder("scratch").glob(ENTRY)):
         with suppress(OSError):  # Timeout is one: the run is alive.
             lock = FileLock(folder.with_suffix(".lock"))
@@ -177,7 +175,7 @@ def remove_dead_scratch() -> None:
             remove_scratch(folder, lock)
 
 
-def remove_scratch(folder: Path, lock: Any) -> None:
+def remove_scratch(folder: Path, lock: BaseFileLock) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     lock.release()
     with suppress(OSError):
@@ -185,7 +183,7 @@ def remove_scratch(folder: Path, lock: Any) -> None:
 
 
 def check_space(needs: dict[Path, int]) -> None:
-    """Bytes needed in each folder; those on one disk add up."""
+    """Refuses a run whose bytes, by folder, would not fit. Those on one disk add up."""
     disks: dict[int, tuple[Path, int]] = {}
     for folder, size in needs.items():
         device = folder.stat().st_dev
@@ -193,7 +191,7 @@ def check_space(needs: dict[Path, int]) -> None:
     for folder, size in disks.values():
         if size > (free := shutil.disk_usage(folder).free):
             raise InputError(
-                f"this run needs about {size_in_words(size)}, which is {size_in_words(size - free)}"
+                f"this run needs about {decimal(size)}, which is {decimal(size - free)}"
                 f" more than is free on the disk of {folder}; lower replicates or"
                 " keep_trajectories, or see `mse cache`"
             )

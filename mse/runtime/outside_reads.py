@@ -67,7 +67,7 @@ def note_read(what: str) -> None:
             READ_BY[name.partition(".")[0]].add(what)
 
 
-def audit(event: str, arguments: Any) -> None:
+def audit(event: str, arguments: tuple[Any, ...]) -> None:
     if (event != "open" and event not in EVENTS) or not on_behalf_of_user():
         return
     if event in EVENTS:
@@ -80,7 +80,7 @@ def audit(event: str, arguments: Any) -> None:
 
 
 def on_behalf_of_user() -> bool:
-    """Not so while a library loads: they read their settings, and ask about the machine."""
+    """Whether a user's code is the caller. A library that reads its settings on import is not."""
     for frame in callers():
         name = module_of(frame)
         if name.startswith(USER_PACKAGE):

@@ -1,19 +1,24 @@
 """Runs jobs in this process, on the local cores or on a cluster. All fanning out is dask's."""
 
 import os
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar, cast
 
 from mse.errors import InputError, RunError
 from mse.runtime.cluster import batch_system
 from mse.runtime.cluster import starting as cluster
-from mse.runtime.cluster.dispatch import Dispatcher, guarded
+from mse.runtime.cluster.dispatch import LOST, Dispatcher, Job, guarded
 from mse.runtime.cluster.dispatch import Shared as Shared
 from mse.runtime.interrupts import ctrl_c_held
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from mse.inputs.schema.scenario_keys import Cluster
+
 Key = TypeVar("Key")
+Result = TypeVar("Result")
 
 
 def local_cores() -> int:
@@ -21,24 +26,22 @@ def local_cores() -> int:
 
 
 class Runner:
-    """Workers start when the first job needs them, so a run served by the cache starts none."""
+    """Runs jobs where it was told to. Workers start only when a job first needs them."""
 
     def __init__(
         self,
         workers: int | None = None,
-        client: Any = None,
-        queue: Any = None,
+        client: "Client | str | None" = None,
+        queue: "Cluster | None" = None,
         progress: bool = False,
     ) -> None:
-        """`client` is a dask client or a scheduler's address; `queue` is a scenario's
-        `[cluster]`.
-        """
+        """`client` is a dask client or a scheduler's address; `queue`, a `[cluster]` table."""
         if workers is not None and not 1 <= workers <= 1024:
             raise InputError(f"workers: expected 1 to 1024, found {workers}")
         if workers is not None and client is not None:
             raise InputError("expected either a number of workers or a scheduler, not both")
         self.workers, self.given, self.queue, self.progress = workers or 1, client, queue, progress
-        self.client: Any = None
+        self.client: Client | None = None
         self.dispatcher: Dispatcher | None = None
         self.when_idle: Callable[[], None] | None = None
         self.stack, self.depth = ExitStack(), 0
@@ -49,7 +52,7 @@ class Runner:
         self.depth += 1
         return self
 
-    def __exit__(self, *failure: Any) -> None:
+    def __exit__(self, *failure: object) -> None:
         self.depth -= 1
         if not self.depth:
             self.client = self.dispatcher = None
@@ -62,11 +65,15 @@ class Runner:
             return self.queue.jobs * self.queue.cores
         if self.given is None or self.client is None:
             return self.workers
-        with cluster.answering():
+        try:
             return max(sum(self.client.nthreads().values()), 1)
+        except OSError:
+            raise RunError(LOST) from None
 
-    def run(self, label: str, jobs: Mapping[Key, tuple[Any, ...]]) -> Iterator[tuple[Key, Any]]:
-        """Each job is a function and its arguments. Results come as they finish."""
+    def run(
+        self, label: str, jobs: Mapping[Key, tuple[Callable[..., Result], *tuple[object, ...]]]
+    ) -> Iterator[tuple[Key, Result]]:
+        """Each job's key and result, as it finishes. A job is a function and its arguments."""
         if not jobs:
             return
         with self.display(label, len(jobs)) as advance:
@@ -80,29 +87,23 @@ class Runner:
                 if isinstance(result, InputError | RunError):
                     raise result
                 advance()
-                yield key, result
+                yield key, cast(Result, result)
 
-    def distributed(self, jobs: Mapping[Key, tuple[Any, ...]]) -> Iterator[tuple[Key, Any]]:
+    def distributed(self, jobs: Mapping[Key, Job]) -> Iterator[tuple[Key, object]]:
         patience = self.queue.wait_minutes * 60 if self.queue else 0.0
         self.dispatcher = self.dispatcher or Dispatcher(self.client, patience, self.when_idle)
         return self.stack.enter_context(closing(self.dispatcher.results(jobs)))
 
     @contextmanager
-    def display(self, label: str, total: int) -> Iterator[Any]:
+    def display(self, label: str, total: int) -> Iterator[Callable[[], None]]:
+        """Shows a progress bar, if asked to, and gives the function that advances it."""
         if not (self.progress and label):
             yield lambda: None
             return
-        from rich import progress
         from rich.console import Console
+        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-        columns = (
-            "{task.description}",
-            progress.BarColumn(),
-            progress.MofNCompleteColumn(),
-            progress.TimeElapsedColumn(),
-        )
-        with progress.Progress(
-            *columns, console=Console(file=sys.stderr), redirect_stdout=False
-        ) as bar:
+        columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+        with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
             task = bar.add_task(label, total=total)
             yield lambda: bar.advance(task)

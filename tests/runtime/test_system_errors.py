@@ -23,7 +23,7 @@ from mse.runtime.output import check_space
     ],
 )
 def test_a_refusal_of_the_system_is_told_in_words(monkeypatch, capsys, error, said):
-    def failing():
+    def failing(kind):
         raise error
 
     monkeypatch.setattr("mse.runtime.cache.usage", failing)

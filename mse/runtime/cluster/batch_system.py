@@ -69,7 +69,7 @@ def submit(cluster: "JobQueueCluster", queue: "Cluster") -> "JobWatch":
 
 
 async def submit_jobs(cluster: "JobQueueCluster", jobs: int) -> None:
-    """`scale` submits in the background, where a refusal would be logged and then waited out."""
+    """Submits the jobs, and raises if one is refused. `scale` would only log that, and wait."""
     while len(cluster.worker_spec) < jobs:
         cluster.worker_spec.update(cluster.new_worker_spec())
     await cluster
@@ -82,12 +82,12 @@ def job_cluster(queue: "Cluster") -> "JobQueueCluster":
         import dask_jobqueue
     except ImportError:
         raise InputError(f"[cluster] needs dask-jobqueue: {INSTALL}") from None
-    kind: Any = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[queue.system]
-    if not shutil.which(kind.job_cls.submit_command):
-        raise RunError(
-            f"[cluster]: this machine has no '{kind.job_cls.submit_command}'; use --workers to run"
-            " here"
-        )
+    kind, submitter = {
+        "slurm": (dask_jobqueue.SLURMCluster, "sbatch"),
+        "pbs": (dask_jobqueue.PBSCluster, "qsub"),
+    }[queue.system]
+    if not shutil.which(submitter):
+        raise RunError(f"[cluster]: this machine has no '{submitter}'; use --workers to run here")
     settings = queue.model_dump(
         exclude={"system", "jobs", "wait_minutes", "options"}, exclude_none=True
     )
@@ -118,7 +118,7 @@ def job_cluster(queue: "Cluster") -> "JobQueueCluster":
 
 
 def first_cause(error: BaseException) -> BaseException:
-    """dask fails again as it closes a scheduler that could not start, which hides the reason."""
+    """The first error of a chain. dask hides it, by failing again as it closes the scheduler."""
     earlier = error.__cause__ or error.__context__
     return first_cause(earlier) if earlier else error
 
@@ -153,7 +153,7 @@ def keys_folder(queue: "Cluster") -> str:
 
 
 def remove_keys(cluster: "JobQueueCluster") -> None:
-    """dask-jobqueue would leave its temporary files until the cluster is garbage."""
+    """Removes the files of keys, which dask-jobqueue would keep until the cluster is garbage."""
     for name in ("_job_ca_file", "_job_cert", "_job_key"):
         if file := getattr(cluster, name, None):
             file.close()

@@ -12,15 +12,20 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from mse.errors import InputError, RunError
 from mse.runtime.cache import library_versions, source_digest
 from mse.runtime.interrupts import stopping_on_ctrl_c
 from mse.version import __version__
 
-Key = TypeVar("Key")
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
+Key = TypeVar("Key")
+Job = tuple[Any, ...]  # a function, and its arguments
+
+LOST = "lost the scheduler; run the same command again to go on"
 POLL_SECONDS = 1.0
 FIRST_WORKER_SECONDS, NEXT_WORKER_SECONDS = 30.0, 300.0
 # The cache's keys name these versions, so a worker's must be the same.
@@ -33,7 +38,7 @@ INSTALLATION = f"mse {__version__} (source {source_digest()[:8]}; {VERSIONS})"
 class Shared:
     """A large argument of many jobs: it is sent to the cluster once."""
 
-    value: Any
+    value: object
 
 
 @functools.cache
@@ -50,8 +55,8 @@ def processor() -> str:
     )
 
 
-def guarded(function: Any, *arguments: Any) -> Any:
-    """Our own errors come back as values, so that workers do not log a traceback for them."""
+def guarded(function: Callable[..., object], *arguments: object) -> object:
+    """Runs a job. Our own errors come back as values, so that workers log no traceback."""
     try:
         with stopping_on_ctrl_c():
             return function(
@@ -61,7 +66,7 @@ def guarded(function: Any, *arguments: Any) -> Any:
         return error
 
 
-def on_worker(expected: str, packed: bytes, *shared: Any) -> tuple[str, str, Any]:
+def on_worker(expected: str, packed: bytes, *shared: object) -> tuple[str, str, object]:
     """The worker's name, its processor and the job's result.
 
     The installation is checked again, since a worker can join, take a job and leave between two
@@ -72,13 +77,13 @@ def on_worker(expected: str, packed: bytes, *shared: Any) -> tuple[str, str, Any
     worker = get_worker()
     if expected != INSTALLATION:
         return worker.name, "", refusal(worker.name, worker.address, INSTALLATION, expected)
-    job = [
-        shared[each.value] if isinstance(each, Shared) else each for each in pickle.loads(packed)
-    ]
+    job, places = pickle.loads(packed)
+    for place, value in zip(places, shared, strict=True):
+        job[place] = value
     return worker.name, processor(), guarded(*job)
 
 
-def refusal(name: Any, address: str, theirs: str, ours: str) -> RunError:
+def refusal(name: object, address: str, theirs: object, ours: str) -> RunError:
     return RunError(
         f"worker '{name}' at {address} is refused: it has {theirs}, and this machine has {ours};"
         " install the same on both, and restart the worker"
@@ -86,10 +91,10 @@ def refusal(name: Any, address: str, theirs: str, ours: str) -> RunError:
 
 
 class Dispatcher:
-    """The scheduler sees only bytes and Python's own functions, so it needs no mse."""
+    """Runs jobs on a cluster. Its scheduler sees only bytes and Python's own functions."""
 
     def __init__(
-        self, client: Any, patience: float = 0.0, when_idle: Callable[[], None] | None = None
+        self, client: "Client", patience: float = 0.0, when_idle: Callable[[], None] | None = None
     ) -> None:
         """`patience` is how many seconds to go without workers, if more than is usual.
 
@@ -97,24 +102,23 @@ class Dispatcher:
         """
         self.client, self.patience, self.when_idle = client, patience, when_idle
         self.other_processors: set[str] = set()
-        self.sent: dict[Shared, Any] = {}
+        self.sent: dict[Shared, Future] = {}
         self.entry = Shared(on_worker)
         self.checked: set[str] = set()
         self.threads, self.polled, self.idle_since = 0, 0.0, 0.0
 
-    def results(
-        self, jobs: Mapping[Key, tuple[Any, ...]]
-    ) -> Generator[tuple[Key, Any], None, None]:
+    def results(self, jobs: Mapping[Key, Job]) -> Generator[tuple[Key, object], None, None]:
+        """Each job's key and result, as it finishes."""
         from distributed import KilledWorker
 
-        out: dict[Any, Key] = {}
+        out: dict[Future, Key] = {}
         try:
             yield from self.stream(iter(jobs.items()), out)
         except RunError:
             raise
         except Exception as error:
             if self.client.status != "running" or is_disconnection(error):
-                raise RunError("lost the scheduler; run the same command again to go on") from None
+                raise RunError(LOST) from None
             self.poll()  # A worker with other code is the likeliest cause.
             if isinstance(error, KilledWorker):
                 raise RunError(
@@ -126,9 +130,12 @@ class Dispatcher:
             for future in out:
                 future.release()
 
-    def stream(self, waiting: Iterator[Any], out: dict[Any, Key]) -> Iterator[tuple[Key, Any]]:
-        """Only a few jobs a thread are out at a time, so finished ones cannot pile up in memory."""
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    def stream(
+        self, waiting: Iterator[tuple[Key, Job]], out: dict["Future", Key]
+    ) -> Iterator[tuple[Key, object]]:
+        """Keeps two jobs a thread `out`, and no more, so that results cannot pile up in memory."""
+        # dask's `as_completed` cannot be woken to poll, so it would wait for ever on no workers.
+        finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self.polled = self.idle_since = 0.0
         while True:
             if time.monotonic() > self.polled + POLL_SECONDS:
@@ -160,25 +167,27 @@ class Dispatcher:
                 file=sys.stderr,
             )
 
-    def submit(self, job: tuple[Any, ...]) -> Any:
+    def submit(self, job: Job) -> "Future":
         import cloudpickle
 
-        shared = [each for each in job if isinstance(each, Shared)]
-        rest = [Shared(shared.index(each)) if isinstance(each, Shared) else each for each in job]
-        arguments = INSTALLATION, cloudpickle.dumps(rest), *map(self.send, shared)
+        shared = {place: each for place, each in enumerate(job) if isinstance(each, Shared)}
+        rest = [None if place in shared else each for place, each in enumerate(job)]
+        packed = cloudpickle.dumps((rest, list(shared)))
+        arguments = INSTALLATION, packed, *map(self.send, shared.values())
         return self.task(operator.call, self.send(self.entry), *arguments)
 
-    def send(self, shared: Shared) -> Any:
-        """As a task rather than scattered, so that the scheduler can make it again after a loss."""
+    def send(self, shared: Shared) -> "Future":
+        """Sends a value once. It goes as a task, which the scheduler can run again after a loss."""
         if shared not in self.sent:
             self.sent[shared] = self.task(pickle.loads, pickle.dumps(shared.value, protocol=5))
         return self.sent[shared]
 
-    def task(self, *call: Any) -> Any:
+    def task(self, *call: object) -> "Future":
         with warnings.catch_warnings(action="ignore"):  # dask warns of any large task.
             return self.client.submit(*call, pure=False)
 
     def poll(self) -> None:
+        """Counts the threads and checks new workers; raises if there have been none for long."""
         workers = self.client.nthreads()
         self.threads, self.polled = sum(workers.values()), time.monotonic()
         if workers:

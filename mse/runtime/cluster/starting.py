@@ -8,11 +8,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mse.errors import InputError, RunError
 from mse.runtime.interrupts import ctrl_c_held
 from mse.runtime.output import scratch_folder
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 CONNECT_SECONDS = 4
 # The scheduler's web server would listen on every interface, whatever `host` is.
@@ -24,7 +27,7 @@ UNWATCHED = {"distributed.worker.profile.enabled": False, "distributed.admin.tic
 
 
 @contextmanager
-def local(workers: int) -> Iterator[Any]:
+def local(workers: int) -> Iterator["Client"]:
     import dask
     from distributed import Client, LocalCluster
 
@@ -33,11 +36,7 @@ def local(workers: int) -> Iterator[Any]:
     with ExitStack() as stack:
         scratch = stack.enter_context(scratch_folder())
         stack.enter_context(script_hidden())
-        with (
-            dask.config.set(settings),
-            ctrl_c_held(),
-            ctrl_c_hidden(),
-        ):
+        with dask.config.set(settings), ctrl_c_held(), ctrl_c_hidden():
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -56,7 +55,7 @@ def local(workers: int) -> Iterator[Any]:
 
 @contextmanager
 def ctrl_c_hidden() -> Iterator[None]:
-    """Processes started meanwhile never see Ctrl-C: we stop them, with no traceback from each."""
+    """Hides Ctrl-C from processes started meanwhile: we stop them, with no traceback from each."""
     if sys.platform == "win32":
         yield
         return
@@ -70,9 +69,9 @@ def ctrl_c_hidden() -> Iterator[None]:
 
 @contextmanager
 def script_hidden() -> Iterator[None]:
-    """A spawned process runs the user's script again, unless that is a package's `__main__`.
+    """Keeps new workers from running the user's script, by passing it off as a package's.
 
-    Workers need nothing from it, and one with no `if __name__` guard would start the study anew.
+    They need nothing from it, and one with no `if __name__` guard would start the study anew.
     """
     main = sys.modules["__main__"]
     before, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
@@ -83,16 +82,8 @@ def script_hidden() -> Iterator[None]:
 
 
 @contextmanager
-def answering() -> Iterator[None]:
-    try:
-        yield
-    except OSError:
-        raise RunError("lost the scheduler; run the same command again to go on") from None
-
-
-@contextmanager
-def connected(given: Any) -> Iterator[Any]:
-    """A user's own client is left open."""
+def connected(given: "Client | str") -> Iterator["Client"]:
+    """A client of the scheduler at an address; or a user's own client, which is left open."""
     if not isinstance(given, str):
         if getattr(given, "status", None) != "running" or not hasattr(given, "submit"):
             raise InputError(f"client: expected an open dask Client or an address, found {given}")

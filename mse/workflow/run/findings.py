@@ -103,7 +103,7 @@ def findings_of(study: Study, measures: list[Measure]) -> Findings:
         [(each.digest(), code_key(each)) for each in measures],
     )
     path = cache_folder("blocks") / key
-    if (found := fetch(path)) is not None:
+    if (found := fetch(path, Findings)) is not None:
         return found
     from mse.workflow.run.soundness import try_out
 
