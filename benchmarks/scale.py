@@ -20,6 +20,7 @@ import mse
 from mse.inputs.content import shipped_stocks
 from mse.performance.measures import measures_of
 from mse.runtime.blocks import Blocks
+from mse.runtime.cluster.dispatch import Job
 from mse.runtime.runner import Runner
 from mse.workflow.run.plan import BATCH, SHARED, Plan
 
@@ -116,7 +117,7 @@ def tasks(*arguments: object) -> None:
     """Jobs that carry a real job's arguments and do nothing."""
     with Runner(workers=2) as runner:
         start = time.perf_counter()
-        jobs = dict.fromkeys(range(TASKS), (lambda *_: None, *arguments))
+        jobs: dict[int, Job] = dict.fromkeys(range(TASKS), (lambda *_: None, *arguments))
         dict(runner.run("", {key: jobs[key] for key in range(10)}))
         started = time.perf_counter()
         dict(runner.run("", jobs))

@@ -1,7 +1,6 @@
 """A Stock Synthesis assessment as a model's keys and tables."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from mse.errors import InputError
 from mse.importing.ss3_report import Report, at_age
 from mse.importing.ss3_structure import Source, refuse_unsupported, sources, stock_recruit
 from mse.inputs.schema.future_keys import STILL_RUNNING, usual_sampling
+from mse.inputs.toml_files import Toml
 
 MEASURES = {0: "survey", 1: "survey", 30: "spawning", 33: "recruits"}
 OTHER_UNITS = {
@@ -21,8 +21,10 @@ OTHER_UNITS = {
 
 
 class Synthesis:
-    """Arrays are (year, sex, age). Their last year is the one after the history, and holds the
-    biology that the assessment used for MSY."""
+    """A Stock Synthesis assessment. Arrays are (year, sex, age).
+
+    Their last year is the one after the history, with the biology that the assessment used for MSY.
+    """
 
     def __init__(self, source: Path) -> None:
         self.report = report = Report(source)
@@ -31,32 +33,29 @@ class Synthesis:
         series = report.table("TIME_SERIES", "yr", "era", "spawnbio")
         self.series = series[series["era"] == "TIME"]
         numbers = numbers[(numbers["beg/mid"] == "B") & numbers["era"].isin(["TIME", "FORE"])]
-        if self.series.empty or set(self.series["yr"]) != set(
-            numbers["yr"][numbers["era"] == "TIME"]
-        ):
+        past = numbers[numbers["era"] == "TIME"]
+        if self.series.empty or set(self.series["yr"]) != set(past["yr"]):
             raise InputError(
                 f"{report.path}: TIME_SERIES or NUMBERS_AT_AGE lacks years; is the file cut short?"
             )
         self.years = self.series["yr"].to_numpy(int)
+        self.years_and_next = np.append(self.years, self.years[-1] + 1)
         forecast = series[series["era"] == "FORE"]
         self.after_history = forecast.iloc[0] if len(forecast) else self.series.iloc[-1]
         self.lookup = np.append(self.years, self.years[0] - 3)  # The benchmark's year.
         self.sexes, self.sources = int(numbers["sex"].max()), sources(report)
         listed = [int(column) for column in numbers if column.isdigit()]
-        self.ages = np.arange(
-            next(age for age in listed if numbers[str(age)].any()), listed[-1] + 1
-        )
+        youngest = next(age for age in listed if numbers[str(age)].any())
+        self.ages = np.arange(youngest, listed[-1] + 1)
         self.has_survivors = self.years[-1] + 1 in set(numbers["yr"])
-        self.numbers = self.grid(
-            numbers, "NUMBERS_AT_AGE", np.append(self.years, self.years[-1] + 1)
-        )
+        self.numbers = self.grid(numbers, "NUMBERS_AT_AGE", self.years_and_next)
         self.selex = report.table("AGE_SELEX", "factor", "fleet", "yr", "sex")
         self.pope = any(column.startswith("hrate:") for column in series)
+        self.rate_column = "hrate" if self.pope else "f"
         self.notes: list[str] = []
         self.mortality, self.weight = self.natural_mortality(), self.body_weight()
-        self.fecundity = (
-            self.grid(self.factor("Fecund"), "fecundity") * (np.arange(self.sexes) == 0)[:, None]
-        )
+        is_female = np.arange(self.sexes)[:, None] == 0
+        self.fecundity = self.grid(self.factor("Fecund"), "fecundity") * is_female
         self.killing = [each for each in self.sources if self.column("dead(b)", each).any()]
         self.fleets = [each for each in self.killing if self.column("retain(b)", each).any()]
         if not self.fleets:
@@ -73,12 +72,9 @@ class Synthesis:
         return found
 
     def column(self, name: str, source: Source) -> Array:
-        key = f"{name}:_{source.number}"
-        return (
-            np.nan_to_num(self.series[key].to_numpy(float))
-            if key in self.series
-            else np.zeros(len(self.years))
-        )
+        """A fleet's column of TIME_SERIES, or zeros if it has none."""
+        values = self.series.get(f"{name}:_{source.number}", np.zeros(len(self.years)))
+        return np.nan_to_num(np.asarray(values, float))
 
     def factor(self, name: str, source: Source | None = None) -> pd.DataFrame:
         rows = self.selex[self.selex["factor"] == name]
@@ -97,31 +93,22 @@ class Synthesis:
         return self.grid(rows.assign(sex=rows["morph"]), "MEAN_BODY_WT")
 
     def usable_indices(self) -> dict[Source, pd.DataFrame]:
-        table, found = (
-            self.report.table("INDEX_2", "fleet", "yr", "obs", "exp", "se", "use", optional=True),
-            {},
-        )
+        columns = "fleet", "yr", "obs", "exp", "se", "use"
+        table = self.report.table("INDEX_2", *columns, optional=True)
+        found = {}
         for source in self.sources:
             listed = table[table["fleet"] == source.number]
-            rows = (
-                listed[(listed["use"] > 0) & listed["yr"].isin(self.years)]
-                if len(listed)
-                else listed
-            )
-            if not len(listed):
+            if listed.empty:
                 continue
-            if source.index_units not in MEASURES:
-                cause = OTHER_UNITS.get(
-                    source.index_units, f"its units ({source.index_units}) are not of abundance"
-                )
+            rows = listed[(listed["use"] > 0) & listed["yr"].isin(self.years)]
+            if (units := source.index_units) not in MEASURES:
+                cause = OTHER_UNITS.get(units, f"its units ({units}) are not of abundance")
             elif source.index_error < 0 or not (rows["obs"] > 0).all():
                 cause = "its errors are not lognormal, or an observation is not above zero"
-            elif rows.empty or rows["yr"].duplicated().any():
-                cause = (
-                    "it has several observations a year"
-                    if len(rows)
-                    else "the assessment does not fit it"
-                )
+            elif rows.empty:
+                cause = "the assessment does not fit it"
+            elif rows["yr"].duplicated().any():
+                cause = "it has several observations a year"
             else:
                 found[source] = rows
                 if np.ptp(np.log(rows["exp"] / rows["vuln_bio"])) > 0.01:
@@ -135,13 +122,10 @@ class Synthesis:
 
     def fleet_table(self, source: Source) -> dict[str, Array]:
         own = self.factor("Asel2", source)
-        selectivity = self.grid(
-            own if len(own) else self.factor("Asel", source), f"the selectivity of {source.name}"
-        )
-        weights = self.factor("bodywt", source)
-        weight = self.grid(
-            weights if len(weights) else self.factor("bodywt", self.fleets[0]), "bodywt"
-        )
+        rows = own if len(own) else self.factor("Asel", source)
+        selectivity = self.grid(rows, f"the selectivity of {source.name}")
+        own = self.factor("bodywt", source)
+        weight = self.grid(own if len(own) else self.factor("bodywt", self.fleets[0]), "bodywt")
         table = {
             "fishing_mortality": selectivity,
             "catch_weight": weight,
@@ -150,18 +134,15 @@ class Synthesis:
             "discard_weight": weight.copy(),
         }
         if source in self.killing:
-            table["fishing_mortality"] = (
-                selectivity
-                * np.append(self.column("hrate" if self.pope else "f", source), 1.0)[:, None, None]
-            )
-            if not np.allclose(
-                self.column("sel(b)", source), self.column("retain(b)", source), rtol=1e-5
-            ):
+            rates = np.append(self.column(self.rate_column, source), 1.0)
+            table["fishing_mortality"] = selectivity * rates[:, None, None]
+            selected, retained = self.column("sel(b)", source), self.column("retain(b)", source)
+            if not np.allclose(selected, retained, rtol=1e-5):
                 self.add_discards(source, table)
         return table
 
     def add_discards(self, source: Source, table: dict[str, Array]) -> None:
-        """By year where the report has it; otherwise, and for the future, as in its forecast."""
+        """Adds retention and discards: by year if the report has that, or as in its forecast."""
         yearly = self.report.table("DISCARD_AT_AGE", "fleet", "type", "yr", optional=True)
         yearly, shares = yearly[yearly["fleet"] == source.number], []
         for kind, factor in (("sel", "sel_nums"), ("ret", "sel*ret_nums"), ("dead", "dead_nums")):
@@ -173,16 +154,11 @@ class Synthesis:
         if source not in self.fleets:  # Of a bycatch fleet, only the kill matters.
             table["fishing_mortality"] = table["fishing_mortality"] * share(dead, met)
             return
-        table["retention"], table["discard_mortality"] = (
-            share(kept, met),
-            share(dead - kept, met - kept),
-        )
+        table["retention"] = share(kept, met)
+        table["discard_mortality"] = share(dead - kept, met - kept)
         # Retention goes by length, so the fish that are kept are the heavier ones of their age.
-        mean_weight = share(
-            self.column("retain(b)", source),
-            (kept * table["catch_weight"]).sum(axis=(1, 2))[:-1],
-            np.inf,
-        )
+        at_mean_weight = (kept * table["catch_weight"]).sum(axis=(1, 2))[:-1]
+        mean_weight = share(self.column("retain(b)", source), at_mean_weight, np.inf)
         landed = self.grid(self.factor("sel*ret*wt", source), "sel*ret*wt")[-1]
         if len(yearly):
             table["catch_weight"][:-1] *= np.where(mean_weight > 0, mean_weight, 1)[:, None, None]
@@ -196,18 +172,15 @@ class Synthesis:
         )
 
     def long(self, columns: dict[str, Array], **labels: str) -> pd.DataFrame:
-        years = np.append(self.years, self.years[-1] + 1)
-        index = pd.MultiIndex.from_product(
-            [years, range(1, self.sexes + 1), self.ages], names=["year", "sex", "age"]
-        )
-        return pd.DataFrame(
-            labels | {name: values.ravel() for name, values in columns.items()}, index
-        ).reset_index()
+        """Arrays as a table with a row for each year, sex and age."""
+        axes = [self.years_and_next, range(1, self.sexes + 1), self.ages]
+        index = pd.MultiIndex.from_product(axes, names=["year", "sex", "age"])
+        flat = {name: values.ravel() for name, values in columns.items()}
+        return pd.DataFrame(labels | flat, index).reset_index()
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        fleets = {
-            each: self.fleet_table(each) for each in dict.fromkeys([*self.fleets, *self.selected()])
-        }
+        surveys = [each for each in self.observations if MEASURES[each.index_units] == "survey"]
+        fleets = {each: self.fleet_table(each) for each in dict.fromkeys([*self.fleets, *surveys])}
         bycatch = self.bycatch()
         numbers = self.numbers if self.has_survivors else self.with_survivors(fleets, bycatch)
         # Numbers are in thousands, and spawning output is for a thousand fish.
@@ -220,50 +193,37 @@ class Synthesis:
         indices = pd.DataFrame({"year": self.years})
         for source, rows in self.observations.items():
             for suffix, column in (("", "obs"), ("_cv", "se")):
-                indices[source.name + suffix] = indices["year"].map(
-                    dict(zip(rows["yr"], rows[column], strict=True))
-                )
+                by_year = dict(zip(rows["yr"], rows[column], strict=True))
+                indices[source.name + suffix] = indices["year"].map(by_year)
+        catch = {each.name: self.column("retain(b)", each) for each in self.fleets}
         return {
             "stock": self.long(stock),
-            "fleets": pd.concat(
-                [self.long(table, fleet=source.name) for source, table in fleets.items()]
-            ),
-            "catch": pd.DataFrame(
-                {"year": self.years}
-                | {each.name: self.column("retain(b)", each) for each in self.fleets}
-            ),
+            "fleets": pd.concat(self.long(fleets[each], fleet=each.name) for each in fleets),
+            "catch": pd.DataFrame({"year": self.years} | catch),
         } | ({"indices": indices} if self.observations else {})
 
     def with_survivors(
         self, fleets: dict[Source, dict[str, Array]], bycatch: dict[str, Array]
     ) -> Array:
-        """For a report with no forecast."""
+        """The numbers at age with the last year's survivors, for a report with no forecast."""
         tables = [fleets[each] for each in self.fleets]
         killed = sum(
             t["fishing_mortality"] * (1 - (1 - t["retention"]) * (1 - t["discard_mortality"]))
             for t in tables
         )
-        left = (
-            self.numbers
-            * np.exp(-sum(bycatch.values(), self.mortality))
-            * (1 - killed if self.pope else np.exp(-killed))
-        )[-2]
+        unfished = self.numbers * np.exp(-sum(bycatch.values(), self.mortality))
+        left = (unfished * (1 - killed if self.pope else np.exp(-killed)))[-2]
         numbers = self.numbers.copy()
         numbers[-1, :, 1:] = left[:, :-1]
         numbers[-1, :, -1] += left[:, -1]
         return numbers
 
-    def selected(self) -> list[Source]:
-        return [each for each in self.observations if MEASURES[each.index_units] == "survey"]
-
-    def keys(self) -> dict[str, Any]:
-        """But for the tables' paths and the catchabilities."""
+    def keys(self) -> Toml:
+        """The keys of model.toml for this report, less table paths and catchabilities."""
         report, last = self.report, int(self.years[-1])
         labels = f"SSB_{last}", f"SPB_{last}"
         cv = report.value(*labels, column=1) / report.value(*labels)
-        tonnes = (
-            self.fecundity <= 1.5 * self.weight.max()
-        ).all() and self.fecundity.max() > 0.05 * self.weight.max()
+        tonnes = 0.05 * self.weight.max() < self.fecundity.max() <= 1.5 * self.weight.max()
         return {
             "history": {"catch_timing": "mid_year" if self.pope else "continuous"},
             "assessment": {
@@ -288,15 +248,12 @@ class Synthesis:
         }
 
     def bycatch(self) -> dict[str, Array]:
-        """Fleets that land nothing are outside the TAC, so their effort stays as the forecast has
-        it.
-        """
+        """The mortality from fleets that land nothing. In the future it is the forecast's."""
         rates = []
         for source in self.killing:
             if source not in self.fleets:
                 killed = self.fleet_table(source)["fishing_mortality"]
-                column = f"{'hrate' if self.pope else 'f'}:_{source.number}"
-                killed[-1] *= self.after_history[column]
+                killed[-1] *= self.after_history[f"{self.rate_column}:_{source.number}"]
                 rates.append(-np.log1p(-killed) if self.pope else killed)
                 self.notes.append(
                     f"'{source.name}' lands nothing, so it is `other_mortality`: constant in the"
@@ -304,7 +261,7 @@ class Synthesis:
                 )
         return {"other_mortality": np.sum(rates, axis=0)} if rates else {}
 
-    def index_keys(self, source: Source) -> dict[str, Any]:
+    def index_keys(self, source: Source) -> Toml:
         rows = self.observations[source]
         keys = {
             "measures": MEASURES[source.index_units],

@@ -32,11 +32,8 @@ def number(text: str) -> float:
 class Report:
     def __init__(self, source: Path) -> None:
         self.path = source / "Report.sso" if source.is_dir() else source
-        if (
-            not self.path.exists()
-            and self.path.with_suffix(".sso.gz").exists()
-            or self.path.suffix == ".gz"
-        ):
+        is_packed = not self.path.exists() and self.path.with_suffix(".sso.gz").exists()
+        if is_packed or self.path.suffix == ".gz":
             raise InputError(f"{source}: the report is compressed; unzip it first")
         text = read_text(self.path, bounds.MOST_FILE_BYTES)
         version = re.match(r"#V(\d+\.\d+)", text)
@@ -54,11 +51,10 @@ class Report:
 
     def words(self, *labels: str) -> list[str]:
         """What follows the first line that starts with one of these."""
-        place = next(
-            (self.first_line[each] for each in map(str.lower, labels) if each in self.first_line),
-            None,
-        )
-        return [] if place is None else self.lines[place][1:]
+        for label in map(str.lower, labels):
+            if label in self.first_line:
+                return self.lines[self.first_line[label]][1:]
+        return []
 
     def value(self, *labels: str, column: int = 0) -> float:
         return number([*self.words(*labels), "", ""][column])
@@ -79,9 +75,8 @@ class Report:
             header = [SYNONYMS.get(word.lower(), word.lower()) for word in words]
             if set(columns) <= set(header):
                 rows = self.rows_from(self.first_line[title.lower()] + offset + 1, len(header))
-                table = pd.DataFrame(rows, columns=header, dtype=object).loc[
-                    :, ~pd.Index(header).duplicated()
-                ]
+                table = pd.DataFrame(rows, columns=header, dtype=object)
+                table = table.loc[:, ~table.columns.duplicated()]
                 return table.apply(as_numbers) if rows else table
         raise InputError(f"{self.path}: {title} has no columns {', '.join(columns)}")
 
@@ -95,13 +90,13 @@ class Report:
 
 
 def as_numbers(column: pd.Series) -> pd.Series:
-    """Columns of labels stay text."""
+    """A column as numbers, unless it holds only labels."""
     values = pd.to_numeric(column, errors="coerce")
     return values.astype(float) if values.notna().any() else column
 
 
 def at_age(rows: pd.DataFrame, years: Array, sexes: int, ages: Array) -> Array | None:
-    """(year, sex, age). Reports print a row only when it changes, so each holds until the next."""
+    """Rows as an array (year, sex, age). Each holds until the next, as only changes are printed."""
     if rows.empty:
         return None
     found = []

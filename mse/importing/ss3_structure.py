@@ -3,11 +3,13 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
+
+import pandas as pd
 
 from mse.errors import InputError
 from mse.importing.ss3_report import Report, number
-from mse.inputs.tables.sheets import column_name
+from mse.inputs.tables.cells import column_name
+from mse.inputs.toml_files import Toml
 
 CURVES = {
     2: "Ricker",
@@ -31,7 +33,7 @@ class Source:
     index_error: int
 
 
-def refuse_unsupported(report: Report, numbers: Any) -> None:
+def refuse_unsupported(report: Report, numbers: pd.DataFrame) -> None:
     kinds = {
         "area": "areas",
         "seas": "seasons",
@@ -58,32 +60,24 @@ def sources(report: Report) -> list[Source]:
             "Survey_units(0=num;1=bio;2=F)",
             "Survey_error(-1=normal;0=lognorm;>0=df_T)",
         )
-        columns: list[Any] = [report.words(label) for label in labels]
+        columns = [report.words(label) for label in labels]
     else:
-        start = next(
-            (at for at, words in enumerate(report.lines) if words[:2] == ["Fleet", "fleet_type"]),
-            len(report.lines),
-        )
-        rows = report.rows_from(start + 1, 9)
+        header = ["Fleet", "fleet_type"]
+        starts = [at for at, words in enumerate(report.lines) if words[:2] == header]
+        rows = report.rows_from(starts[0] + 1, 9) if starts else []
         columns = [[row[at] for row in rows] for at in (8, 6, 7)]
     if not columns[0] or len({*map(len, columns)}) > 1:
         raise InputError(f"{report.path}: DEFINITIONS does not list the fleets")
-    names = [
-        re.sub(r"_(cv|se)$", r"\1", re.sub(r"\W", "_", column_name(name))) for name in columns[0]
-    ]
-    clash = [names.count(name) > 1 or name in ("year", "total") for name in names]
-    return [
-        Source(
-            at + 1,
-            f"{name}_{at + 1}" if clash[at] else name,
-            int(columns[1][at]),
-            int(columns[2][at]),
-        )
-        for at, name in enumerate(names)
-    ]
+    names = [re.sub(r"\W", "_", column_name(name)) for name in columns[0]]
+    names = [re.sub(r"_(cv|se)$", r"\1", name) for name in names]
+    found = []
+    for at, (name, units, error) in enumerate(zip(names, *columns[1:], strict=True), 1):
+        clashes = names.count(name) > 1 or name in ("year", "total")
+        found.append(Source(at, f"{name}_{at}" if clashes else name, int(units), int(error)))
+    return found
 
 
-def stock_recruit(report: Report) -> dict[str, Any]:
+def stock_recruit(report: Report) -> Toml:
     """The keys of [recruitment]."""
     lines = report.section("SPAWN_RECRUIT", 16)
     if "Function:" in lines[0]:
@@ -99,19 +93,12 @@ def stock_recruit(report: Report) -> dict[str, Any]:
             f"{report.path}: its stock-recruit curve is {name} (code {code:g}); the import takes"
             " Beverton-Holt and Ricker"
         )
-    rho = next(
-        (
-            number(words[2])
-            for words in report.lines
-            if words[1:2] == ["SR_autocorr"] and len(words) > 2
-        ),
-        0.0,
-    )
+    rho = [words[2] for words in report.lines if words[1:2] == ["SR_autocorr"] and len(words) > 2]
     return {
         "curve": "beverton_holt" if code == 3 else "ricker",
         # Its Ricker curve is R/R0 = x exp(shape (1 − x)).
         "steepness": shape if code == 3 else 0.2 * math.exp(0.8 * shape),
         "unfished_biomass": report.value("SSB_Virgin", "SPB_Virgin"),
         "sigma": sigma,
-        "autocorrelation": rho,
+        "autocorrelation": number(rho[0]) if rho else 0.0,
     }

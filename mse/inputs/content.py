@@ -6,7 +6,7 @@ from mse.runtime.cache import PACKAGE
 
 
 def content_folder(kind: str) -> Path:
-    """A wheel carries them inside the package; in a checkout they stand beside it."""
+    """The folder of one kind: inside the package in a wheel, and beside it in a checkout."""
     inside = PACKAGE / "content"
     return (inside if inside.is_dir() else PACKAGE.parent) / kind
 

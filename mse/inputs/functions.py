@@ -4,13 +4,12 @@ import inspect
 import typing
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from mse.errors import InputError, Problems, suggestion
-from mse.inputs.toml_files import describe, read_toml
-from mse.inputs.user_code import UserCode, read_code
+from mse.inputs.toml_files import Toml, describe, read_toml
+from mse.inputs.user_code import UserCode, UserFunction, read_code
 
 
 def find_code(use: str, folder: Path, shipped: Mapping[str, Path], where: str) -> UserCode:
@@ -25,10 +24,8 @@ def find_code(use: str, folder: Path, shipped: Mapping[str, Path], where: str) -
     )
 
 
-def with_files(parameters: dict[str, Any], folder: Path, texts: dict[Path, str]) -> dict[str, Any]:
-    """Each `{ file = "x.toml" }` replaced by that file's content, so that it is hashed and
-    travels.
-    """
+def with_files(parameters: Toml, folder: Path, texts: dict[Path, str]) -> Toml:
+    """The parameters, with each `{ file = "x.toml" }` replaced by that file's content."""
     found = dict(parameters)
     for name, value in parameters.items():
         if isinstance(value, dict) and list(value) == ["file"] and isinstance(value["file"], str):
@@ -36,35 +33,31 @@ def with_files(parameters: dict[str, Any], folder: Path, texts: dict[Path, str])
     return found
 
 
-def check_arguments(function: Any, given: int, parameters: dict[str, Any], where: str) -> None:
-    """`given` arguments come from us; the rest must match `parameters` in name and
-    annotated type.
-    """
+def check_arguments(function: UserFunction, given: int, parameters: Toml, where: str) -> None:
+    """Checks `parameters` against the names and types of all but the first `given` arguments."""
     every = list(inspect.signature(function).parameters.values())
     if len(every) < given:
         raise InputError(f"{where}: the function must take the data as its first argument")
     starred = (inspect.Parameter.VAR_KEYWORD, inspect.Parameter.VAR_POSITIONAL)
     own = {each.name: each for each in every[given:] if each.kind not in starred}
     takes_any = any(each.kind is inspect.Parameter.VAR_KEYWORD for each in every)
-    problems = Problems()
+    problems, where = Problems(), f"{where}.parameters"
     for name, each in own.items():
         if name not in parameters and each.default is inspect.Parameter.empty:
-            problems.append(f"{where}.parameters.{name}: this key is required")
+            problems.append(f"{where}.{name}: this key is required")
     for name, value in parameters.items():
-        if name not in own and not takes_any:
-            problems.append(
-                f"{where}.parameters.{name}: unknown parameter; {suggestion(name, own)}"
-            )
-        elif name in own and (fault := type_fault(function, name, value)):
-            problems.append(f"{where}.parameters.{name}: {fault}")
+        if name in own and (fault := type_fault(function, name, value)):
+            problems.append(f"{where}.{name}: {fault}")
+        elif name not in own and not takes_any:
+            problems.append(f"{where}.{name}: unknown parameter; {suggestion(name, own)}")
     problems.raise_any()
 
 
-def type_fault(function: Any, name: str, value: Any) -> str:
+def type_fault(function: UserFunction, name: str, value: object) -> str:
     if isinstance(value, float) and value != value:
         return "expected a number, found nan"
     try:
-        hint = typing.get_type_hints(function, include_extras=True).get(name, Any)
+        hint = typing.get_type_hints(function, include_extras=True).get(name, object)
         # TOML has lists but no tuples, and its keys are text.
         strict = not isinstance(value, list | dict)
         TypeAdapter(hint).validate_python(value, strict=strict)

@@ -3,11 +3,10 @@
 import itertools
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,8 +18,8 @@ from mse.inputs.functions import check_arguments, find_code, with_files
 from mse.inputs.model import Model
 from mse.inputs.schema.scenario_keys import Limits, ScenarioFile
 from mse.inputs.stock import Stock, load_stock
-from mse.inputs.toml_files import read_toml, validate
-from mse.inputs.user_code import LiveCode, UserCode
+from mse.inputs.toml_files import Toml, read_toml, validate
+from mse.inputs.user_code import LiveCode, UserCode, UserFunction
 from mse.inputs.variants import overlay, without_removed
 
 POOLED = "reference set"
@@ -33,7 +32,7 @@ class Candidate:
 
     name: str
     code: UserCode | LiveCode
-    parameters: dict[str, Any]
+    parameters: Toml
     limits: Limits
     description: str = ""
     sees_truth: bool = False
@@ -45,13 +44,13 @@ class Study:
     """A scenario, read and checked. `changed` and `with_procedure` return new studies."""
 
     path: Path
-    content: dict[str, Any] = field(repr=False)
+    content: Toml = field(repr=False)
     keys: ScenarioFile = field(repr=False)
     stock: Stock = field(repr=False)
     models: dict[str, Model] = field(repr=False)
     procedures: dict[str, Candidate] = field(repr=False)
     texts: dict[Path, str] = field(repr=False)
-    live: dict[str, Any] = field(repr=False)
+    live: dict[str, UserFunction] = field(repr=False)
 
     @cached_property
     def years(self) -> Array:
@@ -81,51 +80,42 @@ class Study:
         pooled = {name: weight for name, weight in self.weights.items() if weight}
         return pooled or {next(iter(self.models)): 1.0}
 
-    def changed(self, changes: dict[str, Any] | None = None, /, **keys: Any) -> "Study":
-        """With other keys, nested as in the file: `changed(procedures={"f0.1": {...}})`."""
-        content = overlay(self.content, plain({**(changes or {}), **keys}))
+    def changed(self, changes: Toml | None = None, /, **keys: object) -> "Study":
+        """A copy with other keys, nested as in the file: `changed(procedures={"f0.1": {...}})`."""
+        content = overlay(self.content, plain_table({**(changes or {}), **keys}))
         return build_study(self.path, content, self.texts[self.path], self.live)
 
     def with_procedure(
         self,
         name: str,
-        function: Callable[..., Any],
-        parameters: dict[str, Any] | None = None,
-        limits: dict[str, Any] | None = None,
+        function: UserFunction,
+        parameters: Toml | None = None,
+        limits: Toml | None = None,
     ) -> "Study":
-        """With one more procedure, given as a function."""
-        table = {
-            "use": f"{LIVE}{name}",
-            "parameters": parameters or {},
-            "limits": plain(limits or {}),
-        }
+        """A copy with one more procedure, given as a function."""
+        use = f"{LIVE}{name}"
+        table = {"use": use, "parameters": parameters or {}, "limits": plain_table(limits or {})}
         content = {**self.content, "procedures": {**self.content["procedures"], name: table}}
-        live = {**self.live, table["use"]: function}
-        return build_study(self.path, content, self.texts[self.path], live)
+        return build_study(self.path, content, self.texts[self.path], self.live | {use: function})
 
     def only(self, models: Iterable[str] = (), procedures: Iterable[str] = ()) -> "Study":
-        """With just these models and procedures. Any variant of the stock can be named."""
+        """A copy with just these models and procedures. Any variant of the stock can be named."""
         study, names = self, list(dict.fromkeys([models] if isinstance(models, str) else models))
         if names:
             weights = self.keys.operating_models.reference
             reference = {name: weights[name] for name in names if name in weights}
-            chosen = {
-                "reference": reference,
-                "robustness": [name for name in names if name not in reference],
-            }
+            robustness = [name for name in names if name not in reference]
+            chosen = {"reference": reference, "robustness": robustness}
             content = {**self.content, "operating_models": chosen}
             study = build_study(self.path, content, self.texts[self.path], self.live)
         wanted = [procedures] if isinstance(procedures, str) else list(procedures)
         kept: dict[str, Candidate] = {}
         for name in wanted:
             # A grid's name stands for all of its members.
-            found = [each for each in self.procedures if each == name] or [
-                each for each in self.procedures if each.startswith(f"{name} (")
-            ]
-            if not found:
-                raise InputError(
-                    f"{self.path}: no procedure '{name}'; {suggestion(name, self.procedures)}"
-                )
+            members = [each for each in self.procedures if each.startswith(f"{name} (")]
+            if not (found := [name] if name in self.procedures else members):
+                hint = suggestion(name, self.procedures)
+                raise InputError(f"{self.path}: no procedure '{name}'; {hint}")
             kept |= {each: self.procedures[each] for each in found}
         if not kept:
             return study
@@ -133,10 +123,14 @@ class Study:
         return replace(study, procedures=kept, content={**study.content, "procedures": tables})
 
 
-def plain(value: Any) -> Any:
+def plain_table(table: Toml) -> Toml:
+    return {str(key): plain(each) for key, each in table.items()}
+
+
+def plain(value: object) -> object:
     """Python's tuples, NumPy's numbers and whole-number keys, as TOML would have given them."""
     if isinstance(value, dict):
-        return {str(key): plain(each) for key, each in value.items()}
+        return plain_table(value)
     if isinstance(value, list | tuple):
         return [plain(each) for each in value]
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
@@ -152,7 +146,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     return build_study(file, content, text, live={})
 
 
-def build_study(path: Path, content: dict[str, Any], text: str, live: dict[str, Any]) -> Study:
+def build_study(path: Path, content: Toml, text: str, live: dict[str, UserFunction]) -> Study:
     keys = validate(ScenarioFile, expand_grids(content, path), str(path))
     problems, texts = Problems(), {path: text}
     procedures = {}
@@ -168,34 +162,29 @@ def build_study(path: Path, content: dict[str, Any], text: str, live: dict[str, 
     return study
 
 
-def inherited(tables: dict[str, Any], name: str, where: str, depth: int = 0) -> Any:
+def inherited(tables: Toml, name: str, where: str, depth: int = 0) -> Toml:
     """A procedure's keys, over those of the one that it is based on."""
     table = tables[name]
     if not isinstance(table, dict) or "based_on" not in table:
         return table
-    parent, own = (
-        table["based_on"],
-        {key: value for key, value in table.items() if key != "based_on"},
-    )
-    if (
-        not isinstance(parent, str)
-        or not isinstance(tables.get(parent), dict)
-        or depth > len(tables)
+    own = dict(table)
+    parent = own.pop("based_on")
+    if not (isinstance(parent, str) and isinstance(tables.get(parent), dict)) or depth > len(
+        tables
     ):
-        raise InputError(
-            f"{where}.based_on: expected another procedure, with no circle;"
-            f" {suggestion(str(parent), tables)}"
-        )
+        hint = suggestion(str(parent), tables)
+        raise InputError(f"{where}.based_on: expected another procedure, with no circle; {hint}")
     return without_removed(overlay(inherited(tables, parent, where, depth + 1), own), where)
 
 
-def expand_grids(content: dict[str, Any], path: Path) -> dict[str, Any]:
+def expand_grids(content: Toml, path: Path) -> Toml:
     tables = content.get("procedures")
     if not isinstance(tables, dict):
         return content
-    expanded: dict[str, Any] = {}
+    expanded: Toml = {}
     for name in tables:
-        table = inherited(tables, name, f"{path}: procedures.{name}")
+        where = f"{path}: procedures.{name}"
+        table = inherited(tables, name, where)
         grids = {
             (part, key): value["grid"]
             for part in ("parameters", "limits")
@@ -204,24 +193,22 @@ def expand_grids(content: dict[str, Any], path: Path) -> dict[str, Any]:
             if isinstance(value, dict) and list(value) == ["grid"]
         }
         if not all(isinstance(values, list) and values for values in grids.values()):
-            raise InputError(f"{path}: procedures.{name}: a grid must be a list of values")
+            raise InputError(f"{where}: a grid must be a list of values")
         if len(expanded) + math.prod(map(len, grids.values())) > bounds.MOST_PROCEDURES:
-            raise InputError(
-                f"{path}: procedures.{name}: the limit is {bounds.MOST_PROCEDURES} procedures"
-            )
+            raise InputError(f"{where}: the limit is {bounds.MOST_PROCEDURES} procedures")
         for values in itertools.product(*grids.values()):
             member, settings = table, dict(zip(grids, values, strict=True))
             for (part, key), value in settings.items():
                 member = {**member, part: {**member[part], key: value}}
             label = ", ".join(f"{key}={value}" for (_, key), value in settings.items())
             if (full := f"{name} ({label})" if grids else name) in expanded:
-                raise InputError(f"{path}: procedures.{name}: '{full}' appears twice")
+                raise InputError(f"{where}: '{full}' appears twice")
             expanded[full] = member
     return {**content, "procedures": expanded}
 
 
 def read_candidate(
-    name: str, keys: ScenarioFile, path: Path, live: dict[str, Any], texts: dict[Path, str]
+    name: str, keys: ScenarioFile, path: Path, live: dict[str, UserFunction], texts: dict[Path, str]
 ) -> Candidate:
     table, where = keys.procedures[name], f"{path}: procedures.{name}"
     if not name.strip() or not name.isprintable():
@@ -262,11 +249,8 @@ def mismatches(study: Study) -> Iterable[str]:
             yield f"operating_models: the name '{POOLED}' is taken by the pooled models"
     for name, candidate in study.procedures.items():
         limits = candidate.limits
-        if (
-            limits.need_last_tac
-            and study.last_tac is None
-            and str(study.keys.first_year) not in limits.agreed
-        ):
+        is_agreed = str(study.keys.first_year) in limits.agreed
+        if limits.need_last_tac and study.last_tac is None and not is_agreed:
             yield (
                 f"procedures.{name}.limits: these need last_tac, which is never guessed from the"
                 " last catch"

@@ -5,15 +5,14 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from mse.errors import InputError, Problems
 from mse.inputs.checks.model_checks import check_model
 from mse.inputs.model import Model
 from mse.inputs.schema.model_keys import ModelFile, walk
 from mse.inputs.tables.model_tables import LOGNORMAL_ZERO as LOGNORMAL_ZERO
-from mse.inputs.tables.model_tables import names_read, read_tables, table_faults
-from mse.inputs.toml_files import validate
+from mse.inputs.tables.model_tables import ModelTables, names_read, table_faults
+from mse.inputs.toml_files import Toml, validate
 from mse.inputs.variants import (
     BASE,
     overlay,
@@ -32,7 +31,7 @@ class Stock:
     """A model.toml: the base model and its variants."""
 
     path: Path
-    definition: dict[str, Any]
+    definition: Toml
     texts: dict[Path, str]
     loaded: dict[str, Model] = field(default_factory=dict, init=False, repr=False)
 
@@ -79,8 +78,8 @@ class Stock:
         problems.raise_any()
         return {name: self.model(name) for name in names}
 
-    def changed(self, changes: dict[str, Any], folder: Path) -> "Stock":
-        """With other keys, whose paths are relative to `folder`."""
+    def changed(self, changes: Toml, folder: Path) -> "Stock":
+        """A copy with other keys, whose paths are relative to `folder`."""
         moved = relocated(changes, Path(os.path.relpath(folder, self.path.parent)))
         return replace(
             self, definition=without_removed(overlay(self.definition, moved), str(self.path))
@@ -88,7 +87,7 @@ class Stock:
 
 
 def load_stock(path: str | os.PathLike[str]) -> Stock:
-    """From a stock's folder, or from its model file."""
+    """Reads a stock, from its folder or from its model file."""
     file = Path(os.path.normpath(path))
     file = file / "model.toml" if file.is_dir() else file
     stock = Stock(file, *read_definition(file))
@@ -99,7 +98,7 @@ def load_stock(path: str | os.PathLike[str]) -> Stock:
     return stock
 
 
-def load_model(name: str, content: dict[str, Any], folder: Path, where: str) -> Model:
+def load_model(name: str, content: Toml, folder: Path, where: str) -> Model:
     problems = Problems(
         f"{where}: {key}: still to be filled in" for key, each in walk(content) if each == UNFILLED
     )
@@ -108,6 +107,6 @@ def load_model(name: str, content: dict[str, Any], folder: Path, where: str) -> 
         keys = validate(ModelFile, content, where)
     except InputError as error:
         raise InputError(*error.args, *table_faults(content, folder)) from None
-    model = Model(name, where, keys, **read_tables(keys, folder))
+    model = ModelTables(keys, folder).model(name, where)
     check_model(model)
     return model

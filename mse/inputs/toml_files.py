@@ -2,24 +2,18 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from mse.errors import InputError, suggestion
 from mse.inputs import bounds
 from mse.inputs.text_files import read_text
 
+Toml = dict[str, Any]  # a table of keys, as it was read and before it is validated
 AnySection = TypeVar("AnySection", bound=BaseModel)
 # The alternatives of a union stand among the keys of a fault: ours <like this>, or pydantic's.
 NOT_A_KEY = re.compile(r"<.*>|\[key]|constrained-\w+|[a-z-]+\[.*]")
@@ -71,7 +65,8 @@ class Section(BaseModel):
 
     @model_validator(mode="wrap")
     @classmethod
-    def suggest_keys(cls, value: Any, handler: Any) -> Any:
+    def suggest_keys(cls, value: object, handler: Callable[[object], Self]) -> Self:
+        """Validates the table, and adds the nearest known key to the fault of an unknown one."""
         try:
             return handler(value)
         except ValidationError as error:
@@ -90,7 +85,7 @@ class Section(BaseModel):
             raise ValueError(f"expected one of the keys {', '.join(keys)}; found {found}")
 
 
-def read_toml(path: Path) -> tuple[dict[str, Any], str]:
+def read_toml(path: Path) -> tuple[Toml, str]:
     """A file's content, and its text."""
     text = read_text(path, bounds.MOST_TOML_BYTES)
     try:
@@ -104,7 +99,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
         raise InputError(f"{path}: not valid TOML: {error}{quoted and ': '}{quoted}") from None
 
 
-def validate(section: type[AnySection], content: Any, where: str) -> AnySection:
+def validate(section: type[AnySection], content: object, where: str) -> AnySection:
     try:
         return section.model_validate(content)
     except ValidationError as error:
@@ -141,14 +136,14 @@ def expectation(fault: ErrorDetails) -> str:
     return EXPECTED[fault["type"]].format(**limits)
 
 
-def shown(value: Any) -> str:
-    """Only text is quoted, so that the user sees why "1964" is not a number."""
+def shown(value: object) -> str:
+    """A value for a message. Only text is quoted, which shows why "1964" is not a number."""
     if isinstance(value, str):
         return f"the text {value[:60]!r}"
     return str(value).lower() if isinstance(value, bool) else str(value)[:60]
 
 
-def must_exist(known: Any, name: str, key: str) -> None:
+def must_exist(known: Collection[str], name: str, key: str) -> None:
     """For validators: `name`, the value of `key`, must be among the `known`."""
     if name not in known:
         raise ValueError(f"{key}: '{name}' is not defined; {suggestion(name, known)}")

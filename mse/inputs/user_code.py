@@ -6,7 +6,9 @@ Workers run this text, never the files, so they need no shared disk and cannot r
 import ast
 import builtins
 import importlib
+import importlib.abc
 import importlib.util
+import inspect
 import linecache
 import os
 import pickle
@@ -14,8 +16,10 @@ import sys
 import threading
 import traceback
 import types
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +28,9 @@ from mse.inputs import bounds
 from mse.inputs.text_files import read_text
 from mse.runtime.cache import digest
 from mse.runtime.outside_reads import READ_BY, USER_PACKAGE, is_library, note_read, watching
+
+UserFunction = Callable[..., Any]  # a procedure or a statistic; what it returns is checked later
+Namespace = dict[str, object] | None
 
 LOADING = threading.RLock()
 # These reach outside by ways that Python does not report: compiled code, or other processes.
@@ -47,9 +54,8 @@ class UserCode:
 
     @cached_property
     def digest(self) -> str:
-        return digest(
-            self.module, self.function, {name: text for name, (_, text) in self.sources.items()}
-        )
+        texts = {name: text for name, (_, text) in self.sources.items()}
+        return digest(self.module, self.function, texts)
 
     @property
     def path(self) -> str:
@@ -64,29 +70,29 @@ class UserCode:
         """What the code has been seen to take from outside, at any time in this process."""
         return set(READ_BY[self.package])
 
+    @property
+    def imports(self) -> set[str]:
+        files = self.sources.values()
+        return {name for path, text in files for name in imports_of(text, Path(path), "")}
+
+    def nodes(self) -> list[ast.AST]:
+        return [node for _, text in self.sources.values() for node in ast.walk(ast.parse(text))]
+
     def unseen_reads(self) -> set[str]:
         """What its text suggests that it takes from outside, where we could not see it do so."""
-        found = set()
-        for path, text in self.sources.values():
-            imported = imports_of(text, Path(path), "")
-            used = {getattr(node, "attr", "") for node in ast.walk(ast.parse(text))}
-            used |= {name.rpartition(".")[2] for name in imported}
-            found |= (used & UNSEEN_NAMES) | (UNSEEN_MODULES & set(imported)) - set(self.sources)
-        return found
+        used = {getattr(node, "attr", "") for node in self.nodes()}
+        used |= {name.rpartition(".")[2] for name in self.imports}
+        return (used & UNSEEN_NAMES) | (UNSEEN_MODULES & self.imports) - set(self.sources)
 
     def libraries(self) -> dict[str, int]:
         """When each library that it imports was installed: versions need not change with code."""
-        names = {
-            name.partition(".")[0]
-            for path, text in self.sources.values()
-            for name in imports_of(text, Path(path), "")
-        }
+        names = {name.partition(".")[0] for name in self.imports}
         # The versions of NumPy and SciPy are in every key.
         names -= {*self.sources, *sys.stdlib_module_names, "mse", "numpy", "scipy"}
         files = {name: Path(origin(name) or "") for name in sorted(names)}
         return {name: file.stat().st_mtime_ns for name, file in files.items() if file.is_file()}
 
-    def load(self) -> Any:
+    def load(self) -> UserFunction:
         package = self.package
         with LOADING, watching() as reads:
             # What it read, and may remember, can have changed since.
@@ -95,19 +101,15 @@ class UserCode:
             try:
                 module = importlib.import_module(f"{package}.{self.module}")
             except (Exception, SystemExit) as error:
-                raise InputError(
-                    f"{blame(error, self.paths) or self.path}: {explain(error)}"
-                ) from None
+                place = blame(error, self.paths) or self.path
+                raise InputError(f"{place}: {explain(error)}") from None
             finally:
                 READ_BY[package] |= reads
         function = getattr(module, self.function, None)
         if not callable(function):
-            own = [
-                name for name, each in vars(module).items() if isinstance(each, types.FunctionType)
-            ]
-            raise InputError(
-                f"{self.path}: no function '{self.function}'; {suggestion(self.function, own)}"
-            )
+            own = [name for name, each in vars(module).items() if inspect.isfunction(each)]
+            hint = suggestion(self.function, own)
+            raise InputError(f"{self.path}: no function '{self.function}'; {hint}")
         return function
 
     def forget(self) -> None:
@@ -117,8 +119,7 @@ class UserCode:
 
     def may_return(self, name: str) -> bool:
         """Whether the code has a call that could give a diagnostic of this name."""
-        nodes = (node for _, text in self.sources.values() for node in ast.walk(ast.parse(text)))
-        return any(isinstance(node, ast.keyword) and node.arg in (name, None) for node in nodes)
+        return any(isinstance(it, ast.keyword) and it.arg in (name, None) for it in self.nodes())
 
     @property
     def paths(self) -> set[str]:
@@ -127,48 +128,37 @@ class UserCode:
 
 @dataclass(frozen=True)
 class LiveCode:
-    """A function handed over from Python. Its source is not known, so its results are not
-    reused.
-    """
+    """A function handed over from Python. Its source is unknown, so its results are not reused."""
 
-    live: Any
-
-    @property
-    def digest(self) -> str:
-        return ""
+    live: UserFunction
+    digest = ""
+    reads = frozenset({"a function from Python"})
 
     @property
     def paths(self) -> set[str]:
         return {self.live.__code__.co_filename} if hasattr(self.live, "__code__") else set()
 
-    @property
-    def reads(self) -> set[str]:
-        return {"a function from Python"}
-
-    def load(self) -> Any:
+    def load(self) -> UserFunction:
         return self.live
 
     def forget(self) -> None:
-        """Its state is the caller's, and out of our reach."""
+        """Does nothing: the function's state is the caller's."""
 
     def may_return(self, name: str) -> bool:
         return True
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return unpack_live, (pack_live(self.live),)
 
 
-def pack_live(function: Any) -> bytes:
-    """With the code that it uses from the user's modules, which a worker may lack or have stale."""
+def pack_live(function: UserFunction) -> bytes:
+    """Pickles a function with the user's modules that it uses, which a worker may lack."""
     import cloudpickle
 
     with LOADING:
         known = cloudpickle.list_registry_pickle_by_value()
-        own = [
-            module
-            for name, module in list(sys.modules.items())
-            if name not in known and is_users(name, module)
-        ]
+        loaded = sys.modules.copy().items()
+        own = [each for name, each in loaded if name not in known and is_users(name, each)]
         try:
             for module in own:
                 cloudpickle.register_pickle_by_value(module)
@@ -183,7 +173,7 @@ def pack_live(function: Any) -> bytes:
                 cloudpickle.unregister_pickle_by_value(sys.modules[name])
 
 
-def is_users(name: str, module: Any) -> bool:
+def is_users(name: str, module: object) -> bool:
     own = getattr(module, "__dict__", {})
     file = str(own.get("__file__"))
     return own.get("__name__") == name and file.endswith(".py") and not is_library(file)
@@ -238,22 +228,21 @@ def imports_of(text: str, file: Path, parent: str) -> list[str]:
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
-            above = (
-                parent.split(".")[: None if node.level == 1 else 1 - node.level]
-                if node.level
-                else []
-            )
-            names += [
-                ".".join(filter(None, [*above, node.module, each.name])) for each in node.names
-            ]
+            above = parent.split(".")[: 1 - node.level or None] if node.level else []
+            start = [part for part in (*above, node.module) if part]
+            names += [".".join([*start, each.name]) for each in node.names]
     return [
         ".".join(name.split(".")[: end + 1]) for name in names for end in range(name.count(".") + 1)
     ]
 
 
+def is_reserved(name: str) -> bool:
+    return name == "mse" or name in sys.stdlib_module_names
+
+
 def local_file(folder: Path, name: str) -> Path | None:
     top, place = name.split(".")[0], folder.joinpath(*name.split("."))
-    if top == "mse" or top in sys.stdlib_module_names:
+    if is_reserved(top):
         return None
     for file in (place / "__init__.py", place.parent / f"{place.name}.py"):
         if file.is_file():
@@ -272,21 +261,20 @@ def origin(name: str) -> str | None:
     return spec.origin if spec else None
 
 
-class Finder:
+class Finder(importlib.abc.Loader):
     """Serves the modules of one bundle, under a private package."""
 
     def __init__(self, package: str, sources: dict[str, tuple[str, str]]) -> None:
         self.package, self.sources = package, sources
 
-    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> Any:
+    def find_spec(
+        self, fullname: str, path: object = None, target: object = None
+    ) -> ModuleSpec | None:
         package, _, name = fullname.partition(".")
         if package != self.package or name not in self.sources:
             return None
         is_package = self.sources[name][0].endswith("__init__.py")
-        return importlib.util.spec_from_loader(fullname, self, is_package=is_package)  # type: ignore[arg-type]
-
-    def create_module(self, spec: Any) -> None:
-        return None
+        return importlib.util.spec_from_loader(fullname, self, is_package=is_package)
 
     def exec_module(self, module: types.ModuleType) -> None:
         path, text = self.sources[module.__name__.partition(".")[2]]
@@ -296,14 +284,16 @@ class Finder:
         exec(compile(text, path, "exec"), vars(module))
 
     def import_name(
-        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
-    ) -> Any:
+        self,
+        name: str,
+        globals: Namespace = None,
+        locals: Namespace = None,
+        fromlist: Sequence[str] = (),
+        level: int = 0,
+    ) -> types.ModuleType:
+        """`__import__` for the user's code: its local modules come from the bundle."""
         top = name.split(".")[0]
-        if (
-            level == 0
-            and top in self.sources
-            and not (top == "mse" or top in sys.stdlib_module_names)
-        ):
+        if level == 0 and top in self.sources and not is_reserved(top):
             found = builtins.__import__(f"{self.package}.{name}", globals, locals, fromlist)
             return found if fromlist else sys.modules[f"{self.package}.{top}"]
         found = builtins.__import__(name, globals, locals, fromlist, level)

@@ -3,11 +3,10 @@
 import copy
 import os
 from pathlib import Path
-from typing import Any
 
 from mse.errors import InputError, suggestion
 from mse.inputs.schema.parameters import FAMILIES, AgeForm, Distribution
-from mse.inputs.toml_files import read_toml
+from mse.inputs.toml_files import Toml, read_toml
 
 BASE = "base"
 FORMS = {*FAMILIES, "column", "knife_edge", "age_50", "alpha"}
@@ -19,9 +18,10 @@ PATH_KEYS = {"catch", "indices", "tacs", "table", "file", "draws", "stock", "fle
 MOST_DEPTH = 20
 
 
-def overlay(base: dict[str, Any], changes: dict[str, Any], key: str = "") -> dict[str, Any]:
-    """Tables merge key by key, but a distribution is replaced whole, and so is a form by one of
-    another kind.
+def overlay(base: Toml, changes: Toml, key: str = "") -> Toml:
+    """`changes` laid over `base`, key by key.
+
+    A distribution is replaced whole, and so is a form at age by one of another kind.
     """
     old, new = FORMS & set(base), FORMS & set(changes)
     is_value = key and key not in NAMED and set(base) <= VALUE_KEYS and old and new
@@ -32,7 +32,7 @@ def overlay(base: dict[str, Any], changes: dict[str, Any], key: str = "") -> dic
     return merged
 
 
-def read_definition(path: Path, depth: int = 0) -> tuple[dict[str, Any], dict[Path, str]]:
+def read_definition(path: Path, depth: int = 0) -> tuple[Toml, dict[Path, str]]:
     """A model file's keys over those of the file that it extends, and the files' texts."""
     content, text = read_toml(path)
     parent = content.pop("extends", None)
@@ -45,15 +45,18 @@ def read_definition(path: Path, depth: int = 0) -> tuple[dict[str, Any], dict[Pa
     return without_removed(overlay(inherited, content), str(path)), {**texts, path: text}
 
 
-def relocated(content: Any, folder: Path, key: str = "") -> Any:
-    """Paths are relative to the file that names them."""
-    if isinstance(content, dict):
-        return {name: relocated(value, folder, name) for name, value in content.items()}
-    is_path = isinstance(content, str) and key in PATH_KEYS
-    return (folder / content).as_posix() if is_path else content
+def relocated(content: Toml, folder: Path) -> Toml:
+    """The keys with `folder` before each path, since paths start at the file that names them."""
+    moved = dict(content)
+    for key, value in content.items():
+        if isinstance(value, dict):
+            moved[key] = relocated(value, folder)
+        elif isinstance(value, str) and key in PATH_KEYS:
+            moved[key] = (folder / value).as_posix()
+    return moved
 
 
-def names_in(content: dict[str, Any], key: str, where: str) -> list[str]:
+def names_in(content: Toml, key: str, where: str) -> list[str]:
     names = content.pop(key, [])
     names = [names] if isinstance(names, str) else names
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
@@ -61,12 +64,12 @@ def names_in(content: dict[str, Any], key: str, where: str) -> list[str]:
     return names
 
 
-def without_removed(content: dict[str, Any], where: str) -> dict[str, Any]:
+def without_removed(content: Toml, where: str) -> Toml:
     content = copy.deepcopy(content)
     for key in names_in(content, "remove", where):
         # A variant's name can hold dots itself.
         parts = key.split(".", 1) if key.startswith("variants.") else key.split(".")
-        table: Any = content
+        table = content
         for depth, part in enumerate(parts, 1):
             if not isinstance(table, dict) or part not in table:
                 hint = suggestion(part, table if isinstance(table, dict) else [])
@@ -75,7 +78,7 @@ def without_removed(content: dict[str, Any], where: str) -> dict[str, Any]:
     return content
 
 
-def variant_tables(definition: dict[str, Any], path: Path) -> dict[str, dict[str, Any]]:
+def variant_tables(definition: Toml, path: Path) -> dict[str, Toml]:
     variants = definition.get("variants", {})
     if not isinstance(variants, dict) or not all(isinstance(v, dict) for v in variants.values()):
         raise InputError(f"{path}: variants: expected tables such as [variants.low_steepness]")
@@ -84,12 +87,11 @@ def variant_tables(definition: dict[str, Any], path: Path) -> dict[str, dict[str
     return {BASE: {}, **variants}
 
 
-def variant_content(definition: dict[str, Any], name: str, path: Path) -> dict[str, Any]:
+def variant_content(definition: Toml, name: str, path: Path) -> Toml:
     variants = variant_tables(definition, path)
-
     applied: set[str] = set()
 
-    def apply(content: dict[str, Any], name: str, depth: int) -> dict[str, Any]:
+    def apply(content: Toml, name: str, depth: int) -> Toml:
         if name in applied:  # An ancestor of two parents must not undo the first one's changes.
             return content
         if name not in variants:

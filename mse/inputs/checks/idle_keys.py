@@ -1,6 +1,6 @@
 """Finds keys that have no effect, so that a trial would pass without having been made."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -75,14 +75,13 @@ def idle_in_fleets(model: Model) -> Iterator[str]:
 
 def unused_definitions(model: Model) -> Iterator[str]:
     keys = model.keys
-    curves = {*map(keys.fleet_selectivity, keys.fleets), *map(keys.index_selectivity, keys.indices)}
     for name in keys.selectivity:
-        if name not in curves:
+        if name not in keys.selectivities_used:
             yield no_effect(f"selectivity.{name}", "no fleet or survey uses it")
     if keys.aggregating_proportion is not None and not keys.uses_aggregation:
         reason = "no index is `aggregating`, and future.catch_aggregated_only is false"
         yield no_effect("aggregating_proportion", reason)
-    named = {value for key, value in walk(keys) if is_reference(key, value)}
+    named = {value for key, value in walk(keys) if is_reference(value, key)}
     for name in keys.parameters:
         if name not in named:
             yield no_effect(f"parameters.{name}", "no key names it")
@@ -120,7 +119,7 @@ def idle_changes(model: Model) -> Iterator[str]:
             yield no_effect(f"future.retention.{name}", "it is the retention that already holds")
 
 
-def is_same_at_age(first: list[float], second: list[float]) -> bool:
+def is_same_at_age(first: Sequence[object], second: Sequence[object]) -> bool:
     """Whether two lists by age are equal, once the last value of each repeats."""
     ages = range(max(len(first), len(second)))
     return all(first[min(age, len(first) - 1)] == second[min(age, len(second) - 1)] for age in ages)

@@ -1,20 +1,19 @@
 """Checks of a model's keys against its tables."""
 
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import TypeGuard
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.errors import Problems, suggestion
 from mse.inputs import bounds
+from mse.inputs.model import Model
+from mse.inputs.schema.future_keys import Change, NewCurve
 from mse.inputs.schema.model_keys import ModelFile, walk
-from mse.inputs.schema.parameters import AgeForm, Distribution
-from mse.inputs.tables.sheets import column_name
+from mse.inputs.schema.parameters import AgeForm, AtAge, Distribution, Parameter
+from mse.inputs.tables.cells import column_name
 from mse.inputs.toml_files import Section, validate
-
-if TYPE_CHECKING:
-    from mse.inputs.model import Model
 
 # The keys whose text is a name, a path or a choice, rather than a shared parameter.
 AT_AGE_KEYS = {"at_age", "times", "natural_mortality", "maturity", "weight", "weight_mid_year"}
@@ -26,21 +25,21 @@ PARAMETER_KEYS = AT_AGE_KEYS | {
 }
 FASTEST_MORTALITY = 15.0  # a year; a squid's is under 10
 
-Check = Callable[["Model"], Iterator[str]]
+Check = Callable[[Model], Iterator[str]]
 
 
-def check_model(model: "Model") -> None:
+def check_model(model: Model) -> None:
     run(model, [shared_parameters])  # The others need every name to have a value.
     of_stock: list[Check] = [drawn_values, years, late_changes, ages, indicators, biology]
     run(model, [*of_stock, aggregation, fleets, indices, compositions])
 
 
-def check_data(model: "Model") -> None:
-    """For a model whose years have been cut short."""
+def check_data(model: Model) -> None:
+    """Checks the years and observations again, for a model that has been cut short."""
     run(model, [years, indices, compositions])
 
 
-def run(model: "Model", checks: list[Check]) -> None:
+def run(model: Model, checks: list[Check]) -> None:
     problems = Problems()
     for check in checks:
         with problems.gathered(), np.errstate(all="ignore"):
@@ -48,15 +47,16 @@ def run(model: "Model", checks: list[Check]) -> None:
     problems.raise_any()
 
 
-def is_reference(key: str, value: Any) -> bool:
+def is_reference(value: object, key: str) -> TypeGuard[str]:
+    """Whether a key's value is the name of a shared parameter."""
     parts = key.split(".")
     in_list = parts[-1].isdigit() and parts[-2] in PARAMETER_KEYS
     return isinstance(value, str) and (parts[-1] in PARAMETER_KEYS or in_list)
 
 
-def shared_parameters(model: "Model") -> Iterator[str]:
+def shared_parameters(model: Model) -> Iterator[str]:
     shared = model.keys.parameters
-    named = {key: value for key, value in walk(model.keys) if is_reference(key, value)}
+    named = {key: value for key, value in walk(model.keys) if is_reference(value, key)}
     for key, name in named.items():
         if name not in shared:
             hint = f"; {suggestion(name, shared)}" if shared else ""
@@ -69,10 +69,10 @@ def shared_parameters(model: "Model") -> Iterator[str]:
         validate_with(model, {key: shared[name] for key, name in named.items()})
 
 
-def validate_with(model: "Model", values: dict[str, Any]) -> None:
+def validate_with(model: Model, values: Mapping[str, object]) -> None:
     """Validates the keys again, with other values for some."""
 
-    def inline(value: Any, key: str) -> Any:
+    def inline(value: object, key: str) -> object:
         if key in values:
             return values[key]
         if isinstance(value, Section):
@@ -86,7 +86,7 @@ def validate_with(model: "Model", values: dict[str, Any]) -> None:
     validate(ModelFile, inline(model.keys, ""), model.where)
 
 
-def extremes(model: "Model", value: Any) -> tuple[float, float]:
+def extremes(model: Model, value: Parameter) -> tuple[float, float]:
     """The least and the most that a parameter can be; NaN for a file with no usable draws."""
     value = model.keys.parameters[value] if isinstance(value, str) else value
     if not isinstance(value, Distribution):
@@ -99,11 +99,11 @@ def extremes(model: "Model", value: Any) -> tuple[float, float]:
     return low, high
 
 
-def drawn_values(model: "Model") -> Iterator[str]:
-    """A file's draws must lie in the range of the key that uses them."""
+def drawn_values(model: Model) -> Iterator[str]:
+    """Faults in files of draws, which must lie in the range of the key that uses them."""
     spans = {}
     for key, value in walk(model.keys):
-        prior = model.keys.parameters[value] if is_reference(key, value) else value
+        prior = model.keys.parameters[value] if is_reference(value, key) else value
         if isinstance(prior, Distribution) and prior.draws:
             low, high = extremes(model, prior)
             if np.isnan(low):
@@ -114,11 +114,12 @@ def drawn_values(model: "Model") -> Iterator[str]:
         validate_with(model, spans)
 
 
-def extremes_at_age(model: "Model", form: Any) -> Array:
+def extremes_at_age(model: Model, form: AtAge) -> Array:
     """The least and the most that each age's value can be, shaped (2, age)."""
     ages = model.ages
     if not isinstance(form, AgeForm):
-        listed = np.array([extremes(model, each) for each in listing(form)]).T
+        by_age = form if isinstance(form, list) else [form]
+        listed = np.array([extremes(model, each) for each in by_age]).T
         return listed[:, np.minimum(np.arange(len(ages)), listed.shape[1] - 1)]
     if form.column:
         values = np.tile(model.at_age[form.column], (2, 1))
@@ -127,17 +128,18 @@ def extremes_at_age(model: "Model", form: Any) -> Array:
     elif form.age_50 is not None:
         values = np.tile([[0.0], [1.0]], len(ages))
     else:
+        assert form.alpha is not None and form.beta_over_age is not None
         alpha, beta = (extremes_at_age(model, each) for each in (form.alpha, form.beta_over_age))
         values = alpha + beta / (ages + 1)
     rows = np.clip(np.arange(len(ages)), form.flat_below - ages[0], len(ages) - 1)
     return np.nan_to_num(values[:, rows] * extremes_at_age(model, form.scale))
 
 
-def listing(value: Any) -> list[Any]:
+def listing(value: object) -> list[object]:
     return value if isinstance(value, list) else [value]
 
 
-def years(model: "Model") -> Iterator[str]:
+def years(model: Model) -> Iterator[str]:
     keys, first, last = model.keys, model.years[0] if len(model.years) else 0, model.last_year
     if (keys.history.first_year or 0) > model.catch_years[0]:
         yield f"history.first_year: expected {model.catch_years[0]}, the first catch's, or earlier"
@@ -155,7 +157,9 @@ def years(model: "Model") -> Iterator[str]:
         if span and not first < span[0] <= span[1] <= last:
             yield f"{key}: expected years from {first + 1} to {last}, the last year of catches"
     future = keys.future
-    starts = {key: each.years[0] + 1 for key, each in walk(future) if hasattr(each, "until")}
+    starts = {
+        key: each.years[0] + 1 for key, each in walk(future) if isinstance(each, Change | NewCurve)
+    }
     if future.recruitment_failure:
         starts["recruitment_failure"] = future.recruitment_failure.years[0]
     if future.die_off and future.die_off.year:
@@ -165,8 +169,8 @@ def years(model: "Model") -> Iterator[str]:
             yield f"future.{key}: takes effect in {start}, but the future begins in {last + 1}"
 
 
-def late_changes(model: "Model") -> Iterator[str]:
-    """The projection keeps the biology of its first year, so a later change would be lost."""
+def late_changes(model: Model) -> Iterator[str]:
+    """Changes of the past that fall after the projection's first year, and would be lost."""
     keys, start = model.keys, model.last_year + 1
     changes = {}
     for kind in ("capacity", "productivity"):
@@ -190,7 +194,7 @@ def late_changes(model: "Model") -> Iterator[str]:
             yield f"{key}: a change in {year}, but this key only reaches to {start}; {cure}"
 
 
-def ages(model: "Model") -> Iterator[str]:
+def ages(model: Model) -> Iterator[str]:
     for key, value in walk(model.keys):
         by_age = key.split(".")[-1] in {*AT_AGE_KEYS, "length", "retention", "factor"}
         if by_age and isinstance(value, list) and len(value) > len(model.ages):
@@ -199,7 +203,7 @@ def ages(model: "Model") -> Iterator[str]:
             yield f"{key}: alpha + beta_over_age / (age + 1) can be negative; narrow their ranges"
 
 
-def indicators(model: "Model") -> Iterator[str]:
+def indicators(model: Model) -> Iterator[str]:
     history, life, ages = model.keys.history, model.keys.biology, model.ages
     if history.old_fish_age is not None and not ages[0] < history.old_fish_age <= ages[-1]:
         yield (
@@ -213,7 +217,7 @@ def indicators(model: "Model") -> Iterator[str]:
             yield "history.catch_mean_length: needs a column 'length' in the assessment's table"
 
 
-def biology(model: "Model") -> Iterator[str]:
+def biology(model: Model) -> Iterator[str]:
     if (life := model.keys.biology) is None:
         return
     least, most = extremes_at_age(model, life.natural_mortality)
@@ -235,7 +239,7 @@ def biology(model: "Model") -> Iterator[str]:
         yield "biology.growth.t0: expected an age below the plus group"
 
 
-def fleets(model: "Model") -> Iterator[str]:
+def fleets(model: Model) -> Iterator[str]:
     keys, owners = model.keys, dict[str, str]()
     for name in keys.landing_fleets:
         for column in map(column_name, keys.fleets[name].columns or [name]):
@@ -248,13 +252,13 @@ def fleets(model: "Model") -> Iterator[str]:
     for name in keys.selectivity if keys.biology else []:
         for label, block in keys.curves(name).items():
             selected = model.ages >= (block.zero_below or 0)
-            for form in (block.at_age, 1.0 if block.times is None else block.times):
-                selected &= extremes_at_age(model, form)[1] > 0
+            for form in (block.at_age, block.times):
+                selected &= extremes_at_age(model, 1.0 if form is None else form)[1] > 0
             if not selected.any():
                 yield f"selectivity.{name}{label and '.blocks.'}{label}: no age is selected"
 
 
-def index_keys(model: "Model", name: str) -> Iterator[str]:
+def index_keys(model: Model, name: str) -> Iterator[str]:
     keys, index = model.keys, model.keys.indices[name]
     if (
         index.measures == "recruits"
@@ -270,9 +274,9 @@ def index_keys(model: "Model", name: str) -> Iterator[str]:
         )
 
 
-def aggregation(model: "Model") -> Iterator[str]:
+def aggregation(model: Model) -> Iterator[str]:
     keys = model.keys
-    if not keys.uses_aggregation:
+    if not keys.uses_aggregation or keys.aggregating_proportion is None:
         return
     low, high = extremes(model, keys.aggregating_proportion)
     if low < 0 or not 0 < high <= 1:
@@ -285,12 +289,12 @@ def aggregation(model: "Model") -> Iterator[str]:
         )
 
 
-def before_the_catch(model: "Model", series: str) -> bool:
-    """Such a series can be fitted in the year after the last catch."""
+def before_the_catch(model: Model, series: str) -> bool:
+    """Whether a series precedes its year's fishing, and so can run a year past the catches."""
     return model.keys.time_of(series) == 0 and not model.keys.indices[series].after_catch
 
 
-def indices(model: "Model") -> Iterator[str]:
+def indices(model: Model) -> Iterator[str]:
     keys = model.keys
     for name, index in keys.indices.items():
         series, fitted = model.indices[name], model.fitted_index(name)
@@ -314,7 +318,7 @@ def indices(model: "Model") -> Iterator[str]:
         yield 'there is nothing to fit; add an index, or set conditioning.method = "priors"'
 
 
-def compositions(model: "Model") -> Iterator[str]:
+def compositions(model: Model) -> Iterator[str]:
     for name, sample in model.compositions.items():
         keys = model.keys.compositions[name]
         at_start = keys.index is not None and before_the_catch(model, keys.index)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mse.inputs.checks.model_checks import listing
 from mse.inputs.model import Model
 from mse.inputs.schema.parameters import AgeForm, Distribution
 from mse.inputs.schema.stock_keys import TONNES
@@ -13,22 +14,17 @@ LIGHTEST, HEAVIEST = 2e-6, 1.0  # tonnes: a sandeel and a bluefin tuna, with roo
 
 
 def heaviest_fish(model: Model) -> float | None:
-    """In tonnes, where the file gives it as plain numbers."""
+    """The largest weight at age in tonnes, if the file gives weights as plain numbers."""
     if model.assessment:
-        return (
-            float(model.assessment.stock["weight"].max()) * TONNES[model.keys.imported.weight_unit]
-        )
+        unit = TONNES[model.keys.imported.weight_unit]
+        return float(model.assessment.stock["weight"].max()) * unit
     assert (biology := model.keys.biology) is not None
     weight, growth = biology.weight, biology.growth
     if isinstance(weight, AgeForm) and weight.column and isinstance(weight.scale, float):
         weight = (model.at_age[weight.column] * weight.scale).tolist()
     if weight is None and growth and isinstance(growth.l_infinity, float):
         weight = growth.weight_a * min(growth.l_infinity, 1e30) ** growth.weight_b
-    values = [
-        each
-        for each in (weight if isinstance(weight, list) else [weight])
-        if isinstance(each, float)
-    ]
+    values = [each for each in listing(weight) if isinstance(each, float)]
     return max(values) * TONNES[biology.weight_unit] if values else None
 
 
@@ -45,14 +41,15 @@ def likely_range(value: float | Distribution) -> tuple[float, float]:
     return low, high
 
 
+def largest_catch(model: Model) -> float:
+    return float(np.max(sum(model.catch.values())))
+
+
 def unit_warnings(model: Model) -> Iterator[str]:
     weight = heaviest_fish(model)
     if weight is not None and not LIGHTEST < weight < HEAVIEST:
         yield f"the heaviest fish weighs {1000 * weight:,.3g} kg; is weight_unit right?"
-    largest, unfished = (
-        float(np.max(sum(model.catch.values()))),
-        model.keys.recruitment.unfished_biomass,
-    )
+    largest, unfished = largest_catch(model), model.keys.recruitment.unfished_biomass
     hint = "are the catches in tonnes? If not, set history.catch_unit"
     if not model.assessment and isinstance(unfished, float | Distribution):
         low, high = likely_range(unfished)

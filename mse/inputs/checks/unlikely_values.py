@@ -4,17 +4,17 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mse.inputs.checks.model_checks import extremes, extremes_at_age
-from mse.inputs.checks.unit_slips import likely_range
+from mse.inputs.checks.unit_slips import largest_catch, likely_range
 from mse.inputs.content import shipped_procedures
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study
 from mse.inputs.schema.model_keys import walk
 from mse.inputs.schema.parameters import AgeForm, Distribution
+from mse.inputs.toml_files import Toml
 
 
 @dataclass(frozen=True)
@@ -181,12 +181,8 @@ def unlikely_settings(study: Study, procedure: str) -> Iterator[str]:
         yield from off_the_scale(study.stock.model(), shipped, candidate.parameters, where)
 
 
-def largest_catch(model: Model) -> float:
-    return float(np.max(sum(model.catch.values())))
-
-
 def unlikely_biomass(model: Model, key: str, value: float) -> Iterator[str]:
-    """Reference points are often published in thousands of tonnes. Up to 1 stands for none."""
+    """Doubts a reference point that seems not to be in tonnes. Up to 1 stands for none."""
     largest, (low, high) = largest_catch(model), BIOMASS_OVER_CATCH
     is_comparable = model.keys.spawning_unit == "t" and largest > 0 and value > 1
     if is_comparable and not low < value / largest < high:
@@ -205,9 +201,7 @@ def unlikely_limits(study: Study) -> Iterator[str]:
             yield from unlikely_biomass(study.stock.model(), key, limit)
 
 
-def off_the_scale(
-    model: Model, shipped: str, parameters: dict[str, Any], where: str
-) -> Iterator[str]:
+def off_the_scale(model: Model, shipped: str, parameters: Toml, where: str) -> Iterator[str]:
     """Parameters of a shipped procedure that seem to be in other units than the data."""
     numbers = {key: each for key, each in parameters.items() if isinstance(each, int | float)}
     if shipped == "ices_shortcut" and "trigger" in numbers:

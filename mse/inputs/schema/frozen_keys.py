@@ -59,16 +59,10 @@ class FrozenModel(Section):
     @model_validator(mode="after")
     def check(self) -> Self:
         views: list[FrozenView] = [*self.series.values(), *self.compositions.values()]
-        at_age = [
-            self.fecundity,
-            self.weight,
-            self.landed,
-            *self.selectivity,
-            *(each.seen for each in views),
-        ]
-        if {*map(len, at_age), *(len(each.groups) for each in self.compositions.values())} != {
-            len(self.survival)
-        }:
+        at_age = [self.fecundity, self.weight, self.landed, *self.selectivity]
+        lengths = {*map(len, at_age), *(len(each.seen) for each in views)}
+        lengths |= {len(each.groups) for each in self.compositions.values()}
+        if lengths != {len(self.survival)}:
             raise ValueError("expected every list at age to be as long as survival")
         for name, each in self.compositions.items():
             widths = set(map(len, each.proportions))

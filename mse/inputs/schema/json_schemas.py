@@ -1,29 +1,32 @@
 """JSON Schemas of the TOML files, for completion and help in editors."""
 
-from typing import Any
+from typing import TypeVar, cast
 
 from mse.inputs.schema.model_keys import ModelFile
 from mse.inputs.schema.scenario_keys import ScenarioFile
+from mse.inputs.toml_files import Toml
 
+Part = TypeVar("Part")
 NAMES = {"anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "string"}}]}
 REMOVE = {**NAMES, "description": "Dotted keys to take out."}
 
 
-def for_toml(schema: Any, partial: bool = False) -> Any:
-    """TOML has no null. In a `partial` schema no key is required, as a variant gives only some."""
+def for_toml(schema: Part, partial: bool = False) -> Part:
+    """A schema without null, which TOML lacks; if `partial`, also without required keys."""
     if isinstance(schema, list):
-        return [for_toml(each, partial) for each in schema if each != {"type": "null"}]
+        return cast(Part, [for_toml(each, partial) for each in schema if each != {"type": "null"}])
     if not isinstance(schema, dict):
         return schema
-    return {
+    kept = {
         # Without their required keys, alternatives can overlap.
         "anyOf" if key == "oneOf" else key: for_toml(value, partial)
         for key, value in schema.items()
         if value is not None and not (partial and key == "required")
     }
+    return cast(Part, kept)
 
 
-def model_schema() -> dict[str, Any]:
+def model_schema() -> Toml:
     changes = for_toml(ModelFile.model_json_schema(), partial=True)
     definitions = changes.pop("$defs")
     changes["properties"] |= {"remove": REMOVE}
@@ -44,7 +47,7 @@ def model_schema() -> dict[str, Any]:
     return {**changes, "$defs": definitions, "properties": changes["properties"] | extras}
 
 
-def scenario_schema() -> dict[str, Any]:
+def scenario_schema() -> Toml:
     schema = for_toml(ScenarioFile.model_json_schema())
     definitions = schema["$defs"]
     grid = {"type": "object", "properties": {"grid": {"type": "array"}}, "required": ["grid"]}
@@ -67,6 +70,6 @@ def scenario_schema() -> dict[str, Any]:
     return schema
 
 
-def schemas() -> dict[str, dict[str, Any]]:
+def schemas() -> dict[str, Toml]:
     draft = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return {"model": draft | model_schema(), "scenario": draft | scenario_schema()}

@@ -1,7 +1,7 @@
 """The whole of model.toml, and the checks that span its tables."""
 
-from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from collections.abc import Collection, Iterator
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -96,33 +96,34 @@ class ModelFile(Section):
             return self.fleet_selectivity(self.fleet_of(series))
         return (index.selectivity or series) if index.measures == "survey" else None
 
+    @property
+    def selectivities_used(self) -> list[str]:
+        """The names of the selectivities that fleets and indices use."""
+        surveys = filter(None, map(self.index_selectivity, self.indices))
+        return sorted({*map(self.fleet_selectivity, self.fleets), *surveys})
+
+    @property
+    def fleets_and_surveys(self) -> list[str]:
+        """The names under which an assessment's table gives values at age."""
+        return [*self.fleets, *filter(None, map(self.index_selectivity, self.indices))]
+
     def curves(self, name: str) -> dict[str, SelectivityBlock]:
         """A selectivity's periods in order, each with all its keys; "" if there is only one."""
         whole = self.selectivity[name]
         blocks = whole.blocks or {"": SelectivityBlock(years=[bounds.FIRST_YEAR, bounds.LAST_YEAR])}
-        return {
-            label: block.model_copy(
-                update={
-                    key: getattr(whole, key)
-                    for key in Curve.model_fields
-                    if getattr(block, key) is None
-                }
-            )
-            for label, block in sorted(blocks.items(), key=lambda item: item[1].years)
-        }
+        curves = {}
+        for label, block in sorted(blocks.items(), key=lambda item: item[1].years):
+            lacking = [key for key in Curve.model_fields if getattr(block, key) is None]
+            curves[label] = block.model_copy(update={key: getattr(whole, key) for key in lacking})
+        return curves
 
     @model_validator(mode="before")
     @classmethod
-    def assessments_are_continuous(cls, content: Any) -> Any:
-        """Their fishing mortality is a rate, unless the file says that it is a pulse's
-        proportion.
-        """
-        if (
-            isinstance(content, dict)
-            and "assessment" in content
-            and isinstance(content.get("history"), dict)
-        ):
-            return {**content, "history": {"catch_timing": "continuous", **content["history"]}}
+    def assessments_are_continuous(cls, content: object) -> object:
+        """Makes `catch_timing` continuous by default for an assessment, whose F is a rate."""
+        if isinstance(content, dict) and isinstance(history := content.get("history"), dict):
+            default = {"catch_timing": "continuous"} if "assessment" in content else {}
+            return content | {"history": default | history}
         return content
 
     @model_validator(mode="after")
@@ -152,21 +153,17 @@ class ModelFile(Section):
             elif index.measures == "exploitable" and len(self.landing_fleets) > 1:
                 raise ValueError(f"indices.{name}.fleet: required, as there are several fleets")
         for name, sample in self.compositions.items():
-            key, known = (
-                ("fleet", self.fleets) if sample.fleet is not None else ("index", self.indices)
-            )
+            key = "index" if sample.fleet is None else "fleet"
+            known = self.indices if sample.fleet is None else self.fleets
             must_exist(known, getattr(sample, key), f"compositions.{name}.{key}")
-        curves = {
-            *map(self.fleet_selectivity, self.fleets),
-            *map(self.index_selectivity, self.indices),
+        defined: dict[str, Collection[str]] = {
+            "indices": self.indices,
+            "compositions": self.compositions,
+            "retention": self.fleets,
+            "selectivity": self.selectivities_used,
+            "tac_split": self.landing_fleets,
         }
-        for key, known_names in [
-            ("indices", self.indices),
-            ("compositions", self.compositions),
-            ("retention", self.fleets),
-            ("selectivity", sorted(filter(None, curves))),
-            ("tac_split", self.landing_fleets),
-        ]:
+        for key, known_names in defined.items():
             for name in getattr(self.future, key) or {}:
                 must_exist(known_names, name, f"future.{key}")
 
@@ -237,7 +234,7 @@ class ModelFile(Section):
                 raise ValueError(f"compositions.{name}: needs biology.growth or biology.length")
 
     def check_imported(self) -> None:
-        """An imported past is fixed, so keys that would change it must not pass unnoticed."""
+        """Refuses keys that would change an imported past, which is fixed."""
         allowed = {
             "history": set(History.model_fields)
             - {"first_year", "initial_depletion", "harvest_cap"},
@@ -278,7 +275,7 @@ IMPORTED_RECRUITMENT = {
 }
 
 
-def walk(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+def walk(value: object, key: str = "") -> Iterator[tuple[str, object]]:
     """Every value in a section, however deep, with its dotted key."""
     yield key, value
     if isinstance(value, Section | dict | list):

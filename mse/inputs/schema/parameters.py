@@ -1,7 +1,7 @@
 """Any parameter is a number, a distribution, or the name of a shared one."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
@@ -63,7 +63,7 @@ class Distribution(Section):
         return max(low, lowest), min(high, highest)
 
 
-def kind_of(value: Any) -> str:
+def kind_of(value: object) -> str:
     if isinstance(value, dict | Section):
         keys = value if isinstance(value, dict) else type(value).model_fields
         forms = {"column", "knife_edge", "age_50", "alpha", "beta_over_age"}
@@ -73,7 +73,7 @@ def kind_of(value: Any) -> str:
     )
 
 
-def parameter_kind(value: Any) -> str:
+def parameter_kind(value: object) -> str:
     return {"<form>": "<distribution>", "<list>": "<number>"}.get(kind_of(value), kind_of(value))
 
 
@@ -92,7 +92,7 @@ class Range(AfterValidator):
         expected = f"{'above' if above else 'at least'} {low:g}"
         expected += f" and at most {high:g}" if high < math.inf else ""
 
-        def check(value: Any) -> Any:
+        def check(value: object) -> object:
             if isinstance(value, Distribution) and not value.draws:
                 least, most = value.support
                 # A lognormal never reaches its lower end.

@@ -1,12 +1,12 @@
 """The keys of a scenario file."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from mse.inputs import bounds
 from mse.inputs.schema.stock_keys import YearKey
-from mse.inputs.toml_files import Fraction, NonNegative, Pair, Positive, Section, Year, Years
+from mse.inputs.toml_files import Fraction, NonNegative, Pair, Positive, Section, Toml, Year, Years
 
 Summary = Literal["median", "mean", "lower", "upper"]
 
@@ -80,7 +80,7 @@ class ProcedureKeys(Section):
     """A shipped procedure's name, or "file.py:function"."""
     description: str = ""
     """For reports."""
-    parameters: dict[str, Any] = {}
+    parameters: Toml = {}
     """The function's arguments. `{ file = "x.toml" }` passes that file's content."""
     limits: Limits = Field(default_factory=Limits)
     """Limits on its advice."""
@@ -96,9 +96,10 @@ class OperatingModels(Section):
 
     @field_validator("reference", mode="before")
     @classmethod
-    def equal_weights(cls, value: Any) -> Any:
-        is_names = isinstance(value, list) and all(isinstance(name, str) for name in value)
-        return dict.fromkeys(value, 1.0) if is_names else value
+    def equal_weights(cls, value: object) -> object:
+        if isinstance(value, list) and all(isinstance(name, str) for name in value):
+            return dict.fromkeys(value, 1.0)
+        return value
 
     @model_validator(mode="after")
     def check(self) -> Self:
@@ -117,7 +118,7 @@ class StatisticKeys(Section):
     """A shipped statistic's name, or "file.py:function". By default, this table's name."""
     years: Years | None = None
     """Its window. By default, the whole projection."""
-    parameters: dict[str, Any] = {}
+    parameters: Toml = {}
     """The function's arguments."""
     label: str | None = None
     """Free text, for tables and figures."""
@@ -196,7 +197,7 @@ class Cluster(Section):
     """For each job, such as "02:00:00". Without it, dask-jobqueue's setting: 30 minutes."""
     wait_minutes: Positive = 60.0
     """How long to wait for the first job to start."""
-    options: dict[str, Any] = {}
+    options: Toml = {}
     """Any other arguments of dask-jobqueue's cluster, such as `interface` or `security`."""
 
 
@@ -221,7 +222,7 @@ class ScenarioFile(Section):
     """The probability between `lower` and `upper`."""
     last_tac: NonNegative | None = None
     """The TAC before the first year. By default, the model's `history.last_tac`."""
-    model: dict[str, Any] = {}
+    model: Toml = {}
     """Keys laid over the stock's model file for this study, variants included."""
     operating_models: OperatingModels = Field(default_factory=OperatingModels)
     """The variants to run."""

@@ -42,7 +42,7 @@ HIGHEST_RATE = 10.0  # of fishing mortality, a year
 
 @dataclass(frozen=True)
 class AssessmentTables:
-    """Every array is shaped (year, sex, age, draw)."""
+    """An assessment's values by column. Every array is shaped (year, sex, age, draw)."""
 
     years: Array
     ages: Array
@@ -103,17 +103,11 @@ def read_columns(sheet: Sheet, known: tuple[str, ...], required: list[str]) -> d
     problems, columns = Problems(), {}
     for column in sheet.cells:
         # FLR writes these even when it has one of each.
-        constant = column in ("unit", "season", "area") and len(set(sheet.cells[column])) == 1
-        if constant:
+        if column in ("unit", "season", "area") and len(set(sheet.cells[column])) == 1:
             sheet.used.add(column)
-        if (
-            column not in (*known, *KEYS, "fleet", "iter")
-            and not constant
-            and sheet.has_numbers(column)
-        ):
-            problems.append(
-                f"{sheet.source}: unknown column '{column}'; {suggestion(column, known)}"
-            )
+        elif column not in (*known, *KEYS, "fleet", "iter") and sheet.has_numbers(column):
+            hint = suggestion(column, known)
+            problems.append(f"{sheet.source}: unknown column '{column}'; {hint}")
     for column in known:
         if column in required or column in sheet.cells:
             with problems.gathered():
@@ -177,12 +171,11 @@ def question_scale(sheet: Sheet, name: str, values: Array, rows: Array) -> None:
 
 def report_on_fleets(sheet: Sheet, fleets: list[str], keys: ModelFile) -> TableReport:
     report = sheet.report()
-    known = {*keys.fleets, *map(keys.index_selectivity, keys.indices)}
     cure = "it is neither a fleet nor a survey of the model"
     unread = {
         name: Remark(f"the rows of '{name}' are not read", cure=cure)
         for name in fleets
-        if name not in known
+        if name not in keys.fleets_and_surveys
     }
     return replace(report, unread=report.unread | unread)
 
@@ -193,8 +186,7 @@ def read_fleets(
     labels = read_labels(sheet)
     columns = read_columns(sheet, FLEET_COLUMNS, ["fishing_mortality"])
     names = np.array([column_name(text) for text in sheet.text("fleet")])
-    surveys = [keys.index_selectivity(name) for name in keys.indices]
-    spelling = {column_name(name): name for name in [*keys.fleets, *filter(None, surveys)]}
+    spelling = {column_name(name): name for name in keys.fleets_and_surveys}
     return {
         spelling.get(name, name): gridded(sheet, columns, labels, axes, names == name)
         for name in dict.fromkeys(names.tolist())
@@ -213,7 +205,7 @@ def check_settings(keys: ModelFile, tables: AssessmentTables, source: str) -> No
             f"{source}: one set of values says nothing of today's uncertainty; "
             "set assessment.state_cv, such as 0.2 (or 0 for none)"
         )
-    for name in [*keys.fleets, *filter(None, map(keys.index_selectivity, keys.indices))]:
+    for name in keys.fleets_and_surveys:
         if name not in tables.fleets:
             problems.append(
                 f"{source}: no values at age for '{name}'; {suggestion(name, tables.fleets)}"

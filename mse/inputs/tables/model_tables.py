@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from mse.arrays import Array
 from mse.errors import InputError, Problems
 from mse.inputs import bounds
-from mse.inputs.model import NO_SERIES, ages_of
+from mse.inputs.model import NO_SERIES, Model, ages_of
 from mse.inputs.schema.model_keys import ModelFile, walk
 from mse.inputs.schema.parameters import AgeForm, Distribution
 from mse.inputs.schema.stock_keys import TONNES
@@ -18,25 +18,12 @@ from mse.inputs.tables.assessment_tables import read_assessment
 from mse.inputs.tables.cells import column_name, resembles_number
 from mse.inputs.tables.sheets import Sheet, read_sheet
 from mse.inputs.tables.table_reports import Remark, TableReport
-from mse.inputs.tables.yearly import YearlyTable, read_at_age, unread_ages
+from mse.inputs.tables.yearly import Proportions, Series, YearlyTable, read_at_age, unread_ages
+from mse.inputs.toml_files import Toml
 
 LOGNORMAL_ZERO = "a lognormal index cannot be zero; for no observation, leave the cell empty"
 IGNORE = "if that is meant, list it in history.ignore_columns"
 WHOLE_TABLE = "<the whole table>"
-
-Reports = dict[str, TableReport]
-
-
-def read_tables(keys: ModelFile, folder: Path) -> dict[str, Any]:
-    """The fields of a `Model` that come from tables."""
-    problems = Problems()
-    parts: dict[str, Any] = {}
-    reports: Reports = {}
-    for reader in (read_catch, read_indices, read_compositions, read_biology, read_draws):
-        with problems.gathered():
-            parts.update(reader(keys, folder, problems, reports))
-    problems.raise_any()
-    return parts | {"reports": {key: less_ignored(each, keys) for key, each in reports.items()}}
 
 
 def less_ignored(report: TableReport, keys: ModelFile) -> TableReport:
@@ -60,8 +47,7 @@ def names_read(keys: ModelFile) -> Iterator[tuple[str, list[str]]]:
         ages = [f"age {age}" for age in ages_of(keys)]
         yield keys.biology.table, [WHOLE_TABLE, *map(column_name, columns.values()), *ages]
     if keys.assessment and keys.assessment.fleets:
-        surveys = filter(None, map(keys.index_selectivity, keys.indices))
-        yield keys.assessment.fleets, [*map(column_name, [*keys.fleets, *surveys])]
+        yield keys.assessment.fleets, list(map(column_name, keys.fleets_and_surveys))
 
 
 def biology_columns(keys: ModelFile) -> dict[str, str]:
@@ -71,24 +57,17 @@ def biology_columns(keys: ModelFile) -> dict[str, str]:
     }
 
 
-def table_faults(content: dict[str, Any], folder: Path) -> list[str]:
+def table_faults(content: Toml, folder: Path) -> list[str]:
     """What is wrong with the tables of a model whose keys are wrong too: one pass shows all."""
     problems = Problems()
-    history = content.get("history")
-    files = [history] if isinstance(history, dict) else []
-    mark = next(
-        (each["decimal_mark"] for each in files if each.get("decimal_mark") in (".", ",")), None
-    )
-    samples = content.get("compositions")
-    files += (
-        [each for each in samples.values() if isinstance(each, dict)]
-        if isinstance(samples, dict)
-        else []
-    )
+    history, samples = content.get("history"), content.get("compositions")
+    tables = [history, *(samples.values() if isinstance(samples, dict) else [])]
+    files = [each for each in tables if isinstance(each, dict)]
+    mark = history.get("decimal_mark") if isinstance(history, dict) else None
     for key in ("catch", "indices", "file"):
         for file in (each[key] for each in files if isinstance(each.get(key), str)):
             with problems.gathered():
-                table = YearlyTable(folder / file, problems, mark)
+                table = YearlyTable(folder / file, problems, mark if mark in (".", ",") else None)
                 if key == "catch":
                     table.catches(table.names())
                 elif key == "file":
@@ -99,106 +78,122 @@ def table_faults(content: dict[str, Any], folder: Path) -> list[str]:
     return list(dict.fromkeys(problems))
 
 
-def read_catch(
-    keys: ModelFile, folder: Path, problems: Problems, reports: Reports
-) -> dict[str, Any]:
-    history = keys.history
-    table = YearlyTable(folder / history.catch, problems, history.decimal_mark)
-    columns = {name: keys.fleets[name].columns or [name] for name in keys.landing_fleets}
-    used = [column for each in columns.values() for column in each]
-    years, catches = table.catches(used)
-    accounted = set(map(column_name, [*used, *history.ignore_columns]))
-    for column in sorted(set(table.names()) - accounted):
-        problems.append(
-            f"{table.sheet.source}: the column '{column}' belongs to no fleet; add "
-            f"[fleets.{column}] to the model, or list it in history.ignore_columns"
-        )
-    unit = TONNES[history.catch_unit]
-    catch = {name: unit * sum(catches[column] for column in each) for name, each in columns.items()}
-    reports["history.catch"] = table.report(IGNORE)
-    tacs = NO_SERIES
-    if history.tacs:
-        table = YearlyTable(folder / history.tacs, problems, history.decimal_mark)
+class ModelTables:
+    """Reads a model's tables. It gathers the faults of them all, and a report on each."""
+
+    def __init__(self, keys: ModelFile, folder: Path) -> None:
+        self.keys, self.folder, self.mark = keys, folder, keys.history.decimal_mark
+        self.problems = Problems()
+        self.reports: dict[str, TableReport] = {}
+
+    def model(self, name: str, where: str) -> Model:
+        keys, gathered = self.keys, self.problems.gathered
+        with gathered():
+            years, catch = self.catch()
+            tacs = self.tacs()
+        with gathered():
+            indices = self.indices()
+        samples = self.compositions()
+        with gathered():
+            assessment = None if keys.biology else read_assessment(keys, self.folder, self.reports)
+            at_age = self.biology(keys.biology.table) if keys.biology else {}
+        with gathered():
+            drawn = self.draws()
+        self.problems.raise_any()
+        reports = {key: less_ignored(each, keys) for key, each in self.reports.items()}
+        tables = years, catch, indices, samples, tacs, at_age, drawn, assessment
+        return Model(name, where, keys, *tables, reports)
+
+    def yearly(self, file: str) -> YearlyTable:
+        return YearlyTable(self.folder / file, self.problems, self.mark)
+
+    def catch(self) -> tuple[Array, dict[str, Array]]:
+        """The years, and each landing fleet's catches in tonnes."""
+        keys, history = self.keys, self.keys.history
+        table = self.yearly(history.catch)
+        columns = {name: keys.fleets[name].columns or [name] for name in keys.landing_fleets}
+        used = [column for each in columns.values() for column in each]
+        years, catches = table.catches(used)
+        accounted = set(map(column_name, [*used, *history.ignore_columns]))
+        for column in sorted(set(table.names()) - accounted):
+            self.problems.append(
+                f"{table.sheet.source}: the column '{column}' belongs to no fleet; add "
+                f"[fleets.{column}] to the model, or list it in history.ignore_columns"
+            )
+        self.reports["history.catch"] = table.report(IGNORE)
+        totals = {name: np.sum([catches[each] for each in columns[name]], 0) for name in columns}
+        return years, {name: TONNES[history.catch_unit] * each for name, each in totals.items()}
+
+    def tacs(self) -> Series:
+        if not self.keys.history.tacs:
+            return NO_SERIES
+        table = self.yearly(self.keys.history.tacs)
         tacs = table.amounts("tac")
-        reports["history.tacs"] = table.report(IGNORE)
-    return {"catch_years": years, "catch": catch, "tacs": tacs}
+        self.reports["history.tacs"] = table.report(IGNORE)
+        return tacs
 
+    def indices(self) -> dict[str, Series]:
+        indices = dict.fromkeys(self.keys.indices, NO_SERIES)
+        if self.keys.history.indices:
+            table = self.yearly(self.keys.history.indices)
+            for name, index in self.keys.indices.items():
+                if index.recorded:
+                    with self.problems.gathered():
+                        series = table.series(index.column or name, zero=LOGNORMAL_ZERO)
+                        indices[name] = series.within(*(index.years or [0, bounds.LAST_YEAR]))
+                        if left_out := np.setdiff1d(series.years, indices[name].years).tolist():
+                            years = ", ".join(map(str, left_out))
+                            text = f"indices.{name}.years leaves out the observations of {years}"
+                            table.sheet.remarks.append(Remark(text, is_doubt=False))
+            cure = f"give it an [indices] table in the model or, {IGNORE}"
+            self.reports["history.indices"] = table.report(cure, takes_errors=True)
+        return indices
 
-def read_indices(
-    keys: ModelFile, folder: Path, problems: Problems, reports: Reports
-) -> dict[str, Any]:
-    indices = dict.fromkeys(keys.indices, NO_SERIES)
-    if keys.history.indices:
-        table = YearlyTable(folder / keys.history.indices, problems, keys.history.decimal_mark)
-        for name, index in keys.indices.items():
-            if index.recorded:
-                with problems.gathered():
-                    series = table.series(index.column or name, zero=LOGNORMAL_ZERO)
-                    indices[name] = series.within(*(index.years or [0, bounds.LAST_YEAR]))
-                    if left_out := np.setdiff1d(series.years, indices[name].years).tolist():
-                        years = ", ".join(map(str, left_out))
-                        text = f"indices.{name}.years leaves out the observations of {years}"
-                        table.sheet.remarks.append(Remark(text, is_doubt=False))
-        reports["history.indices"] = table.report(
-            f"give it an [indices] table in the model or, {IGNORE}", takes_errors=True
-        )
-    return {"indices": indices}
+    def compositions(self) -> dict[str, Proportions]:
+        samples = {}
+        for name, sample in self.keys.compositions.items():
+            if sample.file:
+                with self.problems.gathered():
+                    table = self.yearly(sample.file)
+                    samples[name] = table.proportions()
+                    self.reports[f"compositions.{name}.file"] = table.report(IGNORE)
+        return samples
 
+    def biology(self, file: str | None) -> dict[str, Array]:
+        """The columns that the keys name, at the model's ages."""
+        named, ages, at_age = biology_columns(self.keys), ages_of(self.keys), {}
+        if named:
+            if file is None:
+                key = next(iter(named))
+                raise InputError(f"{self.folder / 'model.toml'}: {key}: needs biology.table")
+            sheet = read_sheet(self.folder / file, "age", self.mark)
+            for column in named.values():
+                with self.problems.gathered():
+                    at_age[column] = read_at_age(sheet, column, ages)
+            report = sheet.report(IGNORE)
+            unread = report.unread | unread_ages(sheet, ages)
+            self.reports["biology.table"] = replace(report, unread=unread)
+        elif file:
+            cure = 'name its columns, as in { column = "..." }'
+            unread = {WHOLE_TABLE: Remark("the table is not read", cure=cure)}
+            self.reports["biology.table"] = TableReport(str(self.folder / file), [], unread)
+        return at_age
 
-def read_compositions(
-    keys: ModelFile, folder: Path, problems: Problems, reports: Reports
-) -> dict[str, Any]:
-    samples = {}
-    for name, sample in keys.compositions.items():
-        if sample.file:
-            with problems.gathered():
-                table = YearlyTable(folder / sample.file, problems, keys.history.decimal_mark)
-                samples[name] = table.proportions()
-                reports[f"compositions.{name}.file"] = table.report(IGNORE)
-    return {"compositions": samples}
-
-
-def read_biology(
-    keys: ModelFile, folder: Path, problems: Problems, reports: Reports
-) -> dict[str, Any]:
-    if keys.biology is None:
-        return {"at_age": {}, "assessment": read_assessment(keys, folder, reports)}
-    named = biology_columns(keys)
-    at_age = {}
-    if named:
-        if keys.biology.table is None:
-            raise InputError(f"{folder / 'model.toml'}: {next(iter(named))}: needs biology.table")
-        sheet = read_sheet(folder / keys.biology.table, "age", keys.history.decimal_mark)
-        for column in named.values():
-            with problems.gathered():
-                at_age[column] = read_at_age(sheet, column, ages_of(keys))
-        report = sheet.report(IGNORE)
-        unread = report.unread | unread_ages(sheet, ages_of(keys))
-        reports["biology.table"] = replace(report, unread=unread)
-    elif keys.biology.table:
-        remark = Remark("the table is not read", cure='name its columns, as in { column = "..." }')
-        source = str(folder / keys.biology.table)
-        reports["biology.table"] = TableReport(source, [], {WHOLE_TABLE: remark})
-    return {"at_age": at_age, "assessment": None}
-
-
-def read_draws(
-    keys: ModelFile, folder: Path, problems: Problems, reports: Reports
-) -> dict[str, Any]:
-    drawn = {}
-    for key, prior in walk(keys):
-        if isinstance(prior, Distribution) and prior.draws and prior.draws not in drawn:
-            mark = keys.history.decimal_mark
-            sheet = read_sheet(folder / prior.draws, "value", mark, label="draw")
-            drawn[prior.draws] = sheet.numbers("value", problems, required=True)
-            outliers.question_unordered(sheet, "value", drawn[prior.draws])
-            question_named_draws(sheet)
-            reports[f"{key}.draws"] = sheet.report(IGNORE)
-    return {"drawn": drawn}
+    def draws(self) -> dict[str, Array]:
+        """The values in each file of draws."""
+        drawn = {}
+        for key, prior in walk(self.keys):
+            if isinstance(prior, Distribution) and prior.draws and prior.draws not in drawn:
+                sheet = read_sheet(self.folder / prior.draws, "value", self.mark, label="draw")
+                drawn[prior.draws] = sheet.numbers("value", self.problems, required=True)
+                outliers.question_unordered(sheet, "value", drawn[prior.draws])
+                question_named_draws(sheet)
+                self.reports[f"{key}.draws"] = sheet.report(IGNORE)
+        return drawn
 
 
 def question_named_draws(sheet: Sheet) -> None:
-    """Among numbered draws, a row with a name is probably a summary, such as their median."""
+    """Questions named rows among numbered draws: they are probably summaries, such as a median."""
     labels = sheet.text("draw") if "draw" in sheet.cells else []
     named = [row for row, label in enumerate(labels) if not resembles_number(label)]
     if len(named) < len(labels) / 2:

@@ -11,7 +11,7 @@ FEW_ROWS = 2  # With more short rows than this, leaving off empty cells is the f
 
 
 def swallowed_rows(name: str, grid: Grid, separator: str) -> Iterator[str]:
-    """A quotation mark that is never closed takes the rows below it into one cell."""
+    """Faults for quotation marks that are never closed, and take rows into one cell."""
     like_a_row = re.compile(rf"\n.*\d\s*{re.escape(separator)}|\n.*{re.escape(separator)}\s*\d")
     for line, row in grid if separator.strip(" ") else []:
         for text in map(as_text, row):
@@ -21,7 +21,7 @@ def swallowed_rows(name: str, grid: Grid, separator: str) -> Iterator[str]:
 
 
 def split_numbers(name: str, header: list[str], rows: Grid, key: str) -> Iterator[str]:
-    """An unquoted 1,234 moves the cells after it along, unseen if the last of them is empty."""
+    """Faults for rows in which an unquoted 1,234 may have moved the later cells along."""
     usual = max(len(header), min((len(row) for _, row in rows), default=0))
     for line, row in rows:
         if len(row) <= usual or holds_number(row[len(header) :]):

@@ -2,10 +2,11 @@
 
 import csv
 import io
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -19,6 +20,11 @@ from mse.inputs.tables.table_reports import Remark, TableReport
 from mse.inputs.tables.table_rows import SEPARATORS, data_rows, header_row, key_in_header, titles
 from mse.inputs.tables.workbooks import WORKBOOKS, read_workbook
 from mse.inputs.text_files import check_file, read_text
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+TableSource: TypeAlias = "str | os.PathLike[str] | DataFrame"
 
 
 @dataclass(frozen=True)
@@ -94,7 +100,7 @@ class Page:
 
 
 def read_sheet(
-    source: Any,
+    source: TableSource,
     key: str,
     decimal_mark: str | None = None,
     most_bytes: int = bounds.MOST_FILE_BYTES,
@@ -169,9 +175,10 @@ def shifted_rows(
     return row_shapes.uneven_rows(header, rows, page.separator)
 
 
-def pages(source: Any, key: str, most_bytes: int, remarks: list[Remark]) -> Iterator[Page]:
+def pages(source: TableSource, key: str, most_bytes: int, remarks: list[Remark]) -> Iterator[Page]:
     if hasattr(source, "columns"):
-        frame = source if key in map(column_name, map(str, source)) else source.reset_index()
+        frame: DataFrame = source
+        frame = frame if key in map(column_name, map(str, frame)) else frame.reset_index()
         rows = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
         yield Page(tidy(enumerate([list(frame.columns), *rows], 1)), ",")
     elif Path(source).suffix.lower() in WORKBOOKS:
@@ -189,7 +196,7 @@ def pages(source: Any, key: str, most_bytes: int, remarks: list[Remark]) -> Iter
             yield Page(split(source, text, separator), separator, text)
 
 
-def split(source: str, text: str, separator: str) -> Grid:
+def split(source: object, text: str, separator: str) -> Grid:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         return tidy((reader.line_num, row) for row in reader)

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from mse.inputs import bounds
 from mse.inputs.tables import outliers
 from mse.inputs.tables.cells import column_name, resembles_number
 from mse.inputs.tables.numerals import read_year
-from mse.inputs.tables.sheets import Sheet, read_sheet
+from mse.inputs.tables.sheets import Sheet, TableSource, read_sheet
 from mse.inputs.tables.table_reports import Remark, TableReport, error_column_meant
 
 LONG_NAMES = ("series", "fleet", "index", "name", "variable")
@@ -59,7 +58,9 @@ class YearlyTable:
     Faults go to `problems`, so that the caller can report those of several tables at once.
     """
 
-    def __init__(self, source: Any, problems: Problems, decimal_mark: str | None = None) -> None:
+    def __init__(
+        self, source: TableSource, problems: Problems, decimal_mark: str | None = None
+    ) -> None:
         self.sheet = read_sheet(source, "year", decimal_mark, bounds.MOST_YEARLY_TABLE_BYTES)
         self.problems = problems
         self.read: set[str] = set()  # of `places`
@@ -87,7 +88,7 @@ class YearlyTable:
             self.refuse_repeats(np.flatnonzero(rows))
 
     def refuse_near_misses(self, labels: Array, column: str) -> None:
-        """In long form, a slip in a name would quietly take that row out of its series."""
+        """Refuses a misspelt name in long form, which would take its row out of its series."""
         counts = Counter(filter(None, labels.tolist()))
         for name in (name for name, count in counts.items() if count == 1):
             # Names that differ in a digit are ages, vessels or areas.
@@ -188,7 +189,7 @@ class YearlyTable:
         rows = np.flatnonzero(np.isfinite(values) & (self.years > 0))
         return rows[np.argsort(self.years[rows], kind="stable")]
 
-    def relative(self, error: str, given: Array, scale: Any, values: Array) -> Array:
+    def relative(self, error: str, given: Array, scale: Array | float, values: Array) -> Array:
         column, rows = self.places[error]
         observed = self.years[np.isfinite(values)]
         for row in np.flatnonzero(np.isfinite(given) & ~np.isin(self.years, observed)).tolist():
