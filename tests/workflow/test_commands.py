@@ -7,14 +7,24 @@ from mse.cli import main
 
 
 def test_help_and_check_import_no_slow_library(write_study):
+    """But for a study's first check, which tries its procedures."""
     code = (
-        "import sys; from mse.cli import main; main(['check', sys.argv[1]]);print(*sorted({'numba',"
-        " 'pandas', 'scipy', 'casadi', 'dask', 'matplotlib'} & set(sys.modules)))"
+        "import atexit, sys; from mse.cli import main;"
+        "slow = {'numba', 'pandas', 'scipy', 'casadi', 'dask', 'matplotlib'};"
+        "atexit.register(lambda: print('slow:', *sorted(slow & set(sys.modules))));"
+        "main(sys.argv[1:])"
     )
-    done = subprocess.run(
-        [sys.executable, "-c", code, write_study()], capture_output=True, text=True, check=True
-    )
-    assert done.stdout.endswith("is valid.\n\n")
+    path = write_study()
+    for arguments, is_quick in [
+        (["--help"], True),
+        (["check", path], False),
+        (["check", path], True),
+    ]:
+        done = subprocess.run(
+            [sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True
+        )
+        assert not is_quick or done.stdout.endswith("slow:\n")
+    assert "is valid." in done.stdout
 
 
 def test_check_says_what_it_understood(write_study, capsys):
