@@ -82,10 +82,8 @@ class Records:
         """An index's last years as (year, replicate), with no need of its book."""
         years = range(max(year - count + 1, self.first), year + 1)
         real, written = self.recorded.tables["index", name], self.written["index", name]
-        values, known = (
-            np.empty((len(years), self.replicates)),
-            self.known_until("index", name, year),
-        )
+        values = np.empty((len(years), self.replicates))
+        known = self.known_until("index", name, year)
         for row, each in zip(values, years, strict=True):
             on_record = real[each - self.first] if each - self.first < len(real) else np.nan
             row[:] = written.get(each, on_record) if each <= known else np.nan

@@ -39,10 +39,6 @@ def shared(units: str, meaning: str, **behaviour: str) -> Variable:
     return replace(yearly(units, meaning, **behaviour), dimensions=(*MODEL, "year"))
 
 
-def history(units: str, meaning: str, repeats: str = "") -> Variable:
-    return Variable((*MODEL, "history_year"), units, meaning, repeats=repeats)
-
-
 def ssb_over(level: str, meaning: str) -> Variable:
     return Variable((*PAIR, "year"), "1", meaning, ratio=("ssb", level))
 
@@ -50,57 +46,37 @@ def ssb_over(level: str, meaning: str) -> Variable:
 VARIABLES = {
     "tac": yearly("t", "The TAC in force"),
     "unconstrained_tac": yearly("t", "The rule's advice, before any limit"),
-    "catch": yearly("t", "Reported landings", past="catch_history"),
-    "ssb": yearly(SPAWNING, "Spawning biomass at the start of the year", past="ssb_history"),
-    "ssb_at_spawning": yearly(
-        SPAWNING,
-        "Spawning biomass at the time of spawning",
-        past="ssb_at_spawning_history",
-        repeats="ssb",
-    ),
-    "total_biomass": yearly(
-        "t", "The biomass of all ages at the start of the year", past="total_biomass_history"
-    ),
+    "catch": yearly("t", "Reported landings"),
+    "ssb": yearly(SPAWNING, "Spawning biomass at the start of the year"),
+    "ssb_at_spawning": yearly(SPAWNING, "Spawning biomass at the time of spawning", repeats="ssb"),
+    "total_biomass": yearly("t", "The biomass of all ages at the start of the year"),
     "depletion": ssb_over("ssb_unfished", "Spawning biomass over that year's unfished level"),
     "depletion_original": ssb_over(
         "ssb_unfished_original",
         "Spawning biomass over the original K; only where a model's K changes",
     ),
     "exploitable": yearly(
-        "t",
-        "Biomass available to the fleets, weighted by their shares of the TAC",
-        past="exploitable_history",
+        "t", "Biomass available to the fleets, weighted by their shares of the TAC"
     ),
     "harvest_rate": yearly(
-        "1",
-        "The share of the most exposed age that fishing kills; 1 - exp(-F) if continuous",
-        past="harvest_rate_history",
+        "1", "The share of the most exposed age that fishing kills; 1 - exp(-F) if continuous"
     ),
     "fbar": yearly(
-        "1/year",
-        "Mean F over history.fbar_ages; only where those are given",
-        past="fbar_history",
-        needs="fbar_ages",
+        "1/year", "Mean F over history.fbar_ages; only where those are given", needs="fbar_ages"
     ),
     "old_fish_share": yearly(
         "1",
         "The share of total biomass aged history.old_fish_age or more; only if that is given",
-        past="old_fish_share_history",
         needs="old_fish_age",
     ),
     "catch_mean_length": yearly(
         "as the model's lengths",
         "Mean length of the fish landed, NaN if none; only with history.catch_mean_length",
-        past="catch_mean_length_history",
         needs="catch_mean_length",
     ),
-    "recruitment": yearly("fish", "Recruits", past="recruitment_history"),
+    "recruitment": yearly("fish", "Recruits"),
     "index": Variable((*PAIR, "series", "year"), "as each series", "Generated observations"),
-    "ssb_unfished": shared(
-        SPAWNING,
-        "Unfished spawning biomass, under that year's biology",
-        past="ssb_unfished_history",
-    ),
+    "ssb_unfished": shared(SPAWNING, "Unfished spawning biomass, under that year's biology"),
     "ssb_msy": shared(SPAWNING, "Spawning biomass at MSY"),
     "harvest_rate_msy": shared("1", "The harvest rate that gives MSY"),
     "fbar_msy": shared(
@@ -113,27 +89,6 @@ VARIABLES = {
     "ssb_unfished_original": Variable(
         MODEL, SPAWNING, "K, before any shift", past="ssb_unfished_original"
     ),
-    "ssb_history": history(SPAWNING, "Past spawning biomass"),
-    "ssb_at_spawning_history": history(
-        SPAWNING, "Past spawning biomass at the time of spawning", repeats="ssb_history"
-    ),
-    "ssb_unfished_history": history(
-        SPAWNING,
-        "The past unfished level; only where it has not always been K",
-        repeats="ssb_unfished_original",
-    ),
-    "total_biomass_history": history("t", "Past total biomass"),
-    "catch_history": history("t", "Recorded landings"),
-    "exploitable_history": history("t", "Past exploitable biomass"),
-    "harvest_rate_history": history("1", "Past harvest rate"),
-    "fbar_history": history("1/year", "Past mean F; only with history.fbar_ages"),
-    "old_fish_share_history": history(
-        "1", "Past share of old fish; only with history.old_fish_age"
-    ),
-    "catch_mean_length_history": history(
-        "as the model's lengths", "Past mean length landed; only with history.catch_mean_length"
-    ),
-    "recruitment_history": history("fish", "Past recruits"),
     "index_history": Variable(
         (*MODEL, "series", "history_year"),
         "as each series",
@@ -187,6 +142,23 @@ VARIABLES = {
         warning="with recruitment redrawn, some replicates could not supply the recorded catches",
     ),
 }
+# The variables that have a history too: what that is, and any variable that it can repeat.
+HISTORIES = {
+    "ssb": ("Past spawning biomass", ""),
+    "ssb_at_spawning": ("Past spawning biomass at the time of spawning", "ssb_history"),
+    "ssb_unfished": ("The past unfished level; only where it was not K", "ssb_unfished_original"),
+    "total_biomass": ("Past total biomass", ""),
+    "catch": ("Recorded landings", ""),
+    "exploitable": ("Past exploitable biomass", ""),
+    "harvest_rate": ("Past harvest rate", ""),
+    "fbar": ("Past mean F; only with history.fbar_ages", ""),
+    "old_fish_share": ("Past share of old fish; only with history.old_fish_age", ""),
+    "catch_mean_length": ("Past mean length landed; only with history.catch_mean_length", ""),
+    "recruitment": ("Past recruits", ""),
+}
+for name, (meaning, repeats) in HISTORIES.items():
+    VARIABLES[name] = own = replace(VARIABLES[name], past=f"{name}_history")
+    VARIABLES[own.past] = Variable((*MODEL, "history_year"), own.units, meaning, repeats=repeats)
 COUNTS = [name for name, each in VARIABLES.items() if each.warning and each.dimensions == PAIR]
 MODEL_COUNTS = [name for name, each in VARIABLES.items() if each.warning and name not in COUNTS]
 # For a stock that spawns at the start of the year these are not stored; opening supplies them.

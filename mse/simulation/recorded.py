@@ -36,10 +36,8 @@ def recorded_history(base: Model, last_tac: float | None, biology: Model | None 
     if last_tac is not None:
         tables["total", "tac"][base.last_year - years[0]] = last_tac
     for name, series in base.indices.items():
-        tables["index", name], tables["index_cv", name] = (
-            series.over(years),
-            series.over(years, "cvs"),
-        )
+        tables["index", name] = series.over(years)
+        tables["index_cv", name] = series.over(years, "cvs")
     lengths, sampled_ages = lengths_at_age(biology or base), {}
     for name, keys in base.keys.compositions.items():
         sample = base.compositions.get(name)

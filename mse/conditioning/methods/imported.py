@@ -93,10 +93,8 @@ def unweighed_discards(model: Model) -> list[str]:
 def add_curve(model: Model, past: Past) -> list[str]:
     """Gives the past its stock-recruit curve, as stated or fitted, and the residuals about it."""
     keys, settings, lag = model.keys.recruitment, model.keys.imported, int(model.ages[0])
-    rates, sex_ratio = (
-        past.timeline.rates(model.last_year + 1).unfished(),
-        past.stock_recruit.part_shares,
-    )
+    rates = past.timeline.rates(model.last_year + 1).unfished()
+    sex_ratio = past.stock_recruit.part_shares
     unfished_numbers, ones = per_recruit(rates.survival, sex_ratio), np.ones(rates.shape[-1])
     spawning, at_start = (
         (unfished_numbers * each).sum(axis=(0, 1))

@@ -44,10 +44,8 @@ def fit_curve(
         errors = [
             np.var(per_spawner - log_shape(curve, spawners / np.exp(each)), axis=0) for each in grid
         ]
-        best, step = (
-            np.take_along_axis(grid, np.argmin(errors, axis=0)[None], 0)[0],
-            (high - low) / (GRID - 1),
-        )
+        best = np.take_along_axis(grid, np.argmin(errors, axis=0)[None], 0)[0]
+        step = (high - low) / (GRID - 1)
         low, high = np.maximum(best - step, ends[0]), np.minimum(best + step, ends[1])
     residuals = per_spawner - log_shape(curve, spawners / np.exp(best))
     sigma = residuals.std(axis=0, ddof=2)

@@ -66,10 +66,8 @@ def take_starts(modes: Array) -> tuple[Array, Array]:
         for rank in range(KEPT):
             if modes[replicate, rank, VALUE] < worst:
                 replicates[count] = replicate
-                starts[count, 0], starts[count, 1] = (
-                    modes[replicate, rank, X],
-                    modes[replicate, rank, Y],
-                )
+                starts[count, 0] = modes[replicate, rank, X]
+                starts[count, 1] = modes[replicate, rank, Y]
                 count += 1
             for column in range(modes.shape[2]):
                 modes[replicate, rank, column] = np.nan
