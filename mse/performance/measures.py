@@ -17,7 +17,7 @@ from mse.inputs.schema.scenario_keys import StatisticKeys
 from mse.inputs.user_code import UserCode, blame, explain
 from mse.performance.changes import MEAN_CHANGES, TOKEN, ruled_by_token
 from mse.performance.outcome import Outcome
-from mse.performance.shipped import BASE_WORDS, SHIPPED, STANDARD, UNWANTED
+from mse.performance.shipped import BASE_WORDS, RISKS, SHIPPED, STANDARD, UNWANTED
 from mse.performance.statistic import Traits
 from mse.results.variables import (
     DIMENSIONS,
@@ -196,7 +196,7 @@ def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
         if name == use or (name not in SHIPPED and name == getattr(code, "function", ""))
         else ""
     )
-    if label and use in SHIPPED and label.startswith("Risk"):
+    if label and use in RISKS:
         level = f"{settings['limit']:,.10g} {BASE_LABELS[settings['of']].format(unit=unit)}"
         label = label.replace("Risk", f"Risk below {level}")
     traits = replace(traits, label=table.label or label or name.replace("_", " ").capitalize())

@@ -278,5 +278,7 @@ STANDARD = (
     "lowest_depletion",
     "risk",
 )
+# Those of spawning biomass falling below a limit, which their labels and the figures show.
+RISKS = ("risk", "mean_risk", "worst_year_risk")
 # Settings for which less is better, though more is for the statistic's others.
 UNWANTED = {"kobe": ("quadrant", ("yellow", "orange", "red")), "outcome_class": ("case", (4, 5))}

@@ -18,12 +18,12 @@ from mse.inputs.schema.data_keys import Conditioning
 from mse.inputs.stock import load_stock
 from mse.inputs.toml_files import validate
 from mse.reporting.exports import assessment_table, write_csv
+from mse.reporting.fit_record import Fits, mohns_rho_name
 from mse.results.file import as_json
 from mse.runtime.output import publishing
 from mse.runtime.runner import Runner
 from mse.workflow.run.results_header import fit_record
 
-Fits = dict[str, dict[str, Any]]
 DIAGNOSTICS = ("profile", "retrospective", "jitter")
 
 
@@ -137,7 +137,7 @@ def diagnose(
             rho = diagnostics.mohns_rho(record["retrospective"], quantity)
             blank = dict.fromkeys(record["estimates"][0], float("nan"))
             record["estimates"].append(
-                blank | {"quantity": f"mohns_rho_{quantity}", "estimate": rho}
+                blank | {"quantity": mohns_rho_name(quantity), "estimate": rho}
             )
         if not all(row["converged"] for row in record.get("retrospective", [])):
             record["warnings"].append(

@@ -21,8 +21,9 @@ from mse.reporting.figures.charts import (
     from_zero,
 )
 from mse.reporting.figures.colours import DISTINCT, GREY, INK, palette, ramp
-from mse.reporting.figures.fit_charts import Fit, biomass_axis
-from mse.reporting.text.fit_wording import HEADLINE, Fits, estimates_of
+from mse.reporting.figures.fit_charts import biomass_axis
+from mse.reporting.fit_record import Fit, Fits, estimates_of, likelihood_part, mohns_rho_name
+from mse.reporting.text.fit_wording import HEADLINE
 
 SMALLEST_CHANGE = 0.05  # in -lnL, of a component worth drawing
 
@@ -95,8 +96,8 @@ def interval_of(row: dict[str, float]) -> tuple[float, float, float]:
 
 def profiles(name: str, fit: Fit) -> Chart:
     table, panels = pd.DataFrame(fit.get("profile", [])), []
-    parts = [part for part in table if part.startswith("nll_")]
-    styles = telling_apart([part.removeprefix("nll_") for part in parts])
+    parts = [part for part in table if likelihood_part(str(part))]
+    styles = telling_apart([likelihood_part(str(part)) for part in parts])
     for parameter, rows in table.groupby("parameter", sort=False) if len(table) else ():
         total, failed = rows.nll - rows.nll.min(), ~rows.converged.astype(bool)
         marks: list[Mark] = [Line(rows.value, total, 3.2, label="Total")]
@@ -133,7 +134,7 @@ def retrospectives(name: str, fit: Fit) -> Chart:
                 Line(rows.year, rows[quantity], colour=colour, label=label),
                 Points(last.year, last[quantity], colour=colour),
             ]
-        rho = estimates_of(fit).get(f"mohns_rho_{quantity}", {}).get("estimate", np.nan)
+        rho = estimates_of(fit).get(mohns_rho_name(quantity), {}).get("estimate", np.nan)
         panels.append(Panel(f"Mohn's rho {rho:+.2f}" * bool(np.isfinite(rho)), YEARS, axis, marks))
     return Chart(
         "Retrospectives",

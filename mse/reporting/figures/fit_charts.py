@@ -21,10 +21,8 @@ from mse.reporting.figures.charts import (
     segments,
 )
 from mse.reporting.figures.colours import BLUE, GREY, VERMILION, palette
-from mse.reporting.text.fit_wording import estimates_of
+from mse.reporting.fit_record import Fit, estimates_of, is_of_one_year
 
-Fit = dict[str, Any]
-YEARLY_PARAMETERS = ("recruitment.residual.", "aggregating_proportion.")
 BUBBLE = 7.0  # the diameter of a residual of one standard deviation
 DRAWS = {
     "posterior": "Posterior",
@@ -206,7 +204,7 @@ def yield_curve(fit: Fit) -> Panel:
 def priors_and_posteriors(name: str, fit: Fit) -> Chart:
     panels, estimates = [], estimates_of(fit)
     for parameter, (edges, density) in fit.get("posteriors", {}).items():
-        if parameter.startswith(YEARLY_PARAMETERS):
+        if is_of_one_year(parameter):
             continue
         label = DRAWS.get(fit["method"], "Draws")
         marks: list[Mark] = [bars(edges, density, colour=BLUE, opacity=0.45, label=label)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from mse.arrays import Array, OnDemand
 from mse.errors import InputError, suggestion
+from mse.performance.shipped import RISKS
 from mse.reporting.figures.charts import (
     DASH_DOTTED,
     DASHED,
@@ -68,7 +69,7 @@ READINGS = {
     " line is overfishing. A band that leaves the top holds futures in which the stock collapses.",
 }
 INDICATORS = ("old_fish_share", "catch_mean_length")
-RISKS = ("risk", "mean_risk", "worst_year_risk")
+
 # Whether the biomass, and the harvest rate, is above its MSY level.
 QUADRANTS = {
     (True, False): "#cfecdb",

@@ -7,9 +7,9 @@ from markupsafe import Markup
 from mse.reporting.figures import diagnostic_charts, fit_charts
 from mse.reporting.figures.charts import Chart
 from mse.reporting.figures.drawing import save_all
-from mse.reporting.figures.fit_charts import Fit
+from mse.reporting.fit_record import Fit, Fits, is_likelihood, likelihood_part
 from mse.reporting.page.layout import Choice, Page, Section
-from mse.reporting.text.fit_wording import Fits, side_by_side
+from mse.reporting.text.fit_wording import side_by_side
 from mse.reporting.text.wording import Block, number
 
 # The charts of one variant, by section. Each function's name is that of its file.
@@ -98,8 +98,8 @@ def estimate_tables(fits: Fits) -> tuple[Block, Block]:
     """The side-by-side table, with the likelihood's rows set apart."""
     block = side_by_side(fits)
     header, *rows = block.rows
-    parts = [row for row in rows if row[0].startswith("nll")]
-    named = [[row[0].removeprefix("nll").lstrip("_") or "Total", *row[1:]] for row in parts]
+    parts = [row for row in rows if is_likelihood(row[0])]
+    named = [[likelihood_part(row[0]) or "Total", *row[1:]] for row in parts]
     note = "Negative log likelihood: lower is a closer fit, between fits to the same data."
     return (
         Block("Side by side", [header, *(row for row in rows if row not in parts)], block.notes),

@@ -1,12 +1,11 @@
 """Fits in words and rounded numbers."""
 
 import math
-from typing import Any
 
 from mse.inputs.checks.doubts import merged
+from mse.reporting.fit_record import Fits, estimates_of, is_likelihood, is_measure_of_fit
 from mse.reporting.text.wording import Block, number
 
-Fits = dict[str, dict[str, Any]]
 HEADLINE = {
     "k": "K, spawning",
     "m": "Natural mortality",
@@ -26,10 +25,6 @@ CHECKS = (
 )
 
 
-def estimates_of(fit: dict[str, Any]) -> dict[str, dict[str, float]]:
-    return {row["quantity"]: row for row in fit["estimates"]}
-
-
 def side_by_side(fits: Fits) -> Block:
     each = {name: estimates_of(fit) for name, fit in fits.items()}
     rows = [["", *fits]]
@@ -41,11 +36,7 @@ def side_by_side(fits: Fits) -> Block:
                 cells[-1] += f"\n{number(row['median'])}"
         rows.append([label, *cells])
     known = dict.fromkeys(quantity for estimates in each.values() for quantity in estimates)
-    others = [
-        name
-        for name in known
-        if name.startswith(("nll", "mohns_rho", "replay")) and name != "nll_shortfall"
-    ]
+    others = filter(is_measure_of_fit, known)
     for quantity in [*others, *(name for name in ("parameters", *CHECKS) if name in known)]:
         values = [
             estimates.get(quantity, {}).get("estimate", math.nan) for estimates in each.values()
@@ -66,7 +57,7 @@ def side_by_side(fits: Fits) -> Block:
 def check(quantity: str, value: float) -> str:
     if math.isnan(value):
         return ""
-    if quantity.startswith("nll"):
+    if is_likelihood(quantity):
         return f"{value:.2f}"
     return (
         f"{value:,.0f}"

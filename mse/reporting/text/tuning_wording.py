@@ -5,15 +5,17 @@ import pandas as pd
 from mse.reporting.text.wording import Block, number
 
 
+def error_column(column: str) -> str:
+    """The column of tuning.csv that holds another's Monte Carlo error."""
+    return f"{column}_mc_error"
+
+
 def tuning_blocks(table: pd.DataFrame, seed: int) -> list[Block]:
-    columns = [
-        name
-        for name in table.columns[3:]
-        if not name.endswith("_mc_error") and name not in ("meets_objectives", "fault")
-    ]
+    hidden = {"meets_objectives", "fault", *map(error_column, table.columns)}
+    columns = [name for name in table.columns[3:] if name not in hidden]
 
     def cell(row: dict, column: str) -> str:
-        value, error = row[column], row.get(f"{column}_mc_error")
+        value, error = row[column], row.get(error_column(column))
         if error is not None:
             return f"{number(value)} ±{number(error, 1)}"
         if not isinstance(value, int | float):  # Another rule's parameter of the same name.

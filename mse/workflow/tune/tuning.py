@@ -18,6 +18,7 @@ from mse.inputs.variants import overlay
 from mse.performance.tables import Performance
 from mse.performance.tuning import pareto_front, solve
 from mse.reporting.exports import write_csv
+from mse.reporting.text.tuning_wording import error_column
 from mse.results.file import open_lazily
 from mse.runtime.output import publishing, scratch_folder
 from mse.workflow.run.findings import examine
@@ -192,7 +193,7 @@ def fresh_table(
         row |= settings.get(procedure, {})
         for statistic, summary in wanted:
             column = f"{statistic}_{summary}" if summary else statistic
-            row[column], row[f"{column}_mc_error"] = performance.figure(
+            row[column], row[error_column(column)] = performance.figure(
                 performance.reference, procedure, statistic, summary
             )
         if len(verdicts):
