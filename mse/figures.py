@@ -5,9 +5,9 @@
 """
 
 from collections.abc import Iterable
-from typing import Any
 
 from matplotlib.figure import Figure
+from xarray import Dataset
 
 from mse.errors import InputError
 from mse.performance.tables import Performance
@@ -32,7 +32,7 @@ Names = Iterable[str] | None
 
 
 def trade_off(
-    results: Any, model: str | None = None, procedures: Names = None, statistics: Names = None
+    results: Dataset, model: str | None = None, procedures: Names = None, statistics: Names = None
 ) -> Figure:
     """The first statistic against each of the others; by default, the scenario's `trade_off`.
 
@@ -43,14 +43,14 @@ def trade_off(
     return _drawn(chart, "a trade-off needs two statistics or more")
 
 
-def robustness(results: Any, procedures: Names = None, statistics: Names = None) -> Figure:
+def robustness(results: Dataset, procedures: Names = None, statistics: Names = None) -> Figure:
     """A heat map of model by procedure for each statistic."""
     view = RunView(Performance(results), None, procedures)
     return draw(choice_charts.robustness(view, _statistics(view, statistics)))
 
 
 def trajectories(
-    results: Any, model: str | None = None, procedures: Names = None, variable: str = "ssb"
+    results: Dataset, model: str | None = None, procedures: Names = None, variable: str = "ssb"
 ) -> Figure:
     """History and projection, with envelopes, worms and reference points.
 
@@ -62,7 +62,7 @@ def trajectories(
 
 
 def intervals(
-    results: Any, model: str | None = None, procedures: Names = None, statistics: Names = None
+    results: Dataset, model: str | None = None, procedures: Names = None, statistics: Names = None
 ) -> Figure:
     """Each statistic's median and interval, by procedure."""
     view = RunView(Performance(results), model, procedures)
@@ -70,26 +70,28 @@ def intervals(
 
 
 def intervals_by_model(
-    results: Any, procedures: Names = None, statistic: str = "final_depletion"
+    results: Dataset, procedures: Names = None, statistic: str = "final_depletion"
 ) -> Figure:
     """One statistic's median and interval, by procedure and model."""
     view = RunView(Performance(results), None, procedures)
     return draw(choice_charts.intervals_by_model(view, _statistics(view, [statistic])[0]))
 
 
-def kobe(results: Any, model: str | None = None, procedures: Names = None) -> Figure:
+def kobe(results: Dataset, model: str | None = None, procedures: Names = None) -> Figure:
     """Biomass against harvest rate, each over its MSY level."""
     return draw(future_charts.kobe(RunView(Performance(results), model, procedures)))
 
 
-def management_monitor(results: Any, model: str | None = None, procedures: Names = None) -> Figure:
+def management_monitor(
+    results: Dataset, model: str | None = None, procedures: Names = None
+) -> Figure:
     """Catch over replacement yield against relative biomass, as each procedure estimates them."""
     chart = future_charts.management_monitor(RunView(Performance(results), model, procedures))
     return _drawn(chart, "no procedure returns both `relative_biomass` and `replacement_yield`")
 
 
 def drivers(
-    results: Any, model: str | None = None, procedures: Names = None, statistics: Names = None
+    results: Dataset, model: str | None = None, procedures: Names = None, statistics: Names = None
 ) -> Figure:
     """Rank correlations between the uncertain quantities and each procedure's statistics."""
     view = RunView(Performance(results), model, procedures)
@@ -98,13 +100,13 @@ def drivers(
     return _drawn(chart, f"drivers need {fewest} replicates or more, and a quantity that varies")
 
 
-def tracking(results: Any, model: str | None = None, procedures: Names = None) -> Figure:
+def tracking(results: Dataset, model: str | None = None, procedures: Names = None) -> Figure:
     """Each procedure's estimate of biomass over the truth."""
     chart = future_charts.tracking(RunView(Performance(results), model, procedures))
     return _drawn(chart, "no procedure returns a diagnostic `biomass` or `ssb`")
 
 
-def index_fits(results: Any, model: str | None = None) -> Figure:
+def index_fits(results: Dataset, model: str | None = None) -> Figure:
     """A model's fits to the indices; for the pooled reference set, its first model's."""
     view = RunView(Performance(results), model)
     name = view.members[0]

@@ -1,5 +1,6 @@
 """South African hake (Rademeyer 2003)."""
 
+from collections.abc import Mapping
 from functools import cache, partial
 from typing import Any
 
@@ -234,7 +235,7 @@ def paradoxus_allowance() -> Conclusion:
 
 
 @cache
-def advice_for_2003(stock: str) -> dict[str, Any]:
+def advice_for_2003(stock: str) -> Mapping[str, Any]:
     tables: dict[str, Any] = {
         kind: STOCKS / stock / f"omp_2003_{kind}.csv" for kind in ("catch", "indices")
     }

@@ -15,23 +15,26 @@ def relative_changes(before: Array, after: Array) -> Array:
 
 
 def catch_changes(outcome: Outcome) -> Array:
-    """(replicate, year)"""
+    """The relative change in catch from the year before, (replicate, year)."""
     return relative_changes(outcome.before("catch"), outcome.catch)
 
 
 def tac_changes(outcome: Outcome) -> Array:
-    """(replicate, year), and NaN in a year whose TAC was settled beforehand."""
+    """The relative change in TAC, (replicate, year); NaN where it was settled beforehand."""
     return np.where(outcome.decided, relative_changes(outcome.before("tac"), outcome.tac), np.nan)
 
 
 def mean_change(changes: Array) -> Array:
-    """The mean of the changes that are not NaN, or 0 if there is none."""
+    """Each replicate's mean of (replicate, year) changes, less NaN; 0 if there is none."""
     known = ~np.isnan(changes)
     return np.where(known, changes, 0.0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
 
 
 def ruled_by_token(changes: Array) -> Array:
-    """Whether steps up from a token level outweigh all of a replicate's other changes."""
+    """Whether steps up from a token level outweigh all of a replicate's other changes.
+
+    `changes` are (replicate, year).
+    """
     known = np.where(np.isnan(changes), 0.0, changes)
     return 2 * (known * (known >= TOKEN - 1)).sum(axis=1) > known.sum(axis=1)
 

@@ -1,6 +1,6 @@
 """Exceptional circumstances: real observations outside what the simulations produced."""
 
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
@@ -9,12 +9,26 @@ from mse.management.records import Recorded
 from mse.performance.summaries import quantiles
 from mse.performance.tables import Performance
 
+if TYPE_CHECKING:
+    from xarray import Dataset
+
 MOST_REPLICATES = 20_000
 
 
+class Observation(TypedDict):
+    """A real observation, and the interval of its simulated values."""
+
+    series: str
+    year: int
+    value: float
+    lower: float
+    upper: float
+    inside: bool
+
+
 def check_observations(
-    results: Any, procedure: str, recorded: Recorded, parents: dict[str, str]
-) -> list[dict[str, Any]]:
+    results: "Dataset", procedure: str, recorded: Recorded, parents: dict[str, str]
+) -> list[Observation]:
     """Each observation that the run generated, against its interval under the reference set."""
     performance = Performance(results)
     if procedure not in performance.procedures:
@@ -44,14 +58,15 @@ def check_observations(
                 # An observation that was on record has no spread; one never simulated has no
                 # interval.
                 if lower < upper or (year >= chosen["year"][0] and lower == upper):
+                    inside = lower <= value <= upper
                     rows.append(
-                        {
-                            "series": name,
-                            "year": year,
-                            "value": value,
-                            "lower": lower,
-                            "upper": upper,
-                            "inside": lower <= value <= upper,
-                        }
+                        Observation(
+                            series=name,
+                            year=year,
+                            value=value,
+                            lower=lower,
+                            upper=upper,
+                            inside=inside,
+                        )
                     )
     return rows

@@ -2,9 +2,8 @@
 
 import inspect
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -37,14 +36,17 @@ class Measure:
     name: str
     code: UserCode | str  # a user's function, or a shipped one's name
     years: list[int]
-    parameters: dict[str, Any]
+    parameters: dict[str, object]
     traits: Traits
     definition: str
     fault: str = ""  # "mixes replicates" or "keeps state", if a trial found so
 
     @property
     def token_key(self) -> str:
-        """Empty unless this is a mean of relative changes. No statistic can have such a name."""
+        """The key of the array that marks replicates whose value a token catch rules.
+
+        It is empty unless this is a mean of relative changes. No statistic can have such a name.
+        """
         is_mean_change = isinstance(self.code, str) and self.code in MEAN_CHANGES
         return f"token/{self.name}" if is_mean_change else ""
 
@@ -56,7 +58,7 @@ class Measure:
         return digest(self.name, code, self.years, repr(self.parameters))
 
     def compute(self, outcome: Outcome, count: int) -> Array:
-        """(replicate), or (year, replicate) for one that is judged by its worst year."""
+        """The statistic's values: (replicate), or (year, replicate) if judged by its worst year."""
         values = self.as_returned(outcome, count)
         return values.T if values.ndim == 2 else values.astype(float)
 
@@ -88,7 +90,7 @@ class Measure:
 def measure_all(
     measures: list[Measure], arrays: Mapping[str, Array], years: range, last_tac: float | None
 ) -> dict[str, Array]:
-    """Each statistic by its name, and under `token_key` where a token catch rules its value."""
+    """Compute each statistic from (year, replicate) arrays, with its `token_key` if any."""
     windows = {tuple(each.years): Outcome(arrays, years, each.years, last_tac) for each in measures}
     found = {}
     for each in measures:
@@ -109,10 +111,9 @@ def capacity_changes(model: Model) -> bool:
 
 
 def measures_of(study: Study) -> list[Measure]:
-    standard = [
-        *STANDARD,
-        *["final_depletion_original"] * any(map(capacity_changes, study.models.values())),
-    ]
+    standard = list(STANDARD)
+    if any(map(capacity_changes, study.models.values())):
+        standard.append("final_depletion_original")
     tables = {name: StatisticKeys() for name in standard} | study.keys.statistics
     problems, found = Problems(), []
     for name, table in tables.items():
@@ -205,13 +206,18 @@ def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
     return Measure(name, code, years, parameters, traits, definition(function, settings))
 
 
-def definition(function: Any, settings: dict[str, Any]) -> str:
+def first_paragraph(function: Callable[..., object]) -> str:
+    """The opening of a function's docstring, on one line."""
+    return " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
+
+
+def definition(function: Callable[..., object], settings: Mapping[str, object]) -> str:
+    """What reports say a statistic is: its docstring, with the settings filled in."""
+
     def fill(match: re.Match[str]) -> str:
         value = settings.get(match[1], match[0])
         if isinstance(value, list):
             return " to ".join(map(str, value))
         return f"{value:,.10g}" if isinstance(value, float) else str(value)
 
-    return re.sub(
-        r"\{(\w+)\}", fill, " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
-    )
+    return re.sub(r"\{(\w+)\}", fill, first_paragraph(function))

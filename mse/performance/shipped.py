@@ -31,7 +31,7 @@ def below(outcome: Outcome, limit: float, of: Base) -> Array:
 
 
 def ratio(top: Array, bottom: Array) -> Array:
-    """Zero where there is nothing to divide by."""
+    """The ratio of two arrays, and zero where there is nothing to divide by."""
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
 
 

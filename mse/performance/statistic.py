@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar, overload
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,10 @@ class Traits:
     better: Literal["higher", "lower"] = "higher"
     probability: bool = False
     better_is_stated: bool = False
+
+    @property
+    def summary(self) -> str:
+        return "mean" if self.probability else "median"
 
 
 @overload
@@ -26,7 +30,9 @@ def statistic(
     better: Literal["higher", "lower"] = "higher",
     probability: bool = False,
 ) -> Callable[[Function], Function]: ...
-def statistic(function: Any = None, /, **traits: Any) -> Any:
+def statistic(
+    function: Function | None = None, /, **traits: Any
+) -> Function | Callable[[Function], Function]:
     """Mark a function of `Outcome` that returns one value a replicate.
 
     Its docstring's first paragraph defines it in reports, with {first}, {last} and any parameter
@@ -37,8 +43,8 @@ def statistic(function: Any = None, /, **traits: Any) -> Any:
     if traits.get("better", "higher") not in ("higher", "lower"):
         raise ValueError('better: expected "higher" or "lower"')
 
-    def mark(measure: Any) -> Any:
-        measure.traits = Traits(**traits, better_is_stated="better" in traits)
+    def mark(measure: Function) -> Function:
+        measure.traits = Traits(**traits, better_is_stated="better" in traits)  # type: ignore[attr-defined]
         return measure
 
     return mark if function is None else mark(function)

@@ -4,8 +4,8 @@ Every summary is close to a mean of one number a replicate, its influence. The e
 or of a paired difference between two, is then the error of that mean.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -21,8 +21,8 @@ class Summary:
     stepped: bool = False  # a quantile that can only jump between a few values
 
 
-def quantiles(values: Array, weights: Array, probabilities: Any) -> Array:
-    """Of (model, replicate) values, with a weight a model. Undefined values are left out."""
+def quantiles(values: Array, weights: Array, probabilities: Sequence[float]) -> Array:
+    """Quantiles of (model, replicate) values, with a weight a model. NaN is left out."""
     known = ~np.isnan(values)
     if not known.any():
         return np.full(len(probabilities), np.nan)
@@ -54,8 +54,8 @@ def summarise(
         mean = float((share * filled).sum(axis=0).mean())
         return Summary(mean, (share * (filled - mean)).sum(axis=0))
     probability = probabilities_of(interval)[summary]
-    reach = bandwidth(probability, values.shape[1])
-    ends = np.clip([probability - reach, probability + reach], 0, 1)
+    width = bandwidth(probability, values.shape[1])
+    ends = np.clip([probability - width, probability + width], 0, 1)
     value, low, high = quantiles(values, weights, [probability, *ends]).tolist()
     near = values[(values >= low) & (values <= high)]
     if low < high < np.inf and low > -np.inf and has_few_values(near, values, draws):
@@ -98,7 +98,7 @@ def stepped_influence(values: Array, share: Array, probability: float, draws: in
 
 
 def bandwidth(probability: float, count: int) -> float:
-    """The density at a quantile is read from the quantiles this far to either side.
+    """How far to either side of a quantile, in probability, to look for the density there.
 
     The median has Hall and Sheather's width, as a narrower one is so noisy that it inflates the
     error of a paired difference. In a tail that would be biased, so it is two standard errors.
@@ -124,6 +124,11 @@ def error_parts(influence: Array, draws: int) -> tuple[float, float]:
     total = (sums**2).sum() / count**2 * draws / (draws - 1)
     within = ((influence - (sums / sizes)[draw]) ** 2).sum() / (count - draws) / count
     return float(min(within, total)), float(max(total - within, 0.0))
+
+
+def fewest_draws(counts: Iterable[int]) -> int:
+    """The draws that pooled models reuse. One with a single draw has no uncertainty to reuse."""
+    return min((count for count in counts if count > 1), default=1)
 
 
 def monte_carlo_error(influence: Array, draws: int) -> float:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,11 @@ import pandas as pd
 from mse.arrays import Array
 from mse.errors import percent
 from mse.inputs.scenario import POOLED
+from mse.inputs.schema.scenario_keys import Objective
 from mse.performance.summaries import (
     Summary,
     error_parts,
+    fewest_draws,
     monte_carlo_error,
     probabilities_of,
     quantiles,
@@ -24,6 +26,9 @@ from mse.performance.summaries import (
 )
 from mse.performance.worst_year import in_worst_year, selection_bias
 from mse.results.variables import by_year_name
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 Z = 1.96
 MOST_CASES = 4
@@ -40,9 +45,10 @@ class Statistic:
     summary: str  # "mean" for a probability, else "median"
     fault: str = ""  # "mixes replicates" or "keeps state"
 
-    def score(self, value: Any) -> Any:
-        """More is better."""
-        return value if self.better == "higher" else -value
+    @property
+    def sign(self) -> int:
+        """Multiplies a value into a score, of which more is better."""
+        return 1 if self.better == "higher" else -1
 
 
 def statistic_of(name: str, attributes: Mapping[str, str]) -> Statistic:
@@ -51,10 +57,15 @@ def statistic_of(name: str, attributes: Mapping[str, str]) -> Statistic:
     return Statistic(name, f"{label} [{fault}]" if fault else label, fault=fault, **traits)
 
 
+def line_of(objective: Objective) -> float:
+    """The value that divides passing an objective from failing it."""
+    return next(each for each in (objective.at_most, objective.at_least) if each is not None)
+
+
 class Performance:
     """The statistics of a run. Wherever a model is named, `reference` names the reference set."""
 
-    def __init__(self, results: Any) -> None:
+    def __init__(self, results: "Dataset") -> None:
         self.results, self.interval = results, float(results.attrs["interval"])
         self.models: list[str] = results["operating_model"].to_numpy().tolist()
         self.procedures: list[str] = results["procedure"].to_numpy().tolist()
@@ -66,17 +77,17 @@ class Performance:
         self.pooled = [name for name in self.models if self.weights[name] > 0]
         self.robustness = [name for name in self.models if name not in self.pooled]
         self.reference = POOLED if len(self.pooled) > 1 else (self.pooled or self.models)[0]
-        self.rows = [POOLED] * (len(self.pooled) > 1) + self.models
+        self.rows = [POOLED, *self.models] if len(self.pooled) > 1 else self.models
         self.faults = dict.fromkeys(self.procedures, "")
         if "procedure_fault" in results:
             self.faults |= zip(self.procedures, results["procedure_fault"].to_numpy(), strict=True)
         self.statistics = {
-            name: statistic_of(name, each.attrs)
+            str(name): statistic_of(str(name), each.attrs)
             for name, each in results.data_vars.items()
             if "better" in each.attrs
         }
         self.trade_off: list[str] = json.loads(results.attrs["trade_off"])
-        self.objectives: list[dict[str, Any]] = json.loads(results.attrs["objectives"])
+        self.objectives = [Objective(**each) for each in json.loads(results.attrs["objectives"])]
         self.found: dict[tuple[str, ...], tuple[float, float]] = {}
         self.loaded: dict[str, Array] = {}
 
@@ -97,14 +108,14 @@ class Performance:
         return " ".join([procedure, *(f"[{mark}]" for mark in marks if mark)])
 
     def adoptable(self, procedure: str) -> bool:
-        """Neither a yardstick nor a rule whose code is unsound could set a real TAC as tested."""
+        """Whether it could set a real TAC as tested, which a yardstick or unsound code cannot."""
         return not (self.sees_truth[procedure] or self.faults[procedure])
 
     def members(self, model: str) -> list[str]:
         return self.pooled if model == POOLED else [model]
 
     def read(self, variable: str, model: str, procedure: str) -> Array:
-        """(model, replicate, ...). Small variables are read whole, once."""
+        """A variable's values, (model, replicate, ...). Small variables are read whole, once."""
         places = (
             [self.models.index(name) for name in self.members(model)],
             self.procedures.index(procedure),
@@ -128,7 +139,7 @@ class Performance:
         return np.array([self.weights[name] or 1.0 for name in self.members(model)])
 
     def yearly(self, model: str, procedure: str, statistic: str) -> Array:
-        """(model, replicate, year) over its window, for a statistic judged by its worst year."""
+        """A worst-year statistic in each year of its window, (model, replicate, year)."""
         values = self.read(by_year_name(statistic), model, procedure)
         return values[..., values[0, 0] >= 0]
 
@@ -147,10 +158,7 @@ class Performance:
         return summarise(*values, kind, self.interval, self.draws_of(model))
 
     def draws_of(self, model: str) -> int:
-        # A model with one draw has no uncertainty in its draws to reuse.
-        return min(
-            (self.draws[name] for name in self.members(model) if self.draws[name] > 1), default=1
-        )
+        return fewest_draws(self.draws[name] for name in self.members(model))
 
     def figure(
         self, model: str, procedure: str, statistic: str, summary: str | None = None
@@ -163,7 +171,7 @@ class Performance:
         return self.found[key]
 
     def table(self) -> pd.DataFrame:
-        """performance.csv. `mc_error` is that of the mean."""
+        """The table of performance.csv. `mc_error` is that of the mean."""
         probabilities = list(probabilities_of(self.interval).values())
         keys: list[tuple[str, str, str]] = [
             *itertools.product(self.rows, self.procedures, self.statistics)
@@ -180,61 +188,48 @@ class Performance:
     def with_faults(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table with the column `fault`, if any procedure or statistic in it has one."""
         named = {name: each.fault for name, each in self.statistics.items()}
-        columns = [
-            table[column].map(faults)
-            for column, faults in (
-                ("procedure", self.faults),
-                ("other", self.faults),
-                ("statistic", named),
-            )
-            if column in table
-        ]
+        faults = {"procedure": self.faults, "other": self.faults, "statistic": named}
+        columns = [table[name].map(each) for name, each in faults.items() if name in table]
         found = ["; ".join(dict.fromkeys(filter(None, row))) for row in zip(*columns, strict=True)]
         return table.assign(fault=found) if any(found) else table
 
     def worst_case(self, procedure: str, statistic: str) -> str:
         """The robustness model under which a procedure does worst."""
-        score = self.statistics[statistic].score
-        return min(
-            self.robustness,
-            key=lambda model: np.nan_to_num(
-                score(self.figure(model, procedure, statistic)[0]), nan=-np.inf
-            ),
-        )
+        values = np.array([self.figure(each, procedure, statistic)[0] for each in self.robustness])
+        scores = np.nan_to_num(self.statistics[statistic].sign * values, nan=-np.inf)
+        return self.robustness[scores.argmin()]
 
-    def describe(self, objective: dict[str, Any]) -> str:
-        statistic = self.statistics[objective["statistic"]]
-        key = "at_most" if "at_most" in objective else "at_least"
-        summary = f" ({objective['summary']})" if "summary" in objective else ""
-        line = (
-            f"{100 * objective[key]:g}%"
-            if statistic.summary == "mean"
-            else f"{objective[key]:,.10g}"
-        )
-        return f"{statistic.label}{summary} {key.replace('_', ' ')} {line}"
+    def describe(self, objective: Objective, label: str = "") -> str:
+        """An objective in words, with a chance as a percentage, and any other `label`."""
+        statistic, line = self.statistics[objective.statistic], line_of(objective)
+        side = "at least" if objective.at_most is None else "at most"
+        summary = f" ({objective.summary})" if objective.summary else ""
+        level = f"{100 * line:g}%" if statistic.summary == "mean" else f"{line:,.10g}"
+        return f"{label or statistic.label}{summary} {side} {level}"
 
+    @cached_property
     def verdicts(self) -> pd.DataFrame:
         """Each objective under each model.
 
         `close` marks a verdict within Monte Carlo error of the line. `bias` is that of a worst
         year's chance, where it could be all that makes the procedure fail; that is close too.
         """
-        return self.judged.copy()
 
-    @cached_property
-    def judged(self) -> pd.DataFrame:
         keys = itertools.product(self.rows, self.procedures, self.objectives)
         rows = [[*key[:2], self.describe(key[2]), *self.verdict(*key)] for key in keys]
         columns = ["operating_model", "procedure", "objective", "value", "mc_error"]
         return pd.DataFrame(rows, columns=[*columns, "passes", "close", "bias"])
 
+    def verdicts_under(self, model: str) -> pd.DataFrame:
+        return self.verdicts[self.verdicts.operating_model == model]
+
     def verdict(
-        self, model: str, procedure: str, objective: dict[str, Any]
+        self, model: str, procedure: str, objective: Objective
     ) -> tuple[float, float, bool, bool, float]:
-        statistic = self.statistics[objective["statistic"]]
-        value, error = self.figure(model, procedure, statistic.name, objective.get("summary"))
-        at_most = "at_most" in objective
-        margin = objective["at_most"] - value if at_most else value - objective["at_least"]
+        statistic = self.statistics[objective.statistic]
+        value, error = self.figure(model, procedure, statistic.name, objective.summary)
+        at_most = objective.at_most is not None
+        margin = line_of(objective) - value if at_most else value - line_of(objective)
         passes, bias = margin >= -1e-12, 0.0
         # The largest of even a thousand errors is under four of them, so a worse miss is real.
         if not passes and -margin < (Z + 4) * error and at_most == (statistic.better == "lower"):
@@ -245,7 +240,9 @@ class Performance:
     def bias_warnings(self) -> list[str]:
         """Where a procedure may fail only because its worst year was picked from among many."""
         found = []
-        for objective, rows in self.judged[self.judged.bias > 0].groupby("objective", sort=False):
+        for objective, rows in self.verdicts[self.verdicts.bias > 0].groupby(
+            "objective", sort=False
+        ):
             cases = [
                 f"{row.procedure} under {row.operating_model} ({percent(row.value)}, with a bias of"
                 f" up to {100 * row.bias:.2g} points)"
@@ -261,24 +258,27 @@ class Performance:
         return found
 
     def dominated_by(self, procedure: str, model: str | None = None) -> list[str]:
-        """Those no worse on any trade-off statistic and better on one. A yardstick or an
-        unsound rule dominates nothing.
-        """
+        """The adoptable procedures no worse on any trade-off statistic, and better on one."""
+        model = model or self.reference
 
         def scores(name: str) -> Array:
-            figures = {
-                each: self.figure(model or self.reference, name, each)[0] for each in self.trade_off
-            }
-            return np.array([self.statistics[each].score(value) for each, value in figures.items()])
+            statistics = (self.statistics[each] for each in self.trade_off)
+            return np.array([s.sign * self.figure(model, name, s.name)[0] for s in statistics])
 
         own = scores(procedure)
         rivals = {name: scores(name) for name in self.procedures if self.adoptable(name)}
         return [name for name, each in rivals.items() if (each >= own).all() and (each > own).any()]
 
     def differences(
-        self, model: str | None = None, statistics: Iterable[str] = (), pairs: Any = None
+        self,
+        model: str | None = None,
+        statistics: Iterable[str] = (),
+        pairs: Iterable[tuple[str, str]] = (),
     ) -> pd.DataFrame:
-        """Paired by replicate. `replicates_needed` is infinite where only more draws could help."""
+        """The differences between pairs of procedures (by default all), paired by replicate.
+
+        `replicates_needed` is infinite where only more draws could help.
+        """
         model, rows = model or self.reference, []
         pairs = list(pairs or itertools.combinations(self.procedures, 2))
         for statistic in list(statistics) or self.trade_off:
@@ -288,20 +288,23 @@ class Performance:
             for first, second in pairs:
                 found = difference(each[first], each[second], self.draws_of(model))
                 rows.append([model, statistic, first, second, *found])
-        columns = [
-            "operating_model",
-            "statistic",
-            "procedure",
-            "other",
-            "difference",
-            "mc_error",
-            "distinct",
-            "replicates_needed",
-        ]
-        return pd.DataFrame(rows, columns=columns)
+        keys = ["operating_model", "statistic", "procedure", "other"]
+        return pd.DataFrame(rows, columns=[*keys, *Difference._fields])
+
+    def defines_alike(self, other: "Performance", name: str) -> bool:
+        """Whether another run has one of these statistics, with the same definition."""
+        theirs = other.statistics.get(name)
+        return theirs is not None and theirs.definition == self.statistics[name].definition
 
 
-def difference(first: Summary, second: Summary, draws: int) -> tuple[float, float, bool, float]:
+class Difference(NamedTuple):
+    difference: float
+    mc_error: float
+    distinct: bool
+    replicates_needed: float
+
+
+def difference(first: Summary, second: Summary, draws: int) -> Difference:
     gap, count = first.value - second.value, max(len(first.influence), len(second.influence))
     # A shorter run is the start of a longer one, with more weight on each of its replicates.
     own, other = (
@@ -314,4 +317,4 @@ def difference(first: Summary, second: Summary, draws: int) -> tuple[float, floa
         shrinking, lasting = np.add(error_parts(own, draws), error_parts(other, draws)).tolist()
     error, room = math.sqrt(shrinking + lasting), (gap / Z) ** 2 - lasting
     needed = math.ceil(count * shrinking / room) if room > 0 and shrinking >= 0 else math.inf
-    return gap, error, bool(abs(gap) > Z * error), needed
+    return Difference(gap, error, bool(abs(gap) > Z * error), needed)

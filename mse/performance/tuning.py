@@ -24,8 +24,9 @@ class Solution:
 
 
 def solve(evaluate: Evaluate, low: float, high: float, target: float) -> Solution:
-    """`evaluate` gives the value and its Monte Carlo error. A scan brackets the target for Brent's
-    method.
+    """Find the setting that meets a target: a scan brackets it for Brent's method.
+
+    `evaluate` gives the value and its Monte Carlo error.
     """
     from scipy.optimize import brentq
 
@@ -35,35 +36,24 @@ def solve(evaluate: Evaluate, low: float, high: float, target: float) -> Solutio
     crossings = np.flatnonzero(misses[:-1] * misses[1:] <= 0)
     if not len(crossings):
         nearest = int(np.argmin(np.nan_to_num(np.abs(misses), nan=np.inf)))
-        reach = f"it runs from {np.fmin.reduce(values):.4g} to {np.fmax.reduce(values):.4g} there"
-        return Solution(
-            grid[nearest],
-            values[nearest],
-            f"no value from {low:g} to {high:g} meets the target: {reach}",
+        failure = (
+            f"no value from {low:g} to {high:g} meets the target: it runs from"
+            f" {np.fmin.reduce(values):.4g} to {np.fmax.reduce(values):.4g} there"
         )
+        return Solution(grid[nearest], values[nearest], failure)
     left, right = grid[crossings[0] : crossings[0] + 2]
     setting = brentq(
         lambda x: evaluate(np.array([[x]]))[0, 0] - target, left, right, xtol=1e-5 * (high - low)
     )
     value, error = evaluate(np.array([[setting]]))[0]
-    if abs(value - target) > max(
-        2 * np.nan_to_num(error), 2e-3 * np.ptp(values[np.isfinite(values)])
-    ):
-        return Solution(
-            setting,
-            value,
-            f"no value meets the target: the statistic jumps past it at {setting:.5g}",
-        )
-    several = (
-        len({*np.sign(misses[crossings[-1] + 1 :]), *np.sign(misses[: crossings[0] + 1])} - {0}) < 2
-        or len(crossings) > 2
-    )
-    return Solution(
-        setting,
-        value,
-        note="other values meet the target too; this is the lowest"
-        * (len(crossings) > 1 and several),
-    )
+    tolerance = max(2 * np.nan_to_num(error), 2e-3 * np.ptp(values[np.isfinite(values)]))
+    if abs(value - target) > tolerance:
+        failure = f"no value meets the target: the statistic jumps past it at {setting:.5g}"
+        return Solution(setting, value, failure)
+    sides = {*np.sign(misses[crossings[-1] + 1 :]), *np.sign(misses[: crossings[0] + 1])} - {0}
+    if len(crossings) > 2 or (len(crossings) == 2 and len(sides) < 2):
+        return Solution(setting, value, note="other values meet the target too; this is the lowest")
+    return Solution(setting, value)
 
 
 def pareto_front(
@@ -75,10 +65,10 @@ def pareto_front(
     evaluations: int,
     seed: int,
 ) -> Array:
-    """NSGA-II. `evaluate` gives the goals, to be minimised, then the constraints, met at 0 or less.
+    """Search by NSGA-II for settings along the Pareto front, (setting, parameter).
 
-    Returns settings spread along the front of all that were tried; none if none met the
-    constraints.
+    `evaluate` gives the goals, to be minimised, then the constraints, met at 0 or less. No setting
+    is returned if none met the constraints.
     """
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import Problem
@@ -108,12 +98,13 @@ def pareto_front(
     if not len(settings):
         return settings
     front = NonDominatedSorting().do(values, only_non_dominated_front=True)
-    return settings[front[spread_out(values[front])]]
+    return settings[front[far_apart(values[front])]]
 
 
-def spread_out(values: Array) -> list[int]:
-    """The best on each goal, then each time the point farthest from those chosen; by the first
-    goal.
+def far_apart(values: Array) -> list[int]:
+    """Choose rows of (point, goal) values to stand for the front, in order of the first goal.
+
+    They are the best on each goal, then each time the point farthest from those chosen.
     """
     scaled = values / np.where(np.ptp(values, axis=0) > 0, np.ptp(values, axis=0), 1)
     chosen = list(dict.fromkeys(values.argmin(axis=0).tolist()))

@@ -2,28 +2,30 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+
+from mse.reporting.fit_record import Fits
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def assessment_table(fits: dict[str, dict[str, Any]]) -> pd.DataFrame:
-    return pd.DataFrame(
-        [{"operating_model": name, **row} for name, fit in fits.items() for row in fit["estimates"]]
-    )
+def table_of_fits(fits: Fits, kind: str) -> pd.DataFrame:
+    """Every model's rows of one kind, such as "estimates" or "profile", in one table."""
+    rows = ({"operating_model": name, **row} for name in fits for row in fits[name].get(kind, []))
+    return pd.DataFrame(rows)
+
+
+def assessment_table(fits: Fits) -> pd.DataFrame:
+    return table_of_fits(fits, "estimates")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
+    """Write a table as CSV. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
-    def inert(cell: Any) -> Any:
-        return (
-            f"'{cell}"
-            if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
-            else cell
-        )
+    def inert(cell: object) -> object:
+        is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
+        return f"'{cell}" if is_formula else cell
 
     table.map(inert).rename(columns=inert).to_csv(
         path, index=False, encoding="utf-8", lineterminator="\n"

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ VARIABLES_HELD = 3
 
 
 class RunView:
-    """Reads only the first replicates: the file may hold a million, and keep few trajectories."""
+    """Reads a model's first replicates: the file may hold a million, and few trajectories."""
 
     def __init__(
         self,
@@ -34,14 +33,13 @@ class RunView:
             self.results.sizes["replicate"],
             max(MOST_REPLICATES // len(self.members), FEWEST_A_MODEL),
         )
-        weights = [performance.weights[name] or 1.0 for name in self.members]
-        self.weights = np.tile(weights, self.count)
+        self.weights = np.tile(performance.weights_of(self.model), self.count)
         self.years: Array = self.results["year"].to_numpy()
         self.history_years: Array = self.results["history_year"].to_numpy()
         self.recent: dict[str, Array] = {}
 
     def read(self, variable: str, procedure: str | None = None) -> Array:
-        """(replicate, ...). A pool's models take turns, so any first few rows are a fair mix."""
+        """A variable, (replicate, ...). A pool's models take turns, so any first rows mix them."""
         if variable not in self.recent:
             self.recent = dict(list(self.recent.items())[-VARIABLES_HELD:])
             self.recent[variable] = self.load(variable)
@@ -49,7 +47,7 @@ class RunView:
         return values if procedure is None else values[self.performance.procedures.index(procedure)]
 
     def load(self, variable: str) -> Array:
-        """All procedures at once, since each read from the file has a cost of its own."""
+        """Read a variable for all procedures at once, since each read of the file has a cost."""
         stored = self.results.variables[variable]
         axis, first = stored.dims.index("replicate") - 1, slice(self.count)
         places = map(self.performance.models.index, self.members)
@@ -58,7 +56,7 @@ class RunView:
         return np.stack(each, axis + 1).reshape(*shape[:axis], -1, *shape[axis + 1 :])
 
     def quantiles(self, values: Array, probabilities: Sequence[float]) -> Array:
-        """(probability, year), by the models' weights. NaN is left out."""
+        """Weighted quantiles, (probability, year), of (replicate, year) values, less NaN."""
         if len(self.members) == 1 and np.isfinite(values).all():
             return interpolated(np.sort(values, axis=0), probabilities)
         order = np.argsort(values, axis=0)  # NaN goes last
@@ -82,12 +80,12 @@ class RunView:
 
     @cached_property
     def headline_statistics(self) -> list[str]:
-        judged = (each["statistic"] for each in self.performance.objectives)
+        judged = (each.statistic for each in self.performance.objectives)
         return list(dict.fromkeys([*self.performance.trade_off, *judged, "final_depletion"]))
 
     @cached_property
     def idle(self) -> list[str]:
-        """Those that never fish, if there are others enough to compare: they flatten any scale."""
+        """The procedures that never fish, and so flatten a scale, if two others are left."""
         means = {
             name: self.performance.figure(self.model, name, "mean_catch", "mean")[0]
             for name in self.procedures
@@ -95,18 +93,14 @@ class RunView:
         idle = [name for name, mean in means.items() if mean == 0]
         return idle if len(means) - len(idle) > 1 else []
 
-    @cached_property
-    def verdicts(self) -> Any:
-        return self.performance.verdicts()
-
     def failing(self, model: str | None = None) -> set[str]:
         """The procedures that miss some objective."""
-        rows = self.verdicts[self.verdicts.operating_model == (model or self.model)]
+        rows = self.performance.verdicts_under(model or self.model)
         return set(rows.procedure[~rows.passes.astype(bool)])
 
 
 def interpolated(ordered: Array, probabilities: Sequence[float]) -> Array:
-    """As `np.quantile`, which takes several times as long as a sort."""
+    """Quantiles of sorted (replicate, year) values; `np.quantile` takes several times as long."""
     places, shares = np.divmod(np.multiply(probabilities, len(ordered) - 1), 1)
     below, above = (ordered.take(places.astype(int) + step, 0, mode="clip") for step in (0, 1))
     return below + shares[:, None] * (above - below)
@@ -123,6 +117,6 @@ def chosen(kind: str, wanted: Iterable[str] | None, known: Iterable[str]) -> lis
 
 
 def divided(top: Array, bottom: Array) -> Array:
-    """NaN where there is nothing to divide by."""
+    """The ratio of two arrays, and NaN where there is nothing to divide by."""
     blank = np.full(np.broadcast(top, bottom).shape, np.nan)
     return np.divide(top, bottom, out=blank, where=bottom > 0)

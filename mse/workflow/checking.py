@@ -4,10 +4,10 @@ import os
 import textwrap
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from mse.arrays import Array
 from mse.inputs.checks.doubts import stock_doubts
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study, load_study
@@ -50,13 +50,8 @@ def check(file: str | os.PathLike[str]) -> str:
         )
         for line in lines
     ]
-    return "\n".join([*wrapped, verdict(path, len(doubts))])
-
-
-def verdict(path: Path, doubts: int) -> str:
-    if not doubts:
-        return f"{path} is valid."
-    return f"{path} is valid, with {doubts} warning{'s' if doubts > 1 else ''}."
+    caveat = f", with {len(doubts)} warning{'s' if len(doubts) > 1 else ''}" if doubts else ""
+    return "\n".join([*wrapped, f"{path} is valid{caveat}."])
 
 
 def describe_unread(models: Iterable[Model]) -> list[str]:
@@ -74,11 +69,11 @@ def describe_cvs(series: Series) -> str:
     return f"with CVs for {count} of them" if count else "no CVs"
 
 
-def span(years: Any) -> str:
+def span(years: Array | range) -> str:
     return f"{years[0]} to {years[-1]}"
 
 
-def settings(values: dict[str, Any]) -> str:
+def settings(values: dict[str, object]) -> str:
     return ", ".join(
         f"{key} = {'{...}' if len(str(value)) > 60 else value}" for key, value in values.items()
     )
@@ -121,13 +116,9 @@ def describe_model(model: Model) -> Iterator[str]:
 def describe_variants(models: dict[str, Model], weights: dict[str, float]) -> Iterator[str]:
     yield "Operating models:"
     for name, model in models.items():
-        role = (
-            ""
-            if not weights
-            else f" (reference, weight {weights[name]:.3g})"
-            if weights[name]
-            else " (robustness)"
-        )
+        role = " (robustness)" if weights else ""
+        if weights.get(name):
+            role = f" (reference, weight {weights[name]:.3g})"
         yield f"  {name}{role}: {model.keys.description}".rstrip(": ")
 
 
@@ -143,7 +134,7 @@ def describe_study(study: Study, measures: list[Measure]) -> Iterator[str]:
     yield "Procedures:"
     for name, each in study.procedures.items():
         limits = settings(each.limits.model_dump(exclude_defaults=True))
-        truth = " [sees the truth]" * each.sees_truth
+        truth = " [sees the truth]" if each.sees_truth else ""
         yield (
             f"  {name}{truth}: {keys.procedures[name].use}({settings(each.parameters)});"
             f" {limits or 'no limits'}"

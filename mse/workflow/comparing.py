@@ -2,25 +2,29 @@
 
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from mse.errors import InputError
+from mse.performance.summaries import fewest_draws
 from mse.performance.tables import Performance, difference
 from mse.reporting.exports import markdown_table, markdown_text, write_csv, write_workbook
 from mse.reporting.text.wording import Block, across_runs, run_blocks, trade_off
 from mse.results.file import open_lazily
 from mse.runtime.output import owners, publishing
 
+if TYPE_CHECKING:
+    from xarray import Dataset
+
 PathLike = str | os.PathLike[str]
 MOST_PAIRED = 100  # procedures; beyond this, each is paired with the first only
 
 
-def compare(*results: Any, out: PathLike | None = None) -> dict[str, pd.DataFrame]:
+def compare(*results: "Dataset | PathLike", out: PathLike | None = None) -> dict[str, pd.DataFrame]:
     """The tables "comparison", "objectives" and "differences", of datasets or stored runs.
 
     With `out`, they are written there as CSV, Markdown and xlsx.
@@ -28,12 +32,14 @@ def compare(*results: Any, out: PathLike | None = None) -> dict[str, pd.DataFram
     return comparison(results, out)[0]
 
 
-def comparison(results: Any, out: PathLike | None) -> tuple[dict[str, pd.DataFrame], list[Block]]:
+def comparison(
+    results: Sequence["Dataset | PathLike"], out: PathLike | None
+) -> tuple[dict[str, pd.DataFrame], list[Block]]:
     if not results:
         raise InputError("expected one or more runs to compare")
     with ExitStack() as stack:
         opened = [
-            each if hasattr(each, "data_vars") else stack.enter_context(open_lazily(each))
+            stack.enter_context(open_lazily(each)) if isinstance(each, str | os.PathLike) else each
             for each in results
         ]
         runs = dict(zip(run_names(results), map(Performance, opened), strict=True))
@@ -42,27 +48,17 @@ def comparison(results: Any, out: PathLike | None) -> tuple[dict[str, pd.DataFra
             "objectives": stacked({name: objectives_table(run) for name, run in runs.items()}),
             "differences": differences(runs),
         }
-        blocks = [
-            block
-            for name, run in runs.items()
-            for block in [Block(f"{name}: {run.results.attrs['title']}"), *run_blocks(run)]
-        ]
-        blocks += across_runs(runs, tables["differences"]) if len(runs) > 1 else []
-        others = (
-            [
-                trade_off(run, model)
-                for run in runs.values()
-                for model in run.rows
-                if model != run.reference
-            ]
-            if len(runs) == 1
-            else []
-        )
+        blocks: list[Block] = []
+        for name, run in runs.items():
+            blocks += [Block(f"{name}: {run.results.attrs['title']}"), *run_blocks(run)]
+        others = []  # for the Markdown alone
+        if len(runs) > 1:
+            blocks += across_runs(runs, tables["differences"])
+        else:
+            others = [trade_off(run, model) for model in run.rows if model != run.reference]
     if out is not None:
-        names = [f"{name}.csv" for name in tables]
-        with publishing(
-            Path(out), "compare", [*names, "comparison.md", "comparison.xlsx"]
-        ) as staging:
+        names = [*(f"{name}.csv" for name in tables), "comparison.md", "comparison.xlsx"]
+        with publishing(Path(out), "compare", names) as staging:
             for name, table in tables.items():
                 write_csv(table, staging / f"{name}.csv")
             write_workbook(tables, staging / "comparison.xlsx")
@@ -70,8 +66,8 @@ def comparison(results: Any, out: PathLike | None) -> tuple[dict[str, pd.DataFra
     return tables, blocks
 
 
-def run_names(results: Any) -> list[str]:
-    names = ["run" if hasattr(each, "data_vars") else Path(each).resolve().name for each in results]
+def run_names(results: Sequence["Dataset | PathLike"]) -> list[str]:
+    names = [Path(r).resolve().name if isinstance(r, str | os.PathLike) else "run" for r in results]
     return [f"{name} {at}" if names.count(name) > 1 else name for at, name in enumerate(names, 1)]
 
 
@@ -96,22 +92,17 @@ def summary_table(run: Performance) -> pd.DataFrame:
 
 
 def objectives_table(run: Performance) -> pd.DataFrame:
-    table = run.verdicts()
+    table = run.verdicts
     return run.with_faults(table.assign(sees_truth=table.procedure.map(run.sees_truth)))
 
 
 def differences(runs: dict[str, Performance]) -> pd.DataFrame:
-    """Within each run, every pair; between runs, each procedure with itself."""
+    """Paired differences: within each run, every pair; between runs, each procedure with itself."""
     within = {}
     for name, run in runs.items():
-        pairs = (
-            None
-            if len(run.procedures) <= MOST_PAIRED
-            else [(run.procedures[0], each) for each in run.procedures[1:]]
-        )
-        within[name] = run.differences(statistics=run.statistics, pairs=pairs).assign(
-            other_run=name
-        )
+        first, *others = run.procedures
+        pairs = [(first, each) for each in others] if len(run.procedures) > MOST_PAIRED else []
+        within[name] = run.differences(None, run.statistics, pairs).assign(other_run=name)
     table = stacked(within)
     rows = [
         [name, *row, other]
@@ -127,16 +118,11 @@ def differences(runs: dict[str, Performance]) -> pd.DataFrame:
     return next(iter(runs.values())).with_faults(table) if len(runs) == 1 else table
 
 
-def between(run: Performance, other: Performance) -> Iterator[list[Any]]:
-    """On the statistics that both define alike."""
+def between(run: Performance, other: Performance) -> Iterator[list[object]]:
+    """Rows of each procedure's difference between two runs, on the statistics defined alike."""
     shared = [each for each in run.procedures if each in other.procedures]
-    alike = [
-        key
-        for key, each in run.statistics.items()
-        if key in other.statistics and other.statistics[key].definition == each.definition
-    ]
-    reused = [each.draws_of(each.reference) for each in (run, other)]
-    draws = min((count for count in reused if count > 1), default=1)
+    alike = [name for name in run.statistics if run.defines_alike(other, name)]
+    draws = fewest_draws(each.draws_of(each.reference) for each in (run, other))
     for procedure, statistic in itertools.product(shared, alike):
         own, theirs = (each.summary(each.reference, procedure, statistic) for each in (run, other))
         yield [run.reference, statistic, procedure, procedure, *difference(own, theirs, draws)]
@@ -146,10 +132,10 @@ def as_markdown(blocks: list[Block]) -> str:
     parts = []
     for block in blocks:
         parts.append(f"{'##' if block.rows or block.notes else '#'} {markdown_text(block.heading)}")
-        parts += [markdown_table(block.rows)] if block.rows else []
-        parts += (
-            ["\n".join(f"- {markdown_text(note)}" for note in block.notes)] if block.notes else []
-        )
+        if block.rows:
+            parts.append(markdown_table(block.rows))
+        if block.notes:
+            parts.append("\n".join(f"- {markdown_text(note)}" for note in block.notes))
     return "\n\n".join(parts) + "\n"
 
 

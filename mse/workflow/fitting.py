@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
@@ -17,12 +17,15 @@ from mse.inputs.model import Model
 from mse.inputs.schema.data_keys import Conditioning
 from mse.inputs.stock import load_stock
 from mse.inputs.toml_files import validate
-from mse.reporting.exports import assessment_table, write_csv
-from mse.reporting.fit_record import Fits, mohns_rho_name
+from mse.reporting.exports import assessment_table, table_of_fits, write_csv
+from mse.reporting.fit_record import Fit, Fits, mohns_rho_name
 from mse.results.file import as_json
 from mse.runtime.output import publishing
 from mse.runtime.runner import Runner
 from mse.workflow.run.results_header import fit_record
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 DIAGNOSTICS = ("profile", "retrospective", "jitter")
 
@@ -38,7 +41,7 @@ def fit(
     retrospective: int = 0,
     jitter: int = 0,
     workers: int | None = None,
-    client: Any = None,
+    client: "Client | str | None" = None,
     report: bool = True,
     progress: bool = False,
 ) -> pd.DataFrame:
@@ -52,24 +55,19 @@ def fit(
         [variants] if isinstance(variants, str) else list(variants) or loaded.variants
     )
     repeats = repeated_variants(loaded.model(), models)
-    settings = {
-        key: value for key, value in (("method", method), ("draws", draws)) if value is not None
-    }
-    models = {name: with_conditioning(model, settings) for name, model in models.items()}
+    models = {name: with_conditioning(model, method, draws) for name, model in models.items()}
     profiled = [profile] if isinstance(profile, str) else list(profile)
     if not (0 <= retrospective <= 100 and 0 <= jitter <= 10_000):
         raise InputError(
             "expected a retrospective of 0 to 100 years, and 0 to 10,000 jittered starts"
         )
-    expected = ["assessment.csv", *["report.html"] * report]
+    expected = ["assessment.csv", "report.html"] if report else ["assessment.csv"]
     with nullcontext() if out is None else publishing(Path(out), "fit", expected) as staging:
         with Runner(workers, client, progress=progress) as runner:
             found = condition_all(models, runner)
-            fits = {
-                name: json.loads(as_json(fit_record(model, found[name])))
-                for name, model in models.items()
-            }
+            fits: Fits = {}
             for name, model in models.items():
+                fits[name] = json.loads(as_json(fit_record(model, found[name])))
                 doubts = model_doubts(model)
                 if name in repeats:
                     doubts.append(repeats[name])
@@ -78,27 +76,26 @@ def fit(
                 diagnose(models, fits, runner, profiled, retrospective, jitter)
         table = assessment_table(fits)
         if staging:
-            write_files(
-                staging, table, fits, loaded.model().keys.title or loaded.path.parent.name, report
-            )
+            title = loaded.model().keys.title or loaded.path.parent.name
+            write_files(staging, table, fits, title, report)
     table.attrs["fits"] = Attached(fits)
     return table
 
 
-class Attached(dict[str, Any]):
-    """pandas copies `attrs` deeply at every step, which these are too large for."""
+class Attached(dict[str, Fit]):
+    """Fits in a table's `attrs`, which are too large for pandas to copy deeply at every step."""
 
-    def __deepcopy__(self, memo: Any) -> "Attached":
+    def __deepcopy__(self, memo: object) -> Self:
         return self
 
 
-def with_conditioning(model: Model, settings: dict[str, Any]) -> Model:
+def with_conditioning(model: Model, method: str | None, draws: int | None) -> Model:
+    given = {"method": method, "draws": draws}
+    settings = {key: value for key, value in given.items() if value is not None}
     if not settings:
         return model
-    if "method" in settings and (
-        model.assessment
-        or (model.keys.conditioning.method == "priors") != (settings["method"] == "priors")
-    ):
+    from_priors = model.keys.conditioning.method == "priors"
+    if method is not None and (model.assessment or from_priors != (method == "priors")):
         raise InputError(
             f"{model.where}: method: only a fitted model can change to another way of fitting"
         )
@@ -116,19 +113,18 @@ def diagnose(
 ) -> None:
     from mse.conditioning import diagnostics
 
-    jobs: dict[tuple[str, str, Any], tuple[Any, ...]] = {}
+    jobs: dict[tuple[str, str, str | int], tuple[object, ...]] = {}
     for name, model in models.items():
         if fits[name]["method"] in ("priors", "imported"):
             raise InputError(
                 f"{model.where}: profiles, retrospectives and jitter need a fitted model"
             )
-        jobs |= {(name, "profile", each): (diagnostics.profile, model, each) for each in profiled}
-        jobs |= {
-            (name, "retrospective", each): (diagnostics.peel, model, each)
-            for each in range(peels + 1)
-            if peels
-        }
-        jobs |= {(name, "jitter", 0): (diagnostics.jitter, model, starts)} if starts else {}
+        for parameter in profiled:
+            jobs[name, "profile", parameter] = diagnostics.profile, model, parameter
+        for years in range(peels + 1) if peels else ():
+            jobs[name, "retrospective", years] = diagnostics.peel, model, years
+        if starts:
+            jobs[name, "jitter", 0] = diagnostics.jitter, model, starts
     results = dict(runner.run("Diagnosing", jobs))
     for name, kind, each in jobs:
         fits[name].setdefault(kind, []).extend(json.loads(as_json(results[name, kind, each])))
@@ -152,13 +148,8 @@ def diagnose(
 def write_files(folder: Path, table: pd.DataFrame, fits: Fits, title: str, report: bool) -> None:
     write_csv(table, folder / "assessment.csv")
     for kind in DIAGNOSTICS:
-        rows = [
-            {"operating_model": name, **row}
-            for name, each in fits.items()
-            for row in each.get(kind, [])
-        ]
-        if rows:
-            write_csv(pd.DataFrame(rows), folder / f"{kind}.csv")
+        if len(rows := table_of_fits(fits, kind)):
+            write_csv(rows, folder / f"{kind}.csv")
     if report:
         from mse.reporting.page.fit_report import write_fit_report
 

@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 from mse.conditioning.freezing import freeze
 from mse.errors import InputError
@@ -13,8 +12,8 @@ HEADER = (
 )
 
 
-def as_toml(content: dict[str, Any], table: str = "") -> list[str]:
-    """With each list at age on one line, which TOML libraries do not offer."""
+def as_toml(content: dict[str, object], table: str = "") -> list[str]:
+    """Lines of TOML, with each list at age on one line, which TOML libraries do not offer."""
     lines, tables = [], []
     for key, value in content.items():
         if isinstance(value, dict):

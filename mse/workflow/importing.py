@@ -18,7 +18,9 @@ from mse.inputs.stock import load_model, load_stock
 from mse.inputs.variants import BASE
 from mse.runtime.new_files import new_files
 
+Keys = dict[str, Any]  # the content of a model.toml, or of one of its tables
 SSB_TOLERANCE, MSY_TOLERANCE = 0.01, 0.03
+MATCH_COLUMNS = ["model", "quantity", "assessment", "imported", "difference", "tolerance"]
 HEADER = """\
 # Imported from Stock Synthesis. Add history.last_tac for procedures that limit changes in the TAC.
 # The tables' last year holds today's numbers, and the biology that the assessment used for MSY.
@@ -44,9 +46,8 @@ def import_ss3(
         definition = joined(contents, assessments)
         (draft / "model.toml").write_text(HEADER + tomli_w.dumps(definition), encoding="utf-8")
         stock = load_stock(draft)
-        table = pd.DataFrame(
-            [row for name, each in assessments.items() for row in matches(stock.model(name), each)]
-        )
+        rows = [row for name in names for row in matches(stock.model(name), assessments[name])]
+        table = pd.DataFrame(rows, columns=MATCH_COLUMNS)
         (draft / "scenario.toml").write_text(first_scenario(stock.model(), names), encoding="utf-8")
     notes = [note for each in assessments.values() for note in each.notes]
     notes += [
@@ -62,9 +63,9 @@ def import_ss3(
 def read(source: Path) -> Synthesis:
     try:
         return Synthesis(source)
+    except InputError:
+        raise
     except (KeyError, IndexError, StopIteration, TypeError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(
             f"{source}: the report is cut short or laid out in an unknown way ({error!r})"
         ) from None
@@ -76,18 +77,12 @@ def model_names(sources: list[Path]) -> list[str]:
         for each in sources[1:]
     ]
     folded = [BASE, *map(str.lower, stems)]
-    return [
-        BASE,
-        *(
-            f"{stem}_{at}" if folded.count(stem.lower()) > 1 else stem
-            for at, stem in enumerate(stems, 2)
-        ),
-    ]
+    numbered = enumerate(stems, 2)
+    others = [f"{stem}_{at}" if folded.count(stem.lower()) > 1 else stem for at, stem in numbered]
+    return [BASE, *others]
 
 
-def write_tables(
-    name: str, assessment: Synthesis, folder: Path, state_cv: float | None
-) -> dict[str, Any]:
+def write_tables(name: str, assessment: Synthesis, folder: Path, state_cv: float | None) -> Keys:
     """One assessment's tables, and the keys that name them."""
     keys = assessment.keys()
     for kind, table in assessment.tables().items():
@@ -111,21 +106,13 @@ def write_tables(
     return {"description": f"Imported from {assessment.report.path.resolve().parent.name}", **keys}
 
 
-def joined(
-    contents: dict[str, dict[str, Any]], assessments: dict[str, Synthesis]
-) -> dict[str, Any]:
-    def outline(name: str) -> Any:
+def joined(contents: dict[str, Keys], assessments: dict[str, Synthesis]) -> Keys:
+    def outline(name: str) -> list[object]:
         keys = contents[name]
-        return (
-            assessments[name].years[-1],
-            list(keys["fleets"]),
-            list(keys["indices"]),
-            list(keys["future"]["indices"]),
-        )
+        tables = keys["fleets"], keys["indices"], keys["future"]["indices"]
+        return [assessments[name].years[-1], *map(list, tables)]
 
-    def changes(
-        base: dict[str, Any], own: dict[str, Any], path: str = ""
-    ) -> tuple[dict[str, Any], list[str]]:
+    def changes(base: Keys, own: Keys, path: str = "") -> tuple[Keys, list[str]]:
         found, removed = {}, [path + key for key in base if key not in own]
         for key, value in own.items():
             if isinstance(value, dict) and key in base:
@@ -148,34 +135,22 @@ def joined(
     return {"title": title, **contents[BASE], **({"variants": variants} if variants else {})}
 
 
-def matches(model: Model, assessment: Synthesis) -> list[dict[str, Any]]:
-    assessed, report = Assessed(model), assessment.report
-    ours, theirs = (
-        assessed.replay()[:, 0],
-        assessment.series["spawnbio"].to_numpy(float),
-    )
+def matches(model: Model, assessment: Synthesis) -> list[tuple[str | float, ...]]:
+    """Rows of `MATCH_COLUMNS`, which set the imported model against the assessment."""
+    report = assessment.report
+    ours = Assessed(model).replay()[:, 0]
+    theirs = assessment.series["spawnbio"].to_numpy(float)
     worst, fit = int(np.abs(ours / theirs - 1).argmax()), condition_imported(model)
     assessment.notes += fit.warnings
+    their_msy = report.value("Ret_Catch_MSY", "RetYield_MSY")
     rows = [
         (f"SSB {model.years[worst]}, the worst", theirs[worst], ours[worst], SSB_TOLERANCE),
         (f"SSB {model.last_year}, the last", theirs[-1], ours[-1], SSB_TOLERANCE),
-        (
-            "MSY, landed (t)",
-            report.value("Ret_Catch_MSY", "RetYield_MSY"),
-            fit.estimate("msy"),
-            MSY_TOLERANCE,
-        ),
+        ("MSY, landed (t)", their_msy, fit.estimate("msy"), MSY_TOLERANCE),
         ("SSB at MSY", report.value("SSB_MSY"), fit.estimate("ssb_msy"), np.inf),
     ]
     return [
-        {
-            "model": model.name,
-            "quantity": name,
-            "assessment": theirs,
-            "imported": ours,
-            "difference": ours / (theirs or np.nan) - 1,
-            "tolerance": tolerance,
-        }
+        (model.name, name, theirs, ours, ours / (theirs or np.nan) - 1, tolerance)
         for name, theirs, ours, tolerance in rows
     ]
 

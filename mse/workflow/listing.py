@@ -2,23 +2,24 @@
 
 import inspect
 import textwrap
-from typing import Any
+from collections.abc import Callable
 
 from mse.inputs.content import content_folder, shipped_procedures, shipped_stocks
 from mse.inputs.stock import load_stock
 from mse.inputs.toml_files import read_toml
 from mse.inputs.user_code import read_code
+from mse.performance.measures import first_paragraph
 from mse.performance.shipped import SHIPPED
 
 
-def signature(name: str, function: Any) -> str:
+def signature(name: str, function: Callable[..., object]) -> str:
     truth = getattr(function, "sees_truth", False)
     own = list(inspect.signature(function).parameters.values())[1 + truth :]
     listed = ", ".join(
         each.name if each.default is each.empty else f"{each.name}={each.default!r}" for each in own
     )
-    summary = " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
-    return f"{name}({listed}){' [sees the truth]' * truth}: {summary}"
+    mark = " [sees the truth]" if truth else ""
+    return f"{name}({listed}){mark}: {first_paragraph(function)}"
 
 
 def listing() -> str:
@@ -38,15 +39,7 @@ def listing() -> str:
         ],
         "Statistics": [signature(name, function) for name, function in SHIPPED.items()],
     }
+    wrapper = textwrap.TextWrapper(100, initial_indent="  ", subsequent_indent="      ")
     return "\n\n".join(
-        "\n".join(
-            [
-                heading,
-                *(
-                    textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="      ")
-                    for line in lines
-                ),
-            ]
-        )
-        for heading, lines in sections.items()
+        "\n".join([heading, *map(wrapper.fill, lines)]) for heading, lines in sections.items()
     )

@@ -1,8 +1,7 @@
 """Tries a rule on awkward data, before a long run does."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -22,8 +21,8 @@ REPLICATES, CLOSE = 6, 1e-4
 
 
 def check_procedure(
-    function: Callable[..., Any],
-    parameters: dict[str, Any] | None = None,
+    function: Callable[..., object],
+    parameters: dict[str, object] | None = None,
     *,
     study: Study | PathLike | None = None,
 ) -> list[str]:
@@ -36,12 +35,11 @@ def check_procedure(
     name = getattr(function, "__name__", "the rule")
     check_arguments(function, 1, parameters or {}, name)
     candidate = Candidate(name, LiveCode(function), parameters or {}, Limits())
-    loaded = None if study is None else as_study(study)
-    recorded = (
-        made_up_history()
-        if loaded is None
-        else recorded_history(loaded.stock.model(), loaded.last_tac)
-    )
+    if study is None:
+        recorded = made_up_history()
+    else:
+        loaded = as_study(study)
+        recorded = recorded_history(loaded.stock.model(), loaded.last_tac)
     found = list(Trial(candidate, recorded).findings())
     print("\n".join(f"- {each}" for each in found) or f"{name} coped with every case.")
     return found
@@ -71,19 +69,16 @@ class Trial:
         self.year = recorded.last_observed("total", "catch") + 1
         row = self.year - 1 - recorded.years[0]
         # Any plausible last TAC will do here.
-        self.last_tac = float(
-            np.nan_to_num(
-                recorded.tables["total", "tac"][row], nan=recorded.tables["total", "catch"][row]
-            )
-        )
+        tac, catch = (recorded.tables["total", name][row] for name in ("tac", "catch"))
+        self.last_tac = float(np.nan_to_num(tac, nan=catch))
 
     def tacs(
         self,
         index: Callable[[Array], Array] = np.copy,
         last: float = 1.0,
-        rows: Any = range(REPLICATES),
+        rows: Sequence[int] = range(REPLICATES),
     ) -> Array:
-        """With each series changed by `index`, and the last TAC multiplied."""
+        """The rule's TACs, with each series changed by `index` and the last TAC times `last`."""
         tables = {
             key: index(values) if key[0] == "index" else values
             for key, values in self.recorded.tables.items()
@@ -100,30 +95,28 @@ class Trial:
         data = data_known(records, self.year, np.full(len(rows), self.last_tac * last))
         return Manager(self.candidate, self.year).ask(data)[0]
 
-    def fault(self, case: str, **changes: Any) -> str:
+    def fault(self, case: str, index: Callable[[Array], Array] = np.copy, last: float = 1.0) -> str:
         try:
-            tacs = self.tacs(**changes)
+            tacs = self.tacs(index, last)
         except RunError as error:
             return f"{case}: {error}"
         if not np.isfinite(tacs).all():
             return f"{case}: the TAC is NaN or infinite, so a run would fall back on the last TAC"
-        return (
-            f"{case}: the TAC is negative, which a run would count and take as zero"
-            if (tacs < 0).any()
-            else ""
-        )
+        if (tacs < 0).any():
+            return f"{case}: the TAC is negative, which a run would count and take as zero"
+        return ""
 
     def findings(self) -> Iterator[str]:
         if fault := self.fault("with ordinary data"):
             yield fault
             return
-        cases: dict[str, dict[str, Any]] = {
-            "with gaps in every series": {"index": with_gaps},
-            "with two-point series": {"index": two_points},
-            "with a collapsed stock": {"index": collapsed},
-            "after a TAC of zero": {"last": 0.0},
-        }
-        yield from filter(None, (self.fault(case, **changes) for case, changes in cases.items()))
+        faults = (
+            self.fault("with gaps in every series", with_gaps),
+            self.fault("with two-point series", two_points),
+            self.fault("with a collapsed stock", collapsed),
+            self.fault("after a TAC of zero", last=0.0),
+        )
+        yield from filter(None, faults)
         try:
             yield from self.inconsistencies()
         except RunError as error:
@@ -148,7 +141,7 @@ class Trial:
 
 
 def with_gaps(values: Array) -> Array:
-    """Every third observation is lost, the latest among them."""
+    """A (year) series that has lost every third observation, the latest among them."""
     gappy = values.copy()
     gappy[np.flatnonzero(np.isfinite(values))[::-3]] = np.nan
     return gappy

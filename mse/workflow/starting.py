@@ -6,7 +6,6 @@ import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import numpy as np
@@ -56,14 +55,9 @@ def new(
         if catch is None:
             started = Started(copy_shipped(str(stock), draft), [])
         else:
-            started = around_tables(
-                Path(folder).resolve().name,
-                Path(catch),
-                Path(indices) if indices else None,
-                catch_unit,
-                decimal_mark,
-                draft,
-            )
+            title = Path(folder).resolve().name
+            series = Path(indices) if indices else None
+            started = around_tables(title, Path(catch), series, catch_unit, decimal_mark, draft)
         (draft / "schemas").mkdir()
         for name, schema in schemas().items():
             (draft / "schemas" / f"{name}.json").write_text(
@@ -118,11 +112,8 @@ def around_tables(
     total, last = TONNES[unit] * sum(fleets.values(), np.zeros(1)), int(years[-1])
     if not total.any():
         raise InputError(f"{catch}: expected some catch above 0")
-    files = {
-        kind: f"{kind}{path.suffix.lower()}"
-        for kind, path in (("catch", catch), ("indices", indices))
-        if path
-    }
+    given = {kind: path for kind, path in (("catch", catch), ("indices", indices)) if path}
+    files = {kind: f"{kind}{path.suffix.lower()}" for kind, path in given.items()}
     described = [describe_series(name, each, list(fleets), last) for name, each in series.items()]
     first_observed = min((int(each.years[0]) for each in series.values()), default=last)
     values = files | {
@@ -146,9 +137,8 @@ def around_tables(
         "recent": rounded(total[-3:].mean()),
     }
     (stock := draft / "stock").mkdir()
-    for kind, path in (("catch", catch), ("indices", indices)):
-        if path:
-            shutil.copyfile(path, stock / files[kind])
+    for kind, path in given.items():
+        shutil.copyfile(path, stock / files[kind])
     for path in (stock / "model.toml", draft / "scenario.toml"):
         path.write_text(
             templates().get_template(f"{path.name}.jinja").render(values), encoding="utf-8"
@@ -156,7 +146,9 @@ def around_tables(
     return Started(draft / "scenario.toml", reports)
 
 
-def describe_series(name: str, series: Series, fleets: list[str], last_year: int) -> dict[str, Any]:
+def describe_series(
+    name: str, series: Series, fleets: list[str], last_year: int
+) -> dict[str, object]:
     return {
         "name": name,
         "sampling": ", ".join(
@@ -175,7 +167,7 @@ def rounded(value: float) -> float:
 
 
 def templates() -> jinja2.Environment:
-    def toml(value: Any) -> str:
+    def toml(value: object) -> str:
         return json.dumps(value, ensure_ascii=False)
 
     environment = jinja2.Environment(

@@ -143,4 +143,4 @@ def test_the_bias_is_said_where_it_decides_a_verdict(write_study, line, said):
     """
     found = Performance(mse.run(write_study(keys, "conditioning.draws = 1000", {"own.py": own})))
     assert any("biased towards failing" in each for each in found.warnings) == said
-    assert found.verdicts().bias[0] == pytest.approx(0.013 if said else 0, rel=0.2)
+    assert found.verdicts.bias[0] == pytest.approx(0.013 if said else 0, rel=0.2)

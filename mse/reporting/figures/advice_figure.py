@@ -1,24 +1,32 @@
 """The data behind real advice, and the rule's fit to them."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from mse.arrays import Array
 from mse.management.data import Data
+from mse.management.estimators.age_structured import AgeStructuredFit
+from mse.management.estimators.production import ProductionFit
 from mse.reporting.figures.charts import YEARS, Chart, Line, Mark, Panel, Points, from_zero
 from mse.reporting.figures.colours import BLUE, GREY, VERMILION
 from mse.reporting.figures.drawing import save
+from mse.reporting.text.advice_wording import AdviceRecord
 
 
-def first(values: Any) -> Any:
+def first(values: Array) -> Array:
+    """The first row of (replicate, year) values, or values that are (year) already."""
     return np.atleast_2d(values)[0]
 
 
-def save_advice_figure(data: Data, fit: Any, advice: dict[str, Any], path: Path) -> None:
+def save_advice_figure(
+    data: Data, fit: ProductionFit | AgeStructuredFit | None, advice: AdviceRecord, path: Path
+) -> None:
     catch: list[Mark] = [
         Line(data.years, first(data.catch), colour=GREY, label="Catch"),
-        Points(data.year, advice["tac"], colour=VERMILION, size=8.0, label="The TAC"),
+        Points(
+            data.year, np.array(advice["tac"], float), colour=VERMILION, size=8.0, label="The TAC"
+        ),
     ]
     panels = [Panel("Catch", YEARS, from_zero("Tonnes"), catch)]
     if fit is not None:
@@ -34,9 +42,5 @@ def save_advice_figure(data: Data, fit: Any, advice: dict[str, Any], path: Path)
             marks.append(Line(years, scale * abundance[seen], colour=BLUE, label="The rule's fit"))
         marks.append(Points(years, observed[seen], size=5.0, label="Observed"))
         panels.append(Panel(name, YEARS, from_zero("Index"), marks))
-    save(
-        Chart(
-            f"{advice['procedure']}: a TAC of {advice['tac']:,.0f} t for {advice['year']}", panels
-        ),
-        path,
-    )
+    title = f"{advice['procedure']}: a TAC of {advice['tac']:,.0f} t for {advice['year']}"
+    save(Chart(title, panels), path)

@@ -69,7 +69,10 @@ DASHED, DOTTED, DASH_DOTTED = (5.0, 4.0), (1.0, 3.0), (8.0, 3.0, 1.0, 3.0)
 
 @dataclass(frozen=True)
 class Axis:
-    """An end that is not given follows the data. `whole` ticks have no fraction and no comma."""
+    """An axis's label, ends and kind of ticks.
+
+    An end that is not given follows the data. `whole` ticks have no fraction and no comma.
+    """
 
     label: str = ""
     low: float | None = None
@@ -144,24 +147,24 @@ class Chart:
 
 
 def neutral(marks: Sequence[Mark]) -> Mark:
-    """Marks that share a label but not a colour are keyed in grey."""
+    """The mark that stands for several in the key: grey, if they differ in colour."""
     if len({mark.colour for mark in marks}) == 1:
         return marks[0]
     return replace(marks[0], colour=GREY, owner=None)
 
 
-def floats(*values: Any) -> list[Array]:
-    """As arrays of one length."""
+def floats(*values: ArrayLike) -> list[Array]:
+    """Numbers or sequences, as arrays of floats of one length."""
     return list(np.broadcast_arrays(*(np.atleast_1d(np.asarray(each, float)) for each in values)))
 
 
-def segments(x: Any, y: Any, to_x: Any, to_y: Any, **style: Any) -> Line:
+def segments(x: ArrayLike, y: ArrayLike, to_x: ArrayLike, to_y: ArrayLike, **style: Any) -> Line:
     """Separate strokes, such as error bars."""
     x, y, to_x, to_y, gap = floats(x, y, to_x, to_y, np.nan)
     return Line(np.ravel([x, to_x, gap], "F"), np.ravel([y, to_y, gap], "F"), **style)
 
 
-def bars(edges: Any, heights: Any, **style: Any) -> Band:
+def bars(edges: ArrayLike, heights: ArrayLike, **style: Any) -> Band:
     """Touching bars, as in a histogram: there is one more edge than heights."""
     return Band(np.repeat(edges, 2)[1:-1], 0.0, np.repeat(heights, 2), **style)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Array
-from mse.performance.tables import Statistic, Z
+from mse.performance.tables import Statistic, Z, line_of
 from mse.reporting.figures.charts import (
     Axis,
     Chart,
@@ -40,13 +40,9 @@ def axis_of(statistic: Statistic) -> Axis:
 
 
 def objective_lines(view: RunView, statistic: Statistic) -> list[float]:
-    """Those on the summary that the charts show."""
-    return [
-        each["at_most" if "at_most" in each else "at_least"]
-        for each in view.performance.objectives
-        if each["statistic"] == statistic.name
-        and each.get("summary", statistic.summary) == statistic.summary
-    ]
+    """The lines of the objectives that are set on the summary that the charts show."""
+    own = (each for each in view.performance.objectives if each.statistic == statistic.name)
+    return [line_of(each) for each in own if each.summary in (None, statistic.summary)]
 
 
 def trade_off(view: RunView, statistics: Sequence[str] = (), keep_idle: bool = False) -> Chart:
@@ -100,7 +96,7 @@ def trade_off_panel(view: RunView, across: Statistic, up: Statistic, tags: dict[
 
 
 def robustness(view: RunView, statistics: Sequence[str] = ()) -> Chart:
-    marked = " ✗ marks a failed objective." * bool(view.performance.objectives)
+    marked = " ✗ marks a failed objective." if view.performance.objectives else ""
     return Chart(
         "Every procedure under every model",
         [robustness_panel(view, name) for name in statistics or view.headline_statistics],
@@ -116,25 +112,24 @@ def robustness_panel(view: RunView, name: str) -> HeatMap:
     values = np.array(
         [[performance.figure(model, each, name)[0] for each in procedures] for model in models]
     )
-    own = [
-        performance.describe(each) for each in performance.objectives if each["statistic"] == name
-    ]
-    missed = view.verdicts[view.verdicts.objective.isin(own) & ~view.verdicts.passes.astype(bool)]
+    own = [performance.describe(each) for each in performance.objectives if each.statistic == name]
+    verdicts = performance.verdicts
+    missed = verdicts[verdicts.objective.isin(own) & ~verdicts.passes.astype(bool)]
     failed = set(zip(missed.operating_model, missed.procedure, strict=True))
     texts = [
         [
-            shown(statistic, value) + " ✗" * ((model, each) in failed)
+            shown(statistic, value) + (" ✗" if (model, each) in failed else "")
             for each, value in zip(procedures, row, strict=True)
         ]
         for model, row in zip(models, values, strict=True)
     ]
-    badness, fishing = -statistic.score(values), ~np.isin(procedures, view.idle)
+    badness, fishing = -statistic.sign * values, ~np.isin(procedures, view.idle)
     colours = shades(badness, badness[:, fishing])
     return heat_map(view, with_units(statistic), models, texts, colours)
 
 
 def shades(badness: Array, scale: Array) -> list[list[str]]:
-    """From the lightest for the least of `scale` to the darkest for its greatest."""
+    """Colours for (row, column) cells, from light at the least of `scale` to dark at its most."""
     known = scale[np.isfinite(scale)]
     shares = (badness - known.min()) / (np.ptp(known) or 1) if len(known) else badness
     return [[blend(WORSE, each) if np.isfinite(each) else BLANK for each in row] for row in shares]
@@ -147,22 +142,23 @@ def heat_map(
     return HeatMap(title, rows, columns, view.procedures, texts, colours)
 
 
-def spread(view: RunView, model: str, procedure: str, statistic: Statistic) -> list[float]:
-    """A chance has no spread over replicates worth showing, so it gets its Monte Carlo error."""
-    value, error = view.performance.figure(model, procedure, statistic.name)
+def interval_row(view: RunView, model: str, procedure: str, statistic: Statistic) -> Row:
+    """A statistic's median and interval; for a chance, its mean and Monte Carlo interval."""
+    key = model, procedure, statistic.name
+    value, error = view.performance.figure(*key)
     if statistic.summary == "mean":
-        return [value, max(value - Z * error, 0.0), min(value + Z * error, 1.0)]
-    ends = ("lower", "upper")
-    return [value, *(view.performance.figure(model, procedure, statistic.name, e)[0] for e in ends)]
+        low, high = max(value - Z * error, 0.0), min(value + Z * error, 1.0)
+    else:
+        low, high = (view.performance.figure(*key, end)[0] for end in ("lower", "upper"))
+    return Row(model, value, low, high, view.colours[procedure])
 
 
-def spread_note(view: RunView) -> str:
-    return (
+def intervals_note(view: RunView) -> str:
+    note = (
         f"Points are medians, and bars hold {view.interval} of the futures. For a chance, the bar"
         " is its 95% Monte Carlo interval."
-        + " A dashed line is an objective."
-        * bool(view.performance.objectives)
     )
+    return f"{note} A dashed line is an objective." if view.performance.objectives else note
 
 
 def intervals(view: RunView, statistics: Sequence[str] = ()) -> Chart:
@@ -170,8 +166,8 @@ def intervals(view: RunView, statistics: Sequence[str] = ()) -> Chart:
     for name in statistics or view.performance.statistics:
         statistic, rows = view.performance.statistics[name], []
         for each in view.procedures:
-            value, low, high = spread(view, view.model, each, statistic)
-            rows.append(Row(view.label(each), value, low, high, view.colours[each], each))
+            row = interval_row(view, view.model, each, statistic)
+            rows.append(replace(row, label=view.label(each), owner=each))
         lines = objective_lines(view, statistic)
         axis = replace(axis_of(statistic), label=f"{statistic.better.capitalize()} is better")
         panels.append(Intervals(with_units(statistic), axis, rows, lines))
@@ -181,24 +177,21 @@ def intervals(view: RunView, statistics: Sequence[str] = ()) -> Chart:
         "A long bar means that much depends on luck and on what is not known about the stock."
         " Overlapping bars do not make procedures equal, since all meet the same futures.",
         view.model,
-        notes=[spread_note(view)],
+        notes=[intervals_note(view)],
     )
 
 
 def intervals_by_model(view: RunView, name: str) -> Chart:
     statistic, panels = view.performance.statistics[name], []
     for each in view.procedures:
-        rows = []
-        for model in view.performance.rows:
-            value, low, high = spread(view, model, each, statistic)
-            rows.append(Row(model, value, low, high, view.colours[each]))
+        rows = [interval_row(view, model, each, statistic) for model in view.performance.rows]
         lines = objective_lines(view, statistic)
         panels.append(Intervals(view.label(each), axis_of(statistic), rows, lines, each))
     return Chart(
         f"{statistic.label}, model by model",
         shared(panels, "x"),
         "A panel a procedure. Look for the models whose rows stand apart from the rest.",
-        notes=[spread_note(view)],
+        notes=[intervals_note(view)],
     )
 
 
@@ -238,6 +231,7 @@ def drivers_panel(view: RunView, ranks: pd.DataFrame, name: str) -> HeatMap:
 
 
 def correlations(ranks: pd.DataFrame, outcome: Array, weights: Array) -> Array:
+    """Each quantity's rank correlation with an outcome. All arguments have a row a replicate."""
     known = np.isfinite(outcome)
     values = outcome[known]
     if len(values) < FEWEST_TO_CORRELATE or np.ptp(values) <= 1e-9 * np.abs(values).max():

@@ -5,14 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 INK, GREY, FAINT = "#222222", "#6b6b6b", "#e6e6e6"
-BLUE, VERMILION, GREEN, PINK, ORANGE, SKY = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-)
+BLUE, VERMILION, GREEN = "#0072b2", "#d55e00", "#009e73"
+PINK, ORANGE, SKY = "#cc79a7", "#e69f00", "#56b4e9"
 # Okabe and Ito's set, without its yellow, which is lost on white; then three of Paul Tol's.
 DISTINCT = (BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, "#332288", "#882255", "#999933")
 # Too many to tell apart by hue run from dark to light instead, so neighbours in a grid look alike.

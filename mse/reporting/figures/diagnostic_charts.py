@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mse.arrays import Array
 from mse.performance.tables import Z
 from mse.reporting.figures.charts import (
     DASHED,
@@ -37,7 +38,7 @@ def history_axes(fit: Fit) -> dict[str, Axis]:
 
 
 def telling_apart(names: list[str]) -> dict[str, dict[str, Any]]:
-    """Lines in one panel have only their look to name them, so dashes add to the colours."""
+    """A line style for each name. Dashes add to the colours when those run out."""
     dashes = [(), DASHED, (1.0, 4.0), (9.0, 4.0, 1.0, 4.0)]
     return {
         name: {"colour": DISTINCT[place], "dashes": dashes[turn % len(dashes)], "label": name}
@@ -55,7 +56,8 @@ def histories(fits: Fits) -> Chart:
             for name, fit in fits.items()
             if "ssb" in fit
         ]
-        panels += [Panel("", YEARS, axis, marks)] * bool(marks)
+        if marks:
+            panels.append(Panel("", YEARS, axis, marks))
     reading = (
         "Each line is a variant's best fit, or for one that is not fitted, its median parameters."
         " Where the lines part, the answer rests on an assumption."
@@ -63,19 +65,19 @@ def histories(fits: Fits) -> Chart:
     return Chart("The stock's history", panels, reading, size="large")
 
 
-def history_of(fit: Fit, quantity: str) -> Any:
+def history_of(fit: Fit, quantity: str) -> Array:
     if quantity == "depletion":
         return np.divide(fit["ssb"], estimates_of(fit)["k"]["estimate"])
-    return fit[quantity]
+    return np.array(fit[quantity], float)
 
 
 def headline_estimates(fits: Fits) -> Chart:
     styles, panels = telling_apart(list(fits)), []
     for quantity, label in HEADLINE.items():
-        rows = []
-        for name, fit in fits.items():
-            value, low, high = interval_of(estimates_of(fit)[quantity])
-            rows.append(Row(name, value, low, high, styles[name]["colour"], name))
+        rows = [
+            Row(name, *interval_of(estimates_of(fit)[quantity]), styles[name]["colour"], name)
+            for name, fit in fits.items()
+        ]
         in_biomass = quantity in ("k", "ssb_msy")
         axis = Axis(biomass_axis(next(iter(fits.values()))).label if in_biomass else label)
         panels.append(Intervals(label, axis, rows))
@@ -129,13 +131,14 @@ def retrospectives(name: str, fit: Fit) -> Chart:
         marks: list[Mark] = []
         for rows, colour in zip(peels, colours, strict=True):
             last = rows.iloc[-1]
-            label = f"Data to {last.year}" + " (not converged)" * (not last.converged)
+            label = f"Data to {last.year}" + ("" if last.converged else " (not converged)")
             marks += [
                 Line(rows.year, rows[quantity], colour=colour, label=label),
                 Points(last.year, last[quantity], colour=colour),
             ]
         rho = estimates_of(fit).get(mohns_rho_name(quantity), {}).get("estimate", np.nan)
-        panels.append(Panel(f"Mohn's rho {rho:+.2f}" * bool(np.isfinite(rho)), YEARS, axis, marks))
+        title = f"Mohn's rho {rho:+.2f}" if np.isfinite(rho) else ""
+        panels.append(Panel(title, YEARS, axis, marks))
     return Chart(
         "Retrospectives",
         panels,

@@ -75,7 +75,7 @@ def draw(chart: Chart) -> Figure:
     longest = max((len(short(mark.label)) for mark in key), default=0)
     key_columns = max(int(full_width // (0.6 + LETTER * longest)), 1)
     head = 0.15 + 1.25 * LINE * len(title.splitlines())
-    key_height = 1.1 * LINE * math.ceil(len(key) / key_columns) + 0.1 * bool(key)
+    key_height = 1.1 * LINE * math.ceil(len(key) / key_columns) + (0.1 if key else 0)
     foot = LINE * len(notes.splitlines()) + 0.05
     full_height = head + key_height + rows * cell_height + foot
     with rc_context(STYLE):
@@ -88,7 +88,7 @@ def draw(chart: Chart) -> Figure:
         for place, panel in enumerate(chart.panels):
             row, column = divmod(place, columns)
             corner = column * cell_width + left, foot + (rows - 1 - row) * cell_height + bottom
-            box: Any = (*(corner / size), *((width, height) / size))
+            box = (*(corner / size), *((width, height) / size))
             draw_panel(figure.add_axes(box), panel, width)
     return figure
 
@@ -101,7 +101,7 @@ def save(chart: Chart, path: Path, dpi: int = 100) -> None:
 
 
 def save_all(charts: Iterable[tuple[str, Chart]], folder: Path) -> None:
-    """Each under its name, cut down to what is safe, and distinct, on any file system."""
+    """Save each chart under its name, cut down to what is safe and distinct as a file's."""
     folder.mkdir(parents=True, exist_ok=True)
     used = set()
     for name, chart in charts:
@@ -119,7 +119,7 @@ def wrapped(text: str, inches: float) -> str:
 
 
 def short(name: str) -> str:
-    """Names that differ often do so at the end, so the middle goes."""
+    """Shorten a long name by its middle, since names often differ at the end."""
     half = LONGEST_NAME // 2
     return name if len(name) <= LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
 
@@ -163,7 +163,7 @@ def add_key(figure: Figure, marks: list[Mark], columns: int, top: float) -> None
             text.set_text(short(mark.label))
 
 
-def sample_of(mark: Mark) -> Any:
+def sample_of(mark: Mark) -> Patch | Line2D:
     if isinstance(mark, Band):
         return Patch(facecolor=mark.colour, alpha=mark.opacity)
     if isinstance(mark, Points):
@@ -245,8 +245,8 @@ def draw_heat_map(axes: Axes, panel: HeatMap) -> None:
     for row, texts in enumerate(panel.texts):
         for column, text in enumerate(texts):
             axes.text(column, row, text, ha="center", va="center", size=8)
-    slanted: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(range(len(panel.columns)), map(short, panel.columns), **slanted)
+    places, labels = range(len(panel.columns)), map(short, panel.columns)
+    axes.set_xticks(places, labels, rotation=30, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(len(panel.rows)), map(short, panel.rows))
     axes.invert_yaxis()
     axes.spines[:].set_visible(False)

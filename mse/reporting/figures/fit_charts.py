@@ -1,7 +1,5 @@
 """The charts of one model's fit, from its record. What the record lacks gives no panel."""
 
-from typing import Any
-
 import numpy as np
 
 from mse.arrays import Array
@@ -40,7 +38,7 @@ def fitted_label(fit: Fit) -> str:
     return "Model, not fitted" if fit["method"] in ("priors", "imported") else "Best fit"
 
 
-def observations(index: dict[str, Any]) -> tuple[Array, Array, Array]:
+def observations(index: Fit) -> tuple[Array, Array, Array]:
     """A series' years, its values, and the error that the fit allows each.
 
     A weight of w on a squared residual, as `recency` gives, makes that error σ / √w.
@@ -97,7 +95,7 @@ def index_residuals(name: str, fit: Fit) -> Chart:
     )
 
 
-def class_axis(fit: Fit, sample: dict[str, Any]) -> Axis:
+def class_axis(fit: Fit, sample: Fit) -> Axis:
     by_age = sample.get("by", "age" if set(sample["classes"]) <= set(fit["ages"]) else "") == "age"
     return Axis("Age (years)", kind="whole") if by_age else Axis("Length class")
 
@@ -153,7 +151,7 @@ def selectivities(name: str, fit: Fit) -> Chart:
     ]
     panel = Panel("", Axis("Age (years)", kind="whole"), from_zero("Selectivity"), marks)
     reading = "How exposed each age is to each fleet and survey, in each block of years."
-    return Chart("Selectivity", [panel] * bool(marks), reading, name, size="large")
+    return Chart("Selectivity", [panel] if marks else [], reading, name, size="large")
 
 
 def productivity(name: str, fit: Fit) -> Chart:

@@ -1,12 +1,14 @@
 """A Pareto front, with the scenario's own procedures placed on it."""
 
 import itertools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mse.performance.tables import Performance
 from mse.reporting.figures.charts import Axis, Chart, Mark, Panel, Points, Text, segments
+from mse.reporting.figures.choice_charts import axis_of
 from mse.reporting.figures.colours import GREY, palette
 from mse.reporting.figures.drawing import save
 from mse.reporting.text.wording import with_units
@@ -37,24 +39,14 @@ def save_front_figure(
 
     def axis(goal: str) -> Axis:
         statistic = performance.statistics[goal]
-        return Axis(
-            with_units(statistic), kind="percent" if statistic.summary == "mean" else "number"
-        )
+        return replace(axis_of(statistic), label=with_units(statistic))
 
     panels = []
     for up, across in itertools.combinations(goals, 2):
-        own = (
-            marks([name], across, up, colour, performance.label(name), 8.0)
-            for name, colour in colours.items()
-        )
-        panels.append(
-            Panel(
-                "",
-                axis(across),
-                axis(up),
-                [*marks(front, across, up, GREY, "The front", 5.0), *itertools.chain(*own)],
-            )
-        )
+        points = marks(front, across, up, GREY, "The front", 5.0)
+        for name, colour in colours.items():
+            points += marks([name], across, up, colour, performance.label(name), 8.0)
+        panels.append(Panel("", axis(across), axis(up), points))
     note = (
         "On fresh random numbers; bars are two Monte Carlo errors. Points are numbered as in"
         " tuning.csv. One that looks beaten in a panel can be better in another."

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -27,13 +26,13 @@ from mse.reporting.figures.charts import (
     floats,
     from_zero,
 )
-from mse.reporting.figures.colours import GREY, VERMILION
+from mse.reporting.figures.colours import GREY, INK, VERMILION
 from mse.reporting.figures.scales import shared
 from mse.reporting.run_view import RunView, divided
 from mse.results.variables import past_of
 
 WORMS, CLOUD = 3, 60
-WORM: dict[str, Any] = {"opacity": 0.6, "label": "Single futures", "sets_scale": False}
+
 TRAJECTORIES = {
     "ssb": "Spawning biomass",
     "ssb_at_spawning": "Spawning biomass at the time of spawning",
@@ -82,6 +81,7 @@ MONITORED = ("advice_relative_biomass", "advice_replacement_yield")
 
 
 def envelope(view: RunView, years: Array, values: Array, colour: str) -> list[Mark]:
+    """The median and two bands of (replicate, year) values."""
     tail = (1 - view.performance.interval) / 2
     found = view.quantiles(values, [tail, 0.25, 0.5, 0.75, 1 - tail])
     low, lower, median, upper, high = found
@@ -110,7 +110,8 @@ def trajectories(view: RunView, variable: str = "ssb") -> Chart:
         values = np.column_stack([past[:, -1], view.read(variable, procedure)])
         worms = np.pad(values[:WORMS], [(0, 0), (0, 1)], constant_values=np.nan).ravel()
         *bands, median = envelope(view, years, values, view.colours[procedure])
-        thin = Line(np.resize([*years, np.nan], len(worms)), worms, 0.7, **WORM)
+        x = np.resize([*years, np.nan], len(worms))
+        thin = Line(x, worms, 0.7, opacity=0.6, label="Single futures", sets_scale=False)
         marks = [*before, *bands, thin, median, *after]
         panels.append(Panel(view.label(procedure), YEARS, y, marks, procedure))
     panels = within_reach(panels) if variable in ("harvest_rate", "fbar") else shared(panels)
@@ -119,16 +120,18 @@ def trajectories(view: RunView, variable: str = "ssb") -> Chart:
 
 def history(view: RunView, variable: str) -> Array:
     """A variable's past, (replicate, year). The catches stand in for past TACs."""
-    stored = OnDemand({name: name for name in view.results}, lambda name: view.read(name).T)
+    stored = OnDemand(
+        {str(name): str(name) for name in view.results}, lambda name: view.read(name).T
+    )
     return past_of("catch" if variable == "tac" else variable, stored).T
 
 
 def reference_lines(view: RunView, variable: str) -> list[Mark]:
-    """Medians, over the projection only: the past may have had another biology."""
+    """Median reference points and limits, in the projection only: past biology may differ."""
     years = np.r_[view.history_years[-1], view.years]
 
-    def line(levels: Array, label: str, dashes: tuple[float, ...], **style: Any) -> Line:
-        return Line(years, np.r_[levels[0], levels], 1.2, dashes, label=label, **style)
+    def line(levels: Array, label: str, dashes: tuple[float, ...], colour: str = INK) -> Line:
+        return Line(years, np.r_[levels[0], levels], 1.2, dashes, label=label, colour=colour)
 
     lines: list[Mark] = [
         line(view.median(view.read(name)), label, dashes)
@@ -163,6 +166,7 @@ def risk_limits(view: RunView, variable: str) -> dict[str, Array]:
 
 
 def path(view: RunView, procedure: str, x: Array, y: Array, years: Array) -> list[Mark]:
+    """A procedure's track through the years. `x` and `y` are (year)."""
     colour = view.colours[procedure]
     return [
         Line(x, y, 2.2, colour=colour, label="Yearly medians"),
@@ -179,7 +183,7 @@ def kobe(view: RunView) -> Chart:
         y = divided(view.read("harvest_rate", name), at_msy[1])
         paths[name], finals[name] = (view.median(x), view.median(y)), (x[:, -1], y[:, -1])
     right, top = (
-        reach([each[side] for each in paths.values()], [each[side] for each in finals.values()])
+        axis_end([each[side] for each in paths.values()], [each[side] for each in finals.values()])
         for side in (0, 1)
     )
     axes = Axis("Biomass over its MSY level", 0, right), Axis("Harvest over the MSY rate", 0, top)
@@ -203,7 +207,7 @@ def kobe(view: RunView) -> Chart:
     )
 
 
-def reach(paths: Sequence[Array], finals: Sequence[Array]) -> float:
+def axis_end(paths: Sequence[Array], finals: Sequence[Array]) -> float:
     """The end of an axis: all of the paths, and most of the futures unless those lie far out."""
     medians, last = (each[np.isfinite(each)] for each in map(np.concatenate, (paths, finals)))
     needed = 1.15 * medians.max(initial=1.5)
@@ -211,6 +215,7 @@ def reach(paths: Sequence[Array], finals: Sequence[Array]) -> float:
 
 
 def quadrants(view: RunView, x: Array, y: Array, right: float, top: float) -> list[Mark]:
+    """The Kobe quadrants, each with its share of the final `x` and `y`, which are (replicate)."""
     marks: list[Mark] = []
     for (healthy, overfishing), colour in QUADRANTS.items():
         share = np.average(
@@ -226,7 +231,7 @@ def quadrants(view: RunView, x: Array, y: Array, right: float, top: float) -> li
 
 
 def diagnostic(view: RunView, variable: str, procedure: str) -> Array | None:
-    """None if this procedure does not return it."""
+    """A rule's diagnostic, (replicate, year); None if this procedure does not return it."""
     values = view.read(variable, procedure) if variable in view.results else None
     return values if values is not None and np.isfinite(values).any() else None
 
@@ -257,7 +262,8 @@ def within_reach(panels: Sequence[Panel]) -> list[Panel]:
     lines = [floats(mark.y)[0] for mark in marks if isinstance(mark, Line) and mark.sets_scale]
     most = 3 * np.nanmax(np.concatenate([[0.0], *lines])) or np.inf
     return [
-        replace(each, y=replace(each.y, high=min(each.y.high, most))) for each in shared(panels)
+        replace(each, y=replace(each.y, high=min(each.y.high or 0.0, most)))
+        for each in shared(panels)
     ]
 
 

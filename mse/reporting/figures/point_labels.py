@@ -21,7 +21,7 @@ DIRECTIONS = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
 
 
 def with_labels(panel: Panel, labels: Sequence[Text]) -> Panel:
-    """Each label starts on its point, and moves to the nearest free place."""
+    """Add labels to a panel. Each starts on its point, and moves to the nearest free place."""
     scales = [scale_of(panel, direction) for direction in "xy"]
     origin = np.array([each.low for each in scales])
     pixel = np.array([each.high - each.low for each in scales]) / SIZE
@@ -44,7 +44,7 @@ def with_labels(panel: Panel, labels: Sequence[Text]) -> Panel:
 
 
 def stroke_boxes(panel: Panel) -> Iterator[Array]:
-    """Around each straight piece of the panel's lines, such as error bars."""
+    """A box around each straight piece of the panel's lines, such as error bars."""
     for line in (mark for mark in panel.marks if isinstance(mark, Line)):
         for ends in itertools.pairwise(np.column_stack(floats(line.x, line.y))):
             if np.isfinite(ends).all():
@@ -63,6 +63,7 @@ def free_place(point: Array, width: float, taken: Array) -> tuple[Array, Array]:
 
 
 def overlaps(boxes: Array, others: Array) -> Array:
+    """The area that each box shares with the others. Both are (box, left bottom right top)."""
     far = np.minimum(boxes[:, None, 2:], others[:, 2:])
     near = np.maximum(boxes[:, None, :2], others[:, :2])
     return np.clip(far - near, 0, None).prod(axis=2).sum(axis=1)

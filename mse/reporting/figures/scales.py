@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mse.arrays import Array
 from mse.reporting.figures.charts import Axis, Band, Intervals, Mark, Panel, floats
 
+Position = TypeVar("Position", float, Array)
+Plot = TypeVar("Plot", Panel, Intervals)
 MARGIN, MOST_STEPS = 0.05, 5.5
 SUFFIXES = ((1e12, "tn"), (1e9, "bn"), (1e6, "M"))
 
@@ -20,17 +23,17 @@ class Scale:
     high: float
     ticks: dict[float, str]
 
-    def share(self, values: Any) -> Any:
-        """0 at the low end, 1 at the high."""
+    def share(self, values: Position) -> Position:
+        """How far along the axis values lie: 0 at the low end, 1 at the high."""
         return (values - self.low) / (self.high - self.low)
 
 
-def scale(axis: Axis, values: Iterable[Any]) -> Scale:
+def scale(axis: Axis, values: Iterable[ArrayLike]) -> Scale:
     low, high = limits(axis, values)
     return Scale(low, high, ticks(low, high, axis.kind))
 
 
-def limits(axis: Axis, values: Iterable[Any]) -> tuple[float, float]:
+def limits(axis: Axis, values: Iterable[ArrayLike]) -> tuple[float, float]:
     given = [end for end in (axis.low, axis.high) if end is not None]
     every = np.concatenate([np.ravel(np.asarray(each, float)) for each in (*values, given)])
     every = every[np.isfinite(every)]
@@ -71,7 +74,7 @@ def extent(mark: Mark, direction: str) -> Array:
     return floats(getattr(mark, direction))[0]
 
 
-def values_of(panel: Panel | Intervals, direction: str) -> list[Any]:
+def values_of(panel: Panel | Intervals, direction: str) -> list[ArrayLike]:
     if isinstance(panel, Intervals):
         return [*((row.low, row.value, row.high) for row in panel.rows), panel.rules]
     return [extent(mark, direction) for mark in panel.marks if mark.sets_scale]
@@ -81,7 +84,7 @@ def scale_of(panel: Panel | Intervals, direction: str) -> Scale:
     return scale(getattr(panel, direction), values_of(panel, direction))
 
 
-def shared(panels: Sequence[Any], directions: str = "xy") -> list[Any]:
+def shared(panels: Sequence[Plot], directions: str = "xy") -> list[Plot]:
     """The panels on the same axes, so that they can be compared by eye."""
     axes = {}
     for direction in directions if panels else "":

@@ -10,7 +10,7 @@ from mse.reporting.figures.drawing import save_all
 from mse.reporting.fit_record import Fit, Fits, is_likelihood, likelihood_part
 from mse.reporting.page.layout import Choice, Page, Section
 from mse.reporting.text.fit_wording import side_by_side
-from mse.reporting.text.wording import Block, number
+from mse.reporting.text.wording import Block, by_model, number
 
 # The charts of one variant, by section. Each function's name is that of its file.
 CHARTS = {
@@ -63,7 +63,7 @@ def write_fit_report(title: str, fits: Fits, folder: Path) -> None:
         [
             Section("Warnings", [warnings_of(page, fits)]),
             Section("Estimates", [page.comparison(estimates), *compared, described(page, fits)]),
-            Section("Likelihood", [page.comparison(likelihood)] * (len(likelihood.rows) > 1)),
+            Section("Likelihood", [page.comparison(likelihood)] if likelihood.rows[1:] else []),
             *sections.values(),
         ],
         title=title,
@@ -84,13 +84,9 @@ def variant_parts(page: Page, fit: Fit, heading: str, charts: list[Chart]) -> li
 
 
 def warnings_of(page: Page, fits: Fits) -> Markup:
-    variants: dict[str, list[str]] = {}
-    for name, fit in fits.items():
-        for text in fit["warnings"]:
-            variants.setdefault(text, []).append(name)
-    if not variants:
+    notes = by_model({name: fit["warnings"] for name, fit in fits.items()})
+    if not notes:
         return page.parts.paragraph("None.")
-    notes = [f"{', '.join(names)}: {text}" for text, names in variants.items()]
     return page.parts.sentences(Block("", notes=notes), "warnings")
 
 

@@ -37,7 +37,7 @@ class Section:
 
 
 def breakable(name: str) -> Markup:
-    """A long name may wrap after an underscore, or at a dot between words."""
+    """Let a long name wrap after an underscore, or at a dot between words."""
     return Markup("<wbr>").join(re.split(r"(?<=_)|(?<=[a-z]\.)", name))
 
 
@@ -58,7 +58,7 @@ def environment() -> Environment:
 
 
 class Page:
-    """The reader picks one of `models`, at first the first, and any of `owners`."""
+    """A page being built. Its reader picks one of `models`, and any of `owners`."""
 
     def __init__(self, models: Sequence[Choice], owners: Sequence[Choice]) -> None:
         self.models, self.owners = models, owners

@@ -17,7 +17,7 @@ from mse.reporting.page.layout import Choice, Page, Section
 from mse.reporting.run_view import RunView
 from mse.reporting.text import wording
 from mse.reporting.text.answer import answer
-from mse.reporting.text.wording import Block
+from mse.reporting.text.wording import Block, counted
 
 FUTURES, OUTCOMES, STATUS = "Past and future", "Range of outcomes", "Stock status"
 DRIVERS, ESTIMATION, FITS = "Drivers", "Estimation", "Fits"
@@ -68,12 +68,8 @@ def write_report(performance: Performance, folder: Path) -> None:
     save_all(figures.items(), folder / "figures")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def model_choices(performance: Performance) -> list[Choice]:
-    """The reference comes first."""
+    """The entries of the picker of models, with the reference first."""
     pool = ", ".join(f"{name} {performance.weights[name]:.0%}" for name in performance.pooled)
     descriptions = {name: fit["description"] for name, fit in performance.fits.items()}
     return [
@@ -124,7 +120,7 @@ def robustness_section(page: Page, view: RunView, figures: dict[str, Chart]) -> 
 
 
 def detail_charts(view: RunView) -> Iterator[tuple[str, str, Chart]]:
-    """Each with its section and the name of its file."""
+    """One model's charts, each after its section and the name of its file."""
     at_spawning = ["ssb_at_spawning"] if future_charts.spawns_later(view) else []
     mean_f = ["fbar"] if "fbar" in view.results and np.isfinite(view.read("fbar_msy")).any() else []
     asked = [
@@ -142,11 +138,8 @@ def detail_charts(view: RunView) -> Iterator[tuple[str, str, Chart]]:
     for name in view.members:
         chart = fit_charts.index_fits(name, view.performance.fits[name])
         if len(view.members) > 1:
-            yield (
-                FITS,
-                f"index_fits_{name}",
-                replace(chart, title=f"{chart.title}: {name}", subtitle=""),
-            )
+            chart = replace(chart, title=f"{chart.title}: {name}", subtitle="")
+            yield FITS, f"index_fits_{name}", chart
         else:
             yield FITS, "index_fits", chart
 

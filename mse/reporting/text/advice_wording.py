@@ -1,15 +1,36 @@
 """Real advice in words."""
 
-from typing import Any
+from typing import NotRequired, TypedDict
 
-from mse.reporting.text.wording import Block, number
+from mse.performance.exceptional import Observation
+from mse.reporting.text.wording import Block, number, warning_blocks
+
+
+class BindingLimit(TypedDict):
+    limit: str
+    tac: float | None
+
+
+class AdviceRecord(TypedDict):
+    """The content of advice.json. A number that is not finite is None."""
+
+    procedure: str
+    year: int
+    tac: float | None
+    unconstrained_tac: float | None
+    last_tac: float | None
+    diagnostics: dict[str, float | None]
+    limits: list[BindingLimit]
+    warnings: list[str]
+    observations: NotRequired[list[Observation]]
+    exceptional_circumstances: NotRequired[bool]
 
 
 def tonnes(value: float | None) -> str:
     return "none" if value is None else f"{value:,.0f} t"
 
 
-def advice_blocks(advice: dict[str, Any]) -> list[Block]:
+def advice_blocks(advice: AdviceRecord) -> list[Block]:
     rows = [["How it came about", ""], ["Last TAC", tonnes(advice["last_tac"])]]
     rows += [
         [f"Estimate: {name}", "none" if value is None else number(value, 4)]
@@ -24,23 +45,17 @@ def advice_blocks(advice: dict[str, Any]) -> list[Block]:
     blocks = [Block(heading, rows, [] if advice["limits"] else ["No limit bound."])]
     if "observations" in advice:
         blocks.append(circumstances(advice["observations"]))
-    return blocks + [Block("Warnings", notes=advice["warnings"])] * bool(advice["warnings"])
+    return blocks + warning_blocks(advice["warnings"])
 
 
-def circumstances(observations: list[dict[str, Any]]) -> Block:
+def circumstances(observations: list[Observation]) -> Block:
     if not observations:
         return Block("No new observations to check against the stored run")
     rows = [["", "observed", "simulated interval", ""]]
     for each in observations:
         interval = f"{number(each['lower'])} to {number(each['upper'])}"
-        rows.append(
-            [
-                f"{each['series']} {each['year']}",
-                number(each["value"]),
-                interval,
-                "" if each["inside"] else "OUTSIDE",
-            ]
-        )
+        mark = "" if each["inside"] else "OUTSIDE"
+        rows.append([f"{each['series']} {each['year']}", number(each["value"]), interval, mark])
     outside = sum(not each["inside"] for each in observations)
     if not outside:
         return Block(

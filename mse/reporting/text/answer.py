@@ -1,9 +1,9 @@
 """What a run found, in the few sentences that open its report."""
 
 import math
-from typing import Any
 
 from mse.errors import listed
+from mse.inputs.schema.scenario_keys import Objective
 from mse.performance.tables import Statistic
 from mse.reporting.run_view import RunView
 from mse.reporting.text.wording import named, shown
@@ -41,18 +41,18 @@ def objectives(view: RunView, passing: list[str], count: int) -> list[str]:
     if not performance.objectives:
         return ["The scenario sets no objectives, so no procedure passes or fails."]
     wanted = "; ".join(requirement(view, each) for each in performance.objectives)
-    has_yardsticks = any(performance.sees_truth[name] for name in view.procedures)
-    verdict = (
-        f"{len(passing)} of {count} procedures {'passes' if len(passing) == 1 else 'pass'}:"
-        f" {listed(passing)}"
-        if passing
-        else f"no procedure{' that works from the data' * has_yardsticks} passes"
-    )
+    if passing:
+        verb = "passes" if len(passing) == 1 else "pass"
+        verdict = f"{len(passing)} of {count} procedures {verb}: {listed(passing)}"
+    elif any(performance.sees_truth[name] for name in view.procedures):
+        verdict = "no procedure that works from the data passes"
+    else:
+        verdict = "no procedure passes"
     found = [
         f"Required of a procedure: {wanted}.",
         f"Under {named(view.performance, view.model)}, {verdict}.",
     ]
-    own = view.verdicts[view.verdicts.operating_model == view.model]
+    own = performance.verdicts_under(view.model)
     if close := [view.label(name) for name in own.procedure[own.close].unique()]:
         found[-1] += f" Too near the line to be sure, at this many replicates: {listed(close)}."
     if biased := [view.label(name) for name in own.procedure[own.bias > 0].unique()]:
@@ -63,14 +63,10 @@ def objectives(view: RunView, passing: list[str], count: int) -> list[str]:
     return found
 
 
-def requirement(view: RunView, objective: dict[str, Any]) -> str:
-    """In the units of the tables, where a chance is a percentage."""
-    statistic = view.performance.statistics[objective["statistic"]]
-    key = "at_most" if "at_most" in objective else "at_least"
-    summary = f" ({objective['summary']})" if "summary" in objective else ""
-    level = objective[key]
-    text = f"{100 * level:g}%" if statistic.summary == "mean" else f"{level:,.10g}"
-    return f"“{statistic.label}”{summary} {key.replace('_', ' ')} {text}{units_of(statistic)}"
+def requirement(view: RunView, objective: Objective) -> str:
+    """An objective in words, with its statistic in quotes and its units."""
+    statistic = view.performance.statistics[objective.statistic]
+    return view.performance.describe(objective, f"“{statistic.label}”") + units_of(statistic)
 
 
 def units_of(statistic: Statistic) -> str:
@@ -91,7 +87,7 @@ def leaders(view: RunView, names: list[str], narrowed: bool) -> str:
         values = {name: performance.figure(view.model, name, statistic.name)[0] for name in names}
         known = [value for value in values.values() if not math.isnan(value)]
         if known:
-            best = shown(statistic, max(known, key=statistic.score))
+            best = shown(statistic, max(known) if statistic.better == "higher" else min(known))
             tied = [name for name, value in values.items() if shown(statistic, value) == best]
             who = "all alike" if len(tied) == len(names) else listed(tied)
             parts.append(f"{who} on “{statistic.label}” ({best}{units_of(statistic)})")

@@ -3,8 +3,8 @@
 import math
 
 from mse.inputs.checks.doubts import merged
-from mse.reporting.fit_record import Fits, estimates_of, is_likelihood, is_measure_of_fit
-from mse.reporting.text.wording import Block, number
+from mse.reporting.fit_record import Fit, Fits, estimates_of, is_likelihood, is_measure_of_fit
+from mse.reporting.text.wording import Block, number, warning_blocks
 
 HEADLINE = {
     "k": "K, spawning",
@@ -49,7 +49,8 @@ def side_by_side(fits: Fits) -> Block:
     if "nll" not in known:
         notes = ["The estimate with its CV, over the draws' median."]
     if "aic" in known and len(fits) > 1:
-        rows.append(["AIC over the first's", *aic_cells(fits)])
+        first = next(iter(fits.values()))
+        rows.append(["AIC over the first's", *(aic_cell(fit, first) for fit in fits.values())])
         notes.append("AIC is shown only for fits to the same data as the first, weighted alike.")
     return Block("Estimates", rows, notes)
 
@@ -59,29 +60,18 @@ def check(quantity: str, value: float) -> str:
         return ""
     if is_likelihood(quantity):
         return f"{value:.2f}"
-    return (
-        f"{value:,.0f}"
-        if value == round(value)
-        else f"{value:.1g}"
-        if quantity == "gradient"
-        else number(value, 4)
-    )
+    if value == round(value):
+        return f"{value:,.0f}"
+    return f"{value:.1g}" if quantity == "gradient" else number(value, 4)
 
 
-def aic_cells(fits: Fits) -> list[str]:
-    first = next(iter(fits.values()))
-    base = estimates_of(first).get("aic")
-    return [
-        (
-            f"{own['estimate'] - base['estimate']:+.1f}"
-            if base and own and fit["data"] == first["data"]
-            else ""
-        )
-        for fit in fits.values()
-        for own in [estimates_of(fit).get("aic")]
-    ]
+def aic_cell(fit: Fit, first: Fit) -> str:
+    own, base = (estimates_of(each).get("aic") for each in (fit, first))
+    if base and own and fit["data"] == first["data"]:
+        return f"{own['estimate'] - base['estimate']:+.1f}"
+    return ""
 
 
 def fit_blocks(fits: Fits) -> list[Block]:
     warnings = merged({name: fit["warnings"] for name, fit in fits.items()})
-    return [side_by_side(fits), *[Block("Warnings", notes=warnings)] * bool(warnings)]
+    return [side_by_side(fits), *warning_blocks(warnings)]

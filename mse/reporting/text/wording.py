@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+
+import pandas as pd
 
 from mse.errors import percent
 from mse.inputs.bounds import MOST_REPLICATES
@@ -16,6 +17,23 @@ class Block:
     heading: str
     rows: list[list[str]] = field(default_factory=list)  # a cell can hold several lines
     notes: list[str] = field(default_factory=list)
+
+
+def warning_blocks(warnings: list[str]) -> list[Block]:
+    return [Block("Warnings", notes=warnings)] if warnings else []
+
+
+def by_model(warnings: dict[str, list[str]]) -> list[str]:
+    """Each warning once, after the names of the models that gave it."""
+    models: dict[str, list[str]] = {}
+    for name, texts in warnings.items():
+        for text in texts:
+            models.setdefault(text, []).append(name)
+    return [f"{', '.join(names)}: {text}" for text, names in models.items()]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -39,7 +57,8 @@ def with_units(statistic: Statistic) -> str:
 
 def estimate(performance: Performance, model: str, procedure: str, statistic: Statistic) -> str:
     value, error = performance.figure(model, procedure, statistic.name)
-    return shown(statistic, value) + f" ±{shown(statistic, error, 1)}" * math.isfinite(error)
+    text = shown(statistic, value)
+    return f"{text} ±{shown(statistic, error, 1)}" if math.isfinite(error) else text
 
 
 def named(performance: Performance, model: str) -> str:
@@ -54,18 +73,13 @@ def trade_off(performance: Performance, model: str | None = None) -> Block:
         cells = [estimate(performance, model, name, statistic) for name in procedures]
         if statistic.summary == "median":
             for place, name in enumerate(procedures):
-                ends = (
-                    performance.figure(model, name, statistic.name, end)[0]
-                    for end in ("lower", "upper")
-                )
+                key = model, name, statistic.name
+                ends = (performance.figure(*key, end)[0] for end in ("lower", "upper"))
                 cells[place] += "\n" + "–".join(shown(statistic, end, 2) for end in ends)
         rows.append([with_units(statistic), *cells])
-    verdicts = performance.verdicts()
-    for objective, each in verdicts[verdicts.operating_model == model].groupby(
-        "objective", sort=False
-    ):
+    for objective, each in performance.verdicts_under(model).groupby("objective", sort=False):
         marks = {
-            row.procedure: ("pass" if row.passes else "FAIL") + " (close)" * row.close
+            row.procedure: ("pass" if row.passes else "FAIL") + (" (close)" if row.close else "")
             for row in each.itertuples()
         }
         rows.append([str(objective), *(marks[name] for name in procedures)])
@@ -75,15 +89,8 @@ def trade_off(performance: Performance, model: str | None = None) -> Block:
         f" interval; replicates: {performance.results.sizes['replicate']:,}."
     ]
     if any(dominated):
-        rows.append(
-            [
-                "Dominated by",
-                *(
-                    each[0] + f" (+{len(each) - 1})" * (len(each) > 1) if each else ""
-                    for each in dominated
-                ),
-            ]
-        )
+        cells = [f"{by[0]} (+{len(by) - 1})" if len(by) > 1 else "".join(by) for by in dominated]
+        rows.append(["Dominated by", *cells])
         notes.append(
             "Dominated: another is as good or better on all of"
             f" {'; '.join(performance.statistics[name].label for name in performance.trade_off)}."
@@ -102,7 +109,7 @@ def worst_cases(performance: Performance) -> Block:
             for each, model in worst.items()
         ]
         rows.append([with_units(statistic), *cells])
-    verdicts = performance.verdicts()
+    verdicts = performance.verdicts
     if len(verdicts):
         failed = verdicts[verdicts.operating_model.isin(performance.robustness) & ~verdicts.passes]
         names = (
@@ -127,46 +134,37 @@ def ties(performance: Performance, most: int = 12) -> Block:
         )
         for row in tied.itertuples()
     ]
-    more = [f"... and {len(notes) - most} more; `mse compare` writes them all"] * (
-        len(notes) > most
-    )
-    return Block("Cannot be told apart, paired by replicate", notes=notes[:most] + more)
+    if len(notes) > most:
+        notes[most:] = [f"... and {len(notes) - most} more; `mse compare` writes them all"]
+    return Block("Cannot be told apart, paired by replicate", notes=notes)
 
 
 def run_blocks(performance: Performance) -> list[Block]:
-    blocks = [
-        trade_off(performance),
-        *([worst_cases(performance)] if performance.robustness else []),
-    ]
+    blocks = [trade_off(performance)]
+    if performance.robustness:
+        blocks.append(worst_cases(performance))
     blocks += [ties(performance), Block("Warnings", notes=performance.warnings)]
     return [block for block in blocks if block.rows or block.notes]
 
 
-def across_runs(runs: dict[str, Performance], differences: Any) -> list[Block]:
+def across_runs(runs: dict[str, Performance], differences: pd.DataFrame) -> list[Block]:
     """Each run's procedures side by side, under its own reference set."""
     first, *others = runs.values()
     columns = [(name, run, procedure) for name, run in runs.items() for procedure in run.procedures]
     order = [procedure for _, _, procedure in columns]
     columns.sort(key=lambda column: order.index(column[2]))
-    rows, unlike = (
-        [["", *(f"{run.label(procedure)}\n{name}" for name, run, procedure in columns)]],
-        [],
-    )
+    rows = [["", *(f"{run.label(procedure)}\n{name}" for name, run, procedure in columns)]]
+    unlike = []
     for key, statistic in first.statistics.items():
-        if all(
-            key in run.statistics and run.statistics[key].definition == statistic.definition
-            for run in others
-        ):
-            rows.append(
-                [
-                    with_units(statistic),
-                    *(estimate(run, run.reference, each, statistic) for _, run, each in columns),
-                ]
-            )
+        if all(first.defines_alike(run, key) for run in others):
+            cells = (estimate(run, run.reference, each, statistic) for _, run, each in columns)
+            rows.append([with_units(statistic), *cells])
         else:
             unlike.append(key)
     between = differences[differences.run != differences.other_run]
-    notes = [f"Left out, as the runs do not define them alike: {', '.join(unlike)}."] * bool(unlike)
+    notes = []
+    if unlike:
+        notes.append(f"Left out, as the runs do not define them alike: {', '.join(unlike)}.")
     notes += [
         f"{runs[run].label(procedure)} differs between {run} and {other} beyond Monte Carlo error"
         f" on: {', '.join(each[each.distinct].statistic) or 'nothing'}."

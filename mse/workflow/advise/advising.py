@@ -2,9 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,11 +16,12 @@ from mse.management.limits import is_decision_year
 from mse.management.records import check_year
 from mse.management.remarks import gathering
 from mse.performance.exceptional import check_observations
+from mse.reporting.text.advice_wording import AdviceRecord, BindingLimit
 from mse.results.file import open_lazily
 from mse.runtime.output import publishing
 from mse.simulation.recorded import lags, recorded_history
 from mse.workflow.advise.departures import WatchedRecords, departures, out_of_scale
-from mse.workflow.advise.real_records import real_records
+from mse.workflow.advise.real_records import Table, real_records
 from mse.workflow.run.findings import faults_of_procedure, unreturned
 from mse.workflow.run.running import PathLike, as_study
 
@@ -30,15 +30,15 @@ def advise(
     study: Study | PathLike,
     procedure: str,
     *,
-    catch: Any = None,
-    indices: Any = None,
-    compositions: dict[str, Any] | None = None,
-    tacs: Any = None,
+    catch: Table | None = None,
+    indices: Table | None = None,
+    compositions: Mapping[str, Table] | None = None,
+    tacs: Table | None = None,
     year: int | None = None,
     last_tac: float | None = None,
     results: PathLike | None = None,
     out: PathLike | None = None,
-) -> dict[str, Any]:
+) -> AdviceRecord:
     """The TAC for `year`, and how it came about. Tables are files or data frames.
 
     With `results`, a stored run, each new observation is checked against the simulated ones. With
@@ -101,7 +101,7 @@ def enter_tacs(
     last_tac: float | None,
     own_table: bool,
 ) -> None:
-    """The scenario's TACs go over the stock's table, as in a run, but not over the user's own."""
+    """Enter the scenario's TACs: over the stock's table, as in a run, but not the user's own."""
     tacs, agreed = records.book(("total", "tac"))[0], candidate.limits.agreed
     given = {study.keys.first_year - 1: study.last_tac} | {int(key): agreed[key] for key in agreed}
     for year, tac in given.items():
@@ -115,8 +115,9 @@ def enter_tacs(
 def replay(
     study: Study, candidate: Candidate, records: WatchedRecords, notes: list[str]
 ) -> tuple[Decision, float]:
-    """Goes through the years since the study's first, so that the rule has its own past
-    diagnostics.
+    """The decision for the records' last year, and the TAC before it.
+
+    It goes through the years since the study's first, so that the rule has its past diagnostics.
     """
     first, year, limits = study.keys.first_year, int(records.years[-1]), candidate.limits
     manager, tacs = Manager(candidate, first), records.book(("total", "tac"))[0]
@@ -166,14 +167,14 @@ def fallbacks(decision: Decision, last: float, year: int) -> Iterator[str]:
 
 def describe(
     candidate: Candidate, year: int, last: float, decision: Decision, notes: list[str]
-) -> dict[str, Any]:
-    def plain(value: Any) -> float | None:
+) -> AdviceRecord:
+    def plain(value: float) -> float | None:
         return float(value) if np.isfinite(value) else None
 
     bound, before = [], decision.advice[0]
     for key, tac in decision.steps:
         if tac[0] != before:
-            bound.append({"limit": key, "tac": plain(before := tac[0])})
+            bound.append(BindingLimit(limit=key, tac=plain(before := tac[0])))
     return {
         "procedure": candidate.name,
         "year": year,

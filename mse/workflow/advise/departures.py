@@ -1,7 +1,7 @@
 """Where the data behind real advice depart from those that the procedure was tested with."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -17,9 +17,9 @@ JUMP = 20  # And so is a new value this many times larger or smaller than the re
 class WatchedRecords(Records):
     """Notes which tables the procedure reads, so that no other draws a warning."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.read: set[tuple[str, str]] = set()
+    @cached_property
+    def read(self) -> set[tuple[str, str]]:
+        return set()
 
     def cut(self, kind: str, name: str, year: int) -> Array:
         self.read.add((kind, name))
@@ -40,9 +40,8 @@ def departures(
     """Warnings about the tables that the procedure read. `questioned` values have had theirs."""
     real, year, future = records.recorded, int(records.years[-1]), base.keys.future
     if any(kind == "catch_by_fleet" or name == "catch" for kind, name in records.read):
-        yield from revised(
-            "the catch", real, ("total", "catch"), tested, ("total", "catch"), questioned
-        )
+        key = "total", "catch"
+        yield from revised("the catch", real, key, tested, key, questioned)
     for whole in dict.fromkeys(parents.values()):
         parts = [name for name, parent in parents.items() if parent == whole]
         if any(("index", name) in records.read for name in parts):
@@ -58,11 +57,8 @@ def departures(
                 )
                 yield from without_cvs(name, whole, records, tested)
     for name in base.keys.compositions:
-        for kind in [
-            each
-            for each in ("catch_at_age", "catch_at_length", "mean_length")
-            if (each, name) in records.read
-        ][:1]:
+        kinds = ("catch_at_age", "catch_at_length", "mean_length")
+        if kind := next((each for each in kinds if (each, name) in records.read), None):
             last, on_record = (each.last_observed(kind, name) for each in (real, tested))
             usable = records.known_until(kind, name, year)
             yield from timing(name, last, usable, on_record, future.compositions.get(name), base)
@@ -78,11 +74,10 @@ def timing(
             yield f"'{name}' goes on after {on_record}, where it ended in the tests"
         return
     start = sampling.first_year or base.last_year + 1
+    earliest = sampling.first_year or base.last_year + (usable <= base.last_year)
     due = [
         year
-        for year in range(
-            sampling.first_year or base.last_year + (usable <= base.last_year), usable + 1
-        )
+        for year in range(earliest, usable + 1)
         if (year - start) % sampling.every == 0 and year not in sampling.missed
         if year <= (sampling.last_year or year)
     ]
@@ -98,7 +93,7 @@ def revised(
     old_key: tuple[str, str],
     questioned: list[float],
 ) -> Iterator[str]:
-    """Most often the sign of other units."""
+    """Warn of values far from those that were tested, most often the sign of other units."""
     later = (real.years > tested.last_observed(*old_key)) & ~np.isin(real.tables[key], questioned)
     yield from out_of_scale(
         f"a new value of {label}", real.tables[key][later], tested.tables[old_key]
@@ -114,7 +109,7 @@ def revised(
 
 
 def out_of_scale(label: str, values: Array, old: Array) -> Iterator[str]:
-    """A new value far from all that went before."""
+    """Warn of each new value that is far from the `old` ones, which are (year)."""
     known = old[old > 0]
     for value in values[values > 0] if len(known) else []:
         if not np.median(known[-5:]) / JUMP < value < JUMP * known.max():

@@ -1,9 +1,12 @@
 """The stock's recorded history, with newer tables in place of its own."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from mse.errors import InputError, Problems, suggestion
 from mse.inputs.bounds import LAST_YEAR
@@ -18,6 +21,8 @@ from mse.management.record_tables import fleet_catches
 from mse.management.records import Recorded
 from mse.simulation.recorded import recorded_history
 
+Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
 
 @dataclass(frozen=True)
 class RealRecords:
@@ -27,7 +32,12 @@ class RealRecords:
 
 
 def real_records(
-    base: Model, catch: Any, indices: Any, tacs: Any, compositions: dict[str, Any], notes: list[str]
+    base: Model,
+    catch: Table | None,
+    indices: Table | None,
+    tacs: Table | None,
+    compositions: Mapping[str, Table],
+    notes: list[str],
 ) -> RealRecords:
     """The records for real advice. Doubts about the tables and the model go to `notes`."""
     newer: dict[str, YearlyTable] = {}
@@ -71,7 +81,7 @@ def real_records(
 
 
 def report_on(table: YearlyTable, key: str, base: Model) -> TableReport:
-    """What is unread on purpose in the stock's own table is so in a newer one too."""
+    """The report on a newer table, excusing what the stock's own leaves unread on purpose."""
     is_indices = key == "history.indices"
     report = table.report("it is not a series of the model" if is_indices else "", is_indices)
     own = base.reports[key].unread if key in base.reports else {}
@@ -127,7 +137,7 @@ def with_catch(base: Model, table: YearlyTable, notes: list[str]) -> Model:
 def new_indices(
     base: Model, table: YearlyTable, notes: list[str]
 ) -> tuple[dict[str, Series], dict[str, str]]:
-    """Only series that the procedure was tested with, in their years, whole or in two parts."""
+    """Read the series that were tested, whole or in two parts, and name each one's parent."""
     found, parents = {}, {}
     for name, index in base.keys.indices.items():
         stems = [column_name(index.column or name), column_name(name)]

@@ -13,6 +13,7 @@ from mse.inputs.schema.scenario_keys import Limits
 from mse.performance.changes import MEAN_CHANGES, TOKEN
 from mse.performance.measures import Measure, capacity_changes, measure_all
 from mse.performance.worst_year import worst_year
+from mse.reporting.text.wording import by_model
 from mse.results.file import ResultsWriter, as_json
 from mse.results.variables import (
     COUNTS,
@@ -47,15 +48,12 @@ class Assembly:
         self.values_seen: dict[str, set[float]] = defaultdict(set)  # a few of each statistic's
         self.fallbacks: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self.token_steps: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
-        self.yearly_counts: dict[tuple[str, tuple[int, int]], Array] = defaultdict(
-            lambda: np.zeros(1)
-        )
+        self.yearly_counts: dict[tuple[str, tuple[int, int]], Array] = {}
 
     def block(self, model: str, procedure: str, batch: range) -> Block:
         for _ in range(20):
-            if (
-                block := self.plan.blocks.read(self.plan.key(model, procedure, batch), batch)
-            ) is not None:
+            block = self.plan.blocks.read(self.plan.key(model, procedure, batch), batch)
+            if block is not None:
                 return block
             self.plan.fill(self.runner, [(model, batch)])
         raise RunError("the cache keeps losing its files; is something else clearing it?")
@@ -73,19 +71,10 @@ class Assembly:
         for name in MODEL_COUNTS:
             self.fallbacks[name, SHARED][model] += int((shared[name] > 0).sum())
         if kept:
-            draws, chosen = (
-                self.plan.fits[model].draws,
-                np.array(batch) % self.plan.fits[model].draws.count,
-            )
-            each = [
-                draws.quantities.get(name, np.nan) for name in self.writer.coordinates["quantity"]
-            ]
-            write(
-                "draw_value",
-                (row,),
-                batch,
-                np.array([np.broadcast_to(one, draws.count)[chosen] for one in each]),
-            )
+            draws = self.plan.fits[model].draws
+            names = self.writer.coordinates["quantity"]
+            each = [np.broadcast_to(draws.quantities.get(n, np.nan), draws.count) for n in names]
+            write("draw_value", (row,), batch, np.array(each)[:, np.array(batch) % draws.count])
         for column, procedure in enumerate(self.study.procedures):
             block = self.block(model, procedure, batch)
             if kept:
@@ -103,9 +92,8 @@ class Assembly:
                 if block[measure.name].ndim == 2:
                     self.add_yearly(measure, (row, column), batch, block.pop(measure.name))
                 else:
-                    self.fallbacks[measure.name, procedure][model] += int(
-                        np.isnan(block[measure.name]).sum()
-                    )
+                    undefined = int(np.isnan(block[measure.name]).sum())
+                    self.fallbacks[measure.name, procedure][model] += undefined
                     if not (isinstance(measure.code, str) or measure.traits.probability):
                         self.values_seen[measure.name] |= {*np.unique(block[measure.name])[:3]}
             for name, values in block.items():
@@ -114,6 +102,7 @@ class Assembly:
     def add_yearly(
         self, measure: Measure, place: tuple[int, int], batch: range, values: Array
     ) -> None:
+        """Write the (year, replicate) values of a statistic that is judged by its worst year."""
         name = by_year_name(measure.name)
         if name not in self.writer.datasets:
             meaning = f"'{measure.name}' in each year; -1 outside its window"
@@ -122,7 +111,7 @@ class Assembly:
         padded[measure.years[0] - self.years[0] :][: len(values)] = values
         self.writer.write(name, place, batch, padded)
         counts = self.yearly_counts
-        counts[measure.name, place] = counts[measure.name, place] + values.sum(axis=1)
+        counts[measure.name, place] = counts.get((measure.name, place), 0) + values.sum(axis=1)
 
     def settle_worst_years(self) -> None:
         """Fill in the statistics of the worst year, which is known once every replicate is in."""
@@ -138,11 +127,7 @@ class Assembly:
                 self.writer.write(measure.name, place, batch, rows[:, column].astype(float))
 
     def warnings(self) -> list[str]:
-        by_text = defaultdict(list)
-        for name, fit in self.plan.fits.items():
-            for text in fit.warnings:
-                by_text[text].append(name)
-        found = [f"{', '.join(names)}: {text}" for text, names in by_text.items()]
+        found = by_model({name: fit.warnings for name, fit in self.plan.fits.items()})
         replicates = self.study.keys.replicates
         for (kind, procedure), counts in sorted(
             self.fallbacks.items(), key=lambda item: item[0][0]
@@ -177,8 +162,7 @@ class Assembly:
         return [*found, *self.token_warnings()]
 
     def token_warnings(self) -> Iterator[str]:
-        """For each statistic that a step from a token catch rules in enough replicates to move the
-        end of its interval."""
+        """Warn where steps from a token catch rule enough replicates to move an interval's end."""
         keys = self.study.keys
         for measure in filter(lambda each: each.token_key, self.plan.measures):
             shares = {

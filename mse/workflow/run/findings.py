@@ -71,7 +71,7 @@ def examine(study: Study) -> Examined:
 
 
 def worst_year_doubts(study: Study, yearly: list[Measure]) -> Iterator[str]:
-    """With `better` the wrong way round, the year taken as the worst would be the best."""
+    """Warn where `better` may be the wrong way round, so that the worst year is the best."""
     for each in yearly:
         asked, better = wanted(study, each.name), each.traits.better
         if asked - {better} or not (asked or each.traits.better_is_stated):
@@ -93,7 +93,7 @@ def faults_of_procedure(study: Study, name: str) -> list[str]:
 
 
 def findings_of(study: Study, measures: list[Measure]) -> Findings:
-    """A trial that found no fault is stored, so that a run served by the cache needs no numba."""
+    """What a trial of the code finds. A clean one is stored, so a cached run needs no numba."""
     keys = study.keys
     key = digest(
         source_digest(),
@@ -117,13 +117,15 @@ def findings_of(study: Study, measures: list[Measure]) -> Findings:
 
 
 def fault_warnings(kind: str, faults: dict[str, str]) -> list[str]:
-    return [
-        f"{'each of ' * (len(names) > 1)}the {kind}{'s' * (len(names) > 1)} {listed(names)}"
-        f" {fault}: {explanation} Do not rely on its figures; a run marks them, and does not cache"
-        " them"
-        for fault, explanation in EXPLANATIONS.items()
-        if (names := [f"'{name}'" for name, each in faults.items() if each == fault])
-    ]
+    warnings = []
+    for fault, explanation in EXPLANATIONS.items():
+        if names := [f"'{name}'" for name, each in faults.items() if each == fault]:
+            subject = f"each of the {kind}s" if len(names) > 1 else f"the {kind}"
+            warnings.append(
+                f"{subject} {listed(names)} {fault}: {explanation} Do not rely on its figures; a"
+                " run marks them, and does not cache them"
+            )
+    return warnings
 
 
 def is_users(candidate: Candidate) -> bool:

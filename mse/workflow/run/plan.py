@@ -76,13 +76,8 @@ class Plan:
         self.unhashed_by_measures = set().union(*map(unhashed, measures))
         self.told: set[str] = set()
         keys = study.keys
-        run = (
-            keys.first_year,
-            keys.last_year,
-            keys.seed,
-            study.last_tac,
-            study.stock.model().digest(),
-        )
+        stock = study.stock.model().digest()
+        run = keys.first_year, keys.last_year, keys.seed, study.last_tac, stock
         code = source_digest(*SIMULATING), library_versions("numba")
         self.model_keys = {
             name: digest(run, code, fit_key(each), each.digest())
@@ -139,14 +134,8 @@ class Plan:
         for model, part, names in shared_out(missing, runner.threads()):
             candidates = [study.procedures[name] for name in names if name != SHARED]
             measures = None if self.keeps(part) else self.measures
-            jobs[model, part, names] = (
-                run_batch,
-                self.operating_model(model),
-                study.keys.seed,
-                part,
-                candidates,
-                measures,
-            )
+            prepared, seed = self.operating_model(model), study.keys.seed
+            jobs[model, part, names] = run_batch, prepared, seed, part, candidates, measures
         for (model, part, names), finished in runner.run("Simulating", jobs):
             for name in names:
                 outside = self.outside(name, part) | finished[name].reads
@@ -170,7 +159,7 @@ class Plan:
         return self.prepared[name]
 
     def share_missing(self, replicates: range) -> float:
-        """Of the blocks of some replicates, which all keep their trajectories or all do not."""
+        """The share of blocks not yet stored, for replicates that all keep trajectories or none."""
         pairs = list(itertools.product(self.study.models, self.procedure_keys))
         missing = sum(
             len(part)
@@ -183,8 +172,9 @@ class Plan:
 def shared_out(
     missing: dict[tuple[str, range], list[str]], threads: int
 ) -> Iterator[tuple[str, range, tuple[str, ...]]]:
-    """Procedures share a job, and with it their random draws, unless that would leave
-    threads idle.
+    """Divide the missing work into jobs, each a model, some replicates and some procedures.
+
+    Procedures share a job, and with it their random draws, unless that would leave threads idle.
     """
     groups = 1 if threads == 1 else math.ceil(4 * threads / len(missing))
     pairs = sum(max(len(set(names) - {SHARED}), 1) for names in missing.values())

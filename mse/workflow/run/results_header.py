@@ -1,8 +1,8 @@
 """What results.nc says of its study: coordinates, labels, the fits and the files' text."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from mse.inputs.schema.model_keys import walk
 from mse.inputs.text_files import read_text
 from mse.inputs.variants import PATH_KEYS
 from mse.performance.measures import Measure
+from mse.reporting.fit_record import Fit
 from mse.results.file import ResultsWriter, as_json
 from mse.results.variables import PAIR, VARIABLES, Variable
 from mse.runtime.cache import library_versions
@@ -23,7 +24,7 @@ from mse.version import __version__
 SAME_AS = {"recruitment.unfished_biomass", "biology.natural_mortality", "recruitment.steepness"}
 
 
-def fit_record(model: Model, fit: Conditioned) -> dict[str, Any]:
+def fit_record(model: Model, fit: Conditioned) -> Fit:
     """What reports say of a model's conditioning."""
     return {
         "description": model.keys.description,
@@ -103,55 +104,32 @@ def start_file(
         "study": study_text(study),
         "spawns_at_start": int(spawns_at_start(study)),
     }
-    writer = ResultsWriter(
-        path,
-        coordinates,
-        attributes,
-        base.keys.spawning_unit,
-    )
-    models, procedures = study.models.items(), study.procedures.values()
-    for name, values, meaning in [
-        ("weight", list(study.weights.values()), "The model's share of the reference set"),
-        (
-            "draws",
-            [fits[name].draws.count for name, _ in models],
-            "Replicate i starts from draw i modulo this",
-        ),
-        (
-            "model_description",
-            [model.keys.description for _, model in models],
-            "What sets the model apart",
-        ),
-        (
-            "conditioning",
-            [as_json(fit_record(model, fits[name])) for name, model in models],
-            "The fit, as JSON",
-        ),
-    ]:
-        writer.label(name, "operating_model", values, meaning)
-    writer.label(
-        "procedure_description",
-        "procedure",
-        [each.description for each in procedures],
-        "What the rule does",
-    )
-    writer.label(
-        "sees_truth",
-        "procedure",
-        [each.sees_truth for each in procedures],
-        "1 for a yardstick that cheats",
-    )
-    if any(faults := [each.fault for each in procedures]):
-        writer.label(
-            "procedure_fault", "procedure", faults, "What a trial found wrong with its code"
-        )
+    writer = ResultsWriter(path, coordinates, attributes, base.keys.spawning_unit)
+
+    def label_models(name: str, values: Iterable[object], meaning: str) -> None:
+        writer.label(name, "operating_model", list(values), meaning)
+
+    def label_procedures(name: str, trait: str, meaning: str) -> None:
+        values = [getattr(each, trait) for each in study.procedures.values()]
+        writer.label(name, "procedure", values, meaning)
+
+    draws = [fits[name].draws.count for name in study.models]
+    descriptions = [model.keys.description for model in study.models.values()]
+    records = [as_json(fit_record(model, fits[name])) for name, model in study.models.items()]
+    label_models("weight", study.weights.values(), "The model's share of the reference set")
+    label_models("draws", draws, "Replicate i starts from draw i modulo this")
+    label_models("model_description", descriptions, "What sets the model apart")
+    label_models("conditioning", records, "The fit, as JSON")
+    label_procedures("procedure_description", "description", "What the rule does")
+    label_procedures("sees_truth", "sees_truth", "1 for a yardstick that cheats")
+    if any(each.fault for each in study.procedures.values()):
+        label_procedures("procedure_fault", "fault", "What a trial found wrong with its code")
     for name in ("index", "index_history"):
         writer.declare(name, VARIABLES[name])
     for each in measures:
-        traits, summary = each.traits, "mean" if each.traits.probability else "median"
-        variable = Variable(PAIR, traits.units, traits.label)
-        described = {"definition": each.definition, "better": traits.better, "summary": summary}
-        writer.declare(
-            each.name, variable, **described | ({"fault": each.fault} if each.fault else {})
-        )
+        traits = each.traits
+        about = {"definition": each.definition, "better": traits.better, "summary": traits.summary}
+        if each.fault:
+            about["fault"] = each.fault
+        writer.declare(each.name, Variable(PAIR, traits.units, traits.label), **about)
     return writer

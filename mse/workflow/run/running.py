@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mse.errors import InputError
 from mse.inputs.scenario import Study, load_study
@@ -20,6 +20,10 @@ from mse.workflow.run.assembly import assemble
 from mse.workflow.run.findings import Examined, examine
 from mse.workflow.run.plan import Plan
 
+if TYPE_CHECKING:
+    from distributed import Client
+    from xarray import Dataset
+
 RESULT_FILES = ("results.nc", "performance.csv", "assessment.csv")
 PathLike = str | os.PathLike[str]
 
@@ -32,15 +36,14 @@ def as_study(
     procedures: Iterable[str] = (),
 ) -> Study:
     loaded = study if isinstance(study, Study) else load_study(study)
-    changes = {
-        key: value
-        for key, value in (("replicates", replicates), ("seed", seed))
-        if value is not None
-    }
+    given = {"replicates": replicates, "seed": seed}
+    changes = {key: value for key, value in given.items() if value is not None}
     return (loaded.changed(changes) if changes else loaded).only(models, procedures)
 
 
-def runner_for(study: Study, workers: int | None, client: Any, progress: bool) -> Runner:
+def runner_for(
+    study: Study, workers: int | None, client: "Client | str | None", progress: bool
+) -> Runner:
     queue = study.keys.cluster if workers is None and client is None else None
     return Runner(workers, client, queue, progress)
 
@@ -54,11 +57,11 @@ def run(
     models: Iterable[str] = (),
     procedures: Iterable[str] = (),
     workers: int | None = None,
-    client: Any = None,
+    client: "Client | str | None" = None,
     batch_size: int | None = None,
     report: bool = True,
     progress: bool = False,
-) -> Any:
+) -> "Dataset":
     """Condition, simulate and return the results as an `xarray.Dataset`.
 
     With `out`, the results files and the report are written to that folder. All runs in this
@@ -83,8 +86,9 @@ def run_into(
     out: Path, study: Study, runner: Runner, report: bool, batch_size: int | None = None
 ) -> Performance:
     examined = examine(study)  # Bad input should leave no folder behind.
+    files = [*RESULT_FILES, "report.html"] if report else list(RESULT_FILES)
     with locked(out):
-        with staged(out, "run", [*RESULT_FILES, *["report.html"] * report]) as staging:
+        with staged(out, "run", files) as staging:
             compute(staging / "results.nc", examined, runner, batch_size)
             performance = summarise_into(staging, report)
         # Under the lock, or these could be the results of the next run into this folder.
@@ -118,7 +122,7 @@ def compute(file: Path, examined: Examined, runner: Runner, batch_size: int | No
 
 
 def bytes_of_results(study: Study, statistics: int) -> list[tuple[range, int]]:
-    """For the replicates with trajectories, and for those without.
+    """The size of the results, for the replicates with trajectories and for those without.
 
     A little more than is usual: a procedure's diagnostics are not known until it runs.
     """

@@ -56,8 +56,9 @@ class Examiner:
         return Trial(candidate, years, projection.run(), sorted(projection.diagnostics))
 
     def first_trial(self, candidate: Candidate) -> Trial:
-        """A failure in the first year is raised, since its data are the real ones.
+        """Run a procedure on `BATCH`, for as many years as it gets through.
 
+        A failure in the first year is raised, since its data are the real ones.
         A later one may come only of this rough model, so the trial is cut short before it.
         """
         years, failure = self.model.years, ""
@@ -94,7 +95,7 @@ class Examiner:
         )
 
     def faults(self, trials: list[Trial]) -> dict[str, str]:
-        """All run on other replicates first, so that state shared among them shows too."""
+        """Each unsound procedure's fault. Other replicates go first, so shared state shows too."""
         for trial in trials:
             trial.candidate.code.forget()
         for trial in reversed(trials):
@@ -116,7 +117,7 @@ class Examiner:
         return measure.as_returned(outcome, len(replicates))
 
     def fault_of(self, measure: Measure, arrays: Arrays, first: Array) -> str:
-        """`first` is what the statistic gave for these arrays when it was freshly loaded."""
+        """A statistic's fault, if any. `first` is what it gave when it was freshly loaded."""
 
         def repeats(replicates: list[int]) -> bool:
             try:
@@ -185,7 +186,7 @@ def alike(candidates: list[Candidate]) -> list[list[Candidate]]:
 
 
 def few(group: list[Candidate]) -> list[Candidate]:
-    """Up to `MOST_TRIED`, spread from the first to the last."""
+    """Up to `MOST_TRIED` of a group, evenly spaced from the first to the last."""
     places = np.linspace(0, len(group) - 1, min(len(group), MOST_TRIED)).round().astype(int)
     return [group[place] for place in places]
 

@@ -19,7 +19,10 @@ class Biomass:
 
 
 def density(catches: Array, swept: Array) -> tuple[float, float]:
-    """D = ΣC/ΣE, and its CV from SE² = Σ w (C/E − D)² / (n − 1), with w each tow's share of ΣE."""
+    """A stratum's density and its CV, from catches and swept areas that are (tow).
+
+    D = ΣC/ΣE, and SE² = Σ w (C/E − D)² / (n − 1), with w each tow's share of ΣE.
+    """
     mean = catches.sum() / swept.sum() if len(catches) else 0.0
     if len(catches) < 2:
         return mean, 0.0
@@ -28,13 +31,17 @@ def density(catches: Array, swept: Array) -> tuple[float, float]:
 
 
 def stratified(biomass: Array, cvs: Array) -> tuple[float, float]:
+    """The total biomass and its CV, from (stratum) arrays."""
     total = float(biomass.sum())
     return total, float(np.linalg.norm(biomass * cvs)) / total if total else 0.0
 
 
-def bias_quantile(spread: list[float], probability: Array) -> Array:
-    """A parabolic tail holds a third of what the flat part would over the same width."""
-    least, low, high, most = spread
+def bias_quantile(corners: list[float], probability: Array) -> Array:
+    """Quantiles of a bias whose density is flat in the middle and has parabolic tails.
+
+    A tail holds a third of what the flat part would over the same width.
+    """
+    least, low, high, most = corners
     left, right = (low - least) / 3, (most - high) / 3
     area = probability * (whole := left + (high - low) + right)
     rising = least + (low - least) * np.cbrt(area / (left or 1))
@@ -66,7 +73,7 @@ def estimate_biomass(survey: Survey) -> Biomass:
         )
         draws[zone] = estimate * sources[name]
     for name, factor in keys.factors.items():
-        drawn = bias_quantile(factor.spread, random(f"factor {name}").random(keys.draws))
+        drawn = bias_quantile(factor.corners, random(f"factor {name}").random(keys.draws))
         sources[name] = drawn if factor.multiply else 1 / drawn
         for zone in [column_name(factor.zone)] if factor.zone else baseline:
             draws[zone] = draws[zone] * sources[name]
@@ -76,7 +83,10 @@ def estimate_biomass(survey: Survey) -> Biomass:
 
 
 def variance_shares(sources: dict[str, Array], total: Array) -> dict[str, float]:
-    """Squared correlations of logarithms: the sources are independent, so these nearly sum to 1."""
+    """Each source's share of the variance of the log total. All arrays are (draw).
+
+    These are squared correlations: the sources are independent, so they nearly sum to 1.
+    """
     shares = {
         name: float(np.corrcoef(np.log(each), np.log(total))[0, 1] ** 2)
         if np.ptp(each) and np.ptp(total)

@@ -9,6 +9,7 @@ from mse.reporting.figures.charts import (
     Axis,
     Chart,
     Intervals,
+    Mark,
     Panel,
     Row,
     Rule,
@@ -27,19 +28,14 @@ def save_biomass_figure(title: str, found: dict[str, Biomass], path: Path) -> No
     for name, each in found.items():
         draws = each.draws[WHOLE]
         counts, edges = np.histogram(draws, 50, (0, highest))
-        marks = [
+        marks: list[Mark] = [
             bars(edges, counts / len(draws), colour=BLUE, opacity=0.5, label="Corrected for bias"),
             Rule(x=float(np.median(draws)), colour=BLUE, label="Its median"),
             Rule(x=each.baseline[WHOLE][0], colour=VERMILION, label="Swept area alone"),
         ]
         share = Axis("Share of draws", low=0.0, kind="percent")
         rows = [Row(source, part, 0.0, part, BLUE) for source, part in each.drivers.items()]
-        panels.append(Panel(name, from_zero("Biomass (t)"), share, marks))  # type: ignore[arg-type]
-        panels.append(
-            Intervals(
-                f"{name}: what drives the spread",
-                Axis("Share of variance", low=0.0, kind="percent"),
-                rows,
-            )
-        )
+        panels.append(Panel(name, from_zero("Biomass (t)"), share, marks))
+        variance = Axis("Share of variance", low=0.0, kind="percent")
+        panels.append(Intervals(f"{name}: what drives the spread", variance, rows))
     save(Chart(title or "Biomass", panels, size="medium"), path)

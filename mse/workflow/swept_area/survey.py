@@ -26,28 +26,28 @@ THIN_STRATA = {0: "strata with no tow count as empty", 1: "strata with one tow a
 OPTIONAL_COLUMNS = ("zone", "tows", "biomass")
 SUBTOTAL = re.compile(r"(.*_)?(sub-?)?totals?(_.*)?|all(_strata)?")
 HIGHEST_CV = 2.0
-Spread = Annotated[list[Positive], Field(min_length=4, max_length=4)]
+Corners = Annotated[list[Positive], Field(min_length=4, max_length=4)]
 
 
 class Factor(Section):
     """A bias, as [minimum, likely low, likely high, maximum]. Its density is flat over the likely
     range, and falls along parabolas to zero at the ends."""
 
-    multiply: Spread | None = None
+    multiply: Corners | None = None
     """The estimate is multiplied by it."""
-    divide: Spread | None = None
+    divide: Corners | None = None
     """Or divided by it, as by a catchability."""
     zone: str | None = None
     """The zone that it applies to. By default all, with one draw shared among them."""
 
     @property
-    def spread(self) -> list[float]:
+    def corners(self) -> list[float]:
         return self.multiply or self.divide or []
 
     @model_validator(mode="after")
     def check(self) -> Self:
         self.one_of("multiply", "divide")
-        if self.spread != sorted(self.spread):
+        if self.corners != sorted(self.corners):
             raise ValueError(
                 "expected [minimum, likely low, likely high, maximum], in rising order"
             )
@@ -139,8 +139,11 @@ def sheet_of_strata(path: Path, numeric: list[str], mark: str | None) -> Sheet:
 
 
 def report_on(sheet: Sheet, optional: tuple[str, ...]) -> TableReport:
-    """Survey tables usually carry depths, dates and positions, so an unread column is a doubt only
-    if it is named like one that would be read."""
+    """What was not read of a table.
+
+    Survey tables usually carry depths, dates and positions, so an unread column is a doubt only
+    if it is named like one that would be read.
+    """
     report = sheet.report()
     absent = [name for name in optional if name not in sheet.cells]
     unread = {}
@@ -213,7 +216,7 @@ def read_survey(keys: SurveyFile, folder: Path) -> Survey:
 
 
 def question_zones(sheet: Sheet, zones: list[str]) -> None:
-    """A slip of punctuation makes a zone of its own, which the real zone's factors then miss."""
+    """Question zones that differ only in punctuation, since the real one's factors miss them."""
     spellings: dict[str, str] = {}
     for row, zone in enumerate(zones):
         first = spellings.setdefault(letters(zone), zone)

@@ -14,6 +14,8 @@ from mse.runtime.output import publishing
 from mse.workflow.swept_area.estimate import Biomass, estimate_biomass
 from mse.workflow.swept_area.survey import WHOLE, Survey, load_surveys
 
+COLUMNS = ["case", "zone", "baseline", "baseline_cv", "lower", "median", "upper", "mean", "cv"]
+
 
 def biomass(
     file: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None
@@ -30,40 +32,16 @@ def biomass(
         tail = (1 - surveys[name].keys.interval) / 2
         for zone, draws in each.draws.items():
             cv = draws.std() / draws.mean() if draws.any() else 0.0
-            rows.append(
-                [
-                    name,
-                    zone,
-                    *each.baseline[zone],
-                    *np.quantile(draws, [tail, 0.5, 1 - tail]),
-                    draws.mean(),
-                    cv,
-                ]
-            )
-    table = pd.DataFrame(
-        rows,
-        columns=[
-            "case",
-            "zone",
-            "baseline",
-            "baseline_cv",
-            "lower",
-            "median",
-            "upper",
-            "mean",
-            "cv",
-        ],
-    )
+            quantiles = np.quantile(draws, [tail, 0.5, 1 - tail])
+            rows.append([name, zone, *each.baseline[zone], *quantiles, draws.mean(), cv])
+    table = pd.DataFrame(rows, columns=COLUMNS)
     table.attrs = {
         "drivers": {name: each.drivers for name, each in found.items()},
         "interval": {name: each.keys.interval for name, each in surveys.items()},
     }
-    table.attrs["warnings"] = list(
-        dict.fromkeys(text for each in surveys.values() for text in each.warnings)
-    )
-    table.attrs["not_read"] = list(
-        dict.fromkeys(text for each in surveys.values() for text in each.not_read)
-    )
+    for kind in ("warnings", "not_read"):
+        texts = (text for each in surveys.values() for text in getattr(each, kind))
+        table.attrs[kind] = list(dict.fromkeys(texts))
     if out is not None:
         with publishing(Path(out), "biomass", ["biomass.csv", "draws.csv"]) as staging:
             write_files(staging, table, surveys, found)
@@ -92,7 +70,9 @@ def write_files(
     )
     for name, each in found.items():
         for zone, draws in each.draws.items():
-            parts = ["draws", *[name] * (name != BASE), *[zone] * (zone != WHOLE)]
+            parts = ["draws"] if name == BASE else ["draws", name]
+            if zone != WHOLE:
+                parts.append(zone)
             path = folder / (re.sub(r"[^\w.-]", "_", "_".join(parts))[:100] + ".csv")
             if path.exists():
                 raise InputError(

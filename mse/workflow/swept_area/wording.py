@@ -2,44 +2,21 @@
 
 import pandas as pd
 
-from mse.reporting.text.wording import Block, number
+from mse.reporting.text.wording import Block, number, warning_blocks
 
 
 def biomass_blocks(table: pd.DataFrame) -> list[Block]:
     blocks = []
     for case, zones in table.groupby("case", sort=False):
-        rows = [
-            [
-                "zone",
-                "swept area (t)",
-                "CV",
-                "corrected median (t)",
-                f"{100 * table.attrs['interval'][case]:g}% interval",
-                "CV",
-            ]
-        ]
+        level = f"{100 * table.attrs['interval'][case]:g}% interval"
+        rows = [["zone", "swept area (t)", "CV", "corrected median (t)", level, "CV"]]
         for row in zones.to_dict("records"):
             interval = f"{number(row['lower'])} to {number(row['upper'])}"
-            rows.append(
-                [
-                    row["zone"],
-                    number(row["baseline"]),
-                    f"{row['baseline_cv']:.0%}",
-                    number(row["median"]),
-                    interval,
-                    f"{row['cv']:.0%}",
-                ]
-            )
+            swept = number(row["baseline"]), f"{row['baseline_cv']:.0%}"
+            rows.append([row["zone"], *swept, number(row["median"]), interval, f"{row['cv']:.0%}"])
         shares = ", ".join(
             f"{name} {share:.0%}" for name, share in table.attrs["drivers"][case].items()
         )
-        blocks.append(
-            Block(
-                f"Biomass: {case}",
-                rows,
-                [f"What drives the spread, as shares of its variance: {shares}."],
-            )
-        )
-    return blocks + [Block("Warnings", notes=table.attrs["warnings"])] * bool(
-        table.attrs["warnings"]
-    )
+        note = f"What drives the spread, as shares of its variance: {shares}."
+        blocks.append(Block(f"Biomass: {case}", rows, [note]))
+    return blocks + warning_blocks(table.attrs["warnings"])

@@ -3,7 +3,6 @@
 import inspect
 import itertools
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from mse.inputs.scenario import Candidate, Study
 from mse.inputs.schema.scenario_keys import Limits
 from mse.inputs.toml_files import validate
 from mse.performance.measures import Measure
-from mse.performance.summaries import monte_carlo_error, summarise
+from mse.performance.summaries import fewest_draws, monte_carlo_error, summarise
 from mse.performance.worst_year import in_worst_year
 from mse.runtime.runner import Runner, Shared
 from mse.simulation.operating_model import prepare
@@ -36,9 +35,8 @@ class Dials:
             )
         self.candidate, ranges = study.procedures[name], study.keys.tuning[name].vary
         function = self.candidate.code.load()
-        own = dict(
-            list(inspect.signature(function).parameters.items())[1 + self.candidate.sees_truth :]
-        )
+        inputs = 1 + self.candidate.sees_truth  # the data, and perhaps the truth
+        own = dict(list(inspect.signature(function).parameters.items())[inputs:])
         self.parts, self.whole = {}, set()
         for key in ranges:
             if key not in own and key not in Limits.model_fields:
@@ -53,21 +51,16 @@ class Dials:
                 self.whole.add(key)
         self.low, self.high = np.array(list(ranges.values())).T
         for corner in (self.low, self.high):
-            check_arguments(
-                function,
-                1 + self.candidate.sees_truth,
-                self.tuned("", corner).parameters,
-                self.where,
-            )
+            check_arguments(function, inputs, self.tuned("", corner).parameters, self.where)
 
-    def settings(self, row: Array) -> dict[str, Any]:
-        """To five digits, so that what is written is what was tried."""
+    def settings(self, row: Array) -> dict[str, float]:
+        """A row of settings by name, to five digits, so that what is written is what was tried."""
         return {
             key: round(value) if key in self.whole else float(f"{value:.5g}")
             for key, value in zip(self.parts, row.tolist(), strict=True)
         }
 
-    def changes(self, row: Array, part: str) -> dict[str, Any]:
+    def changes(self, row: Array, part: str) -> dict[str, float]:
         return {key: value for key, value in self.settings(row).items() if self.parts[key] == part}
 
     def tuned(self, name: str, row: Array) -> Candidate:
@@ -89,73 +82,41 @@ class Trials:
         fits = condition_all({name: study.models[name] for name in names}, runner)
         self.models = [Shared(prepare(study, name, fits[name].draws)) for name in names]
         self.weights = np.array(list(study.reference_models.values()))
-        self.draws = min(
-            (fit.draws.count for fit in fits.values() if fit.draws.count > 1), default=1
-        )
+        self.draws = fewest_draws(fit.draws.count for fit in fits.values())
 
     def figures(self, dials: Dials, rows: Array, wanted: Wanted) -> Array:
-        """(setting, statistic, value or its Monte Carlo error)"""
+        """Simulate (setting, dial) rows; gives (setting, statistic, value or Monte Carlo error)."""
         keys, measures = self.study.keys, [self.measures[name] for name in dict(wanted)]
         candidates = [
             dials.tuned(f"{dials.candidate.name} {dials.settings(row)} #{at}", row)
             for at, row in enumerate(rows)
         ]
-        if (
-            self.study.last_tac is None
-            and candidates[0].limits.need_last_tac
-            and not candidates[0].limits.agreed
-        ):
+        limits = candidates[0].limits
+        if self.study.last_tac is None and limits.need_last_tac and not limits.agreed:
             raise InputError(f"{dials.where}: these limits need last_tac")
-        batches = [
-            range(start, min(start + BATCH, keys.replicates))
-            for start in range(0, keys.replicates, BATCH)
-        ]
+        replicates = range(keys.replicates)
+        batches = [replicates[start : start + BATCH] for start in replicates[::BATCH]]
         groups = min(len(candidates), self.runner.threads())
-        jobs = {
-            (row, batch, group): (
-                run_batch,
-                model,
-                keys.seed,
-                batch,
-                candidates[group::groups],
-                measures,
-            )
-            for (row, model), batch, group in itertools.product(
-                enumerate(self.models), batches, range(groups)
-            )
-        }
+        jobs = {}
+        for (row, model), batch in itertools.product(enumerate(self.models), batches):
+            for group in range(groups):
+                own = candidates[group::groups]
+                jobs[row, batch, group] = run_batch, model, keys.seed, batch, own, measures
         done = dict(self.runner.run("", jobs))
 
-        def values(at: int, name: str) -> Array:
-            each = candidates[at].name
-            return np.array(
-                [
-                    np.concatenate(
-                        [done[row, batch, at % groups][each].block[name] for batch in batches],
-                        axis=-1,
-                    )
-                    for row in range(len(self.models))
-                ]
-            )
+        def figure(at: int, name: str, summary: str | None) -> tuple[float, float]:
+            values = []
+            for row in range(len(self.models)):
+                parts = [done[row, batch, at % groups][candidates[at].name] for batch in batches]
+                values.append(np.concatenate([part.block[name] for part in parts], axis=-1))
+            return self.figure(self.measures[name], np.array(values), summary)
 
-        return np.array(
-            [
-                [
-                    self.figure(self.measures[name], values(at, name), summary)
-                    for name, summary in wanted
-                ]
-                for at in range(len(rows))
-            ]
-        )
+        return np.array([[figure(at, *each) for each in wanted] for at in range(len(rows))])
 
     def figure(self, measure: Measure, values: Array, summary: str | None) -> tuple[float, float]:
+        """A summary and its error, of (model, replicate) or (model, year, replicate) values."""
         if values.ndim == 3:
             values = in_worst_year(values.swapaxes(1, 2), self.weights, measure.traits.better)
-        found = summarise(
-            values,
-            self.weights,
-            summary or ("mean" if measure.traits.probability else "median"),
-            self.study.keys.interval,
-            self.draws,
-        )
+        summary = summary or measure.traits.summary
+        found = summarise(values, self.weights, summary, self.study.keys.interval, self.draws)
         return found.value, monte_carlo_error(found.influence, self.draws)

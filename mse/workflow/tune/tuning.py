@@ -1,10 +1,9 @@
 """Tunes a study's procedures on one set of random numbers, and reports on a fresh one."""
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from mse.inputs.moving import scenario_text
 from mse.inputs.scenario import Study, build_study, expand_grids
 from mse.inputs.schema.scenario_keys import Tuning
 from mse.inputs.variants import overlay
-from mse.performance.tables import Performance
+from mse.performance.tables import Performance, line_of
 from mse.performance.tuning import pareto_front, solve
 from mse.reporting.exports import write_csv
 from mse.reporting.text.tuning_wording import error_column
@@ -24,6 +23,11 @@ from mse.runtime.output import publishing, scratch_folder
 from mse.workflow.run.findings import examine
 from mse.workflow.run.running import PathLike, as_study, compute, runner_for
 from mse.workflow.tune.trials import Dials, Trials, Wanted
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Found = dict[str, tuple[str, Array]]  # by label, the procedure that was tuned and its settings
 
 
 def tune(
@@ -34,7 +38,7 @@ def tune(
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    client: Any = None,
+    client: "Client | str | None" = None,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Carry out the scenario's `[tuning]`, and return each procedure's settings and fresh results.
@@ -56,46 +60,34 @@ def tune(
     examined = examine(loaded)
     loaded = examined.study
     dials = {name: Dials(loaded, name) for name in names}
-    files = (
-        nullcontext()
-        if out is None
-        else publishing(Path(out), "tune", ["tuned.toml", "tuning.csv"])
-    )
+    files = ["tuned.toml", "tuning.csv"]
     with (
-        files as staging,
+        nullcontext() if out is None else publishing(Path(out), "tune", files) as staging,
         runner_for(loaded, workers, client, progress) as runner,
         scratch_folder() as scratch,
     ):
-        trials, found = Trials(loaded, examined.measures, runner), dict[str, tuple[str, Array]]()
+        trials = Trials(loaded, examined.measures, runner)
+        found: Found = {}
         said: dict[str, list[str]] = {"failures": [], "notes": list(examined.warnings)}
         with runner.display("Tuning", len(dials)) as advance:
             for name, each in dials.items():
                 rows = search(trials, each, loaded.keys.tuning[name], said)
-                labels = (
-                    [name]
-                    if loaded.keys.tuning[name].target
-                    else [f"{name} {at + 1}" for at in range(len(rows))]
-                )
-                found |= {label: (name, row) for label, row in zip(labels, rows, strict=False)}
+                for at, row in enumerate(rows, 1):
+                    found[name if loaded.keys.tuning[name].target else f"{name} {at}"] = name, row
                 advance()
         tuned = tuned_study(loaded, dials, found)
         compute(scratch / "results.nc", examine(tuned.only(tuned.reference_models)), runner, None)
         with open_lazily(scratch) as results:
             performance = Performance(results)
-            table = fresh_table(
-                performance,
-                loaded,
-                {label: dials[name].settings(row) for label, (name, row) in found.items()},
-                names,
-            )
-            said["notes"] += [
-                *performance.bias_warnings(),
-                *biased_targets(performance, loaded, found),
-            ]
+            settings = {label: dials[name].settings(row) for label, (name, row) in found.items()}
+            table = fresh_table(performance, loaded, settings, names)
+            said["notes"] += performance.bias_warnings()
+            said["notes"] += biased_targets(performance, loaded, found)
             if staging:
-                write_files(
-                    staging, Path(os.fspath(out or "")), tuned, table, performance, loaded, found
-                )
+                write_csv(table, staging / "tuning.csv")
+                text = scenario_text(tuned, Path(out or ""))
+                (staging / "tuned.toml").write_text(text, encoding="utf-8")
+                save_front(performance, loaded, found, staging / "front.png")
     table.attrs = said
     return table
 
@@ -121,15 +113,15 @@ def search(trials: Trials, dials: Dials, tuning: Tuning, said: dict[str, list[st
             target.value,
         )
         aim = f"{name}, {next(iter(tuning.vary))} for {target.statistic} = {target.value:g}"
-        said["failures"] += [f"{aim}: {found.failure}"] * bool(found.failure)
-        said["notes"] += [f"{aim}: {found.note}"] * bool(found.note)
+        if found.failure:
+            said["failures"].append(f"{aim}: {found.failure}")
+        if found.note:
+            said["notes"].append(f"{aim}: {found.note}")
         return np.array([] if found.failure else [[found.setting]])
     goals = tuning.front or []
     signs = [-1 if trials.measures[each].traits.better == "higher" else 1 for each in goals]
     signs += [1 if each.at_least is None else -1 for each in objectives]
-    lines = [0.0] * len(goals) + [
-        each.at_most if each.at_least is None else each.at_least for each in objectives
-    ]
+    lines = [0.0] * len(goals) + [line_of(each) for each in objectives]
 
     def evaluate(rows: Array) -> Array:
         return (trials.figures(dials, rows, wanted)[..., 0] - np.array(lines)) * signs
@@ -143,16 +135,17 @@ def search(trials: Trials, dials: Dials, tuning: Tuning, said: dict[str, list[st
         tuning.evaluations,
         study.keys.seed,
     )
-    said["failures"] += [
-        f"{name}: none of {tuning.evaluations:,} settings tried meets every objective"
-    ] * (len(rows) == 0)
+    if not len(rows):
+        failure = f"{name}: none of {tuning.evaluations:,} settings tried meets every objective"
+        said["failures"].append(failure)
     return rows
 
 
-def tuned_study(
-    study: Study, dials: dict[str, Dials], found: dict[str, tuple[str, Array]]
-) -> Study:
-    """With a new seed. A solved procedure replaces its original; a front stands beside it."""
+def tuned_study(study: Study, dials: dict[str, Dials], found: Found) -> Study:
+    """The study with the settings found, and a new seed.
+
+    A solved procedure replaces its original; a front stands beside it.
+    """
     tables = dict(expand_grids(study.content, study.path)["procedures"])
     originals = dict(tables)
     for label, (name, row) in found.items():
@@ -170,26 +163,21 @@ def tuned_study(
 
 
 def fresh_table(
-    performance: Performance, study: Study, settings: dict[str, dict[str, Any]], names: list[str]
+    performance: Performance, study: Study, settings: dict[str, dict[str, float]], names: list[str]
 ) -> pd.DataFrame:
     wanted = dict.fromkeys(
         each for name in names for each in wanted_by(study, study.keys.tuning[name])
     )
     wanted |= dict.fromkeys((name, None) for name in study.keys.trade_off)
-    keys, verdicts, rows = (
-        dict.fromkeys(key for each in settings.values() for key in each),
-        performance.verdicts(),
-        [],
-    )
+    keys = dict.fromkeys(key for each in settings.values() for key in each)
+    verdicts = performance.verdicts_under(performance.reference)
+    rows = []
     for procedure in performance.procedures:
-        row: dict[str, Any] = {"procedure": procedure, "tuned": procedure in settings}
+        row: dict[str, object] = {"procedure": procedure, "tuned": procedure in settings}
         row["sees_truth"] = performance.sees_truth[procedure]
         own = study.procedures.get(procedure)
-        row |= dict.fromkeys(keys) | (
-            {key: own.parameters.get(key, getattr(own.limits, key, None)) for key in keys}
-            if own
-            else {}
-        )
+        for key in keys:
+            row[key] = own.parameters.get(key, getattr(own.limits, key, None)) if own else None
         row |= settings.get(procedure, {})
         for statistic, summary in wanted:
             column = f"{statistic}_{summary}" if summary else statistic
@@ -197,12 +185,7 @@ def fresh_table(
                 performance.reference, procedure, statistic, summary
             )
         if len(verdicts):
-            row["meets_objectives"] = bool(
-                verdicts[
-                    (verdicts.procedure == procedure)
-                    & (verdicts.operating_model == performance.reference)
-                ].passes.all()
-            )
+            row["meets_objectives"] = bool(verdicts[verdicts.procedure == procedure].passes.all())
         rows.append(row)
     return performance.with_faults(pd.DataFrame(rows))
 
@@ -219,25 +202,12 @@ def biased_targets(performance: Performance, study: Study, found: Iterable[str])
             )
 
 
-def write_files(
-    staging: Path,
-    out: Path,
-    tuned: Study,
-    table: pd.DataFrame,
-    performance: Performance,
-    study: Study,
-    found: dict[str, Any],
-) -> None:
-    write_csv(table, staging / "tuning.csv")
-    (staging / "tuned.toml").write_text(scenario_text(tuned, out), encoding="utf-8")
+def save_front(performance: Performance, study: Study, found: Found, path: Path) -> None:
+    """Draw the Pareto fronts, if any procedure was tuned to one."""
     fronts = {name: each.front for name, each in study.keys.tuning.items() if each.front}
     if points := [label for label, (name, _) in found.items() if name in fronts]:
         from mse.reporting.figures.front_figure import save_front_figure
 
         goals = list(dict.fromkeys(goal for each in fronts.values() for goal in each))
-        save_front_figure(
-            performance,
-            goals if len(goals) > 1 else study.keys.trade_off,
-            points,
-            staging / "front.png",
-        )
+        goals = goals if len(goals) > 1 else study.keys.trade_off
+        save_front_figure(performance, goals, points, path)
