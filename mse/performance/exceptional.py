@@ -39,8 +39,10 @@ def check_observations(
     kept = slice(min(results.attrs["trajectories_kept"], MOST_REPLICATES))
     models = performance.members(performance.reference)
     chosen = results.sel(operating_model=models, procedure=procedure).isel(replicate=kept)
-    weights, tail = performance.weights_of(performance.reference), (1 - performance.interval) / 2
-    years, rows = [*chosen["history_year"].to_numpy(), *chosen["year"].to_numpy()], []
+    weights = performance.weights_of(performance.reference)
+    tail = (1 - performance.interval) / 2
+    years = [*chosen["history_year"].to_numpy(), *chosen["year"].to_numpy()]
+    rows = []
     for name, parent in parents.items():
         if parent not in chosen["series"]:
             raise InputError(

@@ -115,7 +115,8 @@ def measures_of(study: Study) -> list[Measure]:
     if any(map(capacity_changes, study.models.values())):
         standard.append("final_depletion_original")
     tables = {name: StatisticKeys() for name in standard} | study.keys.statistics
-    problems, found = Problems(), []
+    problems = Problems()
+    found = []
     for name, table in tables.items():
         with problems.gathered():
             found.append(read_measure(name, table, study))
@@ -151,7 +152,8 @@ def wanted(study: Study, statistic: str) -> set[str]:
 
 
 def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
-    where, use = f"{study.path}: statistics.{name}", table.use or name
+    where = f"{study.path}: statistics.{name}"
+    use = table.use or name
     taken = (
         name in (*VARIABLES, *DIMENSIONS, *LABELS)
         or name.startswith(diagnostic_name(""))
@@ -178,7 +180,8 @@ def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
                 ' expected "exploitable"'
             )
     whole = [study.keys.first_year, study.keys.last_year]
-    years, traits = table.years or whole, getattr(function, "traits", Traits())
+    years = table.years or whole
+    traits = getattr(function, "traits", Traits())
     traits = replace(traits, units=unit) if traits.units == SPAWNING else traits
     defaults = {key: each.default for key, each in inspect.signature(function).parameters.items()}
     settings = {**defaults, **parameters, "first": years[0], "last": years[1]}

@@ -66,7 +66,8 @@ class Performance:
     """The statistics of a run. Wherever a model is named, `reference` names the reference set."""
 
     def __init__(self, results: "Dataset") -> None:
-        self.results, self.interval = results, float(results.attrs["interval"])
+        self.results = results
+        self.interval = float(results.attrs["interval"])
         self.models: list[str] = results["operating_model"].to_numpy().tolist()
         self.procedures: list[str] = results["procedure"].to_numpy().tolist()
         self.weights = dict(zip(self.models, results["weight"].to_numpy().tolist(), strict=True))
@@ -279,7 +280,8 @@ class Performance:
 
         `replicates_needed` is infinite where only more draws could help.
         """
-        model, rows = model or self.reference, []
+        model = model or self.reference
+        rows = []
         pairs = list(pairs or itertools.combinations(self.procedures, 2))
         for statistic in list(statistics) or self.trade_off:
             each = {
@@ -305,7 +307,8 @@ class Difference(NamedTuple):
 
 
 def difference(first: Summary, second: Summary, draws: int) -> Difference:
-    gap, count = first.value - second.value, max(len(first.influence), len(second.influence))
+    gap = first.value - second.value
+    count = max(len(first.influence), len(second.influence))
     # A shorter run is the start of a longer one, with more weight on each of its replicates.
     own, other = (
         np.pad(each.influence * (count / len(each.influence)), (0, count - len(each.influence)))
@@ -315,6 +318,7 @@ def difference(first: Summary, second: Summary, draws: int) -> Difference:
     if (first.stepped or second.stepped) and not np.array_equal(own, other):
         # One can jump a step where the other does not, however alike they are: no gain in pairing.
         shrinking, lasting = np.add(error_parts(own, draws), error_parts(other, draws)).tolist()
-    error, room = math.sqrt(shrinking + lasting), (gap / Z) ** 2 - lasting
+    error = math.sqrt(shrinking + lasting)
+    room = (gap / Z) ** 2 - lasting
     needed = math.ceil(count * shrinking / room) if room > 0 and shrinking >= 0 else math.inf
     return Difference(gap, error, bool(abs(gap) > Z * error), needed)

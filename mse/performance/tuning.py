@@ -12,7 +12,9 @@ import numpy as np
 from mse.arrays import Array
 
 Evaluate = Callable[[Array], Array]
-SCAN, POPULATION, MOST_SHOWN = 9, 40, 16
+SCAN = 9
+POPULATION = 40
+MOST_SHOWN = 16
 
 
 @dataclass(frozen=True)

@@ -30,11 +30,13 @@ def selection_bias(yearly: Array, weights: Array, better: str, draws: int) -> fl
     is the bias if those years are in truth alike, and otherwise more than it.
     """
     values = np.einsum("m,mry->ry", weights / weights.sum(), yearly)
-    count, chances = len(values), values.mean(axis=0)
+    count = len(values)
+    chances = values.mean(axis=0)
     errors = values - chances
     if count > draws > 1:  # Replicates that reuse a draw are one unit.
         errors = np.array([errors[draw::draws].sum(axis=0) for draw in range(draws)])
-    covariance, worst = errors.T @ errors / count**2, worst_year(chances, better)
+    covariance = errors.T @ errors / count**2
+    worst = worst_year(chances, better)
     variances = np.diag(covariance) + covariance[worst, worst] - 2 * covariance[worst]
     rivals = np.abs(chances - chances[worst]) <= RIVAL_WITHIN * np.sqrt(variances.clip(0))
     sizes, directions = np.linalg.eigh(covariance[np.ix_(rivals, rivals)])

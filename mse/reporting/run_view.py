@@ -49,7 +49,8 @@ class RunView:
     def load(self, variable: str) -> Array:
         """Read a variable for all procedures at once, since each read of the file has a cost."""
         stored = self.results.variables[variable]
-        axis, first = stored.dims.index("replicate") - 1, slice(self.count)
+        axis = stored.dims.index("replicate") - 1
+        first = slice(self.count)
         places = map(self.performance.models.index, self.members)
         each = [stored.isel(operating_model=at, replicate=first).to_numpy() for at in places]
         shape = each[0].shape

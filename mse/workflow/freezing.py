@@ -28,7 +28,8 @@ def as_toml(content: dict[str, object], table: str = "") -> list[str]:
 
 def write_frozen(stock: str, variant: str, out: str | None) -> Path:
     loaded = load_stock(stock)
-    model, path = loaded.model(variant), Path(out) if out else loaded.path.parent / "frozen.toml"
+    model = loaded.model(variant)
+    path = Path(out) if out else loaded.path.parent / "frozen.toml"
     if path.exists() and not (
         path.is_file() and path.read_bytes().startswith(HEADER[:25].encode())
     ):

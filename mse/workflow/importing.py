@@ -113,7 +113,8 @@ def joined(contents: dict[str, Keys], assessments: dict[str, Synthesis]) -> Keys
         return [assessments[name].years[-1], *map(list, tables)]
 
     def changes(base: Keys, own: Keys, path: str = "") -> tuple[Keys, list[str]]:
-        found, removed = {}, [path + key for key in base if key not in own]
+        found = {}
+        removed = [path + key for key in base if key not in own]
         for key, value in own.items():
             if isinstance(value, dict) and key in base:
                 value, more = changes(base[key], value, f"{path}{key}.")
@@ -140,7 +141,8 @@ def matches(model: Model, assessment: Synthesis) -> list[tuple[str | float, ...]
     report = assessment.report
     ours = Assessed(model).replay()[:, 0]
     theirs = assessment.series["spawnbio"].to_numpy(float)
-    worst, fit = int(np.abs(ours / theirs - 1).argmax()), condition_imported(model)
+    worst = int(np.abs(ours / theirs - 1).argmax())
+    fit = condition_imported(model)
     assessment.notes += fit.warnings
     their_msy = report.value("Ret_Catch_MSY", "RetYield_MSY")
     rows = [

@@ -17,7 +17,8 @@ from mse.management.records import Recorded, Records, everything_known
 from mse.simulation.recorded import recorded_history
 from mse.workflow.run.running import PathLike, as_study
 
-REPLICATES, CLOSE = 6, 1e-4
+REPLICATES = 6
+CLOSE = 1e-4
 
 
 def check_procedure(
@@ -46,7 +47,8 @@ def check_procedure(
 
 
 def made_up_history() -> Recorded:
-    years, random = np.arange(1991, 2022), np.random.default_rng(1)
+    years = np.arange(1991, 2022)
+    random = np.random.default_rng(1)
     catch = np.append(np.interp(years[:-1], [1991, 2005, 2020], [200, 1500, 700]), np.nan)
     biomass = [10_000.0]
     for each in catch[:-1]:
@@ -154,6 +156,7 @@ def two_points(values: Array) -> Array:
 
 
 def collapsed(values: Array) -> Array:
-    fallen, latest = values.copy(), np.flatnonzero(np.isfinite(values))[-4:]
+    fallen = values.copy()
+    latest = np.flatnonzero(np.isfinite(values))[-4:]
     fallen[latest] *= np.geomspace(0.1, 1e-6, len(latest))
     return fallen

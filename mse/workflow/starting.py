@@ -97,7 +97,8 @@ def copy_shipped(name: str, draft: Path) -> Path:
 def around_tables(
     title: str, catch: Path, indices: Path | None, unit: str, decimal_mark: str | None, draft: Path
 ) -> Started:
-    problems, series = Problems(), dict[str, Series]()
+    problems = Problems()
+    series = dict[str, Series]()
     with problems.gathered():
         catch_table = YearlyTable(catch, problems, decimal_mark)
         years, fleets = fleet_catches(catch_table)
@@ -109,7 +110,8 @@ def around_tables(
     reports = [catch_table.report()]
     if indices:
         reports.append(table.report(takes_errors=True))
-    total, last = TONNES[unit] * sum(fleets.values(), np.zeros(1)), int(years[-1])
+    total = TONNES[unit] * sum(fleets.values(), np.zeros(1))
+    last = int(years[-1])
     if not total.any():
         raise InputError(f"{catch}: expected some catch above 0")
     given = {kind: path for kind, path in (("catch", catch), ("indices", indices)) if path}

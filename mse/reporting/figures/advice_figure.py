@@ -36,7 +36,8 @@ def save_advice_figure(
         observed = first(data.index[name])
         if not (seen := observed > 0).any():
             continue
-        years, marks = data.years[seen], list[Mark]()
+        years = data.years[seen]
+        marks = list[Mark]()
         if fit is not None and (abundance := fit._abundance_behind(name)) is not None:
             scale = np.exp(np.mean(np.log(observed[seen] / abundance[seen])))
             marks.append(Line(years, scale * abundance[seen], colour=BLUE, label="The rule's fit"))

@@ -49,7 +49,8 @@ def trade_off(view: RunView, statistics: Sequence[str] = (), keep_idle: bool = F
     performance = view.performance
     first, *others = (performance.statistics[name] for name in statistics or performance.trade_off)
     left_off = [] if keep_idle else view.idle
-    tags, notes = {name: view.label(name) for name in view.procedures if name not in left_off}, []
+    tags = {name: view.label(name) for name in view.procedures if name not in left_off}
+    notes = []
     if len(tags) > MOST_NAMED or max(map(len, tags.values())) > LONGEST_NAMED:
         tags = {name: str(performance.procedures.index(name) + 1) for name in tags}
         notes = [";  ".join(f"{tag}: {view.label(name)}" for name, tag in tags.items())]
@@ -78,13 +79,15 @@ def off_the_plot(view: RunView, procedure: str, statistics: Sequence[Statistic])
 def trade_off_panel(view: RunView, across: Statistic, up: Statistic, tags: dict[str, str]) -> Panel:
     marks: list[Mark] = [Rule(x=x, label="Objective") for x in objective_lines(view, across)]
     marks += [Rule(y=y, label="Objective") for y in objective_lines(view, up)]
-    labels, failing = [], view.failing()
+    labels = []
+    failing = view.failing()
     for name, tag in tags.items():
         (x, x_error), (y, y_error) = (
             view.performance.figure(view.model, name, each.name) for each in (across, up)
         )
         wide, tall = np.array([Z * x_error, 0]), np.array([0, Z * y_error])
-        colour, fails = view.colours[name], name in failing
+        colour = view.colours[name]
+        fails = name in failing
         verdict = "Fails an objective" if fails else "Meets every objective"
         label = verdict if view.performance.objectives else ""
         marks += [
@@ -123,7 +126,8 @@ def robustness_panel(view: RunView, name: str) -> HeatMap:
         ]
         for model, row in zip(models, values, strict=True)
     ]
-    badness, fishing = -statistic.sign * values, ~np.isin(procedures, view.idle)
+    badness = -statistic.sign * values
+    fishing = ~np.isin(procedures, view.idle)
     colours = shades(badness, badness[:, fishing])
     return heat_map(view, with_units(statistic), models, texts, colours)
 
@@ -164,7 +168,8 @@ def intervals_note(view: RunView) -> str:
 def intervals(view: RunView, statistics: Sequence[str] = ()) -> Chart:
     panels = []
     for name in statistics or view.performance.statistics:
-        statistic, rows = view.performance.statistics[name], []
+        statistic = view.performance.statistics[name]
+        rows = []
         for each in view.procedures:
             row = interval_row(view, view.model, each, statistic)
             rows.append(replace(row, label=view.label(each), owner=each))
@@ -182,7 +187,8 @@ def intervals(view: RunView, statistics: Sequence[str] = ()) -> Chart:
 
 
 def intervals_by_model(view: RunView, name: str) -> Chart:
-    statistic, panels = view.performance.statistics[name], []
+    statistic = view.performance.statistics[name]
+    panels = []
     for each in view.procedures:
         rows = [interval_row(view, model, each, statistic) for model in view.performance.rows]
         lines = objective_lines(view, statistic)

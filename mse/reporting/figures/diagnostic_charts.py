@@ -49,7 +49,8 @@ def telling_apart(names: list[str]) -> dict[str, dict[str, Any]]:
 def histories(fits: Fits) -> Chart:
     axes = history_axes(next(iter(fits.values())))
     axes = {"ssb": axes.pop("ssb"), "depletion": from_zero("Spawning biomass over K"), **axes}
-    styles, panels = telling_apart(list(fits)), []
+    styles = telling_apart(list(fits))
+    panels = []
     for quantity, axis in axes.items():
         marks = [
             Line(fit["years"][:-1], history_of(fit, quantity)[:-1], owner=name, **styles[name])
@@ -72,7 +73,8 @@ def history_of(fit: Fit, quantity: str) -> Array:
 
 
 def headline_estimates(fits: Fits) -> Chart:
-    styles, panels = telling_apart(list(fits)), []
+    styles = telling_apart(list(fits))
+    panels = []
     for quantity, label in HEADLINE.items():
         rows = [
             Row(name, *interval_of(estimates_of(fit)[quantity]), styles[name]["colour"], name)
@@ -97,7 +99,8 @@ def interval_of(row: dict[str, float]) -> tuple[float, float, float]:
 
 
 def profiles(name: str, fit: Fit) -> Chart:
-    table, panels = pd.DataFrame(fit.get("profile", [])), []
+    table = pd.DataFrame(fit.get("profile", []))
+    panels = []
     parts = [part for part in table if likelihood_part(str(part))]
     styles = telling_apart([likelihood_part(str(part)) for part in parts])
     for parameter, rows in table.groupby("parameter", sort=False) if len(table) else ():
@@ -124,7 +127,8 @@ def profiles(name: str, fit: Fit) -> Chart:
 
 
 def retrospectives(name: str, fit: Fit) -> Chart:
-    table, panels = pd.DataFrame(fit.get("retrospective", [])), []
+    table = pd.DataFrame(fit.get("retrospective", []))
+    panels = []
     peels = [rows for _, rows in table.groupby("peel")] if len(table) else []
     colours = [INK, *ramp(len(peels))[1:]]
     for quantity, axis in history_axes(fit).items() if peels else ():
@@ -151,7 +155,8 @@ def retrospectives(name: str, fit: Fit) -> Chart:
 
 
 def jitters(name: str, fit: Fit) -> Chart:
-    table, panels = pd.DataFrame(fit.get("jitter", [])), []
+    table = pd.DataFrame(fit.get("jitter", []))
+    panels = []
     groups = {str(key): rows for key, rows in table.groupby("verdict")} if len(table) else {}
     colours = palette(list(dict.fromkeys(["same mode", *groups])))
     for quantity, axis in {"nll": Axis("−lnL"), "ssb": biomass_axis(fit)}.items() if groups else ():

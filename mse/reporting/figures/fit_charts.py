@@ -107,7 +107,8 @@ def composition_bubbles(name: str, fit: Fit) -> Chart:
         residuals = (observed - expected) / np.sqrt(np.maximum(expected, 1e-9))
         residuals /= np.sqrt(np.mean(residuals**2)) or 1
         classes, years = np.meshgrid(sample["classes"], sample["years"])
-        sizes, more = BUBBLE * np.sqrt(np.abs(residuals).clip(0, 9)), residuals > 0
+        sizes = BUBBLE * np.sqrt(np.abs(residuals).clip(0, 9))
+        more = residuals > 0
         marks = [
             Points(years[side], classes[side], sizes[side], hollow, colour=colour, label=label)
             for side, hollow, colour, label in (
@@ -169,7 +170,8 @@ def productivity(name: str, fit: Fit) -> Chart:
 def stock_recruit(fit: Fit) -> Panel:
     # Recruits come from the spawners of as many years before as their age. The record's last year
     # is the one after the history.
-    age, curve = int(fit["ages"][0]), fit["stock_recruit"]
+    age = int(fit["ages"][0])
+    curve = fit["stock_recruit"]
     recruits = fit["recruitment"][age:-1]
     marks: list[Mark] = [
         Line(curve["spawners"], curve["recruits"], 2.2, colour=BLUE),
@@ -200,7 +202,8 @@ def yield_curve(fit: Fit) -> Panel:
 
 
 def priors_and_posteriors(name: str, fit: Fit) -> Chart:
-    panels, estimates = [], estimates_of(fit)
+    panels = []
+    estimates = estimates_of(fit)
     for parameter, (edges, density) in fit.get("posteriors", {}).items():
         if is_of_one_year(parameter):
             continue

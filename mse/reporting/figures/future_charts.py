@@ -99,7 +99,8 @@ def trajectories(view: RunView, variable: str = "ssb") -> Chart:
         raise InputError(
             f"no trajectory '{variable}' in these results; {suggestion(variable, known)}"
         )
-    past, name = history(view, variable), TRAJECTORIES[variable]
+    past = history(view, variable)
+    name = TRAJECTORIES[variable]
     years = np.r_[view.history_years[-1], view.years]
     before, after = envelope(view, view.history_years, past, GREY), reference_lines(view, variable)
     units = view.units(variable)

@@ -168,7 +168,9 @@ def definitions(page: Page, view: RunView) -> Section:
 
 
 def method(page: Page, view: RunView) -> Section:
-    performance, attributes, terms = view.performance, view.results.attrs, page.parts.terms
+    performance = view.performance
+    attributes = view.results.attrs
+    terms = page.parts.terms
     tables = json.loads(attributes["settings"]).get("procedures", {})
     procedures = [
         (each.label, f"{each.description} {settings_of(tables.get(each.name, {}))}")

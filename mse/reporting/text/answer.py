@@ -82,7 +82,8 @@ def robust(view: RunView, passing: list[str]) -> str:
 
 
 def leaders(view: RunView, names: list[str], narrowed: bool) -> str:
-    performance, parts = view.performance, []
+    performance = view.performance
+    parts = []
     for statistic in (performance.statistics[name] for name in performance.trade_off):
         values = {name: performance.figure(view.model, name, statistic.name)[0] for name in names}
         known = [value for value in values.values() if not math.isnan(value)]

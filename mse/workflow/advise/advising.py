@@ -44,8 +44,10 @@ def advise(
     With `results`, a stored run, each new observation is checked against the simulated ones. With
     `out`, advice.json and a plot of the fit are written to that folder.
     """
-    loaded, notes = as_study(study), list[str]()
-    candidate, base = choose(loaded, procedure), loaded.stock.model()
+    loaded = as_study(study)
+    notes = list[str]()
+    candidate = choose(loaded, procedure)
+    base = loaded.stock.model()
     notes += faults_of_procedure(loaded, procedure)
     real = real_records(base, catch, indices, tacs, compositions or {}, notes)
     recorded, parents = real.recorded, real.parents
@@ -102,7 +104,8 @@ def enter_tacs(
     own_table: bool,
 ) -> None:
     """Enter the scenario's TACs: over the stock's table, as in a run, but not the user's own."""
-    tacs, agreed = records.book(("total", "tac"))[0], candidate.limits.agreed
+    tacs = records.book(("total", "tac"))[0]
+    agreed = candidate.limits.agreed
     given = {study.keys.first_year - 1: study.last_tac} | {int(key): agreed[key] for key in agreed}
     for year, tac in given.items():
         place = year - records.first
@@ -119,9 +122,13 @@ def replay(
 
     It goes through the years since the study's first, so that the rule has its past diagnostics.
     """
-    first, year, limits = study.keys.first_year, int(records.years[-1]), candidate.limits
-    manager, tacs = Manager(candidate, first), records.book(("total", "tac"))[0]
-    last, assumed = float(tacs[-2]), []
+    first = study.keys.first_year
+    year = int(records.years[-1])
+    limits = candidate.limits
+    manager = Manager(candidate, first)
+    tacs = records.book(("total", "tac"))[0]
+    last = float(tacs[-2])
+    assumed = []
     catch_is_late = records.known_until("total", "catch", year) < year - 1
     needed = limits.need_last_tac or catch_is_late or not is_decision_year(limits, year, first)
     if math.isnan(last) and needed and str(year) not in limits.agreed:
@@ -171,7 +178,8 @@ def describe(
     def plain(value: float) -> float | None:
         return float(value) if np.isfinite(value) else None
 
-    bound, before = [], decision.advice[0]
+    bound = []
+    before = decision.advice[0]
     for key, tac in decision.steps:
         if tac[0] != before:
             bound.append(BindingLimit(limit=key, tac=plain(before := tac[0])))

@@ -38,7 +38,9 @@ def departures(
     questioned: list[float],
 ) -> Iterator[str]:
     """Warnings about the tables that the procedure read. `questioned` values have had theirs."""
-    real, year, future = records.recorded, int(records.years[-1]), base.keys.future
+    real = records.recorded
+    year = int(records.years[-1])
+    future = base.keys.future
     if any(kind == "catch_by_fleet" or name == "catch" for kind, name in records.read):
         key = "total", "catch"
         yield from revised("the catch", real, key, tested, key, questioned)
@@ -46,10 +48,8 @@ def departures(
         parts = [name for name, parent in parents.items() if parent == whole]
         if any(("index", name) in records.read for name in parts):
             last = max(real.last_observed("index", name) for name in parts)
-            usable, on_record = (
-                records.known_until("index", whole, year),
-                tested.last_observed("index", whole),
-            )
+            usable = records.known_until("index", whole, year)
+            on_record = tested.last_observed("index", whole)
             yield from timing(whole, last, usable, on_record, future.indices.get(whole), base)
             for name in parts:
                 yield from revised(

@@ -41,8 +41,10 @@ def real_records(
 ) -> RealRecords:
     """The records for real advice. Doubts about the tables and the model go to `notes`."""
     newer: dict[str, YearlyTable] = {}
-    problems, mark = Problems(), base.keys.history.decimal_mark
-    model, parents = base, {name: name for name in base.indices}
+    problems = Problems()
+    mark = base.keys.history.decimal_mark
+    model = base
+    parents = {name: name for name in base.indices}
     with problems.gathered():
         if catch is not None:
             table = newer["history.catch"] = YearlyTable(catch, problems, mark)
@@ -101,7 +103,8 @@ def beyond_the_catches(model: Model, last_year: int) -> list[str]:
 
 
 def with_catch(base: Model, table: YearlyTable, notes: list[str]) -> Model:
-    keys, unit = base.keys, TONNES[base.keys.history.catch_unit]
+    keys = base.keys
+    unit = TONNES[base.keys.history.catch_unit]
     years, columns = fleet_catches(table)
     for name in keys.history.ignore_columns:
         columns.pop(column_name(name), None)

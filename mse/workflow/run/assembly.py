@@ -34,7 +34,10 @@ from mse.workflow.run.results_header import spawns_at_start, start_file
 
 class Assembly:
     def __init__(self, plan: Plan, runner: Runner, writer: ResultsWriter) -> None:
-        self.plan, self.runner, self.writer, self.study = plan, runner, writer, plan.study
+        self.plan = plan
+        self.runner = runner
+        self.writer = writer
+        self.study = plan.study
         self.years = range(self.study.keys.first_year, self.study.keys.last_year + 1)
         # Variables that can be worked out from others, but that this study's file is to hold.
         self.derived, self.derived_past = ["depletion"], []
@@ -59,11 +62,9 @@ class Assembly:
         raise RunError("the cache keeps losing its files; is something else clearing it?")
 
     def add_batch(self, row: int, model: str, batch: range) -> None:
-        write, shared, kept = (
-            self.writer.write,
-            self.block(model, SHARED, batch),
-            self.plan.keeps(batch),
-        )
+        write = self.writer.write
+        shared = self.block(model, SHARED, batch)
+        kept = self.plan.keeps(batch)
         if kept:
             shared |= {name: values_of(name, shared) for name in self.derived_past}
         for name, values in shared.items():

@@ -130,11 +130,13 @@ class Plan:
             return
         from mse.workflow.run.batches import run_batch  # A run served by the cache needs no numba.
 
-        study, jobs = self.study, {}
+        study = self.study
+        jobs = {}
         for model, part, names in shared_out(missing, runner.threads()):
             candidates = [study.procedures[name] for name in names if name != SHARED]
             measures = None if self.keeps(part) else self.measures
-            prepared, seed = self.operating_model(model), study.keys.seed
+            prepared = self.operating_model(model)
+            seed = study.keys.seed
             jobs[model, part, names] = run_batch, prepared, seed, part, candidates, measures
         for (model, part, names), finished in runner.run("Simulating", jobs):
             for name in names:

@@ -62,7 +62,8 @@ def table_texts(study: Study) -> dict[Path, str]:
 
 def study_text(study: Study) -> str:
     """Every file of the study, each under its path from the scenario."""
-    parts, folder = [], study.path.absolute().parent
+    parts = []
+    folder = study.path.absolute().parent
     for path, text in (study.texts | table_texts(study)).items():
         same_drive = path.absolute().drive == folder.drive
         name = Path(os.path.relpath(path, folder)).as_posix() if same_drive else path.name

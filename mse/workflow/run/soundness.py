@@ -26,7 +26,9 @@ from mse.workflow.run.findings import KEEPS_STATE, MIXES_REPLICATES, Findings, i
 
 Arrays = dict[str, Array]  # The last axis is the replicate.
 
-BATCH, OTHERS, ALONE = range(5), range(6, 9), (0, 3)
+BATCH = range(5)
+OTHERS = range(6, 9)
+ALONE = (0, 3)
 MOST_TRIED = 8  # of the procedures that differ only in numbers
 # Sums in a library can differ in their last digits with the size of the batch.
 TOLERANCE = 1e-6
@@ -48,7 +50,8 @@ class Examiner:
         from mse.conditioning.methods.rough import rough_draws
 
         name = next(iter(study.models))
-        self.study, self.model = study, prepare(study, name, rough_draws(study.models[name]))
+        self.study = study
+        self.model = prepare(study, name, rough_draws(study.models[name]))
 
     def run(self, candidate: Candidate, replicates: range, years: range) -> Trial:
         world = World(replace(self.model, years=years), self.study.keys.seed, replicates)
@@ -153,7 +156,8 @@ class Examiner:
 
 def try_out(study: Study, measures: list[Measure]) -> Findings:
     """What a short trial shows of the study's code. Raises if the code fails outright."""
-    examiner, found = Examiner(study), Findings()
+    examiner = Examiner(study)
+    found = Findings()
     groups = alike(list(study.procedures.values()))
     with contextlib.redirect_stdout(sys.stderr):  # What a trial prints is no part of the answer.
         trials = {each.name: examiner.first_trial(each) for group in groups for each in few(group)}

@@ -50,7 +50,8 @@ def bias_quantile(corners: list[float], probability: Array) -> Array:
 
 
 def estimate_biomass(survey: Survey) -> Biomass:
-    keys, zones = survey.keys, np.array(survey.zones)
+    keys = survey.keys
+    zones = np.array(survey.zones)
     if survey.estimates:
         biomass, cvs = survey.estimates
     else:

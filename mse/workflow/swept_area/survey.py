@@ -236,10 +236,8 @@ def read_tows(
     sheet: Sheet, keys: SurveyFile, strata: list[str], problems: Problems
 ) -> list[tuple[Array, Array]]:
     rows = np.ones(len(sheet.lines), bool)
-    names, known = (
-        np.array([*map(column_name, sheet.text("stratum"))]),
-        Counter(map(column_name, strata)),
-    )
+    names = np.array([*map(column_name, sheet.text("stratum"))])
+    known = Counter(map(column_name, strata))
     catches = amounts(sheet, "catch", rows, problems) / (1000 if keys.catch_unit == "kg" else 1)
     swept = amounts(sheet, "swept_km2", rows, problems, zero=False)
     for row in np.flatnonzero(~np.isin(names, list(known))):

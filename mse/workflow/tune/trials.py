@@ -33,7 +33,8 @@ class Dials:
             raise InputError(
                 f"{self.where}: no such procedure; {suggestion(name, study.procedures)}"
             )
-        self.candidate, ranges = study.procedures[name], study.keys.tuning[name].vary
+        self.candidate = study.procedures[name]
+        ranges = study.keys.tuning[name].vary
         function = self.candidate.code.load()
         inputs = 1 + self.candidate.sees_truth  # the data, and perhaps the truth
         own = dict(list(inspect.signature(function).parameters.items())[inputs:])
@@ -86,7 +87,8 @@ class Trials:
 
     def figures(self, dials: Dials, rows: Array, wanted: Wanted) -> Array:
         """Simulate (setting, dial) rows; gives (setting, statistic, value or Monte Carlo error)."""
-        keys, measures = self.study.keys, [self.measures[name] for name in dict(wanted)]
+        keys = self.study.keys
+        measures = [self.measures[name] for name in dict(wanted)]
         candidates = [
             dials.tuned(f"{dials.candidate.name} {dials.settings(row)} #{at}", row)
             for at, row in enumerate(rows)

@@ -104,7 +104,8 @@ def wanted_by(study: Study, tuning: Tuning) -> Wanted:
 def search(trials: Trials, dials: Dials, tuning: Tuning, said: dict[str, list[str]]) -> Array:
     """The settings found, a row each."""
     study, name = trials.study, dials.candidate.name
-    wanted, objectives = wanted_by(study, tuning), study.keys.objectives
+    wanted = wanted_by(study, tuning)
+    objectives = study.keys.objectives
     if target := tuning.target:
         found = solve(
             lambda rows: trials.figures(dials, rows, wanted)[:, 0],
