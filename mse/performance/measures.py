@@ -51,11 +51,9 @@ class Measure:
         return f"token/{self.name}" if is_mean_change else ""
 
     def digest(self) -> str:
-        code = (
-            source_digest("performance"),
-            self.code if isinstance(self.code, str) else self.code.digest,
-        )
-        return digest(self.name, code, self.years, repr(self.parameters))
+        code = self.code if isinstance(self.code, str) else self.code.digest
+        source = source_digest("performance"), code
+        return digest(self.name, source, self.years, repr(self.parameters))
 
     def compute(self, outcome: Outcome, count: int) -> Array:
         """The statistic's values: (replicate), or (year, replicate) if judged by its worst year."""
@@ -130,11 +128,11 @@ def measures_of(study: Study) -> list[Measure]:
         if name not in tables:
             hint = f"add [statistics.{name}]" if name in SHIPPED else suggestion(name, tables)
             problems.append(f"{study.path}: {key}: no statistic '{name}' in this study; {hint}")
+    targets = [each.target for each in keys.tuning.values() if each.target]
     chances = {each.name for each in found if each.traits.probability}
     lines = [(each.statistic, each.at_most or each.at_least or 0) for each in keys.objectives]
-    lines += [
-        (each.target.statistic, each.target.value) for each in keys.tuning.values() if each.target
-    ]
+
+    lines += [(each.statistic, each.value) for each in targets]
     for name, line in lines:
         if name in chances and not 0 <= line <= 1:
             problems.append(
@@ -195,11 +193,8 @@ def read_measure(name: str, table: StatisticKeys, study: Study) -> Measure:
     elif use not in SHIPPED and not traits.better_is_stated and wanted(study, name) == {"lower"}:
         traits = replace(traits, better="lower", better_is_stated=True)
     # Two uses of one function must not share a label.
-    label = (
-        traits.label
-        if name == use or (name not in SHIPPED and name == getattr(code, "function", ""))
-        else ""
-    )
+    is_own_name = name == use or (name not in SHIPPED and name == getattr(code, "function", ""))
+    label = traits.label if is_own_name else ""
     if label and use in RISKS:
         level = f"{settings['limit']:,.10g} {BASE_LABELS[settings['of']].format(unit=unit)}"
         label = label.replace("Risk", f"Risk below {level}")

@@ -41,9 +41,8 @@ class Outcome:
         parts = [self._projected(name)[max(first - start, 0) : max(last - start + 1, 0)]]
         if first < start:
             past = self._past(name)
-            parts.insert(
-                0, past[max(len(past) + first - start, 0) : max(len(past) + last - start + 1, 0)]
-            )
+            begin, end = (max(len(past) + year - start, 0) for year in (first, last + 1))
+            parts.insert(0, past[begin:end])
         values = np.concatenate(parts) if len(parts) > 1 else parts[0]
         if len(values) != last - first + 1:
             raise ValueError(f"'{name}' is not known in all of {first} to {last}")

@@ -50,9 +50,8 @@ def total_catch(outcome: Outcome) -> Array:
 @statistic(label="Discounted catch", units="t")
 def discounted_catch(outcome: Outcome, rate: Fraction = 0.03) -> Array:
     """All the catch from {first} to {last}, discounted to {first} at a yearly rate of {rate}."""
-    return (outcome.catch * (1 + rate) ** (outcome.years[0] - outcome.years).astype(float)).sum(
-        axis=1
-    )
+    discounts = (1 + rate) ** (outcome.years[0] - outcome.years).astype(float)
+    return (outcome.catch * discounts).sum(axis=1)
 
 
 @statistic(label="Catch variation (AAV)", better="lower")
@@ -97,9 +96,8 @@ def closures(outcome: Outcome, below: NonNegative = 0.0) -> Array:
 @statistic(label="Chance of collapse", better="lower", probability=True)
 def collapse(outcome: Outcome, biomass: Literal["spawning", "exploitable"] = "spawning") -> Array:
     """The chance that the TAC exceeds the {biomass} biomass in some year from {first} to {last}."""
-    return (outcome.tac > (outcome.ssb if biomass == "spawning" else outcome.exploitable)).max(
-        axis=1
-    )
+    stock = outcome.ssb if biomass == "spawning" else outcome.exploitable
+    return (outcome.tac > stock).max(axis=1)
 
 
 @statistic(label="Final depletion")
@@ -205,9 +203,8 @@ def ssb_over_unfished_future(outcome: Outcome) -> Array:
 @statistic(label="Relative catch rate")
 def relative_catch_rate(outcome: Outcome, reference_years: Years) -> Array:
     """The average catch rate from {first} to {last} over that in the years {reference_years}."""
-    return ratio(
-        outcome.exploitable.mean(axis=1), outcome.over("exploitable", *reference_years).mean(axis=1)
-    )
+    reference = outcome.over("exploitable", *reference_years)
+    return ratio(outcome.exploitable.mean(axis=1), reference.mean(axis=1))
 
 
 @statistic(label="Kobe quadrant", probability=True)
@@ -221,10 +218,8 @@ def kobe(
     healthy = outcome.ssb >= outcome.ssb_msy
     # Fishing at exactly the MSY rate must not count as overfishing through rounding.
     overfishing = outcome.harvest_rate > outcome.harvest_rate_msy * (1 + 1e-6)
-    inside = (healthy == (quadrant in ("green", "orange"))) & (
-        overfishing == (quadrant in ("orange", "red"))
-    )
-    return inside.mean(axis=1)
+    sides = quadrant in ("green", "orange"), quadrant in ("orange", "red")
+    return ((healthy == sides[0]) & (overfishing == sides[1])).mean(axis=1)
 
 
 @statistic(label="Years to rebuild", units="years", better="lower")

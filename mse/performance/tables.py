@@ -70,18 +70,16 @@ class Performance:
         self.interval = float(results.attrs["interval"])
         self.models: list[str] = results["operating_model"].to_numpy().tolist()
         self.procedures: list[str] = results["procedure"].to_numpy().tolist()
-        self.weights = dict(zip(self.models, results["weight"].to_numpy().tolist(), strict=True))
-        self.draws = dict(zip(self.models, results["draws"].to_numpy().tolist(), strict=True))
-        self.sees_truth = dict(
-            zip(self.procedures, map(bool, results["sees_truth"].to_numpy()), strict=True)
-        )
+        self.weights: dict[str, float] = results["weight"].to_series().to_dict()
+        self.draws: dict[str, int] = results["draws"].to_series().to_dict()
+        self.sees_truth = results["sees_truth"].to_series().astype(bool).to_dict()
         self.pooled = [name for name in self.models if self.weights[name] > 0]
         self.robustness = [name for name in self.models if name not in self.pooled]
         self.reference = POOLED if len(self.pooled) > 1 else (self.pooled or self.models)[0]
         self.rows = [POOLED, *self.models] if len(self.pooled) > 1 else self.models
         self.faults = dict.fromkeys(self.procedures, "")
         if "procedure_fault" in results:
-            self.faults |= zip(self.procedures, results["procedure_fault"].to_numpy(), strict=True)
+            self.faults |= results["procedure_fault"].to_series().to_dict()
         self.statistics = {
             str(name): statistic_of(str(name), each.attrs)
             for name, each in results.data_vars.items()
@@ -95,9 +93,8 @@ class Performance:
     @cached_property
     def fits(self) -> dict[str, dict[str, Any]]:
         """Each model's conditioning: its estimates, warnings and the lists behind its figures."""
-        return dict(
-            zip(self.models, map(json.loads, self.results["conditioning"].to_numpy()), strict=True)
-        )
+        records = self.results["conditioning"].to_series()
+        return {name: json.loads(text) for name, text in records.items()}
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -117,10 +114,8 @@ class Performance:
 
     def read(self, variable: str, model: str, procedure: str) -> Array:
         """A variable's values, (model, replicate, ...). Small variables are read whole, once."""
-        places = (
-            [self.models.index(name) for name in self.members(model)],
-            self.procedures.index(procedure),
-        )
+        rows = [self.models.index(name) for name in self.members(model)]
+        places = rows, self.procedures.index(procedure)
         if self.results[variable].size > 2_000_000:
             return self.results[variable][places].to_numpy()
         if variable not in self.loaded:
@@ -174,17 +169,12 @@ class Performance:
     def table(self) -> pd.DataFrame:
         """The table of performance.csv. `mc_error` is that of the mean."""
         probabilities = list(probabilities_of(self.interval).values())
-        keys: list[tuple[str, str, str]] = [
-            *itertools.product(self.rows, self.procedures, self.statistics)
-        ]
         rows = [
             [*key, *quantiles(*self.values(*key), probabilities), *self.figure(*key, "mean")]
-            for key in keys
+            for key in itertools.product(self.rows, self.procedures, self.statistics)
         ]
-        table = pd.DataFrame(
-            rows, columns=["operating_model", "procedure", "statistic", *SUMMARIES, "mc_error"]
-        )
-        return self.with_faults(table)
+        columns = ["operating_model", "procedure", "statistic", *SUMMARIES, "mc_error"]
+        return self.with_faults(pd.DataFrame(rows, columns=columns))
 
     def with_faults(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table with the column `fault`, if any procedure or statistic in it has one."""
@@ -283,10 +273,9 @@ class Performance:
         model = model or self.reference
         rows = []
         pairs = list(pairs or itertools.combinations(self.procedures, 2))
+        names = set(itertools.chain(*pairs))
         for statistic in list(statistics) or self.trade_off:
-            each = {
-                name: self.summary(model, name, statistic) for name in set(itertools.chain(*pairs))
-            }
+            each = {name: self.summary(model, name, statistic) for name in names}
             for first, second in pairs:
                 found = difference(each[first], each[second], self.draws_of(model))
                 rows.append([model, statistic, first, second, *found])

@@ -88,12 +88,8 @@ def pareto_front(
             out["F"], out["G"] = values[:, :goals], values[:, goals:]
 
     problem = Tuning(n_var=len(low), n_obj=goals, n_ieq_constr=constraints, xl=low, xu=high)
-    minimize(
-        problem,
-        NSGA2(pop_size=min(POPULATION, evaluations // 2)),
-        ("n_eval", evaluations),
-        seed=seed % 2**32,
-    )
+    algorithm = NSGA2(pop_size=min(POPULATION, evaluations // 2))
+    minimize(problem, algorithm, ("n_eval", evaluations), seed=seed % 2**32)
     settings, values = np.vstack(tried), np.vstack(found)
     feasible = (values[:, goals:] <= 0).all(axis=1) & (values[:, :goals] < 1e30).all(axis=1)
     settings, values = settings[feasible], values[feasible, :goals]

@@ -27,9 +27,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
         return f"'{cell}" if is_formula else cell
 
-    table.map(inert).rename(columns=inert).to_csv(
-        path, index=False, encoding="utf-8", lineterminator="\n"
-    )
+    safe = table.map(inert).rename(columns=inert)
+    safe.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
 
 
 def write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
@@ -39,9 +38,7 @@ def write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
         bold = book.add_format({"bold": True})
         for name, table in tables.items():
             sheet = book.add_worksheet(name)
-            for row, cells in enumerate(
-                [list(table.columns), *table.astype(object).to_numpy().tolist()]
-            ):
+            for row, cells in enumerate([table.columns, *table.astype(object).to_numpy()]):
                 for column, cell in enumerate(cells):
                     if isinstance(cell, str) or abs(cell) == float("inf"):
                         sheet.write_string(row, column, str(cell), None if row else bold)

@@ -43,15 +43,12 @@ def check(file: str | os.PathLike[str]) -> str:
         lines = list(describe_study(study, examined.measures))
     lines += describe_unread(models.values())
     lines += [f"warning: {text}" for text in doubts]
-    wrapped = [
-        # A path stays whole, so that it can be copied.
-        textwrap.fill(
-            line, 100, subsequent_indent="      ", break_long_words=False, break_on_hyphens=False
-        )
-        for line in lines
-    ]
+    # A path stays whole, so that it can be copied.
+    wrapper = textwrap.TextWrapper(
+        100, "", "      ", break_long_words=False, break_on_hyphens=False
+    )
     caveat = f", with {len(doubts)} warning{'s' if len(doubts) > 1 else ''}" if doubts else ""
-    return "\n".join([*wrapped, f"{path} is valid{caveat}."])
+    return "\n".join([*map(wrapper.fill, lines), f"{path} is valid{caveat}."])
 
 
 def describe_unread(models: Iterable[Model]) -> list[str]:
@@ -91,26 +88,22 @@ def describe_model(model: Model) -> Iterator[str]:
         )
     for name, series in model.indices.items():
         future = keys.future.indices.get(name)
-        record = (
-            f"{len(series.years)} observations from {span(series.years)}, mean"
-            f" {series.values.mean():,.6g}, {describe_cvs(series)}"
-            if len(series.years)
-            else "no record"
-        )
-        yield f"  index {name} ({keys.indices[name].measures}): {record}; " + (
-            f"goes on with lag {future.lag}" if future else "does not go on"
-        )
+        record = "no record"
+        if len(series.years):
+            record = (
+                f"{len(series.years)} observations from {span(series.years)}, mean"
+                f" {series.values.mean():,.6g}, {describe_cvs(series)}"
+            )
+        outlook = f"goes on with lag {future.lag}" if future else "does not go on"
+        yield f"  index {name} ({keys.indices[name].measures}): {record}; {outlook}"
     for name, sample in model.compositions.items():
-        yield (
-            f"  composition {name}: {len(sample.years)} years at {keys.compositions[name].classes}"
-        )
+        classes = keys.compositions[name].classes
+        yield f"  composition {name}: {len(sample.years)} years at {classes}"
     for key, prior in walk(keys):
         if isinstance(prior, Distribution):
             yield f"  uncertain {key}: {prior.family} {getattr(prior, prior.family)}"
-    yield (
-        f"  draws: {keys.conditioning.draws:,}, from"
-        f" {'the assessment' if model.assessment else keys.conditioning.method}"
-    )
+    source = "the assessment" if model.assessment else keys.conditioning.method
+    yield f"  draws: {keys.conditioning.draws:,}, from {source}"
 
 
 def describe_variants(models: dict[str, Model], weights: dict[str, float]) -> Iterator[str]:

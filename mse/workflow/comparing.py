@@ -20,6 +20,7 @@ from mse.runtime.output import owners, publishing
 if TYPE_CHECKING:
     from xarray import Dataset
 
+
 PathLike = str | os.PathLike[str]
 MOST_PAIRED = 100  # procedures; beyond this, each is paired with the first only
 
@@ -145,9 +146,8 @@ def report(results: PathLike) -> Path:
 
     open_lazily(results).close()
     folder = Path(results) if Path(results).is_dir() else Path(results).parent
-    keep = [
-        name for name in owners(folder) if name != "report.html" and not name.startswith("figures/")
-    ]
+    others = (name for name in owners(folder) if name != "report.html")
+    keep = [name for name in others if not name.startswith("figures/")]
     with (
         publishing(folder, "run", ["report.html"], keep) as staging,
         open_lazily(results) as stored,

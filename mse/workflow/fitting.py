@@ -51,9 +51,8 @@ def fit(
     warnings and diagnostics.
     """
     loaded = load_stock(stock)
-    models = loaded.models(
-        [variants] if isinstance(variants, str) else list(variants) or loaded.variants
-    )
+    names = [variants] if isinstance(variants, str) else list(variants)
+    models = loaded.models(names or loaded.variants)
     repeats = repeated_variants(loaded.model(), models)
     models = {name: with_conditioning(model, method, draws) for name, model in models.items()}
     profiled = [profile] if isinstance(profile, str) else list(profile)

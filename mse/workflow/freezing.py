@@ -30,9 +30,8 @@ def write_frozen(stock: str, variant: str, out: str | None) -> Path:
     loaded = load_stock(stock)
     model = loaded.model(variant)
     path = Path(out) if out else loaded.path.parent / "frozen.toml"
-    if path.exists() and not (
-        path.is_file() and path.read_bytes().startswith(HEADER[:25].encode())
-    ):
+    is_ours = path.is_file() and path.read_bytes().startswith(HEADER[:25].encode())
+    if path.exists() and not is_ours:
         raise InputError(
             f"{path} is in the way, and `mse freeze` did not write it; choose another --out"
         )

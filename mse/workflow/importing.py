@@ -100,9 +100,8 @@ def write_tables(name: str, assessment: Synthesis, folder: Path, state_cv: float
     past = Assessed(load_model(name, keys, folder, str(assessment.report.path))).past
     for source, rows in assessment.observations.items():
         ours = [past.abundance[source.name][year][0] for year in rows["yr"].astype(int)]
-        keys["indices"][source.name]["catchability"] = float(
-            f"{np.exp(np.log(rows['exp'] / ours).mean()):.6g}"
-        )
+        catchability = np.exp(np.log(rows["exp"] / ours).mean())
+        keys["indices"][source.name]["catchability"] = float(f"{catchability:.6g}")
     return {"description": f"Imported from {assessment.report.path.resolve().parent.name}", **keys}
 
 
@@ -159,17 +158,16 @@ def matches(model: Model, assessment: Synthesis) -> list[tuple[str | float, ...]
 
 def first_scenario(model: Model, names: list[str]) -> str:
     recent = float(f"{np.mean(sum(model.catch.values(), np.zeros(1))[-3:]):.3g}")
-    return tomli_w.dumps(
-        {
-            "title": f"{model.keys.title}: a first look",
-            "stock": ".",
-            "first_year": model.last_year + 1,
-            "last_year": model.last_year + 20,
-            "replicates": 1000,
-            "operating_models": {"reference": names},
-            "procedures": {
-                "recent_catch": {"use": "constant_catch", "parameters": {"catch": recent}},
-                "fmsy": {"use": "perfect_fmsy"},
-            },
-        }
-    )
+    scenario = {
+        "title": f"{model.keys.title}: a first look",
+        "stock": ".",
+        "first_year": model.last_year + 1,
+        "last_year": model.last_year + 20,
+        "replicates": 1000,
+        "operating_models": {"reference": names},
+        "procedures": {
+            "recent_catch": {"use": "constant_catch", "parameters": {"catch": recent}},
+            "fmsy": {"use": "perfect_fmsy"},
+        },
+    }
+    return tomli_w.dumps(scenario)

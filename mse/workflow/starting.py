@@ -60,9 +60,8 @@ def new(
             started = around_tables(title, Path(catch), series, catch_unit, decimal_mark, draft)
         (draft / "schemas").mkdir()
         for name, schema in schemas().items():
-            (draft / "schemas" / f"{name}.json").write_text(
-                json.dumps(schema, indent=1), encoding="utf-8"
-            )
+            text = json.dumps(schema, indent=1)
+            (draft / "schemas" / f"{name}.json").write_text(text, encoding="utf-8")
     return Started(Path(folder) / started.scenario.relative_to(draft), started.reports)
 
 
@@ -76,11 +75,8 @@ def copy_shipped(name: str, draft: Path) -> Path:
         is_own = path.parent.name == name
         schema = f"#:schema {'../../' if is_own else '../'}schemas/model.json\n"
         ((own if is_own else own.parent) / path.name).write_text(schema + text, encoding="utf-8")
-    shutil.copytree(
-        content_folder("procedures"),
-        draft / "procedures",
-        ignore=shutil.ignore_patterns("__pycache__"),
-    )
+    compiled = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(content_folder("procedures"), draft / "procedures", ignore=compiled)
     (draft / "scenarios").mkdir()
     # By path, so that editing a copy takes effect.
     shipped = re.compile(rf'\buse = "({"|".join(shipped_procedures())})"')
@@ -142,20 +138,18 @@ def around_tables(
     for kind, path in given.items():
         shutil.copyfile(path, stock / files[kind])
     for path in (stock / "model.toml", draft / "scenario.toml"):
-        path.write_text(
-            templates().get_template(f"{path.name}.jinja").render(values), encoding="utf-8"
-        )
+        text = templates().get_template(f"{path.name}.jinja").render(values)
+        path.write_text(text, encoding="utf-8")
     return Started(draft / "scenario.toml", reports)
 
 
 def describe_series(
     name: str, series: Series, fleets: list[str], last_year: int
 ) -> dict[str, object]:
+    sampling = usual_sampling(series.years)
     return {
         "name": name,
-        "sampling": ", ".join(
-            f"{key} = {each}" for key, each in usual_sampling(series.years).items()
-        ),
+        "sampling": ", ".join(f"{key} = {each}" for key, each in sampling.items()),
         "is_survey": not CATCH_RATES.search(name),
         "fleet": next((fleet for fleet in fleets if fleet in name), fleets[0]),
         "has_cvs": bool(np.isfinite(series.cvs).all()),

@@ -68,11 +68,10 @@ def trade_off(view: RunView, statistics: Sequence[str] = (), keep_idle: bool = F
 
 
 def off_the_plot(view: RunView, procedure: str, statistics: Sequence[Statistic]) -> str:
-    values = (view.performance.figure(view.model, procedure, each.name)[0] for each in statistics)
-    parts = (
-        f"{with_units(each)}: {shown(each, value)}"
-        for each, value in zip(statistics, values, strict=True)
-    )
+    parts = []
+    for each in statistics:
+        value = view.performance.figure(view.model, procedure, each.name)[0]
+        parts.append(f"{with_units(each)}: {shown(each, value)}")
     return f"Off the plot, since it takes no catch: {view.label(procedure)}. {'; '.join(parts)}."
 
 
@@ -82,9 +81,8 @@ def trade_off_panel(view: RunView, across: Statistic, up: Statistic, tags: dict[
     labels = []
     failing = view.failing()
     for name, tag in tags.items():
-        (x, x_error), (y, y_error) = (
-            view.performance.figure(view.model, name, each.name) for each in (across, up)
-        )
+        x, x_error = view.performance.figure(view.model, name, across.name)
+        y, y_error = view.performance.figure(view.model, name, up.name)
         wide, tall = np.array([Z * x_error, 0]), np.array([0, Z * y_error])
         colour = view.colours[name]
         fails = name in failing
@@ -228,10 +226,9 @@ def drivers_panel(view: RunView, ranks: pd.DataFrame, name: str) -> HeatMap:
     )
     strongest = np.sort(np.argsort(-np.nan_to_num(np.abs(found)).max(axis=1))[:MOST_DRIVERS])
     rows = [DRIVER_NAMES.get(each, each) for each in ranks.columns[strongest]]
-    texts = [
-        ["–" if np.isnan(each) else f"{each:+z.2f}" for each in row] for row in found[strongest]
-    ]
-    shares = (np.nan_to_num(found[strongest]) + 1) / 2
+    found = found[strongest]
+    texts = [["–" if np.isnan(each) else f"{each:+z.2f}" for each in row] for row in found]
+    shares = (np.nan_to_num(found) + 1) / 2
     colours = [[blend(SIGNED, each) for each in row] for row in shares]
     return heat_map(view, view.performance.statistics[name].label, rows, texts, colours)
 

@@ -109,12 +109,10 @@ def composition_bubbles(name: str, fit: Fit) -> Chart:
         classes, years = np.meshgrid(sample["classes"], sample["years"])
         sizes = BUBBLE * np.sqrt(np.abs(residuals).clip(0, 9))
         more = residuals > 0
+        over, under = ((years[side], classes[side], sizes[side]) for side in (more, ~more))
         marks = [
-            Points(years[side], classes[side], sizes[side], hollow, colour=colour, label=label)
-            for side, hollow, colour, label in (
-                (more, False, BLUE, "More fish than expected"),
-                (~more, True, VERMILION, "Fewer"),
-            )
+            Points(*over, colour=BLUE, label="More fish than expected"),
+            Points(*under, hollow=True, colour=VERMILION, label="Fewer"),
         ]
         panels.append(Panel(series, YEARS, class_axis(fit, sample), marks))
     return Chart(
@@ -130,12 +128,10 @@ def composition_bubbles(name: str, fit: Fit) -> Chart:
 def mean_compositions(name: str, fit: Fit) -> Chart:
     panels = []
     for series, sample in fit.get("compositions", {}).items():
-        classes = sample["classes"]
+        observed, expected = (np.mean(sample[key], 0) for key in ("observed", "expected"))
         marks: list[Mark] = [
-            Line(
-                classes, np.mean(sample["expected"], 0), 2.2, colour=BLUE, label=fitted_label(fit)
-            ),
-            Points(classes, np.mean(sample["observed"], 0), label="Observed"),
+            Line(sample["classes"], expected, 2.2, colour=BLUE, label=fitted_label(fit)),
+            Points(sample["classes"], observed, label="Observed"),
         ]
         y = Axis("Share of the fish", low=0, kind="percent")
         panels.append(Panel(series, class_axis(fit, sample), y, marks))

@@ -219,9 +219,8 @@ def quadrants(view: RunView, x: Array, y: Array, right: float, top: float) -> li
     """The Kobe quadrants, each with its share of the final `x` and `y`, which are (replicate)."""
     marks: list[Mark] = []
     for (healthy, overfishing), colour in QUADRANTS.items():
-        share = np.average(
-            ((x >= 1) == healthy) & ((y > 1 + 1e-6) == overfishing), weights=view.weights
-        )
+        inside = ((x >= 1) == healthy) & ((y > 1 + 1e-6) == overfishing)
+        share = np.average(inside, weights=view.weights)
         low, high = (1, top) if overfishing else (0, 1)
         corner = right * (0.98 if healthy else 0.02), top * (0.93 if overfishing else 0.08)
         marks += [

@@ -49,15 +49,10 @@ def write_report(performance: Performance, folder: Path) -> None:
         view = RunView(performance, model)
         add_details(page, view, details, figures if model == reference.model else {})
     sizes, years = performance.results.sizes, reference.years
+    closing = definitions(page, reference), method(page, reference)
     page.write(
         folder / "report.html",
-        [
-            opening,
-            robustness,
-            *details.values(),
-            definitions(page, reference),
-            method(page, reference),
-        ],
+        [opening, robustness, *details.values(), *closing],
         title=performance.results.attrs["title"],
         subtitle=f"{counted(sizes['procedure'], 'management procedure')}, tried from {years[0]} to"
         f" {years[-1]} on {counted(sizes['replicate'], 'simulated future')} under"
@@ -139,9 +134,7 @@ def detail_charts(view: RunView) -> Iterator[tuple[str, str, Chart]]:
         chart = fit_charts.index_fits(name, view.performance.fits[name])
         if len(view.members) > 1:
             chart = replace(chart, title=f"{chart.title}: {name}", subtitle="")
-            yield FITS, f"index_fits_{name}", chart
-        else:
-            yield FITS, "index_fits", chart
+        yield FITS, f"index_fits_{name}" if len(view.members) > 1 else "index_fits", chart
 
 
 def add_details(
@@ -187,17 +180,13 @@ def method(page: Page, view: RunView) -> Section:
         "Seed": attributes["seed"],
         "Software": ", ".join(f"{name} {version}" for name, version in versions),
     }
-    return Section(
-        "How the run was made",
-        [
-            terms("Procedures", procedures),
-            terms("Operating models", models),
-            terms("The run", [(term, text) for term, text in run.items() if text != ""]),
-            page.parts.folded(
-                "The study's files", page.parts.listing(attributes["study"][:500_000])
-            ),
-        ],
-    )
+    parts = [
+        terms("Procedures", procedures),
+        terms("Operating models", models),
+        terms("The run", [(term, text) for term, text in run.items() if text != ""]),
+        page.parts.folded("The study's files", page.parts.listing(attributes["study"][:500_000])),
+    ]
+    return Section("How the run was made", parts)
 
 
 def settings_of(table: dict[str, dict[str, object]]) -> str:

@@ -103,18 +103,15 @@ def worst_cases(performance: Performance) -> Block:
     rows = [["", *map(performance.label, procedures)]]
     for name in dict.fromkeys([*performance.trade_off, "final_depletion"]):
         statistic = performance.statistics[name]
-        worst = {each: performance.worst_case(each, name) for each in procedures}
-        cells = [
-            f"{estimate(performance, model, each, statistic)}\n{model}"
-            for each, model in worst.items()
-        ]
+        cells = []
+        for each in procedures:
+            model = performance.worst_case(each, name)
+            cells.append(f"{estimate(performance, model, each, statistic)}\n{model}")
         rows.append([with_units(statistic), *cells])
     verdicts = performance.verdicts
     if len(verdicts):
         failed = verdicts[verdicts.operating_model.isin(performance.robustness) & ~verdicts.passes]
-        names = (
-            dict.fromkeys(failed[failed.procedure == each].operating_model) for each in procedures
-        )
+        names = (failed.operating_model[failed.procedure == each].unique() for each in procedures)
         rows.append(["Fails an objective under", *("\n".join(each) or "none" for each in names)])
     return Block("Worst case over the robustness models", rows)
 
@@ -124,16 +121,13 @@ def ties(performance: Performance, most: int = 12) -> Block:
     differences = performance.differences()
     # Two that are the same in every replicate need no remark, and one replicate has no error.
     tied = differences[~differences.distinct & (differences.mc_error > 0)]
-    notes = [
-        f"{performance.label(row.procedure)} and {performance.label(row.other)} on"
-        f" {performance.statistics[row.statistic].label}: "
-        + (
-            f"about {row.replicates_needed:,.0f} replicates would be needed"
-            if row.replicates_needed <= MOST_REPLICATES
-            else "more replicates of these draws would not settle it"
-        )
-        for row in tied.itertuples()
-    ]
+    notes = []
+    for row in tied.itertuples():
+        pair = f"{performance.label(row.procedure)} and {performance.label(row.other)}"
+        remedy = "more replicates of these draws would not settle it"
+        if row.replicates_needed <= MOST_REPLICATES:
+            remedy = f"about {row.replicates_needed:,.0f} replicates would be needed"
+        notes.append(f"{pair} on {performance.statistics[row.statistic].label}: {remedy}")
     if len(notes) > most:
         notes[most:] = [f"... and {len(notes) - most} more; `mse compare` writes them all"]
     return Block("Cannot be told apart, paired by replicate", notes=notes)

@@ -63,16 +63,14 @@ def advise(
     records.real = real_data(tested, loaded.keys.first_year, loaded.last_tac)
     decision, last = replay(loaded, candidate, records, notes)
     notes += departures(base, tested, records, parents, real.odd_values)
-    notes += out_of_scale(
-        "the last TAC in tonnes", np.array([last]), recorded.tables["total", "catch"]
-    )
+    catches = recorded.tables["total", "catch"]
+    notes += out_of_scale("the last TAC in tonnes", np.array([last]), catches)
     advice = describe(candidate, year, last, decision, notes)
     if results is not None:
         with open_lazily(results) as stored:
-            advice["observations"] = check_observations(stored, procedure, recorded, parents)
-        advice["exceptional_circumstances"] = not all(
-            each["inside"] for each in advice["observations"]
-        )
+            checked = check_observations(stored, procedure, recorded, parents)
+        advice["observations"] = checked
+        advice["exceptional_circumstances"] = not all(each["inside"] for each in checked)
     if out is not None:
         from mse.reporting.figures.advice_figure import save_advice_figure
 

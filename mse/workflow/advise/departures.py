@@ -52,9 +52,8 @@ def departures(
             on_record = tested.last_observed("index", whole)
             yield from timing(whole, last, usable, on_record, future.indices.get(whole), base)
             for name in parts:
-                yield from revised(
-                    f"'{name}'", real, ("index", name), tested, ("index", whole), questioned
-                )
+                new, old = ("index", name), ("index", whole)
+                yield from revised(f"'{name}'", real, new, tested, old, questioned)
                 yield from without_cvs(name, whole, records, tested)
     for name in base.keys.compositions:
         kinds = ("catch_at_age", "catch_at_length", "mean_length")

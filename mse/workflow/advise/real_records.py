@@ -146,9 +146,8 @@ def new_indices(
         stems = [column_name(index.column or name), column_name(name)]
         whole = [{name: stem} for stem in stems if stem in table.places]
         parts = [{name + end: stem + end for end in ("_early", "_late")} for stem in stems]
-        columns = next(
-            iter(whole + [each for each in parts if set(each.values()) <= set(table.places)]), None
-        )
+        halves = [each for each in parts if set(each.values()) <= set(table.places)]
+        columns = next(iter(whole + halves), None)
         if columns is None:
             found[name], parents[name] = NO_SERIES, name
             notes.append(

@@ -79,9 +79,8 @@ class Assembly:
         for column, procedure in enumerate(self.study.procedures):
             block = self.block(model, procedure, batch)
             if kept:
-                block |= measure_all(
-                    self.plan.measures, shared | block, self.years, self.study.last_tac
-                )
+                arrays = shared | block
+                block |= measure_all(self.plan.measures, arrays, self.years, self.study.last_tac)
                 block |= {name: values_of(name, shared | block) for name in self.derived}
             for name in COUNTS:
                 self.fallbacks[name, procedure][model] += int(block[name].sum())
@@ -130,9 +129,8 @@ class Assembly:
     def warnings(self) -> list[str]:
         found = by_model({name: fit.warnings for name, fit in self.plan.fits.items()})
         replicates = self.study.keys.replicates
-        for (kind, procedure), counts in sorted(
-            self.fallbacks.items(), key=lambda item: item[0][0]
-        ):
+        for kind, procedure in sorted(self.fallbacks, key=lambda key: key[0]):
+            counts = self.fallbacks[kind, procedure]
             worst, most = counts.most_common(1)[0]
             if not most:
                 continue
@@ -140,15 +138,12 @@ class Assembly:
                 each = replicates * len(self.years)
                 share = f"{counts.total():,} of {each * len(counts):,} replicate-years"
                 where = f" (most under {worst}: {percent(most / each)})" if len(counts) > 1 else ""
-                what = VARIABLES[kind].warning.format(
-                    fallback=fallback(self.study.procedures[procedure].limits)
-                )
+                limits = self.study.procedures[procedure].limits
+                what = VARIABLES[kind].warning.format(fallback=fallback(limits))
                 found.append(f"{procedure}: in {share}{where}, {what}")
             elif procedure == SHARED:
-                each_model = ", ".join(
-                    f"{name} {count:,}" for name, count in counts.items() if count
-                )
-                found.append(f"{VARIABLES[kind].warning}: {each_model}")
+                models = (f"{name} {count:,}" for name, count in counts.items() if count)
+                found.append(f"{VARIABLES[kind].warning}: {', '.join(models)}")
             else:
                 found.append(
                     f"{procedure}: '{kind}' is NaN in {counts.total():,} replicates, which its"

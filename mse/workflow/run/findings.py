@@ -50,16 +50,10 @@ def examine(study: Study) -> Examined:
         name: replace(each, fault=found.procedure_faults.get(name, ""))
         for name, each in study.procedures.items()
     }
-    measures = [
-        replace(
-            each,
-            fault=found.statistic_faults.get(each.name, ""),
-            traits=replace(each.traits, probability=True)
-            if each.name in found.chances
-            else each.traits,
-        )
-        for each in measures
-    ]
+    measures = [replace(each, fault=found.statistic_faults.get(each.name, "")) for each in measures]
+    for place, each in enumerate(measures):
+        if each.name in found.chances:
+            measures[place] = replace(each, traits=replace(each.traits, probability=True))
     warnings = [
         *fault_warnings("procedure", found.procedure_faults),
         *fault_warnings("statistic", found.statistic_faults),

@@ -83,9 +83,8 @@ class Plan:
             name: digest(run, code, fit_key(each), each.digest())
             for name, each in study.models.items()
         }
-        self.procedure_keys = {SHARED: ""} | {
-            name: procedure_key(each) for name, each in study.procedures.items()
-        }
+        procedure_keys = {name: procedure_key(each) for name, each in study.procedures.items()}
+        self.procedure_keys = {SHARED: "", **procedure_keys}
         self.measures_key = digest([(each.digest(), code_key(each)) for each in measures])
 
     def condition(self, runner: Runner) -> None:
@@ -163,11 +162,8 @@ class Plan:
     def share_missing(self, replicates: range) -> float:
         """The share of blocks not yet stored, for replicates that all keep trajectories or none."""
         pairs = list(itertools.product(self.study.models, self.procedure_keys))
-        missing = sum(
-            len(part)
-            for pair in pairs
-            for part in self.blocks.missing(self.key(*pair, replicates), replicates)
-        )
+        gaps = (self.blocks.missing(self.key(*pair, replicates), replicates) for pair in pairs)
+        missing = sum(len(part) for parts in gaps for part in parts)
         return missing / max(len(replicates) * len(pairs), 1)
 
 

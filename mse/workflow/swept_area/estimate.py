@@ -69,9 +69,8 @@ def estimate_biomass(survey: Survey) -> Biomass:
     for zone, (estimate, cv) in baseline.items():
         variance = np.log1p(cv**2 + keys.extra_cv**2)
         name = "sampling" if zone == WHOLE else f"sampling, {zone}"
-        sources[name] = np.exp(
-            np.sqrt(variance) * random(name).standard_normal(keys.draws) - variance / 2
-        )
+        normal = random(name).standard_normal(keys.draws)
+        sources[name] = np.exp(np.sqrt(variance) * normal - variance / 2)
         draws[zone] = estimate * sources[name]
     for name, factor in keys.factors.items():
         drawn = bias_quantile(factor.corners, random(f"factor {name}").random(keys.draws))
@@ -88,10 +87,8 @@ def variance_shares(sources: dict[str, Array], total: Array) -> dict[str, float]
 
     These are squared correlations: the sources are independent, so they nearly sum to 1.
     """
-    shares = {
-        name: float(np.corrcoef(np.log(each), np.log(total))[0, 1] ** 2)
-        if np.ptp(each) and np.ptp(total)
-        else 0.0
-        for name, each in sources.items()
-    }
+    shares = dict.fromkeys(sources, 0.0)
+    for name, each in sources.items():
+        if np.ptp(each) and np.ptp(total):
+            shares[name] = float(np.corrcoef(np.log(each), np.log(total))[0, 1] ** 2)
     return dict(sorted(shares.items(), key=lambda item: -item[1]))

@@ -160,21 +160,16 @@ def amounts(
     values = sheet.numbers(column, problems)
     for row in np.flatnonzero(needed & ~(values >= 0 if zero else values > 0)):
         if row not in sheet.unreadable[column]:
-            problems.append(
-                f"{sheet.where(row, column)}: expected a number"
-                f" {'of 0 or more' if zero else 'above 0'}"
-            )
+            allowed = "of 0 or more" if zero else "above 0"
+            problems.append(f"{sheet.where(row, column)}: expected a number {allowed}")
     outliers.question_unordered(sheet, column, values, outliers.OTHER_UNITS)
     return values
 
 
 def read_survey(keys: SurveyFile, folder: Path) -> Survey:
     problems = Problems()
-    sheet = sheet_of_strata(
-        folder / keys.strata,
-        ["area_km2"] if keys.tows else ["area_km2", "biomass"],
-        keys.decimal_mark,
-    )
+    numeric = ["area_km2"] if keys.tows else ["area_km2", "biomass"]
+    sheet = sheet_of_strata(folder / keys.strata, numeric, keys.decimal_mark)
     strata = sheet.text("stratum")
     rows = np.ones(len(strata), bool)
     reports = []

@@ -15,6 +15,8 @@ from mse.workflow.swept_area.estimate import Biomass, estimate_biomass
 from mse.workflow.swept_area.survey import WHOLE, Survey, load_surveys
 
 COLUMNS = ["case", "zone", "baseline", "baseline_cv", "lower", "median", "upper", "mean", "cv"]
+DRIVER_COLUMNS = ["case", "source", "share_of_variance"]
+STRATUM_COLUMNS = ["case", "stratum", "zone", "biomass", "cv"]
 
 
 def biomass(
@@ -54,20 +56,13 @@ def write_files(
     from mse.workflow.swept_area.figure import save_biomass_figure
 
     write_csv(table, folder / "biomass.csv")
-    drivers = [[name, *row] for name, each in found.items() for row in each.drivers.items()]
-    write_csv(
-        pd.DataFrame(drivers, columns=["case", "source", "share_of_variance"]),
-        folder / "drivers.csv",
-    )
-    strata = [
-        [name, *row]
-        for name, survey in surveys.items()
-        for row in zip(survey.strata, survey.zones, *found[name].strata, strict=True)
-    ]
-    write_csv(
-        pd.DataFrame(strata, columns=["case", "stratum", "zone", "biomass", "cv"]),
-        folder / "stratum_estimates.csv",
-    )
+    drivers, strata = [], []
+    for name, each in found.items():
+        drivers += [[name, *row] for row in each.drivers.items()]
+        rows = zip(surveys[name].strata, surveys[name].zones, *each.strata, strict=True)
+        strata += [[name, *row] for row in rows]
+    write_csv(pd.DataFrame(drivers, columns=DRIVER_COLUMNS), folder / "drivers.csv")
+    write_csv(pd.DataFrame(strata, columns=STRATUM_COLUMNS), folder / "stratum_estimates.csv")
     for name, each in found.items():
         for zone, draws in each.draws.items():
             parts = ["draws"] if name == BASE else ["draws", name]

@@ -21,6 +21,7 @@ from mse.simulation.operating_model import prepare
 from mse.workflow.run.batches import run_batch
 from mse.workflow.run.plan import BATCH
 
+WHOLE_LIMITS = ("every", "no_decrease_before")
 Wanted = list[tuple[str, str | None]]  # statistics, each with its summary
 
 
@@ -46,9 +47,8 @@ class Dials:
                     f" {suggestion(key, [*own, *Limits.model_fields])}"
                 )
             self.parts[key] = "parameters" if key in own else "limits"
-            if (key in own and own[key].annotation in (int, "int")) or (
-                key not in own and key in ("every", "no_decrease_before")
-            ):
+            is_whole = own[key].annotation in (int, "int") if key in own else key in WHOLE_LIMITS
+            if is_whole:
                 self.whole.add(key)
         self.low, self.high = np.array(list(ranges.values())).T
         for corner in (self.low, self.high):
@@ -67,12 +67,8 @@ class Dials:
     def tuned(self, name: str, row: Array) -> Candidate:
         limits = self.candidate.limits.model_dump(exclude_unset=True) | self.changes(row, "limits")
         parameters = self.candidate.parameters | self.changes(row, "parameters")
-        return replace(
-            self.candidate,
-            name=name,
-            parameters=parameters,
-            limits=validate(Limits, limits, self.where),
-        )
+        checked = validate(Limits, limits, self.where)
+        return replace(self.candidate, name=name, parameters=parameters, limits=checked)
 
 
 class Trials:

@@ -95,10 +95,8 @@ def tune(
 def wanted_by(study: Study, tuning: Tuning) -> Wanted:
     if tuning.target:
         return [(tuning.target.statistic, tuning.target.summary)]
-    return [
-        *((name, None) for name in tuning.front or []),
-        *((each.statistic, each.summary) for each in study.keys.objectives),
-    ]
+    goals: Wanted = [(name, None) for name in tuning.front or []]
+    return goals + [(each.statistic, each.summary) for each in study.keys.objectives]
 
 
 def search(trials: Trials, dials: Dials, tuning: Tuning, said: dict[str, list[str]]) -> Array:
@@ -107,12 +105,8 @@ def search(trials: Trials, dials: Dials, tuning: Tuning, said: dict[str, list[st
     wanted = wanted_by(study, tuning)
     objectives = study.keys.objectives
     if target := tuning.target:
-        found = solve(
-            lambda rows: trials.figures(dials, rows, wanted)[:, 0],
-            dials.low[0],
-            dials.high[0],
-            target.value,
-        )
+        ends = dials.low[0], dials.high[0]
+        found = solve(lambda rows: trials.figures(dials, rows, wanted)[:, 0], *ends, target.value)
         aim = f"{name}, {next(iter(tuning.vary))} for {target.statistic} = {target.value:g}"
         if found.failure:
             said["failures"].append(f"{aim}: {found.failure}")
@@ -154,10 +148,8 @@ def tuned_study(study: Study, dials: dict[str, Dials], found: Found) -> Study:
             raise InputError(
                 f"{study.path}: procedures: the name '{label}' is needed for a point on the front"
             )
-        tables[label] = overlay(
-            originals[name],
-            {part: dials[name].changes(row, part) for part in ("parameters", "limits")},
-        )
+        changes = {part: dials[name].changes(row, part) for part in ("parameters", "limits")}
+        tables[label] = overlay(originals[name], changes)
     content = {key: value for key, value in study.content.items() if key != "tuning"}
     content |= {"seed": study.keys.seed + 1, "procedures": tables}
     return build_study(study.path, content, study.texts[study.path], study.live)
@@ -182,9 +174,8 @@ def fresh_table(
         row |= settings.get(procedure, {})
         for statistic, summary in wanted:
             column = f"{statistic}_{summary}" if summary else statistic
-            row[column], row[error_column(column)] = performance.figure(
-                performance.reference, procedure, statistic, summary
-            )
+            figure = performance.figure(performance.reference, procedure, statistic, summary)
+            row[column], row[error_column(column)] = figure
         if len(verdicts):
             row["meets_objectives"] = bool(verdicts[verdicts.procedure == procedure].passes.all())
         rows.append(row)
