@@ -9,7 +9,10 @@ TOKEN = 10.0  # A level is a token one if the next is at least this many times a
 
 
 def relative_changes(before: Array, after: Array) -> Array:
-    """|after − before| / before. It is 0 from none to none, and NaN from none to some."""
+    """The change |after − before| / before, of (replicate, year) values.
+
+    It is 0 from none to none, and NaN from none to some.
+    """
     undefined = np.where((before == 0) & (after == 0), 0.0, np.nan)
     return np.divide(np.abs(after - before), before, out=undefined, where=before > 0)
 

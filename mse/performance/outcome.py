@@ -25,7 +25,7 @@ class Outcome:
         window: list[int],
         last_tac: float | None,
     ) -> None:
-        """`arrays` are shaped (year, replicate)."""
+        """A view of a window's first to last year, in `arrays` that are (year, replicate)."""
         self._arrays, self._projection, self._last_tac = arrays, projection, last_tac
         self.years = read_only(np.arange(window[0], window[1] + 1))
 

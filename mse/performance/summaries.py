@@ -2,6 +2,8 @@
 
 Every summary is close to a mean of one number a replicate, its influence. The error of a summary,
 or of a paired difference between two, is then the error of that mean.
+
+`influence` is (replicate). `values` and each one's `share` of the weight are (model, replicate).
 """
 
 from collections.abc import Iterable, Sequence

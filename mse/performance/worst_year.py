@@ -13,7 +13,7 @@ SAMPLES = 4000
 
 
 def worst_year(chances: Array, better: str) -> int:
-    """The place of the worst of each year's chances."""
+    """The place of the worst of the chances, which are (year)."""
     return int(chances.argmax() if better == "lower" else chances.argmin())
 
 

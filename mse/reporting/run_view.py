@@ -67,6 +67,7 @@ class RunView:
         return np.take_along_axis(ordered, np.array(places), axis=0)
 
     def median(self, values: Array) -> Array:
+        """Each year's median of (replicate, year) values."""
         return self.quantiles(values, [0.5])[0]
 
     def units(self, variable: str) -> str:

@@ -150,12 +150,14 @@ def with_gaps(values: Array) -> Array:
 
 
 def two_points(values: Array) -> Array:
+    """A (year) series with only its last two observations."""
     short = values.copy()
     short[np.flatnonzero(np.isfinite(values))[:-2]] = np.nan
     return short
 
 
 def collapsed(values: Array) -> Array:
+    """A (year) series whose last four observations fall to almost nothing."""
     fallen = values.copy()
     latest = np.flatnonzero(np.isfinite(values))[-4:]
     fallen[latest] *= np.geomspace(0.1, 1e-6, len(latest))

@@ -93,7 +93,7 @@ class Page:
         return self.parts.for_model(place, self.models[place], content) if content else content
 
     def write(self, path: Path, sections: Iterable[Section], **words: str) -> None:
-        """`words` are the title, the subtitle, and what to call a `model` and the `owners`."""
+        """Write the page. `words` are its title, subtitle, and names for `model` and `owners`."""
         shown = [section for section in sections if any(section.parts)]
         template = environment().get_template("page.html")
         text = template.render(page=self, sections=shown, words=words, version=__version__)

@@ -157,6 +157,7 @@ def report_on(sheet: Sheet, optional: tuple[str, ...]) -> TableReport:
 def amounts(
     sheet: Sheet, column: str, needed: Array, problems: Problems, zero: bool = True
 ) -> Array:
+    """A column of amounts, checked in the rows where `needed`, which is (row), is true."""
     values = sheet.numbers(column, problems)
     for row in np.flatnonzero(needed & ~(values >= 0 if zero else values > 0)):
         if row not in sheet.unreadable[column]:

@@ -26,7 +26,7 @@ Wanted = list[tuple[str, str | None]]  # statistics, each with its summary
 
 
 class Dials:
-    """The parameters and limits of one procedure that are to vary."""
+    """The parameters and limits of one procedure that are to vary. A `row` is (dial)."""
 
     def __init__(self, study: Study, name: str) -> None:
         self.where = f"{study.path}: tuning.{name}"
