@@ -43,7 +43,7 @@ from mse.runtime import cache
 def run_command(options: Namespace) -> None:
     """Condition the models, simulate every procedure, and print the trade-offs."""
     from mse.reporting.text.terminal import as_text
-    from mse.reporting.text.wording import run_blocks
+    from mse.reporting.text.wording import run_passages
     from mse.workflow.run.running import as_study, run_into, runner_for
 
     study = as_study(
@@ -53,7 +53,7 @@ def run_command(options: Namespace) -> None:
     runner = runner_for(study, **where_to_run(options, study.keys.cluster is not None))
     performance = run_into(out, study, runner, report=not options.no_report)
     with performance.results:
-        print(as_text(run_blocks(performance), performance.results.attrs["title"]))
+        print(as_text(run_passages(performance), performance.results.attrs["title"]))
     print(f"\nWritten to {out if options.no_report else out / 'report.html'}")
 
 
@@ -90,7 +90,7 @@ def check_command(options: Namespace) -> None:
 )
 def fit_command(options: Namespace) -> None:
     """Condition a stock's models, and say whether to trust the fits."""
-    from mse.reporting.text.fit_wording import fit_blocks
+    from mse.reporting.text.fit_wording import fit_passages
     from mse.reporting.text.terminal import as_text
     from mse.workflow.fitting import fit
 
@@ -105,7 +105,7 @@ def fit_command(options: Namespace) -> None:
         **passed,
         **where_to_run(options),
     )
-    print(as_text(fit_blocks(table.attrs["fits"])))
+    print(as_text(fit_passages(table.attrs["fits"])))
     print(f"\nWritten to {out if options.no_report else out / 'report.html'}")
 
 
@@ -140,7 +140,7 @@ def report_command(options: Namespace) -> None:
 def tune_command(options: Namespace) -> None:
     """Find the settings that meet a target, or the best trade-offs among several."""
     from mse.reporting.text.terminal import as_text
-    from mse.reporting.text.tuning_wording import tuning_blocks
+    from mse.reporting.text.tuning_wording import tuning_passages
     from mse.workflow.run.running import as_study
     from mse.workflow.tune.tuning import tune
 
@@ -148,7 +148,7 @@ def tune_command(options: Namespace) -> None:
     out = Path(options.out or f"results/{study.path.stem}_tuned")
     where = where_to_run(options, study.keys.cluster is not None)
     table = tune(study, out=out, procedures=options.procedure, **where)
-    print(as_text(tuning_blocks(table, study.keys.seed)))
+    print(as_text(tuning_passages(table, study.keys.seed)))
     print(f"\nWritten to {out}. Next: mse run {out / 'tuned.toml'}")
     if table.attrs["failures"]:
         raise RunError("\n".join(table.attrs["failures"]))
@@ -196,7 +196,7 @@ def stdout_to_stderr() -> Iterator[None]:
 )
 def advise_command(options: Namespace) -> None:
     """Set next year's TAC from real data, with one of a scenario's procedures."""
-    from mse.reporting.text.advice_wording import advice_blocks
+    from mse.reporting.text.advice_wording import advice_passages
     from mse.reporting.text.terminal import as_text
     from mse.workflow.advise.advising import advise
 
@@ -212,7 +212,7 @@ def advise_command(options: Namespace) -> None:
     if options.json:
         print(json.dumps(advice, indent=2))
     else:
-        print(as_text(advice_blocks(advice)))
+        print(as_text(advice_passages(advice)))
         print(f"\nWritten to {Path(str(out)) / 'advice.png'}")
 
 
@@ -220,16 +220,16 @@ def advise_command(options: Namespace) -> None:
 def biomass_command(options: Namespace) -> None:
     """Estimate biomass from a swept-area survey, with its biases as distributions."""
     from mse.reporting.text.terminal import as_text
-    from mse.reporting.text.wording import Block
+    from mse.reporting.text.wording import Passage
     from mse.workflow.swept_area.surveying import biomass
-    from mse.workflow.swept_area.wording import biomass_blocks
+    from mse.workflow.swept_area.wording import biomass_passages
 
     out = Path(options.out or Path("results") / Path(options.file).stem)
     table = biomass(options.file, out=out)
-    blocks = biomass_blocks(table)
+    passages = biomass_passages(table)
     if table.attrs["not_read"]:
-        blocks.append(Block("Not read", notes=table.attrs["not_read"]))
-    print(as_text(blocks))
+        passages.append(Passage("Not read", notes=table.attrs["not_read"]))
+    print(as_text(passages))
     print(
         f"\nWritten to {out}. A model can name the draws: unfished_biomass = {{ draws ="
         ' "draws.csv" }'
@@ -251,21 +251,21 @@ def biomass_command(options: Namespace) -> None:
 def import_command(options: Namespace) -> None:
     """Build a stock from Stock Synthesis reports."""
     from mse.reporting.text.terminal import as_text
-    from mse.reporting.text.wording import Block, number
+    from mse.reporting.text.wording import Passage, number
     from mse.workflow.importing import import_ss3
 
     table = import_ss3(*options.folders, out=options.out, state_cv=options.state_cv)
-    blocks = []
+    passages = []
     for model, each in table.groupby("model", sort=False):
         rows = [["", "Stock Synthesis", "mse", "difference"]]
         for row in each.itertuples():
             values = number(row.assessment, 6), number(row.imported, 6)
             rows.append([row.quantity, *values, f"{row.difference:+.2%}"])
         heading = f"The model '{model}' against its report, with the catches replayed"
-        blocks.append(Block(heading, rows))
+        passages.append(Passage(heading, rows))
     if table.attrs["notes"]:
-        blocks.append(Block("Notes", notes=table.attrs["notes"]))
-    print(as_text(blocks))
+        passages.append(Passage("Notes", notes=table.attrs["notes"]))
+    print(as_text(passages))
     print("\nAdd history.last_tac to model.toml for rules that build on the last TAC.")
     print(f"Written to {options.out}. Next: mse run {Path(options.out) / 'scenario.toml'}")
 

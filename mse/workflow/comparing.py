@@ -13,7 +13,7 @@ from mse.errors import InputError
 from mse.performance.summaries import fewest_draws
 from mse.performance.tables import Performance, difference
 from mse.reporting.exports import markdown_table, markdown_text, write_csv, write_workbook
-from mse.reporting.text.wording import Block, across_runs, run_blocks, trade_off
+from mse.reporting.text.wording import Passage, across_runs, run_passages, trade_off
 from mse.results.file import open_lazily
 from mse.runtime.output import owners, publishing
 
@@ -35,7 +35,7 @@ def compare(*results: "Dataset | PathLike", out: PathLike | None = None) -> dict
 
 def comparison(
     results: Sequence["Dataset | PathLike"], out: PathLike | None
-) -> tuple[dict[str, pd.DataFrame], list[Block]]:
+) -> tuple[dict[str, pd.DataFrame], list[Passage]]:
     if not results:
         raise InputError("expected one or more runs to compare")
     with ExitStack() as stack:
@@ -49,12 +49,12 @@ def comparison(
             "objectives": stacked({name: objectives_table(run) for name, run in runs.items()}),
             "differences": differences(runs),
         }
-        blocks: list[Block] = []
+        passages: list[Passage] = []
         for name, run in runs.items():
-            blocks += [Block(f"{name}: {run.results.attrs['title']}"), *run_blocks(run)]
+            passages += [Passage(f"{name}: {run.results.attrs['title']}"), *run_passages(run)]
         others = []  # for the Markdown alone
         if len(runs) > 1:
-            blocks += across_runs(runs, tables["differences"])
+            passages += across_runs(runs, tables["differences"])
         else:
             others = [trade_off(run, model) for model in run.rows if model != run.reference]
     if out is not None:
@@ -63,8 +63,8 @@ def comparison(
             for name, table in tables.items():
                 write_csv(table, staging / f"{name}.csv")
             write_workbook(tables, staging / "comparison.xlsx")
-            (staging / "comparison.md").write_text(as_markdown(blocks + others), encoding="utf-8")
-    return tables, blocks
+            (staging / "comparison.md").write_text(as_markdown(passages + others), encoding="utf-8")
+    return tables, passages
 
 
 def run_names(results: Sequence["Dataset | PathLike"]) -> list[str]:
@@ -129,14 +129,16 @@ def between(run: Performance, other: Performance) -> Iterator[list[object]]:
         yield [run.reference, statistic, procedure, procedure, *difference(own, theirs, draws)]
 
 
-def as_markdown(blocks: list[Block]) -> str:
+def as_markdown(passages: list[Passage]) -> str:
     parts = []
-    for block in blocks:
-        parts.append(f"{'##' if block.rows or block.notes else '#'} {markdown_text(block.heading)}")
-        if block.rows:
-            parts.append(markdown_table(block.rows))
-        if block.notes:
-            parts.append("\n".join(f"- {markdown_text(note)}" for note in block.notes))
+    for passage in passages:
+        parts.append(
+            f"{'##' if passage.rows or passage.notes else '#'} {markdown_text(passage.heading)}"
+        )
+        if passage.rows:
+            parts.append(markdown_table(passage.rows))
+        if passage.notes:
+            parts.append("\n".join(f"- {markdown_text(note)}" for note in passage.notes))
     return "\n\n".join(parts) + "\n"
 
 

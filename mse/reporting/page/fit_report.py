@@ -10,7 +10,7 @@ from mse.reporting.figures.drawing import save_all
 from mse.reporting.fit_record import Fit, Fits, is_likelihood, likelihood_part
 from mse.reporting.page.layout import Choice, Page, Section
 from mse.reporting.text.fit_wording import side_by_side
-from mse.reporting.text.wording import Block, by_model, number
+from mse.reporting.text.wording import Passage, by_model, number
 
 # The charts of one variant, by section. Each function's name is that of its file.
 CHARTS = {
@@ -87,19 +87,21 @@ def warnings_of(page: Page, fits: Fits) -> Markup:
     notes = by_model({name: fit["warnings"] for name, fit in fits.items()})
     if not notes:
         return page.parts.paragraph("None.")
-    return page.parts.sentences(Block("", notes=notes), "warnings")
+    return page.parts.sentences(Passage("", notes=notes), "warnings")
 
 
-def estimate_tables(fits: Fits) -> tuple[Block, Block]:
+def estimate_tables(fits: Fits) -> tuple[Passage, Passage]:
     """The side-by-side table, with the likelihood's rows set apart."""
-    block = side_by_side(fits)
-    header, *rows = block.rows
+    passage = side_by_side(fits)
+    header, *rows = passage.rows
     parts = [row for row in rows if is_likelihood(row[0])]
     named = [[likelihood_part(row[0]) or "Total", *row[1:]] for row in parts]
     note = "Negative log likelihood: lower is a closer fit, between fits to the same data."
     return (
-        Block("Side by side", [header, *(row for row in rows if row not in parts)], block.notes),
-        Block("By component", [header, *named], [note]),
+        Passage(
+            "Side by side", [header, *(row for row in rows if row not in parts)], passage.notes
+        ),
+        Passage("By component", [header, *named], [note]),
     )
 
 
@@ -112,10 +114,10 @@ def about(fit: Fit) -> str:
     return f"{fit['description']} ({method})" if fit["description"] else method.capitalize()
 
 
-def every_estimate(fit: Fit) -> Block:
+def every_estimate(fit: Fit) -> Passage:
     columns = ("estimate", "cv", "lower", "median", "upper")
     rows = [
         [row["quantity"], *(number(row[key], 4).replace("n/a", "") for key in columns)]
         for row in fit["estimates"]
     ]
-    return Block("", [["", "Estimate", "CV", "2.5%", "Median", "97.5%"], *rows])
+    return Passage("", [["", "Estimate", "CV", "2.5%", "Median", "97.5%"], *rows])

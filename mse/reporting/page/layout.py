@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from markupsafe import Markup
 from mse.reporting.figures.charts import Chart, HeatMap, Intervals
 from mse.reporting.figures.scales import scale_of
 from mse.reporting.page import svg
-from mse.reporting.text.wording import Block, number
+from mse.reporting.text.wording import Passage, number
 from mse.version import __version__
 
 MOST_BYTES = 7_000_000  # of the parts that a picker switches between
@@ -76,15 +76,15 @@ class Page:
     def chart(self, chart: Chart) -> Markup:
         return self.parts.chart(chart) if chart.panels else Markup()
 
-    def table(self, block: Block) -> Markup:
-        return self.parts.table(block, [], [], False)
+    def table(self, passage: Passage) -> Markup:
+        return self.parts.table(passage, [], [], False)
 
-    def comparison(self, block: Block) -> Markup:
+    def comparison(self, passage: Passage) -> Markup:
         """A table with a column for each owner; or, if they are many, a row."""
         if len(self.owners) <= MOST_COLUMNS:
-            return self.parts.table(block, [], self.owners, True)
-        rows = [list(row) for row in zip(*block.rows, strict=True)]
-        return self.parts.table(Block(block.heading, rows, block.notes), self.owners, [], True)
+            return self.parts.table(passage, [], self.owners, True)
+        rows = [list(row) for row in zip(*passage.rows, strict=True)]
+        return self.parts.table(replace(passage, rows=rows), self.owners, [], True)
 
     def for_model(self, model: str, parts: Iterable[Markup]) -> Markup:
         content = Markup().join(parts)

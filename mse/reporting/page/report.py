@@ -17,7 +17,7 @@ from mse.reporting.page.layout import Choice, Page, Section
 from mse.reporting.run_view import RunView
 from mse.reporting.text import wording
 from mse.reporting.text.answer import answer
-from mse.reporting.text.wording import Block, counted
+from mse.reporting.text.wording import Passage, counted
 
 FUTURES, OUTCOMES, STATUS = "Past and future", "Range of outcomes", "Stock status"
 DRIVERS, ESTIMATION, FITS = "Drivers", "Estimation", "Fits"
@@ -83,13 +83,13 @@ def procedure_choices(view: RunView) -> list[Choice]:
 
 def opening_section(page: Page, reference: RunView, figures: dict[str, Chart]) -> Section:
     performance = reference.performance
-    parts = [page.parts.sentences(Block("", notes=answer(reference)), "answer")]
+    parts = [page.parts.sentences(Passage("", notes=answer(reference)), "answer")]
     for model in (choice.name for choice in page.models):
         chart = choice_charts.trade_off(RunView(performance, model))
         figures.setdefault("trade_off", chart)
         table = page.comparison(wording.trade_off(performance, model))
         parts.append(page.for_model(model, [table, page.chart(chart)]))
-    parts.append(page.parts.sentences(Block("Warnings", notes=performance.warnings), "warnings"))
+    parts.append(page.parts.sentences(Passage("Warnings", notes=performance.warnings), "warnings"))
     if len(performance.procedures) > 1:
         ties = wording.ties(performance)
         heading = f"{ties.heading}, under {performance.reference}"

@@ -3,7 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from mse.performance.exceptional import Observation
-from mse.reporting.text.wording import Block, number, warning_blocks
+from mse.reporting.text.wording import Passage, number, warning_passages
 
 
 class BindingLimit(TypedDict):
@@ -30,7 +30,7 @@ def tonnes(value: float | None) -> str:
     return "none" if value is None else f"{value:,.0f} t"
 
 
-def advice_blocks(advice: AdviceRecord) -> list[Block]:
+def advice_passages(advice: AdviceRecord) -> list[Passage]:
     rows = [["How it came about", ""], ["Last TAC", tonnes(advice["last_tac"])]]
     rows += [
         [f"Estimate: {name}", "none" if value is None else number(value, 4)]
@@ -42,15 +42,15 @@ def advice_blocks(advice: AdviceRecord) -> list[Block]:
     heading = (
         f"The TAC for {advice['year']} under '{advice['procedure']}' is {tonnes(advice['tac'])}"
     )
-    blocks = [Block(heading, rows, [] if advice["limits"] else ["No limit bound."])]
+    passages = [Passage(heading, rows, [] if advice["limits"] else ["No limit bound."])]
     if "observations" in advice:
-        blocks.append(circumstances(advice["observations"]))
-    return blocks + warning_blocks(advice["warnings"])
+        passages.append(circumstances(advice["observations"]))
+    return passages + warning_passages(advice["warnings"])
 
 
-def circumstances(observations: list[Observation]) -> Block:
+def circumstances(observations: list[Observation]) -> Passage:
     if not observations:
-        return Block("No new observations to check against the stored run")
+        return Passage("No new observations to check against the stored run")
     rows = [["", "observed", "simulated interval", ""]]
     for each in observations:
         interval = f"{number(each['lower'])} to {number(each['upper'])}"
@@ -58,11 +58,11 @@ def circumstances(observations: list[Observation]) -> Block:
         rows.append([f"{each['series']} {each['year']}", number(each["value"]), interval, mark])
     outside = sum(not each["inside"] for each in observations)
     if not outside:
-        return Block(
+        return Passage(
             "No exceptional circumstances: every new observation is within its interval", rows
         )
     heading = (
         f"Exceptional circumstances: {outside} of {len(observations)} new observations are outside"
         " their intervals"
     )
-    return Block(heading, rows, ["Among many observations, a few fall outside by chance alone."])
+    return Passage(heading, rows, ["Among many observations, a few fall outside by chance alone."])

@@ -4,7 +4,7 @@ import math
 
 from mse.inputs.checks.doubts import merged
 from mse.reporting.fit_record import Fit, Fits, estimates_of, is_likelihood, is_measure_of_fit
-from mse.reporting.text.wording import Block, number, warning_blocks
+from mse.reporting.text.wording import Passage, number, warning_passages
 
 HEADLINE = {
     "k": "K, spawning",
@@ -25,7 +25,7 @@ CHECKS = (
 )
 
 
-def side_by_side(fits: Fits) -> Block:
+def side_by_side(fits: Fits) -> Passage:
     each = {name: estimates_of(fit) for name, fit in fits.items()}
     rows = [["", *fits]]
     for quantity, label in HEADLINE.items():
@@ -52,7 +52,7 @@ def side_by_side(fits: Fits) -> Block:
         first = next(iter(fits.values()))
         rows.append(["AIC over the first's", *(aic_cell(fit, first) for fit in fits.values())])
         notes.append("AIC is shown only for fits to the same data as the first, weighted alike.")
-    return Block("Estimates", rows, notes)
+    return Passage("Estimates", rows, notes)
 
 
 def check(quantity: str, value: float) -> str:
@@ -72,6 +72,6 @@ def aic_cell(fit: Fit, first: Fit) -> str:
     return ""
 
 
-def fit_blocks(fits: Fits) -> list[Block]:
+def fit_passages(fits: Fits) -> list[Passage]:
     warnings = merged({name: fit["warnings"] for name, fit in fits.items()})
-    return [side_by_side(fits), *warning_blocks(warnings)]
+    return [side_by_side(fits), *warning_passages(warnings)]

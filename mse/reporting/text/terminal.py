@@ -1,4 +1,4 @@
-"""Blocks of tables and sentences as plain text, within 100 columns."""
+"""Passages of tables and sentences as plain text, within 100 columns."""
 
 import textwrap
 from collections.abc import Iterator
@@ -9,25 +9,25 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from mse.reporting.text.wording import Block
+from mse.reporting.text.wording import Passage
 
 WIDTH, LABEL_WIDTH, CELL_WIDTH, GAP = 100, 24, 28, 2
 RULED = box.Box("    \n" * 4 + "----\n" + "    \n" * 3, ascii=True)  # hyphens between sections
 
 
-def as_text(blocks: list[Block], title: str = "") -> str:
-    """Each block's heading, table and notes, with an empty line between blocks."""
-    blocks = [Block(title), *blocks] if title else blocks
-    return "\n\n".join("\n".join(block_lines(block)) for block in blocks)
+def as_text(passages: list[Passage], title: str = "") -> str:
+    """Each passage's heading, table and notes, with an empty line between passages."""
+    passages = [Passage(title), *passages] if title else passages
+    return "\n\n".join("\n".join(block_lines(passage)) for passage in passages)
 
 
-def block_lines(block: Block) -> Iterator[str]:
-    yield from textwrap.wrap(block.heading, WIDTH)
-    if block.rows:
-        yield from table_lines(block.rows)
-    for note in block.notes:
+def block_lines(passage: Passage) -> Iterator[str]:
+    yield from textwrap.wrap(passage.heading, WIDTH)
+    if passage.rows:
+        yield from table_lines(passage.rows)
+    for note in passage.notes:
         yield from textwrap.wrap(
-            note, WIDTH, initial_indent="  " if block.rows else "- ", subsequent_indent="  "
+            note, WIDTH, initial_indent="  " if passage.rows else "- ", subsequent_indent="  "
         )
 
 

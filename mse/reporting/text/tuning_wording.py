@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from mse.reporting.text.wording import Block, number
+from mse.reporting.text.wording import Passage, number
 
 
 def error_column(column: str) -> str:
@@ -10,7 +10,7 @@ def error_column(column: str) -> str:
     return f"{column}_mc_error"
 
 
-def tuning_blocks(table: pd.DataFrame, seed: int) -> list[Block]:
+def tuning_passages(table: pd.DataFrame, seed: int) -> list[Passage]:
     hidden = {"meets_objectives", "fault", *map(error_column, table.columns)}
     columns = [name for name in table.columns[3:] if name not in hidden]
 
@@ -46,4 +46,4 @@ def tuning_blocks(table: pd.DataFrame, seed: int) -> list[Block]:
             else "FAIL: misses an objective. A setting tuned to the very edge of one can miss it on"
             " fresh futures."
         )
-    return [Block("Tuning, on the reference set", rows, notes + table.attrs["notes"])]
+    return [Passage("Tuning, on the reference set", rows, notes + table.attrs["notes"])]

@@ -11,7 +11,7 @@ from mse.performance.tables import Performance, Statistic
 
 
 @dataclass(frozen=True)
-class Block:
+class Passage:
     """A heading over a table, whose first row and column are labels, or over sentences."""
 
     heading: str
@@ -19,8 +19,8 @@ class Block:
     notes: list[str] = field(default_factory=list)
 
 
-def warning_blocks(warnings: list[str]) -> list[Block]:
-    return [Block("Warnings", notes=warnings)] if warnings else []
+def warning_passages(warnings: list[str]) -> list[Passage]:
+    return [Passage("Warnings", notes=warnings)] if warnings else []
 
 
 def by_model(warnings: dict[str, list[str]]) -> list[str]:
@@ -66,7 +66,7 @@ def named(performance: Performance, model: str) -> str:
     return model if performance.pooled else f"{model} (a robustness model)"
 
 
-def trade_off(performance: Performance, model: str | None = None) -> Block:
+def trade_off(performance: Performance, model: str | None = None) -> Passage:
     model, procedures = model or performance.reference, performance.procedures
     rows = [["", *map(performance.label, procedures)]]
     for statistic in performance.statistics.values():
@@ -95,10 +95,10 @@ def trade_off(performance: Performance, model: str | None = None) -> Block:
             "Dominated: another is as good or better on all of"
             f" {'; '.join(performance.statistics[name].label for name in performance.trade_off)}."
         )
-    return Block(f"Trade-offs under {named(performance, model)}", rows, notes)
+    return Passage(f"Trade-offs under {named(performance, model)}", rows, notes)
 
 
-def worst_cases(performance: Performance) -> Block:
+def worst_cases(performance: Performance) -> Passage:
     procedures = performance.procedures
     rows = [["", *map(performance.label, procedures)]]
     for name in dict.fromkeys([*performance.trade_off, "final_depletion"]):
@@ -113,10 +113,10 @@ def worst_cases(performance: Performance) -> Block:
         failed = verdicts[verdicts.operating_model.isin(performance.robustness) & ~verdicts.passes]
         names = (failed.operating_model[failed.procedure == each].unique() for each in procedures)
         rows.append(["Fails an objective under", *("\n".join(each) or "none" for each in names)])
-    return Block("Worst case over the robustness models", rows)
+    return Passage("Worst case over the robustness models", rows)
 
 
-def ties(performance: Performance, most: int = 12) -> Block:
+def ties(performance: Performance, most: int = 12) -> Passage:
     """The pairs that the replicates cannot separate."""
     differences = performance.differences()
     # Two that are the same in every replicate need no remark, and one replicate has no error.
@@ -130,18 +130,18 @@ def ties(performance: Performance, most: int = 12) -> Block:
         notes.append(f"{pair} on {performance.statistics[row.statistic].label}: {remedy}")
     if len(notes) > most:
         notes[most:] = [f"... and {len(notes) - most} more; `mse compare` writes them all"]
-    return Block("Cannot be told apart, paired by replicate", notes=notes)
+    return Passage("Cannot be told apart, paired by replicate", notes=notes)
 
 
-def run_blocks(performance: Performance) -> list[Block]:
-    blocks = [trade_off(performance)]
+def run_passages(performance: Performance) -> list[Passage]:
+    passages = [trade_off(performance)]
     if performance.robustness:
-        blocks.append(worst_cases(performance))
-    blocks += [ties(performance), Block("Warnings", notes=performance.warnings)]
-    return [block for block in blocks if block.rows or block.notes]
+        passages.append(worst_cases(performance))
+    passages += [ties(performance), Passage("Warnings", notes=performance.warnings)]
+    return [passage for passage in passages if passage.rows or passage.notes]
 
 
-def across_runs(runs: dict[str, Performance], differences: pd.DataFrame) -> list[Block]:
+def across_runs(runs: dict[str, Performance], differences: pd.DataFrame) -> list[Passage]:
     """Each run's procedures side by side, under its own reference set."""
     first, *others = runs.values()
     columns = [(name, run, procedure) for name, run in runs.items() for procedure in run.procedures]
@@ -166,4 +166,4 @@ def across_runs(runs: dict[str, Performance], differences: pd.DataFrame) -> list
             ["run", "other_run", "procedure"], sort=False
         )
     ]
-    return [Block("The runs side by side", rows, notes)]
+    return [Passage("The runs side by side", rows, notes)]

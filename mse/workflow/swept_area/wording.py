@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from mse.reporting.text.wording import Block, number, warning_blocks
+from mse.reporting.text.wording import Passage, number, warning_passages
 
 
-def biomass_blocks(table: pd.DataFrame) -> list[Block]:
-    blocks = []
+def biomass_passages(table: pd.DataFrame) -> list[Passage]:
+    passages = []
     for case, zones in table.groupby("case", sort=False):
         level = f"{100 * table.attrs['interval'][case]:g}% interval"
         rows = [["zone", "swept area (t)", "CV", "corrected median (t)", level, "CV"]]
@@ -18,5 +18,5 @@ def biomass_blocks(table: pd.DataFrame) -> list[Block]:
             f"{name} {share:.0%}" for name, share in table.attrs["drivers"][case].items()
         )
         note = f"What drives the spread, as shares of its variance: {shares}."
-        blocks.append(Block(f"Biomass: {case}", rows, [note]))
-    return blocks + warning_blocks(table.attrs["warnings"])
+        passages.append(Passage(f"Biomass: {case}", rows, [note]))
+    return passages + warning_passages(table.attrs["warnings"])
