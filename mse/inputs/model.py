@@ -115,11 +115,8 @@ class Model:
         shares = self.tac_split()
         for name, fleet in self.keys.fleets.items():
             if fleet.follows:
-                shares[name] = (
-                    shares[fleet.follows]
-                    * (fleet.share or 0)
-                    * bool(during(year, fleet.share_years))
-                )
+                share = fleet.share if during(year, fleet.share_years) else 0
+                shares[name] = shares[fleet.follows] * (share or 0)
         return shares
 
     def past_digest(self) -> str:

@@ -195,8 +195,9 @@ def blame(error: BaseException, paths: set[str]) -> str:
     own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in paths]
     if not own:
         return ""
+    place = f"{own[-1].filename}, line {own[-1].lineno}"
     # A worker has not the text of a function from Python.
-    return f"{own[-1].filename}, line {own[-1].lineno}" + f", `{own[-1].line}`" * bool(own[-1].line)
+    return f"{place}, `{own[-1].line}`" if own[-1].line else place
 
 
 def read_code(path: Path, function: str) -> UserCode:

@@ -20,6 +20,7 @@ from mse.inputs.toml_files import validate
 from mse.reporting.exports import assessment_table, table_of_fits, write_csv
 from mse.reporting.fit_record import Fit, Fits, mohns_rho_name
 from mse.results.file import as_json
+from mse.runtime.cluster.dispatch import Job
 from mse.runtime.output import publishing
 from mse.runtime.runner import Runner
 from mse.workflow.run.results_header import fit_record
@@ -112,7 +113,7 @@ def diagnose(
 ) -> None:
     from mse.conditioning import diagnostics
 
-    jobs: dict[tuple[str, str, str | int], tuple[object, ...]] = {}
+    jobs: dict[tuple[str, str, str | int], Job] = {}
     for name, model in models.items():
         if fits[name]["method"] in ("priors", "imported"):
             raise InputError(

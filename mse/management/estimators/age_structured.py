@@ -23,9 +23,9 @@ from mse.population.recruitment import BEVERTON_HOLT, equilibrium_depletion
 
 STEEPNESS_BOUNDS, K_RANGE = (0.21, 1.0), 20.0
 COLD_STEEPNESSES = (0.25, 0.45, 0.9)
-# The likelihood has a kink wherever a year's harvest meets the cap, and often a mode beside it. So
-# a fit with a harvest this near the cap is searched again, from these steps in (x, y) about it.
-NEAR_CAP = 0.7
+# The likelihood has a kink wherever a year's harvest meets the cap, and in a collapsed stock often
+# a mode beside it. So a fit below this depletion is searched again, from steps in (x, y) about it.
+COLLAPSED = 0.08
 PROBES = np.array([*product([-0.6, -0.15, 0, 0.15, 0.6], [-0.15, 0.15])])
 
 
@@ -130,20 +130,11 @@ def update_modes(
     problem = stock, indices, samples_of(model, stock), inputs
     answers = kernels.nearest_modes(*problem, replicates, starts, bounds)
     add_modes(modes, replicates, answers)
-    doubtful = np.flatnonzero(is_near_cap(stock, indices, inputs, modes[:, 0].copy()))
+    doubtful = np.flatnonzero(modes[:, 0, kernels.DEPLETION] < COLLAPSED)
     probed = doubtful.repeat(len(PROBES))
     starts = (modes[doubtful, :1][..., [X, Y]] + PROBES).reshape(-1, 2).copy()
     add_modes(modes, probed, kernels.nearest_modes(*problem, probed, starts, bounds))
     return continued(len(modes), replicates[:warm], answers[:warm])
-
-
-def is_near_cap(
-    stock: kernels.FrozenStock, indices: kernels.Indices, inputs: Array, points: Array
-) -> Array:
-    available = kernels.trajectories(stock, indices, inputs, points)[0][kernels.AVAILABLE]
-    return (inputs[:, : available.shape[1]] > NEAR_CAP * stock.max_harvest_rate * available).any(
-        axis=1
-    )
 
 
 def estimates(best: Array, paths: Array, table: dict[str, Array]) -> dict[str, Array]:

@@ -17,7 +17,7 @@ from mse.runtime.compiling import jitable, kernel
 from mse.runtime.lanes import WIDTH, Lanes, broadcast, exp, inlined, load, log, select, store, table
 
 STEP, PILOT_STEP = 1e-4, 1e-9
-CONVERGED, COLUMNS = 5, 6
+CONVERGED, DEPLETION, COLUMNS = 5, 6, 7
 SSB, AVAILABLE, EXPLOITABLE, BIOMASS, REPLACEMENT, PATHS = range(6)
 
 
@@ -267,6 +267,7 @@ def nearest_modes(
                 for column in range(CONVERGED):
                     answers[task_of[lane], column] = search[column, lane]
                 answers[task_of[lane], CONVERGED] = converged >> lane & 1
+                answers[task_of[lane], DEPLETION] = values[6, lane]
         busy &= ~finished
     return answers
 
