@@ -1,0 +1,207 @@
+"""A quasi-Newton search (BFGS, within bounds) for many replicates at once.
+
+Each round evaluates only the replicates that are still searching, so the tape's lanes stay full. A
+replicate's steps depend on nothing but its own values.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.runtime.compiling import jitable, kernel
+
+# Takes points, (task, parameter), and each task's replicate; gives values and gradients.
+Objective = Callable[[Array, Array], tuple[Array, Array]]
+
+# A search has converged when Newton's step would gain under half of this in log likelihood, which
+# puts it within a thousandth of a standard error, and no slope is steep.
+DECREMENT, STEEPEST = 1e-6, 0.02
+ROUNDING = 1e-7  # a rise this small is taken for noise in the objective
+LONGEST_STEP, SHORTEST_STEP = 1.0, 1e-11
+
+
+class Search(NamedTuple):
+    """Where each replicate's search stands. Every array's first axis is the replicate."""
+
+    points: Array
+    values: Array
+    gradients: Array
+    inverse_hessians: Array
+    converged: Array  # on a bound too
+    trials: Array  # the points to be tried next
+    evaluations: Array
+
+
+def minimise(
+    objective: Objective,
+    start: Array,
+    inverse_hessian: Array,
+    low: Array,
+    high: Array,
+    most_evaluations: int = 300,
+) -> Search:
+    """Search from `start`, (replicate, parameter), on a scale where a step of 1 is a long one.
+
+    `inverse_hessian` is a guess for each replicate or for all; last year's makes a refit quick. A
+    value that is not finite makes a search step back.
+    """
+    count, size = start.shape
+    search = Search(
+        points=np.clip(start, low, high),
+        values=np.full(count, np.inf),
+        gradients=np.zeros((count, size)),
+        inverse_hessians=np.broadcast_to(inverse_hessian, (count, size, size)).copy(),
+        converged=np.zeros(count, bool),
+        trials=np.clip(start, low, high),
+        evaluations=np.zeros(count, np.int64),
+    )
+    searching = np.arange(count)
+    for _ in range(most_evaluations):
+        if not len(searching):
+            break
+        values, gradients = map(
+            np.ascontiguousarray, objective(search.trials[searching], searching)
+        )
+        searching = searching[advance(search, searching, values, gradients, low, high)]
+    return search
+
+
+@kernel
+def advance(
+    search: Search, replicates: Array, values: Array, gradients: Array, low: Array, high: Array
+) -> Array:
+    """Accept or shorten each replicate's trial step, and say whether it has another to try."""
+    size = len(low)
+    going = np.zeros(len(replicates), np.bool_)
+    step, change, free_inverse = np.empty(size), np.empty(size), np.empty((size, size))
+    for task, replicate in enumerate(replicates):
+        point, trial = search.points[replicate], search.trials[replicate]
+        gradient, inverse = search.gradients[replicate], search.inverse_hessians[replicate]
+        is_first = search.evaluations[replicate] == 0
+        search.evaluations[replicate] += 1
+        slope, length, checksum = 0.0, 0.0, values[task]
+        for i in range(size):
+            step[i], change[i] = trial[i] - point[i], gradients[task, i] - gradient[i]
+            slope += step[i] * gradient[i]
+            length = max(length, abs(step[i]))
+            checksum += gradients[task, i]
+        rise = values[task] - search.values[replicate] if np.isfinite(checksum) else np.inf
+        if rise > 1e-4 * slope + ROUNDING:
+            # Go to the lowest point of the parabola through both values and the first slope.
+            share = max(0.5 * slope / (slope - rise), 0.1)
+            for i in range(size):
+                trial[i] = point[i] + share * step[i]
+            going[task] = length > SHORTEST_STEP
+            continue
+        if not is_first:
+            learn_curvature(inverse, step, change, slope, free_inverse[0])
+        search.values[replicate] = values[task]
+        for i in range(size):
+            point[i], gradient[i] = trial[i], gradients[task, i]
+        settled = newton_step(point, gradient, inverse, low, high, free_inverse, step)
+        search.converged[replicate], going[task] = settled, not settled
+        take_step(point, step, low, high, trial)
+    return going
+
+
+@jitable
+def learn_curvature(inverse: Array, step: Array, change: Array, slope: float, work: Array) -> None:
+    """The BFGS update of an inverse Hessian, for a step and its change in the gradient."""
+    size, bend, weight = len(step), 0.0, 0.0
+    for i in range(size):
+        total = 0.0
+        for j in range(size):
+            total += inverse[i, j] * change[j]
+        work[i] = total
+        bend += step[i] * change[i]
+        weight += total * change[i]
+    if bend > -1e-3 * slope:
+        along, across = (1 + weight / bend) / bend, 1 / bend
+    else:  # The way down has not flattened, so the next step that way is to be longer.
+        along, across = -2 / (slope - 1e-300), 0.0
+    for i in range(size):
+        for j in range(size):
+            crossed = step[i] * work[j] + work[i] * step[j]
+            inverse[i, j] += along * step[i] * step[j] - across * crossed
+
+
+@jitable
+def newton_step(
+    point: Array,
+    gradient: Array,
+    inverse: Array,
+    low: Array,
+    high: Array,
+    free_inverse: Array,
+    step: Array,
+) -> bool:
+    """Newton's step in the parameters that no bound holds, and whether it is too small to take."""
+    size, steepest = len(point), 0.0
+    for i in range(size):
+        for j in range(size):
+            free_inverse[i, j] = inverse[i, j]
+    for i in range(size):
+        if points_outwards(point[i], -gradient[i], low[i], high[i]):
+            hold(free_inverse, i)
+        else:
+            steepest = max(steepest, abs(gradient[i]))
+    blocked = True
+    while blocked:
+        blocked, decrement = False, 0.0
+        for i in range(size):
+            total = 0.0
+            for j in range(size):
+                total -= free_inverse[i, j] * gradient[j]
+            step[i] = total
+            decrement -= total * gradient[i]
+        for i in range(size):
+            if not blocked and points_outwards(point[i], step[i], low[i], high[i]):
+                hold(free_inverse, i)
+                blocked = True
+    return abs(decrement) < DECREMENT and steepest < STEEPEST
+
+
+@jitable
+def points_outwards(value: float, direction: float, low: float, high: float) -> bool:
+    return (value <= low and direction < 0) or (value >= high and direction > 0)
+
+
+@jitable
+def hold(inverse: Array, held: int) -> None:
+    """Make an inverse Hessian that of the other parameters, with this one held still."""
+    for i in range(len(inverse)):
+        if i != held:
+            share = inverse[i, held] / inverse[held, held]
+            for j in range(len(inverse)):
+                inverse[i, j] -= share * inverse[held, j]
+    for i in range(len(inverse)):
+        inverse[i, held] = inverse[held, i] = 0.0
+
+
+@jitable
+def take_step(point: Array, step: Array, low: Array, high: Array, trial: Array) -> None:
+    """Go along a step, as far as the first bound or the longest step allowed."""
+    share = 1.0
+    for i in range(len(point)):
+        # A hair past the bound, so that the point is clipped right onto it.
+        room = 1e-12 + (high[i] - point[i] if step[i] > 0 else point[i] - low[i])
+        share = min(share, min(room, LONGEST_STEP) / (abs(step[i]) + 1e-300))
+    for i in range(len(point)):
+        trial[i] = min(max(point[i] + share * step[i], low[i]), high[i])
+
+
+def hessian_at(objective: Objective, point: Array, replicate: int = 0, step: float = 1e-4) -> Array:
+    """One replicate's Hessian, by central differences of the gradient."""
+    steps = step * np.eye(len(point))
+    points = point + np.vstack([steps, -steps])
+    above, below = np.split(objective(points, np.full(len(points), replicate))[1], 2)
+    hessian = (above - below) / (2 * step)
+    return (hessian + hessian.T) / 2
+
+
+def safe_inverse(hessian: Array) -> Array:
+    """An inverse to start a search with: positive definite, and at most 1 in any direction."""
+    sizes, directions = np.linalg.eigh(np.nan_to_num(hessian))
+    return (directions / np.maximum(np.abs(sizes), 1.0)) @ directions.T
