@@ -10,6 +10,9 @@ from mse.arrays import Array, Values
 TINY = 1e-30
 BEVERTON_HOLT, RICKER, SEGMENTED = range(3)
 CURVES = {"beverton_holt": BEVERTON_HOLT, "ricker": RICKER, "segmented": SEGMENTED}
+# Any curve is R = a b g(S/b), with g the curve of this steepness. It makes b the usual parameter:
+# where Beverton-Holt reaches half its height, Ricker peaks, and the segmented curve breaks.
+SHAPES = {BEVERTON_HOLT: 1 / 3, RICKER: np.exp(0.8) / 5, SEGMENTED: 0.2}
 
 
 def relative_recruitment(curve: int, h: Values, x: Array) -> Array:

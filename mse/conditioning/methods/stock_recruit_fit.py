@@ -5,17 +5,13 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError
 from mse.population.recruitment import (
-    BEVERTON_HOLT,
-    RICKER,
     SEGMENTED,
+    SHAPES,
     equilibrium_depletion,
     relative_recruitment,
 )
 
 GRID, ROUNDS = 41, 4
-# Any curve is R = a b g(S/b), with g the curve of this steepness. It makes b the usual parameter:
-# where Beverton-Holt reaches half its height, Ricker peaks, and the segmented curve breaks.
-SHAPES = {BEVERTON_HOLT: 1 / 3, RICKER: np.exp(0.8) / 5, SEGMENTED: 0.2}
 
 
 def log_shape(curve: int, x: Array) -> Array:

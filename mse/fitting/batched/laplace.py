@@ -55,7 +55,7 @@ def record_year(
     hessian, slope = casadi.hessian(nll, window)
     lower = casadi.tril(hessian)
     rows, columns = map(np.array, lower.sparsity().get_triplet())
-    entries, band = casadi.vertcat(*lower.nonzeros()), band_of(rows, columns, states)
+    entries, band = lower.nz[:], band_of(rows, columns, states)
     # d ln det H = tr(H⁻¹ dH), in which an entry off the diagonal counts twice.
     inverse = casadi.SX.sym("inverse", len(rows))
     trace = casadi.dot(inverse * np.where(rows == columns, 0.5, 1.0), entries)

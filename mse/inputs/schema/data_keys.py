@@ -13,6 +13,7 @@ from mse.inputs.schema.parameters import (
     Range,
 )
 from mse.inputs.toml_files import (
+    Age,
     Fraction,
     NonNegative,
     Positive,
@@ -130,6 +131,34 @@ class Composition(Section):
         return self
 
 
+class NumbersAtAge(Section):
+    """Numbers at age, in the whole catch or in a survey. Only `[state_space]` fits them; any other
+    model takes from them their own catchability and error, to go on with in the future."""
+
+    measures: Literal["catch", "survey"]
+    """The catch has the fish that die after being discarded, too."""
+    file: str | None = None
+    """A table: `year` and a column an age. An empty cell or a zero is no observation. Leave it out
+    for data of the future only."""
+    unit: Positive = 1.0
+    """Multiplies the table: 1000 for a catch in thousands."""
+    time: Fraction = 0.0
+    """For a survey: as a share of the year."""
+    ages: Annotated[list[Age], Field(min_length=2, max_length=2)] | None = None
+    """With no file: the first and last. By default, all."""
+    plus_group: bool = False
+    """Whether its last age holds the older fish too. The model's own last age always does."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        self.one_of("file", "ages", required=False)
+        if self.measures == "catch" and self.time:
+            raise ValueError("time: only a survey has one")
+        if self.unit != 1 and not self.file:
+            raise ValueError("unit: needs a file")
+        return self
+
+
 class Conditioning(Section):
     """How the draws that replicates start from are made."""
 
@@ -159,7 +188,9 @@ class Assessment(Section):
     """A table by `year`, `age` and optionally `sex` and `draw`, with `numbers`,
     `natural_mortality`, `weight`, and `maturity` or `fecundity`; for one fleet, also
     `fishing_mortality` and optionally `catch_weight`. Optional too: `length`, and `other_mortality`
-    from fisheries outside the TAC. It can run a year past the catches, to give today's numbers.
+    from fisheries outside the TAC; `f_before_spawning` and `m_before_spawning`, the shares of each
+    that come before it; and for catch options, `landings_weight`, the landings for each fish in
+    the catch. It can run a year past the catches, to give today's numbers.
     """
     fleets: str | None = None
     """For several fleets or surveys: a table by `fleet`, `year`, `age` and optionally `sex` and

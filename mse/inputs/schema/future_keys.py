@@ -124,6 +124,20 @@ class FutureComposition(Sampling):
     """Fish a year, for multinomial error. By default, the error that was fitted."""
 
 
+class FutureNumbers(Sampling):
+    """Numbers at age that go on."""
+
+    sigma: NonNegative | Annotated[list[NonNegative], Field(min_length=1)] | None = None
+    """Independent lognormal errors: a number, or a list from the series' first age. By default,
+    each draw's own errors, with any correlation."""
+    catchability: Positive | Annotated[list[Positive], Field(min_length=1)] | None = None
+    """For a survey with no file: a number, or a list from its first age. By default, 1."""
+    bias: Positive = 1.0
+    """Multiplies the future's observations."""
+    creep: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    """A yearly rate of change in their logarithm, from the last year of the history."""
+
+
 class Future(Section):
     """What may happen in the projection."""
 
@@ -164,6 +178,8 @@ class Future(Section):
     """The series that go on. Those not listed here end with the record."""
     compositions: dict[str, FutureComposition] = {}
     """The samples that go on."""
+    numbers_at_age: dict[str, FutureNumbers] = {}
+    """The numbers at age that go on."""
 
     @model_validator(mode="after")
     def check(self) -> Self:

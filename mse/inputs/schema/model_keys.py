@@ -6,9 +6,10 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from mse.inputs import bounds
-from mse.inputs.schema.data_keys import Assessment, Composition, Conditioning, Index
+from mse.inputs.schema.data_keys import Assessment, Composition, Conditioning, Index, NumbersAtAge
 from mse.inputs.schema.future_keys import Future
 from mse.inputs.schema.parameters import Distribution, Parameter
+from mse.inputs.schema.state_space_keys import StateSpace
 from mse.inputs.schema.stock_keys import (
     Biology,
     Curve,
@@ -34,6 +35,8 @@ class ModelFile(Section):
     """Ages, mortality, growth and maturity."""
     assessment: Assessment | None = None
     """Or another program's assessment."""
+    state_space: StateSpace | None = None
+    """With `assessment`: our own fit to numbers at age."""
     recruitment: Recruitment
     """The stock-recruit curve."""
     parameters: dict[str, float | Distribution] = {}
@@ -46,6 +49,8 @@ class ModelFile(Section):
     """Indices of abundance, by name."""
     compositions: dict[str, Composition] = {}
     """Samples at age or length, by name."""
+    numbers_at_age: Annotated[dict[str, NumbersAtAge], Field(max_length=bounds.MOST_SERIES)] = {}
+    """Numbers at age, by name."""
     aggregating_proportion: Parameter | None = None
     """The proportion of the stock that aggregates; a distribution gives each year its own."""
     conditioning: Conditioning = Field(default_factory=Conditioning)
@@ -159,6 +164,7 @@ class ModelFile(Section):
         defined: dict[str, Collection[str]] = {
             "indices": self.indices,
             "compositions": self.compositions,
+            "numbers_at_age": self.numbers_at_age,
             "retention": self.fleets,
             "selectivity": self.selectivities_used,
             "tac_split": self.landing_fleets,
