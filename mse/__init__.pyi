@@ -5,10 +5,10 @@ from .inputs.scenario import Study as Study
 from .inputs.scenario import load_study as load_study
 from .management.data import Data as Data
 from .management.data import latest as latest
-from .management.estimators.age_structured import fit_age_structured as fit_age_structured
+from .management.estimators.age_structured.fit import fit_age_structured as fit_age_structured
 from .management.estimators.choice import estimate as estimate
-from .management.estimators.production import fit_fox as fit_fox
-from .management.estimators.production import fit_schaefer as fit_schaefer
+from .management.estimators.production.fit import fit_fox as fit_fox
+from .management.estimators.production.fit import fit_schaefer as fit_schaefer
 from .management.estimators.trend import index_slope as index_slope
 from .management.procedure import Advice as Advice
 from .management.procedure import procedure as procedure

@@ -11,7 +11,7 @@ import pytest
 
 from mse.errors import InputError
 from mse.management.data import Data, one_replicate
-from mse.management.estimators.production import fit_fox, fit_schaefer
+from mse.management.estimators.production.fit import fit_fox, fit_schaefer
 from tests.plain_production import plain_fit, plain_nll, project
 
 ROOT = Path(__file__).parents[2]

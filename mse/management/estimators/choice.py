@@ -6,8 +6,8 @@ from mse.errors import InputError
 from mse.management.data import Data
 
 if TYPE_CHECKING:  # Each is imported when it is first used, since it brings its kernels.
-    from mse.management.estimators.age_structured import AgeStructuredFit
-    from mse.management.estimators.production import ProductionFit
+    from mse.management.estimators.age_structured.fit import AgeStructuredFit
+    from mse.management.estimators.production.fit import ProductionFit
 
 
 def estimate(data: Data, estimator: str | dict[str, object]) -> "AgeStructuredFit | ProductionFit":
@@ -17,7 +17,7 @@ def estimate(data: Data, estimator: str | dict[str, object]) -> "AgeStructuredFi
     `depletion` and `converged`. The production models use any CVs and each series' time of year.
     """
     if isinstance(estimator, dict):
-        from mse.management.estimators.age_structured import fit_age_structured
+        from mse.management.estimators.age_structured.fit import fit_age_structured
 
         return fit_age_structured(data, estimator)
     if estimator not in ("schaefer", "fox"):
@@ -25,6 +25,6 @@ def estimate(data: Data, estimator: str | dict[str, object]) -> "AgeStructuredFi
             'estimator: expected "schaefer", "fox" or { file = "frozen.toml" }, found'
             f" {estimator!r}"
         )
-    from mse.management.estimators.production import fit_fox, fit_schaefer
+    from mse.management.estimators.production.fit import fit_fox, fit_schaefer
 
     return (fit_fox if estimator == "fox" else fit_schaefer)(data, use_cvs=True, use_timing=True)

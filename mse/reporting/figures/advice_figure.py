@@ -6,8 +6,8 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.management.data import Data
-from mse.management.estimators.age_structured import AgeStructuredFit
-from mse.management.estimators.production import ProductionFit
+from mse.management.estimators.age_structured.fit import AgeStructuredFit
+from mse.management.estimators.production.fit import ProductionFit
 from mse.reporting.figures.charts import YEARS, Chart, Line, Mark, Panel, Points, from_zero
 from mse.reporting.figures.colours import BLUE, GREY, VERMILION
 from mse.reporting.figures.drawing import save

@@ -10,7 +10,7 @@ from mse.management.data import read_only
 from mse.management.estimators.log_indices import Series
 from mse.management.estimators.modes import add_modes, continued, take_starts
 from mse.management.estimators.newton import CURVATURE, MOST_TRIALS, TRIALS, X, Y
-from mse.management.estimators.production_kernels import (
+from mse.management.estimators.production.kernels import (
     CONVERGED,
     DEPLETION,
     R_BOUNDS,

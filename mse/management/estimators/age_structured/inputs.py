@@ -8,7 +8,7 @@ from mse.arrays import Array
 from mse.errors import InputError
 from mse.inputs.schema.frozen_keys import FrozenModel, FrozenSeries, FrozenView
 from mse.management.data import Data, without_zeros
-from mse.management.estimators.age_structured_kernels import FrozenStock, Indices, Samples, Views
+from mse.management.estimators.age_structured.kernels import FrozenStock, Indices, Samples, Views
 from mse.population.equilibrium import per_recruit
 
 

@@ -12,7 +12,7 @@ from mse.management.data import Data
 from mse.management.estimators.log_indices import Series, arrange, as_rows
 from mse.management.estimators.modes import no_modes, note_mode
 from mse.management.estimators.newton import VALUE, X, Y
-from mse.management.estimators.production_kernels import (
+from mse.management.estimators.production.kernels import (
     COLUMNS,
     CONVERGED,
     DEPLETION,
@@ -20,7 +20,7 @@ from mse.management.estimators.production_kernels import (
     R_BOUNDS,
     Problem,
 )
-from mse.management.estimators.production_search import follow_best_mode, is_rugged, update_modes
+from mse.management.estimators.production.search import follow_best_mode, is_rugged, update_modes
 
 
 class Options(NamedTuple):

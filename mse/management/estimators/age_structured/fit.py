@@ -10,8 +10,8 @@ from mse.arrays import Array
 from mse.inputs.schema.frozen_keys import FrozenModel
 from mse.inputs.toml_files import validate
 from mse.management.data import Data
-from mse.management.estimators import age_structured_kernels as kernels
-from mse.management.estimators.age_structured_inputs import (
+from mse.management.estimators.age_structured import kernels
+from mse.management.estimators.age_structured.inputs import (
     inputs_of,
     numbers_per_recruit,
     samples_of,

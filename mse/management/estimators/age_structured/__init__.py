@@ -1,0 +1,1 @@
+"""The frozen age-structured model, of which K and steepness are refitted."""

@@ -1,0 +1,1 @@
+"""Surplus-production models with errors in the indices alone."""
