@@ -35,6 +35,7 @@ class YearTapes(NamedTuple):
     places: Array  # of the Hessian's entries, in the band
     states: int  # in a year
     lags: int
+    settled: float = SETTLED  # A model with very small process errors needs less.
 
 
 def record_year(
@@ -234,7 +235,7 @@ def find_states(tapes: YearTapes, own: Tables) -> Lanes:
             gain += load(own.step, row) * load(own.slope, row)
         better = value <= lowest + 1e-9
         positive = (least > 0.0) & (gain < np.inf)
-        settled = better & positive & (damping == 0.0) & (length < SETTLED)
+        settled = better & positive & (damping == 0.0) & (length < tapes.settled)
         hopeless = ~better & (lowest == np.inf)
         if not bits(~(settled | hopeless)):
             break

@@ -45,11 +45,18 @@ def note_mode(data: Data, memory: Memory, led_to: Array, best: Array, depletions
 
     `depletions` is (replicate, 2): the estimates for last year and for this.
     """
-    before, revised = memory.get("depletion", {}).get(data.year - 1, np.nan), depletions[:, 0]
-    memory["depletion"] = {data.year: depletions[:, 1]}
     moved = (np.abs(best[:, X] - led_to[:, X]) > APART) | (
         np.abs(best[:, Y] - led_to[:, Y]) > APART
     )
+    return note_revision(data, memory, depletions, moved)
+
+
+def note_revision(
+    data: Data, memory: Memory, depletions: Array, moved: Array | bool = False
+) -> Array:
+    """Count as changed the estimates that have `moved`, or revise last year's depletion by far."""
+    before, revised = memory.get("depletion", {}).get(data.year - 1, np.nan), depletions[:, 0]
+    memory["depletion"] = {data.year: depletions[:, 1]}
     low, high = np.minimum(before, revised), np.maximum(before, revised)
     changed = moved | ((high > REVISED_FACTOR * low) & (high > low + REVISED_DEPLETION))
     data._note_mode_changes(changed)

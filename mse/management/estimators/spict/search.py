@@ -1,0 +1,190 @@
+"""SPiCT's likelihood for some replicates' data: its starts, its optimum and the curvature there."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mse.arrays import Array, sum_in_order
+from mse.fitting.batched.laplace import Marginal
+from mse.fitting.batched.search import DECREMENT, minimise
+from mse.management.data import Data, without_zeros
+from mse.management.estimators.log_indices import FEWEST_WITHOUT
+from mse.management.estimators.refits import (
+    LEAST_CURVATURE,
+    Optima,
+    inverses,
+    quadratic_form,
+    until_converged,
+)
+from mse.management.estimators.spict import equations
+from mse.management.estimators.spict.design import Design
+from mse.management.estimators.spict.equations import INDICES, tapes_of
+
+# Each cold start has K as a multiple of the largest catch, and the σ of biomass.
+COLD_STARTS = ((4.0, 0.2), (12.0, 0.03), (30.0, 0.2))
+START_SIGMA = 0.2
+DIFFERENCE, EXACT_STATES = 1e-6, 1e-11  # Differences need more exact states than a search does.
+# A search judges by the curvature that it has learnt. This is its test, under the exact one.
+CONFIRMED = 2 * DECREMENT
+ROUNDS = 3
+
+
+def data_table(design: Design, data: Data) -> Array:
+    """What the tapes read, (replicate, year, value)."""
+    catch = np.atleast_2d(data.catch)
+    table = np.zeros((*catch.shape, INDICES + 3 * len(design.series)))
+    table[:, 0, equations.IS_FIRST] = 1.0
+    table[..., equations.CATCH_SEEN] = caught = (catch > 0) & (catch < np.inf)
+    table[..., equations.LOG_CATCH] = np.log(np.where(caught, catch, 1.0))
+    table[..., equations.FISHED] = ~(catch <= 0)
+    table[:, 1:, equations.FISHED_BEFORE] = table[:, :-1, equations.FISHED]
+    for place, (name, step) in enumerate(zip(design.series, design.index_steps, strict=True)):
+        values = without_zeros(np.atleast_2d(data.index[name]))
+        if step == design.steps:  # The end of one year is the start of the next.
+            values = np.c_[np.full(len(values), np.nan), values[:, :-1]]
+        seen = np.isfinite(values)
+        left_out = seen.sum(axis=1, keepdims=True) < FEWEST_WITHOUT
+        seen &= ~left_out
+        first = INDICES + 3 * place
+        table[..., first] = np.log(np.where(seen, values, 1.0))
+        table[..., first + 1], table[..., first + 2] = seen, left_out
+    return table
+
+
+def series_left_out(table: Array) -> Array:
+    """(replicate, series)"""
+    return table[:, 0, INDICES + 2 :: 3] > 0
+
+
+def can_be_fitted(table: Array) -> Array:
+    has_catch = table[..., equations.CATCH_SEEN].any(axis=1)
+    return np.asarray(has_catch & ~series_left_out(table).all(axis=1))
+
+
+def weighted_mean(values: Array, weights: Array) -> Array:
+    """Over the years of (replicate, year); 0 where there is no weight."""
+    return sum_in_order((values * weights).T) / np.maximum(sum_in_order(weights.T), 1.0)
+
+
+def with_catchabilities(design: Design, table: Array, start: Optima, chosen: Array) -> Optima:
+    """A start in which the `chosen` catchabilities, (replicate, series), suit its biomass."""
+    points = start.points.copy()
+    for place, name in enumerate(design.series):
+        if f"catchability.{name}" in design.estimated:
+            observed, seen = table[..., INDICES + 3 * place], table[..., INDICES + 3 * place + 1]
+            log_q = weighted_mean(observed - start.states[..., 0], seen)
+            column = design.estimated.index(f"catchability.{name}")
+            points[:, column] = np.where(chosen[:, place], log_q, points[:, column])
+    return replace(start, points=points)
+
+
+def cold_start(design: Design, table: Array, k_over_catch: float, biomass_sigma: float) -> Optima:
+    """A Schaefer stock that stays at half of K, and whose MSY is the usual catch."""
+    log_catch, seen = table[..., equations.LOG_CATCH], table[..., equations.CATCH_SEEN]
+    usual = weighted_mean(log_catch, seen)
+    log_catch = np.where(seen > 0, log_catch, usual[:, None])
+    logs = dict.fromkeys(design.estimated, math.log(START_SIGMA)) | {
+        "msy": usual,
+        "k": log_catch.max(axis=1) + math.log(k_over_catch),
+        "shape": math.log(2),
+        "biomass_sigma": math.log(biomass_sigma),
+    }
+    logs |= {name: mean for name, (mean, sd) in design.priors if sd < 1} | dict(design.fixed)
+    points = np.stack([logs[name] + 0 * usual for name in design.estimated], axis=1)
+    states = np.empty((*log_catch.shape, 2 * design.steps))
+    states[..., ::2] = (logs["k"] + 0 * usual - math.log(2))[:, None, None]
+    states[..., 1::2] = log_catch[..., None] - states[..., ::2]
+    start = Optima.starts(points, 0.02 * np.eye(points.shape[1]), states)
+    return with_catchabilities(design, table, start, np.ones((len(table), len(design.series))))
+
+
+def carried_forward(design: Design, table: Array, last: Optima, left_out: Array) -> Optima:
+    """A start from an earlier fit, in which the series that were `left_out` may have entered.
+
+    Years that the fit lacks begin with its last states.
+    """
+    rows = np.minimum(np.arange(table.shape[1]), last.states.shape[1] - 1)
+    return with_catchabilities(design, table, replace(last, states=last.states[:, rows]), left_out)
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """The likelihood about some points. Each array's first axis is the replicate."""
+
+    covariances: Array  # of the parameters
+    is_optimum: Array
+    states: Array  # (replicate, year, state): their mode
+    responses: Array  # (replicate, parameter, state): how the last year's mode moves with each
+    factors: Array  # (replicate, state, offset): L and D of the last year's states; see `banded`
+
+
+def curvature_at(design: Design, table: Array, points: Array, states: Array) -> Curvature:
+    """The Hessian in the parameters, by forward differences of the exact gradient."""
+    tapes, everyone = tapes_of(design).year._replace(settled=EXACT_STATES), np.arange(len(points))
+    centre = Marginal(tapes, table, states)
+    _, gradients, states, factors = centre.at(points, everyone, factors=True)
+    rows, responses = [], []
+    for step in DIFFERENCE * np.eye(points.shape[1]):
+        moved = Marginal(tapes, table, states)
+        rows.append(moved(points + step, everyone)[1] - gradients)
+        responses.append(moved.states[:, -1] - states[:, -1])
+    covariances, least = inverses(np.stack(rows, axis=1) / DIFFERENCE, LEAST_CURVATURE)
+    with np.errstate(invalid="ignore"):
+        is_optimum = (least > LEAST_CURVATURE) & (
+            quadratic_form(covariances, gradients) < CONFIRMED
+        )
+    moves = np.stack(responses, axis=1) / DIFFERENCE
+    return Curvature(covariances, is_optimum, states, moves, factors[:, -2 * design.steps :])
+
+
+def descend(design: Design, table: Array, start: Optima) -> Optima:
+    """One quasi-Newton search from each replicate's start."""
+    marginal = Marginal(tapes_of(design).year, table, start.states)
+    bound = np.full(len(design.estimated), np.inf)
+    found = minimise(marginal, start.points, start.inverse_hessians, -bound, bound, 200)
+    if len(unsettled := np.flatnonzero(~found.converged)):  # Their last trial was not their best.
+        marginal(found.points[unsettled], unsettled)
+    return Optima(
+        found.points, found.inverse_hessians, found.values, found.converged, marginal.states
+    )
+
+
+def cold_fit(design: Design, table: Array) -> Optima:
+    """The best of the searches from every cold start."""
+    best, *others = (descend(design, table, cold_start(design, table, *at)) for at in COLD_STARTS)
+    for other in others:
+        best.keep_better(np.arange(len(table)), other)
+    return best
+
+
+def confirmed(design: Design, table: Array, found: Optima) -> tuple[Optima, Curvature]:
+    """Check fits under their exact curvature, and with it search on from any that fail."""
+    curvature = curvature_at(design, table, found.points, found.states)
+    for _ in range(ROUNDS):
+        if not len(rows := np.flatnonzero(~curvature.is_optimum & (found.nll < np.inf))):
+            break
+        start = replace(found, inverse_hessians=curvature.covariances).only(rows)
+        found.put(rows, again := descend(design, table[rows], start))
+        for name, values in vars(
+            curvature_at(design, table[rows], again.points, again.states)
+        ).items():
+            getattr(curvature, name)[rows] = values
+    optimum = curvature.is_optimum & (found.nll < np.inf)
+    return Optima(
+        found.points, curvature.covariances, found.nll, optimum, curvature.states
+    ), curvature
+
+
+def best_fit(design: Design, table: Array, start: Optima | None) -> tuple[Optima, Curvature]:
+    """Search from a start, and from the cold starts too where there is none or that fails."""
+    usable = can_be_fitted(table)
+    # A likelihood that is not a number ends a search at once.
+    table = np.where(usable[:, None, None], table, np.nan)
+
+    def cold(replicates: Array) -> Optima:
+        return cold_fit(design, table[replicates])
+
+    if start is None:
+        return confirmed(design, table, cold_fit(design, table))
+    return confirmed(design, table, until_converged(descend(design, table, start), [cold]))
