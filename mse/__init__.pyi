@@ -6,6 +6,7 @@ from .inputs.scenario import load_study as load_study
 from .management.data import Data as Data
 from .management.data import latest as latest
 from .management.estimators.age_structured.fit import fit_age_structured as fit_age_structured
+from .management.estimators.catch_at_age.fit import fit_catch_at_age as fit_catch_at_age
 from .management.estimators.choice import estimate as estimate
 from .management.estimators.production.fit import fit_fox as fit_fox
 from .management.estimators.production.fit import fit_schaefer as fit_schaefer

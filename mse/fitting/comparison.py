@@ -16,7 +16,7 @@ from mse.observation.compositions import (
     multinomial_likelihood,
     pooling,
 )
-from mse.observation.indices import index_likelihood
+from mse.observation.indices import IndexWeights, index_likelihood
 from mse.population.elementwise import exp, log
 
 # Steep enough that a stock which could not have supplied the catches is never the best fit.
@@ -29,6 +29,9 @@ class Observations:
 
     indices: dict[str, Array]  # logarithms
     compositions: dict[str, Array]  # pooled proportions, (year, group)
+    # On a tape that serves many sets of data; otherwise they follow from the model's tables.
+    index_weights: dict[str, IndexWeights] = field(default_factory=dict)
+    cells_seen: dict[str, Array] = field(default_factory=dict)  # 1 or 0, (year, group)
 
     def flat(self) -> Array:
         arrays = [*self.indices.values(), *self.compositions.values()]
@@ -95,7 +98,7 @@ def compare(
         years = range(int(model.years[0]), int(last) + 1)
         aggregating = {year: log(value.in_year("aggregating", year, proportion)) for year in years}
     for name in model.indices:
-        compare_index(model, name, value, past, data.indices[name], aggregating, result)
+        compare_index(model, name, value, past, data, aggregating, result)
     for name in model.compositions:
         keys, observed = model.keys.compositions[name], data.compositions[name][..., None]
         expected = result.proportions[name] = predict_proportions(model, name, value, past)
@@ -103,7 +106,8 @@ def compare(
             nll, sigma = multinomial_likelihood(observed, expected, keys.sample_size)
         else:
             used, by_observed = recorded.compositions[name] > 0, keys.likelihood != "lognormal"
-            nll, sigma = lognormal_likelihood(observed[used], expected[used], by_observed)
+            seen = data.cells_seen[name][used, None] if name in data.cells_seen else None
+            nll, sigma = lognormal_likelihood(observed[used], expected[used], by_observed, seen)
         result.nll[f"composition_{name}"] = keys.weight * nll
         result.composition_sigma[name] = sigma
     for key, prior in value.priors.items():
@@ -131,7 +135,7 @@ def compare_index(
     name: str,
     value: Parameters,
     past: Past,
-    observed: Array,
+    data: Observations,
     aggregating: dict[int, Array],
     result: Comparison,
 ) -> None:
@@ -153,9 +157,15 @@ def compare_index(
         None if keys.catchability is None else log(value(f"{key}.catchability", keys.catchability))
     )
     if len(series.years):
-        residuals = observed[:, None] - np.stack([shape[year] for year in series.years.tolist()])
-        errors, weights = model.samplers.index_errors[name], recency(model, name)
-        fit = index_likelihood(errors, residuals, series.cvs, weights, given, additional)
+        predicted = np.stack([shape[year] for year in series.years.tolist()])
+        errors, residuals = (
+            model.samplers.index_errors[name],
+            data.indices[name][:, None] - predicted,
+        )
+        weights = data.index_weights.get(name) or IndexWeights(
+            recency(model, name), errors.sampling_sigmas(series.cvs)
+        )
+        fit = index_likelihood(errors, residuals, weights, given, additional)
         result.nll[f"index_{name}"] = keys.weight * fit.nll
         log_q, sigmas = fit.log_catchability, fit.sigmas
     else:

@@ -17,7 +17,7 @@ from mse.population.equilibrium import Equilibrium, per_recruit
 from mse.population.fishing import Fishing
 from mse.population.indicators import indicators
 from mse.population.rates import Rates, Timeline
-from mse.population.recruitment import CURVES, StockRecruit
+from mse.population.recruitment import CURVES, TINY, StockRecruit
 
 Yearly = dict[str, dict[int, Array]]  # by name, then by year
 
@@ -79,6 +79,18 @@ class Past:
         )
 
 
+@dataclass(frozen=True)
+class Drivers:
+    """What drives a past, where that is not the model's own: a refit's numbers, or symbols.
+
+    Years run from the model's first to the one after its last.
+    """
+
+    catches: Array  # (year, fleet, replicate): the true ones
+    has_residual: Array  # (year, 1): 0 switches a year's recruitment residual off
+    bias_corrections: Array  # (year, 1)
+
+
 def handover_year(model: Model) -> int:
     """The year from which each replicate has recruitment of its own."""
     return model.keys.conditioning.redraw_recruitment_from or model.last_year + 1
@@ -131,7 +143,9 @@ def unfished_stock(model: Model, value: Parameters, rates: Rates) -> tuple[Stock
     return curve, numbers * recruits
 
 
-def reconstruct(model: Model, value: Parameters, observed_only: bool = False) -> Past:
+def reconstruct(
+    model: Model, value: Parameters, observed_only: bool = False, drivers: Drivers | None = None
+) -> Past:
     """Run a written model through its catches. `observed_only` is as in `Past.note`."""
     history, structure, first = model.keys.history, model.structure, int(model.years[0])
     builder = BiologyBuilder(model, value)
@@ -146,17 +160,23 @@ def reconstruct(model: Model, value: Parameters, observed_only: bool = False) ->
     timeline.biology = timeline.biology.with_changes(builder.shifts())
 
     def take_catches(cohorts: Cohorts, year: int) -> Fishing:
-        wanted = model.true_catches(year)
+        wanted = drivers.catches[year - first] if drivers else model.true_catches(year)
         fishing = cohorts.effort_for(value.wide(wanted), history.max_harvest_rate)
-        for catch, taken in zip(wanted[:, 0].tolist(), fishing.landings, strict=True):
-            if catch > 0:
+        for catch, taken in zip(wanted, fishing.landings, strict=True):
+            if drivers:  # Any of these catches may be zero.
+                past.shortfall = past.shortfall + log((taken + TINY) / (catch + TINY)) ** 2
+            elif catch[0] > 0:
                 past.shortfall = past.shortfall + log(taken / catch + 1e-30) ** 2
         return fishing
 
     for year in range(first, model.last_year + 2):
         if year == handover_year(model):
             past.numbers, past.spawners = cohorts.numbers.copy(), cohorts.recent_spawners()
-        noise = exp(past.residual(year) - bias_correction(model, year))
+        if drivers:
+            residual = past.residual(year) * drivers.has_residual[year - first]
+            noise = exp(residual - drivers.bias_corrections[year - first])
+        else:
+            noise = exp(past.residual(year) - bias_correction(model, year))
         deviation = timeline.productivity(year) * noise if year > first else None
         cohorts.run_year(
             Conditions(timeline.rates(year), deviation, timeline.capacity(year)),

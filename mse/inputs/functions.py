@@ -8,6 +8,7 @@ from pathlib import Path
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from mse.errors import InputError, Problems, suggestion
+from mse.inputs.model_parameter import names_a_model, read_model_parameter
 from mse.inputs.toml_files import Toml, describe, read_toml
 from mse.inputs.user_code import UserCode, UserFunction, read_code
 
@@ -25,11 +26,16 @@ def find_code(use: str, folder: Path, shipped: Mapping[str, Path], where: str) -
 
 
 def with_files(parameters: Toml, folder: Path, texts: dict[Path, str]) -> Toml:
-    """The parameters, with each `{ file = "x.toml" }` replaced by that file's content."""
+    """The parameters, with each `{ file = "x.toml" }` replaced by that file's content.
+
+    Each `{ model_file = "model.toml" }` is read too, with its tables.
+    """
     found = dict(parameters)
     for name, value in parameters.items():
         if isinstance(value, dict) and list(value) == ["file"] and isinstance(value["file"], str):
             found[name], texts[folder / value["file"]] = read_toml(folder / value["file"])
+        elif names_a_model(value):
+            found[name] = read_model_parameter(value, folder, texts)
     return found
 
 

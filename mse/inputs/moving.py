@@ -7,6 +7,7 @@ from pathlib import Path
 import tomli_w
 
 from mse.errors import InputError
+from mse.inputs.model_parameter import names_a_model
 from mse.inputs.scenario import Study
 from mse.inputs.variants import relocated
 
@@ -36,4 +37,6 @@ def scenario_text(study: Study, folder: Path) -> str:
             for value in own.get("parameters", {}).values():
                 if isinstance(value, dict) and list(value) == ["file"]:
                     value["file"] = moved(value["file"])
+                elif names_a_model(value):
+                    value["model_file"] = moved(value["model_file"])
     return tomli_w.dumps(content)

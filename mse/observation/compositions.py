@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.arrays import Array, sum_in_order
 from mse.observation.indices import LEAST_VARIANCE, IndexSampler
-from mse.population.elementwise import log, normal_cdf, sqrt
+from mse.population.elementwise import log, maximum, normal_cdf, sqrt
 
 if TYPE_CHECKING:  # Reading a study does not wait for numba.
     from mse.population.cohorts import Cohorts
@@ -59,17 +59,19 @@ def multinomial_likelihood(observed: Array, expected: Array, size: float) -> tup
 
 
 def lognormal_likelihood(
-    observed: Array, expected: Array, by_observed: bool
+    observed: Array, expected: Array, by_observed: bool, seen: Array | None = None
 ) -> tuple[Array, Array]:
     """Σ ln(σ/√w) + w (ln p − ln p̂)² / 2σ² for proportions (cell, replicate), and the best σ.
 
-    The weight w is the expected proportion, or the observed one.
+    The weight w is the expected proportion, or the observed one. Cells count only where `seen`,
+    (cell, 1), is 1.
     """
     expected = expected + LEAST_PROPORTION
     residuals, weights = log(observed) - log(expected), observed if by_observed else expected
-    count = len(observed)
-    variance = (weights * residuals**2).sum(axis=0) / count + LEAST_VARIANCE
-    return count * (log(variance) + 1) / 2 - log(weights).sum(axis=0) / 2, sqrt(variance)
+    seen = np.ones((len(observed), 1)) if seen is None else seen
+    count = seen.sum(axis=0)
+    variance = (seen * weights * residuals**2).sum(axis=0) / maximum(count, 1.0) + LEAST_VARIANCE
+    return count * (log(variance) + 1) / 2 - (seen * log(weights)).sum(axis=0) / 2, sqrt(variance)
 
 
 def noisy_proportions(expected: Array, sigma: Array, normal: Array) -> Array:

@@ -91,32 +91,44 @@ class IndexFit:
     sigmas: Array  # (observation, replicate): the whole error of each
 
 
+@dataclass(frozen=True)
+class IndexWeights:
+    """How much each observation of a series counts. Each array is (observation)."""
+
+    recency: Array  # the weight on its squared residual
+    sampling_sigmas: Array  # not used if σ is estimated
+    # On a tape that serves many sets of data: 0 if it was missed, as `recency` is then, or else 1.
+    seen: Array | None = None
+
+
 def index_likelihood(
     errors: IndexErrors,
     residuals: Array,
-    cvs: Array,
-    recency: Array,
+    weighting: IndexWeights,
     log_q: Array | None,
     additional: Array,
 ) -> IndexFit:
     """Σ ln σ + w (ε − ln q)² / 2σ², with ln q at its best value unless it is given.
 
-    `residuals` are ε = ln I − ln(abundance), (observation, replicate), and `recency` is w.
+    `residuals` are ε = ln I − ln(abundance), (observation, replicate), and w is for recency.
     """
-    weights, estimated = recency[:, None], errors.sigma == "estimated"
+    weights, estimated = weighting.recency[:, None], errors.sigma == "estimated"
+    seen = np.ones((len(weights), 1)) if weighting.seen is None else weighting.seen[:, None]
+    count = seen.sum(axis=0)
+    none_seen = maximum(1 - count, 0.0)  # keeps 0/0 from a series that has not begun
     if estimated:
         precision = weights
     else:
-        variance = errors.sampling_sigmas(cvs)[:, None] ** 2 + additional**2
+        variance = weighting.sampling_sigmas[:, None] ** 2 + additional**2
         precision = weights / variance
     if log_q is None:
-        log_q = (precision * residuals).sum(axis=0) / precision.sum(axis=0)
+        log_q = (precision * residuals).sum(axis=0) / (precision.sum(axis=0) + none_seen)
     squares = weights * (residuals - log_q) ** 2
     if estimated:
         least = max(errors.floor**2, LEAST_VARIANCE)
-        variance = (maximum(squares.sum(axis=0) / len(cvs), least) + additional**2)[None]
+        variance = (maximum(squares.sum(axis=0) / (count + none_seen), least) + additional**2)[None]
     terms = squares / (2 * variance)
     # A variance that the data alone fix adds only a constant.
     if errors.has_additional or errors.sigma not in ("cv", "lognormal_cv"):
-        terms = terms + log(variance) / 2
+        terms = terms + seen * (log(variance) / 2)
     return IndexFit(terms.sum(axis=0), log_q, np.broadcast_to(sqrt(variance), terms.shape))

@@ -42,6 +42,9 @@ class Equilibrium:
     stock_recruit: StockRecruit
     catch_shares: Mapping[str, float]  # each fleet's catch over the total landings
     productivity: Values = 1.0
+    # Whether each replicate's efforts stay as they are once they have settled. Otherwise all go on
+    # until the slowest has, and a replicate's last digits depend on the others.
+    separately: bool = False
 
     def at(self, harvest_rate: Array) -> SteadyState:
         """Where the stock settles when its most exposed age has this harvest rate, (replicate)."""
@@ -62,12 +65,12 @@ class Equilibrium:
             catch_rates = np.einsum("par,fpar->fr", exposed, rates.landed_weight)
             better = shares / (catch_rates + TINY)
             # Fleets that compete hard for the same fish overshoot in turn, unless they are damped.
-            relative = better if step < UNDAMPED_ROUNDS else np.sqrt(relative * better)
+            better = better if step < UNDAMPED_ROUNDS else np.sqrt(relative * better)
             catches = effort * catch_rates
-            if (
-                np.abs(catches * shares.sum() - shares * catches.sum(axis=0)) <= 1e-10 * catches
-            ).all():
+            gaps = np.abs(catches * shares.sum() - shares * catches.sum(axis=0))
+            if (settled := (gaps <= 1e-10 * catches).all(axis=0)).all():
                 break
+            relative = np.where(settled & self.separately, relative, better)
         left = way.escape(rates.spawners.share_caught * fishing)
         spawners = (numbers * rates.spawners.weight * left).sum(axis=(0, 1))
         recruits = self.stock_recruit.at_equilibrium(spawners, self.productivity)

@@ -11,6 +11,7 @@ from functools import cached_property
 
 from mse.conditioning.cached import condition_all, fit_key
 from mse.conditioning.draws import Conditioned
+from mse.inputs.model_parameter import ModelParameter
 from mse.inputs.scenario import Candidate, Study
 from mse.inputs.user_code import UserCode
 from mse.performance.measures import Measure
@@ -23,6 +24,7 @@ BATCH = 2000
 # A large batch shares out the cost of each year's Python; a small one loses less to an
 # interruption.
 LONG_RUN, LONG_BATCH = 100_000, 8000
+PLAIN_CONTAINERS = (dict, list, tuple, ModelParameter)
 SIMULATING = (
     "runtime",
     "population",
@@ -38,7 +40,7 @@ SIMULATING = (
 
 def is_plain(value: object) -> bool:
     """Whether `repr` tells all about a value, as it does not of a large table or an object."""
-    if isinstance(value, dict | list | tuple) and type(value) in (dict, list, tuple):
+    if isinstance(value, dict | list | tuple) and type(value) in PLAIN_CONTAINERS:
         return all(map(is_plain, value.items() if isinstance(value, dict) else value))
     return value is None or isinstance(value, str | int | float | datetime.date | datetime.time)
 

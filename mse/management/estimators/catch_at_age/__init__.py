@@ -1,0 +1,1 @@
+"""Any written model, refitted whole by the code that conditions it."""
