@@ -8,7 +8,7 @@ import mse
 @mse.procedure
 def constant_proportion(
     data: mse.Data,
-    estimator: Literal["schaefer", "fox"] | dict[str, Any],
+    estimator: Literal["schaefer", "fox", "spict"] | dict[str, Any],
     scale: float = 1.0,
     power: float = 0.7,
 ) -> mse.Advice:

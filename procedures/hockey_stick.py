@@ -10,7 +10,7 @@ import mse
 @mse.procedure
 def hockey_stick(
     data: mse.Data,
-    estimator: Literal["schaefer", "fox"] | dict[str, Any] = "schaefer",
+    estimator: Literal["schaefer", "fox", "spict"] | dict[str, Any] = "schaefer",
     trigger: float = 0.4,
     limit: float = 0.1,
     rate: float = 1.0,

@@ -6,8 +6,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.management.data import Data
-from mse.management.estimators.age_structured.fit import AgeStructuredFit
-from mse.management.estimators.production.fit import ProductionFit
+from mse.management.estimators.choice import Fit
 from mse.reporting.figures.charts import YEARS, Chart, Line, Mark, Panel, Points, from_zero
 from mse.reporting.figures.colours import BLUE, GREY, VERMILION
 from mse.reporting.figures.drawing import save
@@ -19,9 +18,7 @@ def first(values: Array) -> Array:
     return np.atleast_2d(values)[0]
 
 
-def save_advice_figure(
-    data: Data, fit: ProductionFit | AgeStructuredFit | None, advice: AdviceRecord, path: Path
-) -> None:
+def save_advice_figure(data: Data, fit: "Fit | None", advice: AdviceRecord, path: Path) -> None:
     catch: list[Mark] = [
         Line(data.years, first(data.catch), colour=GREY, label="Catch"),
         Points(

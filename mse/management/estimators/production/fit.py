@@ -1,8 +1,8 @@
-"""The Schaefer and Fox surplus-production models, fitted to every replicate's data."""
+"""The Schaefer, Fox and Pella-Tomlinson production models, fitted to every replicate's data."""
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,34 +10,48 @@ from mse.arrays import Array
 from mse.errors import InputError
 from mse.management.data import Data
 from mse.management.estimators.log_indices import Series, arrange, as_rows
+from mse.management.estimators.log_priors import Priors, is_positive, read_priors
 from mse.management.estimators.modes import no_modes, note_mode
 from mse.management.estimators.newton import VALUE, X, Y
 from mse.management.estimators.production.kernels import (
     COLUMNS,
     CONVERGED,
     DEPLETION,
+    FOX,
+    MSY_OVER_RK,
+    PELLA_TOMLINSON,
     PREVIOUS_DEPLETION,
     R_BOUNDS,
+    SCHAEFER,
+    SHAPE,
     Problem,
 )
 from mse.management.estimators.production.search import follow_best_mode, is_rugged, update_modes
+from mse.management.estimators.production.shapes import (
+    SHAPE_BOUNDS,
+    ShapeSearch,
+    exprel,
+    shape_table,
+)
+from mse.management.records import Memory
+
+# The shapes that have kernels of their own, and their rows of `Problem.shapes`.
+EXACT_SHAPES: dict[float | None, tuple[int, tuple[float, float]]] = {
+    2.0: (SCHAEFER, (2.0, 0.25)),
+    1.0: (FOX, (1.0, 1 / math.e)),
+}
+PRIOR_NAMES = ("r", "msy", "k", "shape")  # the first three in the order of `Problem.priors`
 
 
 class Options(NamedTuple):
-    fox: bool
+    shape: float | None  # None if it is estimated
     initial_depletion: float
     use_cvs: bool
     use_timing: bool
     recency: float
     follow_mode: bool = False
-
-    @property
-    def msy_depletion(self) -> float:
-        return 1 / math.e if self.fox else 0.5
-
-    @property
-    def msy_over_rk(self) -> float:
-        return 1 / math.e if self.fox else 0.25
+    # For each of PRIOR_NAMES: the mean of its logarithm, and 1 / variance.
+    priors: tuple[tuple[float, float], ...] = ((0.0, 0.0),) * len(PRIOR_NAMES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +60,7 @@ class ProductionFit:
 
     r: Array
     k: Array
+    shape: Array  # n: 2 is Schaefer's model, and 1 is Fox's
     msy: Array
     biomass: Array  # at the start of the TAC's year
     previous_biomass: Array  # at the start of the year before
@@ -74,7 +89,11 @@ class ProductionFit:
         for catch in self._catch.T[:-1]:
             biomass = path[-1]
             with np.errstate(divide="ignore", invalid="ignore"):
-                room = np.log(self.k / biomass) if self._options.fox else 1 - biomass / self.k
+                if self._options.shape == 2:
+                    room = 1 - biomass / self.k
+                else:
+                    log_room = np.log(self.k / biomass)
+                    room = log_room * exprel((1 - self.shape) * log_room)
                 path.append(biomass + self.r * biomass * room - catch)
         return np.stack(path, axis=-1)
 
@@ -104,7 +123,7 @@ def fit_schaefer(
         follow_mode: Stay with the optimum that last year's leads to, even when another is better.
             The first is the best of the recorded history. Real advice replays the same years.
     """
-    return _fit(data, Options(False, initial_depletion, use_cvs, use_timing, recency, follow_mode))
+    return _fit(data, Options(2.0, initial_depletion, use_cvs, use_timing, recency, follow_mode))
 
 
 def fit_fox(
@@ -117,7 +136,38 @@ def fit_fox(
     follow_mode: bool = False,
 ) -> ProductionFit:
     """Fit B' = B + r B ln(K / B) - C to the indices. All else is as in `fit_schaefer`."""
-    return _fit(data, Options(True, initial_depletion, use_cvs, use_timing, recency, follow_mode))
+    return _fit(data, Options(1.0, initial_depletion, use_cvs, use_timing, recency, follow_mode))
+
+
+def fit_pella_tomlinson(
+    data: Data,
+    shape: float | Literal["estimated"] = "estimated",
+    *,
+    priors: Priors | None = None,
+    initial_depletion: float = 1.0,
+    use_cvs: bool = False,
+    use_timing: bool = False,
+    recency: float = 0.0,
+) -> ProductionFit:
+    """Fit B' = B + r B (1 - (B / K)^(n - 1)) / (n - 1) - C. All else is as in `fit_schaefer`.
+
+    Args:
+        shape: n, from 0.1 to 10, or "estimated" within those. 2 is Schaefer's model, and 1 Fox's.
+        priors: For any of "r", "msy", "k" and an estimated "shape": a median and the standard
+            deviation of the logarithm, such as `{"r": (0.3, 0.5)}`.
+    """
+    low, high = SHAPE_BOUNDS
+    is_estimated = isinstance(shape, str) and shape == "estimated"
+    if not (is_estimated or (is_positive(shape) and low <= float(shape) <= high)):
+        raise InputError(f'shape: expected {low:g} to {high:g} or "estimated", found {shape!r}')
+    given = read_priors(priors, PRIOR_NAMES)
+    if "shape" in given and not is_estimated:
+        raise InputError("priors.shape: the shape is fixed, so its prior would have no effect")
+    pairs = [given.get(name, (0.0, math.inf)) for name in PRIOR_NAMES]
+    options = Options(
+        None if is_estimated else float(shape), initial_depletion, use_cvs, use_timing, recency
+    )
+    return _fit(data, options._replace(priors=tuple((mean, sd**-2) for mean, sd in pairs)))
 
 
 def _fit(data: Data, options: Options) -> ProductionFit:
@@ -126,47 +176,71 @@ def _fit(data: Data, options: Options) -> ProductionFit:
     if not 0 <= options.recency < math.inf:
         raise InputError(f"recency must be 0 or more, not {options.recency}")
     (problem, series), memory = _problem(data, options), data._memory(("production", options))
+    fit_modes = _fit_with_shape if options.shape is None else _fit_at_shape
+    best, led_to, shapes = fit_modes(problem, series, options, memory)
+    changed = note_mode(data, memory, led_to, best, best[:, [PREVIOUS_DEPLETION, DEPLETION]])
+    fit = _estimates(best, shapes, changed, data, options)
+    memory["latest"] = data, fit  # for `mse advise` to draw
+    return fit
+
+
+def _fit_at_shape(
+    problem: Problem, series: Series, options: Options, memory: Memory
+) -> tuple[Array, Array, Array]:
+    """Each replicate's best mode, where last year's led, and its row of `Problem.shapes`."""
     if "modes" not in memory:
-        first = _first_modes(memory.get("recorded"), options)
+        # Every batch starts from the modes of the real history, so that none differs.
+        first = no_modes(1, COLUMNS)
+        if "recorded" in memory:
+            update_modes(*_problem(memory["recorded"], options), first)
         memory["modes"] = first.repeat(len(problem.catch), axis=0)
         memory["rugged"] = is_rugged(first[0])
     if options.follow_mode:
         led_to = follow_best_mode(problem, series, memory["modes"])
     else:
         led_to = update_modes(problem, series, memory["modes"], memory["rugged"])
-    best = memory["modes"][:, 0]
-    changed = note_mode(data, memory, led_to, best, best[:, [PREVIOUS_DEPLETION, DEPLETION]])
-    fit = _estimates(best, changed, data, options)
-    memory["latest"] = data, fit  # for `mse advise` to draw
-    return fit
+    return memory["modes"][:, 0], led_to, problem.shapes
 
 
-def _first_modes(recorded: Data | None, options: Options) -> Array:
-    """The modes of the real history. Every batch starts from them, so that none differs."""
-    modes = no_modes(1, COLUMNS)
-    if recorded is not None:
-        update_modes(*_problem(recorded, options), modes)
-    return modes
+def _fit_with_shape(
+    problem: Problem, series: Series, options: Options, memory: Memory
+) -> tuple[Array, Array, Array]:
+    """As `_fit_at_shape`, with the shape estimated. No mode counts as having been left."""
+    if "shape_search" not in memory:
+        search = ShapeSearch(options.priors[-1])
+        if "recorded" in memory:
+            search.update(*_problem(memory["recorded"], options))
+        memory["shape_search"] = search.repeated(len(problem.catch))
+    best, log_shapes = memory["shape_search"].update(problem, series)
+    return best, best, shape_table(log_shapes)
 
 
 def _problem(data: Data, options: Options) -> tuple[Problem, Series]:
     catch = as_rows(data.catch, np.atleast_2d(data.catch).shape)
     series, layout = arrange(data, options.use_cvs, options.use_timing, options.recency)
+    growth, row = EXACT_SHAPES.get(options.shape, (PELLA_TOMLINSON, None))
+    shapes = np.empty((len(catch), 2))
+    shapes[:] = row or shape_table(np.log([options.shape or 1.0]))
+    priors = np.array(options.priors[:3])
+    priors = priors if priors[:, 1].any() else priors[:0]
     initial_depletion = float(options.initial_depletion)
-    return Problem(options.fox, options.msy_over_rk, initial_depletion, catch, layout), series
+    return Problem(growth, shapes, priors, initial_depletion, catch, layout), series
 
 
-def _estimates(best: Array, changed: Array, data: Data, options: Options) -> ProductionFit:
+def _estimates(
+    best: Array, shapes: Array, changed: Array, data: Data, options: Options
+) -> ProductionFit:
     # NumPy may round differently when it strides, and a batch of one never does.
     r, msy = np.exp(best[:, X].copy()).clip(*R_BOUNDS), np.exp(best[:, Y].copy())
-    k = msy / (r * options.msy_over_rk)
+    k = msy / (r * shapes[:, MSY_OVER_RK])
     estimates = {
         "r": r,
         "k": k,
+        "shape": shapes[:, SHAPE] + 0 * k,
         "msy": msy,
         "biomass": k * best[:, DEPLETION],
         "previous_biomass": k * best[:, PREVIOUS_DEPLETION],
-        "msy_biomass": k * options.msy_depletion,
+        "msy_biomass": k * (shapes[:, SHAPE] * shapes[:, MSY_OVER_RK]),
         "converged": best[:, CONVERGED] == 1,
         "changed_mode": changed,
         "nll": best[:, VALUE].copy(),

@@ -34,6 +34,7 @@ from mse.runtime.lanes import (
     inlined,
     load,
     log,
+    select,
     store,
     table,
 )
@@ -44,11 +45,15 @@ MSY_BOUNDS = (1e-3, 100.0)
 # The columns of an answer: the search's own five, then whether it converged, and the depletion at
 # the start of the last year and of the one before.
 CONVERGED, DEPLETION, PREVIOUS_DEPLETION, COLUMNS = range(5, 9)
+SCHAEFER, FOX, PELLA_TOMLINSON = range(3)  # The last takes any shape, and is the slowest.
+SHAPE, MSY_OVER_RK = range(2)
+NEAR_FOX = 1e-4  # closer than this to a shape of 1, a series replaces 0/0
 
 
 class Problem(NamedTuple):
-    fox: bool
-    msy_over_rk: float
+    growth: int
+    shapes: Array  # (replicate, 2): SHAPE and MSY_OVER_RK
+    priors: Array  # for ln r, ln MSY and ln K: the mean, and 1 / variance. No rows if it has none.
     initial_depletion: float
     catch: Array  # (replicate, year)
     layout: Layout
@@ -58,7 +63,7 @@ class Tables(NamedTuple):
     """What the lanes are working on."""
 
     search: Array
-    inputs: Array  # each year's catch, the logarithm of the largest, and then the indices
+    inputs: Array  # each year's catch, the logarithm of the largest, the indices, and the shapes
     predicted: Array
     previous: Array
     depletions: Array
@@ -68,7 +73,8 @@ class Tables(NamedTuple):
 def nearest_modes(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
     """Search from each start (x, y), on its replicate's data. A row is NaN if there is no fit."""
     years, layout = problem.catch.shape[1], problem.layout
-    inputs, queue = table(years + 2 * len(layout.columns)), table(years + 2 * len(layout.columns))
+    rows = years + 2 * len(layout.columns) + 2
+    inputs, queue = table(rows), table(rows)
     predicted = table(JET_ROWS * (years + len(layout.between)))
     tables = Tables(newton.new_search(), inputs, predicted, table(JET_ROWS), table(2))
     answers = np.empty((len(starts), COLUMNS))
@@ -108,6 +114,8 @@ def _fill_queue(
         store(queue, year, catch)
         largest = max(largest, catch)
     store(queue, years - 1, log(largest))
+    for column in (SHAPE, MSY_OVER_RK):
+        store(queue, len(queue) - 2 + column, gather(problem.shapes, queued, column))
     return bits(tabulate(series, problem.layout, queued, queue[years:]) & (largest > 0.0))
 
 
@@ -131,24 +139,46 @@ def _leave(tables: Tables, lane: int, converged: int, answer: Array) -> None:
 def _try(problem: Problem, tables: Tables) -> tuple[int, int]:
     """Evaluate every lane's trial, and advance the search."""
     x, y = newton.trial(tables.search)
-    r, u = exp(x), problem.msy_over_rk * exp(x - y)
+    shapes = tables.inputs[-2:]
+    r, u = exp(x), load(shapes, MSY_OVER_RK) * exp(x - y)
     years, layout = problem.catch.shape[1], problem.layout
     catch, indices = tables.inputs[: years - 1], tables.inputs[years:]
-    if problem.fox:
-        last = _project_fox(problem.initial_depletion, r, u, catch, layout.first_year, tables)
+    initial, first = problem.initial_depletion, layout.first_year
+    if problem.growth == FOX:
+        last = _project_fox(initial, r, u, catch, first, tables)
+    elif problem.growth == SCHAEFER:
+        last = _project_schaefer(initial, r, u, catch, first, tables)
     else:
-        last = _project_schaefer(problem.initial_depletion, r, u, catch, layout.first_year, tables)
+        last = _project_any_shape(initial, r, u, load(shapes, SHAPE), catch, tables)
     interpolate(tables.predicted, years, layout.between)
-    nll = index_likelihood(layout, indices, tables.predicted)
+    nll = _in_logs(index_likelihood(layout, indices, tables.predicted), r, u)
+    if len(problem.priors):
+        nll = _with_priors(nll, problem.priors, x, y, -log(u))
     last, previous = _in_logs(last, r, u), _in_logs(load_jet(tables.previous, 0), r, u)
-    outcome = newton.advance(tables.search, _in_logs(nll, r, u), last)
+    outcome = newton.advance(tables.search, nll, last)
     new_x, new_y = newton.trial(tables.search)
     store(tables.depletions, 0, extrapolate(last, new_x - x, new_y - y))
     store(tables.depletions, 1, extrapolate(previous, new_x - x, new_y - y))
     return outcome
 
 
-# Both projections leave the jets of ln b in `predicted`, from the year `first`, and return the last
+@inlined
+def _with_priors(nll: Jet, priors: Array, log_r: Lanes, log_msy: Lanes, log_k: Lanes) -> Jet:
+    """Add the normal priors to a jet in (x, y), where ln K is y - x and a constant."""
+    value, fx, fy, fxx, fxy, fyy = nll
+    gap_r, gap_msy, gap_k = log_r - priors[0, 0], log_msy - priors[1, 0], log_k - priors[2, 0]
+    on_r, on_msy, on_k = priors[0, 1], priors[1, 1], priors[2, 1]
+    return (
+        value + 0.5 * (on_r * gap_r * gap_r + on_msy * gap_msy * gap_msy + on_k * gap_k * gap_k),
+        fx + on_r * gap_r - on_k * gap_k,
+        fy + on_msy * gap_msy + on_k * gap_k,
+        fxx + (on_r + on_k),
+        fxy - on_k,
+        fyy + (on_msy + on_k),
+    )
+
+
+# The projections leave the jets of ln b in `predicted`, from the year `first`, and return the last
 # year's jet of b. A crashed stock goes on falling below zero, so that the search can tell how far
 # it is from one that survives.
 
@@ -189,6 +219,31 @@ def _project_fox(
             store_jet(tables.previous, 0, state)
         # g = -b ln b
         growth = -state[0] * log_b, -1.0 - log_b, -inverse
+        state = _step(state, r, u, load(catch, year), growth)
+    return state
+
+
+@inlined
+def _project_any_shape(
+    initial: float, r: Lanes, u: Lanes, shape: Lanes, catch: Array, tables: Tables
+) -> Jet:
+    state, years, power = constant_jet(initial), len(catch), shape - 1.0
+    near_fox, over_power = abs(power) < NEAR_FOX, 1.0 / power
+    for year in range(years + 1):
+        positive = max(1e-12, state[0])
+        log_b, inverse = log(positive), 1.0 / positive
+        store_jet(tables.predicted, JET_ROWS * year, log_jet(state, log_b, inverse))
+        if year == years:
+            break
+        if year == years - 1:
+            store_jet(tables.previous, 0, state)
+        # g = b (1 - b^(n-1)) / (n - 1), and b itself after a crash, as for Schaefer's model
+        bent, alive = power * log_b, state[0] > 0.0
+        crowding = exp(bent)
+        series = -log_b * (1.0 + bent * (0.5 + bent * (1 / 6)))
+        room = select(alive, select(near_fox, series, (1.0 - crowding) * over_power), 1.0)
+        crowding = select(alive, crowding, 0.0)
+        growth = state[0] * room, room - crowding, -shape * crowding * inverse
         state = _step(state, r, u, load(catch, year), growth)
     return state
 

@@ -13,6 +13,7 @@ from mse.management.estimators.newton import CURVATURE, MOST_TRIALS, TRIALS, X, 
 from mse.management.estimators.production.kernels import (
     CONVERGED,
     DEPLETION,
+    MSY_OVER_RK,
     R_BOUNDS,
     Problem,
     nearest_modes,
@@ -57,7 +58,7 @@ def update_modes(problem: Problem, series: Series, modes: Array, rugged: bool = 
     """
     led_to = move_modes(problem, series, modes)
     rugged = rugged or len(problem.layout.edges) - 1 > FEW_SERIES
-    replicates, starts = _probes(modes, problem.catch, problem.msy_over_rk, rugged)
+    replicates, starts = _probes(modes, problem.catch, problem.shapes, rugged)
     add_modes(modes, replicates, searched(problem, series, replicates, starts))
     return led_to
 
@@ -68,7 +69,7 @@ def follow_best_mode(problem: Problem, series: Series, modes: Array) -> Array:
     led_to = move_modes(problem, series, modes)
     lost = np.flatnonzero(np.isnan(modes[:, 0, X]))
     catch = read_only(problem.catch[lost])
-    places, starts = _probes(modes[lost], catch, problem.msy_over_rk, True)
+    places, starts = _probes(modes[lost], catch, problem.shapes[lost], True)
     add_modes(modes, lost[places], searched(problem, series, lost[places], starts))
     return led_to
 
@@ -110,7 +111,7 @@ def _where_to_look(best: Array, rugged: bool) -> int:
 
 
 @kernel
-def _probes(modes: Array, catch: Array, msy_over_rk: float, rugged: bool) -> tuple[Array, Array]:
+def _probes(modes: Array, catch: Array, shapes: Array, rugged: bool) -> tuple[Array, Array]:
     """Further searches for the replicates in doubt: for each, its replicate and its (x, y)."""
     chosen, count = np.empty(len(modes), np.int64), 0
     for replicate in range(len(modes)):
@@ -121,7 +122,8 @@ def _probes(modes: Array, catch: Array, msy_over_rk: float, rugged: bool) -> tup
         for probe in range(EDGES[chosen[replicate]], EDGES[chosen[replicate] + 1]):
             r, offset = PROBES[probe, 0], PROBES[probe, 1]
             replicates[task], starts[task, 0] = replicate, math.log(r)
-            starts[task, 1] = math.log(_least_msy(catch[replicate], r * msy_over_rk)) + offset
+            least = _least_msy(catch[replicate], r * shapes[replicate, MSY_OVER_RK])
+            starts[task, 1] = math.log(least) + offset
             task += 1
     return replicates, starts
 
