@@ -9,10 +9,13 @@ from .management.estimators.age_structured import fit_age_structured as fit_age_
 from .management.estimators.choice import estimate as estimate
 from .management.estimators.production import fit_fox as fit_fox
 from .management.estimators.production import fit_schaefer as fit_schaefer
+from .management.estimators.sam import fit_sam as fit_sam
 from .management.estimators.trend import index_slope as index_slope
+from .management.forecast import Forecast as Forecast
 from .management.procedure import Advice as Advice
 from .management.procedure import procedure as procedure
 from .management.procedure import yardstick as yardstick
+from .performance.assessment_error import assessment_error as assessment_error
 from .performance.outcome import Outcome as Outcome
 from .performance.statistic import statistic as statistic
 from .results.file import open_results as open_results
@@ -23,6 +26,7 @@ from .workflow.checking import check as check
 from .workflow.comparing import compare as compare
 from .workflow.comparing import report as report
 from .workflow.fitting import fit as fit
+from .workflow.import_sam import import_sam as import_sam
 from .workflow.importing import import_ss3 as import_ss3
 from .workflow.procedure_checks import check_procedure as check_procedure
 from .workflow.run.running import run as run

@@ -135,19 +135,22 @@ def jitter(model: Model, count: int) -> list[Row]:
         degenerate = degenerate_series(model, fit.space, points)
     k = np.broadcast_to(past.k, count)
 
-    def verdict(at: int) -> str:
-        gap = modes[at].value - fit.mode.value
-        if degenerate[at] or not modes[at].converged:
-            return "degenerate" if degenerate[at] else "did not converge"
-        return "same mode" if abs(gap) < SAME_MODE else "better mode" if gap < 0 else "worse mode"
-
     return [
         {
             "start": at + 1,
             "nll": mode.value,
             "k": k[at],
             "ssb": past.stock["ssb"][model.last_year][at],
-            "verdict": verdict(at),
+            "verdict": "degenerate"
+            if degenerate[at]
+            else verdict(mode.value - fit.mode.value, mode.converged),
         }
         for at, mode in enumerate(modes)
     ]
+
+
+def verdict(gap: float, converged: bool) -> str:
+    """What became of a jittered start, whose -lnL is `gap` above the best fit's."""
+    if not converged:
+        return "did not converge"
+    return "same mode" if abs(gap) < SAME_MODE else "better mode" if gap < 0 else "worse mode"

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from mse.arrays import Array, OnDemand
+from mse.observation.numbers_at_age import NumbersErrors
 from mse.population.biology import BiologyByYear
 from mse.population.recruitment import StockRecruit
 
@@ -41,6 +42,9 @@ class Draws:
     reference: Mapping[str, Array]  # reference points, before any change in the future
     quantities: Mapping[str, Array]  # the rows of assessment.csv
     parameters: tuple[str, ...]  # the quantities that are parameters, other than of single years
+    numbers_errors: Mapping[str, NumbersErrors] = field(default_factory=dict)
+    # (year, age, draw): what each series of numbers at age followed in the past
+    at_age: Mapping[str, Array] = field(default_factory=dict)
 
     def for_replicates(self, values: Array, replicates: range) -> Array:
         """Values by replicate: replicate i has draw i, counting round when the draws run out."""
@@ -83,6 +87,16 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class YearEstimate:
+    """A row of history.csv."""
+
+    year: int
+    quantity: str
+    estimate: float
+    cv: float
+
+
+@dataclass(frozen=True)
 class Conditioned:
     """A model's draws, with all that reports say about how they were made."""
 
@@ -92,6 +106,7 @@ class Conditioned:
     warnings: list[str]
     # Plain arrays of the best fit, for figures; see `pictures`.
     pictures: dict[str, Any] = field(default_factory=dict)
+    history: list[YearEstimate] = field(default_factory=list)
 
     def estimate(self, quantity: str) -> float:
         return next(row.estimate for row in self.estimates if row.quantity == quantity)

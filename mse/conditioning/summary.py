@@ -3,12 +3,13 @@
 import numpy as np
 
 from mse.arrays import Array
-from mse.conditioning.draws import Draws, Estimate, IndexDraws
+from mse.conditioning.draws import Draws, Estimate, IndexDraws, YearEstimate
 from mse.errors import InputError, percent
 from mse.fitting.comparison import Comparison
 from mse.fitting.parameters import Parameters
 from mse.fitting.reconstruction import Past, handover_year
 from mse.inputs.model import Model
+from mse.observation.numbers_at_age import NumbersErrors, errors_about
 from mse.population.recruitment import SEGMENTED
 
 
@@ -96,7 +97,54 @@ def draws_of(model: Model, value: Parameters, past: Past, comparison: Comparison
         reference=reference,
         quantities=quantities(model, past, comparison, reference, unfished[-1]) | value.values,
         parameters=tuple(name for name in value.values if name not in value.yearly),
+        numbers_errors={name: numbers_errors(model, past, name) for name in model.numbers_at_age},
+        at_age={name: np.stack(list(each.values()))[:-1] for name, each in past.at_age.items()},
     )
+
+
+def numbers_errors(model: Model, past: Past, name: str) -> NumbersErrors:
+    table, keys = model.numbers_at_age[name], model.keys.numbers_at_age[name]
+    expected = np.stack([past.at_age[name][year] for year in table.years.tolist()])
+    if len(lacking := np.argwhere((table.values > 0) & ~(expected > 0).all(axis=2))):
+        year, age = table.years[lacking[0, 0]], table.ages[lacking[0, 1]]
+        raise InputError(
+            f"{model.where}: numbers_at_age.{name}: it has fish of age {age} in {year}, where the"
+            " model expects none"
+        )
+    return errors_about(table.values, expected, keys.measures == "survey")
+
+
+def yearly(draws: Draws) -> dict[str, Array]:
+    """The quantities of history.csv, (year, draw)."""
+    history = {"ssb_at_spawning": draws.history["ssb"], **draws.history}
+    return {
+        name: history[name]
+        for name in ("ssb_at_spawning", "recruitment", "fbar")
+        if name in history
+    }
+
+
+def year_estimates(
+    years: Array, values: dict[str, Array], errors: dict[str, Array]
+) -> list[YearEstimate]:
+    """The rows of history.csv, from estimates and standard errors by year."""
+    return [
+        YearEstimate(year, name, value, error / value if value else np.nan)
+        for name in values
+        for year, value, error in zip(
+            years.tolist(), values[name].tolist(), errors[name].tolist(), strict=True
+        )
+    ]
+
+
+def history_of_draws(model: Model, draws: Draws, centre: Draws) -> list[YearEstimate]:
+    """The rows of history.csv with no fit: the median of `centre`, and the draws' CV."""
+    values = {name: np.median(each, axis=1) for name, each in yearly(centre).items()}
+    errors = {
+        name: values[name] * each.std(axis=1) / (each.mean(axis=1) + 1e-300)
+        for name, each in yearly(draws).items()
+    }
+    return year_estimates(model.years, values, errors)
 
 
 def check_break(model: Model, steepness: Array) -> None:

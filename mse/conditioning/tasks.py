@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from mse.arrays import Array
 from mse.conditioning import summary
-from mse.conditioning.draws import Conditioned, Draws, Estimate
+from mse.conditioning.draws import Conditioned, Draws, Estimate, YearEstimate
 from mse.conditioning.methods import bootstrap
 from mse.conditioning.methods.imported import condition_imported
 from mse.conditioning.methods.posterior import sample_posterior
@@ -22,6 +22,7 @@ from mse.conditioning.methods.sample import (
     sample_normal,
     sample_priors,
 )
+from mse.conditioning.methods.state_space import condition_state_space
 from mse.conditioning.pictures import pictures_of
 from mse.errors import InputError, listed
 from mse.fitting.best_fit import BestFit, best_fit, evaluate
@@ -55,6 +56,9 @@ def taped(model: Model) -> Iterator[Tape]:
 def condition(model: Model) -> Conditioned | BestFit:
     """Condition a model. For a bootstrap, return only the best fit, since the refits fan out."""
     method = model.keys.conditioning.method
+    if model.keys.state_space:
+        with LOCK, threadpool_limits(1):
+            return condition_state_space(model)
     if model.assessment:
         return condition_imported(model)
     with np.errstate(all="ignore"):
@@ -101,7 +105,7 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
     _, past, comparison = evaluate(model, fit.space.natural(fit.mode.point) if fit else medians)
     warnings = [*(fit.warnings if fit else []), *sample.warnings]
     if fit:
-        rows = summary.estimates(draws, *delta_method(model, fit))
+        rows, history = delta_method(model, fit, draws)
         count, nll = len(fit.mode.point), fit.mode.value
         checks = {f"nll_{part}": float(each[0]) for part, each in comparison.nll.items()}
         checks = {"nll": nll, **checks, "parameters": count, "aic": 2 * (nll + count)}
@@ -109,6 +113,7 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
         warnings += cap_warnings(model, past)
     else:
         rows, checks = summary.estimates(draws, None, {}), {}
+        history = summary.history_of_draws(model, draws, draws)
         if any(len(series.years) for series in model.indices.values()):
             warnings.append(
                 'with method = "priors", the indices only set their own catchability and error'
@@ -131,7 +136,7 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
     }
     pictures["data"] = digest(observations(model), weights_of(model))
     method = model.keys.conditioning.method if fit else "priors"
-    return Conditioned(draws, method, rows, warnings, pictures)
+    return Conditioned(draws, method, rows, warnings, pictures, history)
 
 
 def cap_warnings(model: Model, past: Past) -> list[str]:
@@ -189,18 +194,29 @@ def weights_of(model: Model) -> tuple[object, ...]:
     return indices, samples, model.catch
 
 
-def delta_method(model: Model, fit: BestFit) -> tuple[dict[str, float], dict[str, float]]:
+def delta_method(
+    model: Model, fit: BestFit, draws: Draws
+) -> tuple[list[Estimate], list[YearEstimate]]:
     """Each quantity at the best fit, and its standard error from the Hessian."""
     steps = STEP * fit.root.T / np.maximum(1, np.abs(fit.root).max(axis=0, initial=0))[:, None]
     sizes = np.linalg.norm(steps, axis=1) / np.linalg.norm(fit.root, axis=0)
     points = fit.mode.point + np.vstack([np.zeros_like(fit.mode.point), steps, -steps])
-    best, errors = {}, {}
-    for name, values in draws_at(model, fit.space.natural(points)).quantities.items():
-        values = np.broadcast_to(values, len(points))
-        above, below = np.split(values[1:], 2)
-        best[name] = float(values[0])
-        errors[name] = float(np.linalg.norm((above - below) / (2 * sizes)))
-    return best, errors
+    near = draws_at(model, fit.space.natural(points))
+
+    def error_of(values: Array) -> Array:
+        wide = np.broadcast_to(values, (*values.shape[:-1], len(points)))
+        above, below = np.split(wide[..., 1:], 2, axis=-1)
+        return np.linalg.norm((above - below) / (2 * sizes), axis=-1)
+
+    best = {name: float(each[0]) for name, each in near.quantities.items()}
+    errors = {name: float(error_of(each)) for name, each in near.quantities.items()}
+    yearly = summary.yearly(near)
+    history = summary.year_estimates(
+        model.years,
+        {name: each[:, 0] for name, each in yearly.items()},
+        {name: error_of(each) for name, each in yearly.items()},
+    )
+    return summary.estimates(draws, best, errors), history
 
 
 def prior_densities(model: Model, sample: Sample) -> dict[str, tuple[Array, Array]]:

@@ -35,6 +35,7 @@ class Past:
     stock: Yearly = field(default_factory=lambda: defaultdict(dict))  # indicators, and "spawners"
     abundance: Yearly = field(default_factory=lambda: defaultdict(dict))  # behind each series
     samples: Yearly = field(default_factory=lambda: defaultdict(dict))  # numbers behind each
+    at_age: Yearly = field(default_factory=lambda: defaultdict(dict))  # behind numbers at age
     # Σ (ln wanted − ln taken)²: zero unless the stock could not supply a recorded catch.
     shortfall: Array = field(default_factory=lambda: np.zeros(1))
     # The state from which replicates go their own ways; see `Draws`.
@@ -57,6 +58,8 @@ class Past:
             for name, values in indicators(cohorts, list(model.tac_split().values())).items():
                 self.stock[name][year] = values
             self.stock["spawners"][year] = cohorts.spawners[-1]
+            for name, sampler in model.samplers.numbers_at_age.items():
+                self.at_age[name][year] = sampler.numbers(cohorts)
 
     def series(self, name: str) -> Array:
         """One of `stock`, as (year, replicate)."""

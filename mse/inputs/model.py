@@ -11,7 +11,7 @@ from mse.inputs.resolving import Samplers, future_changes, samplers_of, structur
 from mse.inputs.schema.model_keys import ModelFile
 from mse.inputs.tables.assessment_tables import AssessmentTables
 from mse.inputs.tables.table_reports import TableReport
-from mse.inputs.tables.yearly import Proportions, Series
+from mse.inputs.tables.yearly import AtAge, Proportions, Series
 from mse.population.biology import Change
 from mse.population.structure import Structure
 from mse.runtime.cache import digest
@@ -34,6 +34,7 @@ class Model:
     assessment: AssessmentTables | None
     # By the key that names the table, such as "history.catch". No result depends on these.
     reports: dict[str, TableReport] = field(default_factory=dict)
+    numbers_at_age: dict[str, AtAge] = field(default_factory=dict)
 
     @cached_property
     def years(self) -> Array:
@@ -52,12 +53,12 @@ class Model:
 
     @cached_property
     def structure(self) -> Structure:
-        sexes = self.assessment.stock["numbers"].shape[1] if self.assessment else 1
+        sexes = self.assessment.stock["weight"].shape[1] if self.assessment else 1
         return structure_of(self.keys, self.ages, sexes)
 
     @cached_property
     def samplers(self) -> Samplers:
-        return samplers_of(self.keys, self.structure)
+        return samplers_of(self.keys, self.structure, self.numbers_at_age)
 
     @cached_property
     def future_changes(self) -> tuple[Change, ...]:
@@ -127,7 +128,9 @@ class Model:
         )
         tables = self.catch_years, self.catch, self.indices, self.compositions, self.at_age
         # Reference points depend on how the catch is shared.
-        return digest(keys, tables, self.drawn, self.assessment, self.tac_split())
+        return digest(
+            keys, tables, self.numbers_at_age, self.drawn, self.assessment, self.tac_split()
+        )
 
     def digest(self) -> str:
         return digest(self.past_digest(), self.keys.future.model_dump(), self.tacs)

@@ -7,8 +7,10 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.inputs.schema.model_keys import ModelFile
+from mse.inputs.tables.yearly import AtAge
 from mse.observation.compositions import CompositionSampler
 from mse.observation.indices import IndexErrors, IndexSampler
+from mse.observation.numbers_at_age import NumbersSampler
 from mse.population.biology import Change, Subject, by_age
 from mse.population.structure import Fleet, Structure
 
@@ -20,6 +22,7 @@ class Samplers:
     indices: dict[str, IndexSampler]
     index_errors: dict[str, IndexErrors]
     compositions: dict[str, CompositionSampler]
+    numbers_at_age: dict[str, NumbersSampler]
 
 
 def structure_of(keys: ModelFile, ages: Array, sexes: int) -> Structure:
@@ -33,6 +36,7 @@ def structure_of(keys: ModelFile, ages: Array, sexes: int) -> Structure:
         ),
         catch_timing=history.catch_timing,
         spawning_time=keys.spawning_time,
+        born_at_start=keys.state_space is not None,
         cap_by_age=history.max_harvest_rate if history.harvest_cap == "each_age" else None,
         fbar_ages=(fbar_ages[0], fbar_ages[1]) if fbar_ages else None,
         old_fish_age=history.old_fish_age,
@@ -40,7 +44,7 @@ def structure_of(keys: ModelFile, ages: Array, sexes: int) -> Structure:
     )
 
 
-def samplers_of(keys: ModelFile, structure: Structure) -> Samplers:
+def samplers_of(keys: ModelFile, structure: Structure, tables: dict[str, AtAge]) -> Samplers:
     fleets, indices, errors = list(keys.fleets), {}, {}
     for name, index in keys.indices.items():
         time, given = keys.time_of(name), index.after_catch
@@ -61,7 +65,15 @@ def samplers_of(keys: ModelFile, structure: Structure) -> Samplers:
         )
         for name, each in keys.compositions.items()
     }
-    return Samplers(indices, errors, compositions)
+    numbers = {}
+    for name, each in keys.numbers_at_age.items():
+        ages = tables[name].ages if name in tables else each.ages or structure.ages
+        places = range(ages[0] - structure.youngest, ages[-1] - structure.youngest + 1)
+        pooled = each.plus_group and places.stop < len(structure.ages)
+        numbers[name] = NumbersSampler(
+            each.time if each.measures == "survey" else None, places, pooled
+        )
+    return Samplers(indices, errors, compositions, numbers)
 
 
 def future_changes(keys: ModelFile, ages: int) -> Iterator[Change]:

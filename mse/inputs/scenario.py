@@ -239,7 +239,7 @@ def mismatches(study: Study) -> Iterable[str]:
                 f"'{name}'; TACs already set for later years go in a procedure's limits.agreed"
             )
             return
-        for kind in ("indices", "compositions"):
+        for kind in ("indices", "compositions", "numbers_at_age"):
             for series in set(getattr(model.keys.future, kind)) - set(getattr(base.keys, kind)):
                 yield (
                     f"'{name}' goes on with '{series}', which the base model lacks; procedures see"

@@ -9,9 +9,18 @@ from numpy.typing import ArrayLike
 
 from mse.arrays import Array
 from mse.errors import InputError, suggestion
+from mse.fitting.known_biology import KnownBiology
 from mse.management.record_tables import Table, read_records
-from mse.management.records import Memory, Recorded, Records, check_year, everything_known
+from mse.management.records import (
+    Memory,
+    OutsideAssessment,
+    Recorded,
+    Records,
+    check_year,
+    everything_known,
+)
 from mse.management.remarks import note_unreturned, remark_if_stale
+from mse.observation.numbers_at_age import NumbersSampler
 
 
 def read_only(values: ArrayLike) -> Array:
@@ -77,7 +86,15 @@ class Data:
     ages: Array
     mean_length: Mapping[str, Array]
     past: Mapping[str, Array]  # the procedure's own diagnostics; all NaN until it returns them
+    # These two are (replicate, year, age). A series is NaN at the ages that it does not cover.
+    numbers_at_age: Mapping[str, Array] = field(kw_only=True, default_factory=dict)
+    biology: Mapping[str, Array] = field(kw_only=True, default_factory=dict)  # weights in tonnes
     _totals: Mapping[str, Array] = field(kw_only=True)
+    _samplers: Mapping[str, NumbersSampler] = field(kw_only=True, default_factory=dict)
+    _fbar_ages: tuple[int, int] | None = field(kw_only=True, default=None)
+    _biology: KnownBiology = field(kw_only=True, default=KnownBiology(0, {}))
+    _assessment: OutsideAssessment | None = field(kw_only=True, default=None)
+    _last_catch_year: int = field(kw_only=True, default=0)  # the last that is no stand-in
     # By sample, (replicate, year, class): each class's length, and for a table at length its share.
     _class_length: Mapping[str, Array] = field(kw_only=True, default_factory=dict)
     _catch_at_length: Mapping[str, Array] = field(kw_only=True, default_factory=dict)
@@ -194,6 +211,12 @@ def latest(values: Array, count: int = 1) -> Array:
         return np.where(recent, values, 0.0).sum(axis=-1) / recent.sum(axis=-1)
 
 
+def sees_recruits(data: Data, year: int) -> Array:
+    """Whether any series of numbers at age has the youngest age in a year."""
+    seen = [each[..., year - data.years[0], 0] > 0 for each in data.numbers_at_age.values()]
+    return np.any([np.zeros(np.shape(data.last_tac), bool), *seen], axis=0)
+
+
 def without_zeros(values: Array) -> Array:
     """An index with each zero replaced by half of the smallest positive value, along the years.
 
@@ -222,6 +245,8 @@ def one_replicate(data: Data, replicate: int) -> Data:
         catch_at_age=each(data.catch_at_age),
         mean_length=each(data.mean_length),
         past=each(data.past),
+        numbers_at_age=each(data.numbers_at_age),
+        biology=each(data.biology),
         _class_length=each(data._class_length),
         _catch_at_length=each(data._catch_at_length),
         _totals=each(data._totals),
@@ -253,9 +278,13 @@ def data_known(records: Records, year: int, last_tac: Array) -> Data:
         noted = records.mode_changes.setdefault(year, np.zeros(records.replicates, bool))
         noted[first : first + len(changed)] |= changed
 
+    def biology(name: str) -> Array:
+        return np.tile(recorded.biology.over(name, years), (records.replicates, 1, 1))
+
+    recorded, years = records.recorded, read_only(np.arange(records.first, year + 1))
     return Data(
         year=year,
-        years=read_only(np.arange(records.first, year + 1)),
+        years=years,
         last_tac=read_only(last_tac.copy()),
         index=arrays("index", tail=lambda name, count: records.tail(name, year, count)),
         index_cv=arrays("index_cv"),
@@ -267,7 +296,14 @@ def data_known(records: Records, year: int, last_tac: Array) -> Data:
         past=arrays("past", missing=not_yet_returned),
         _class_length=arrays("class_length"),
         _catch_at_length=arrays("catch_at_length"),
+        numbers_at_age=arrays("numbers_at_age"),
+        biology=Arrays({name: partial(biology, name) for name in recorded.biology.columns}),
         _totals=arrays("total"),
+        _samplers=dict(recorded.samplers),
+        _fbar_ages=recorded.fbar_ages,
+        _biology=recorded.biology,
+        _assessment=recorded.assessment,
+        _last_catch_year=min(records.known_until("total", "catch", year), year - 1),
         _memory=memory,
         _note_mode_changes=note_mode_changes,
     )

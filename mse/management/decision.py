@@ -11,7 +11,7 @@ from mse.arrays import Array
 from mse.errors import RunError
 from mse.inputs.scenario import Candidate
 from mse.inputs.user_code import blame, explain
-from mse.management.data import Data, data_known, one_replicate
+from mse.management.data import Data, data_known, latest, one_replicate
 from mse.management.limits import limit_steps
 from mse.management.procedure import Advice
 from mse.management.records import Records
@@ -22,10 +22,15 @@ class Decision:
     advice: Array  # before any limit
     diagnostics: dict[str, Array]
     steps: list[tuple[str, Array]]
+    lifted: Array | bool = False  # whether the rule or `lifted_when` has lifted the limits
 
     @property
     def tac(self) -> Array:
         return self.steps[-1][1]
+
+    @property
+    def is_agreed(self) -> bool:
+        return self.steps[0][0] == "agreed"
 
     @property
     def fixed(self) -> bool:
@@ -48,14 +53,14 @@ class Manager:
         for name, values in diagnostics.items():
             records.write("past", name, year, values)
         lifted = diagnostics["lift_limits"] > 0 if "lift_limits" in diagnostics else None
-        # The limits get data of their own, which the procedure has not had in its hands.
         limits = self.candidate.limits
-        data: Any = (
-            data_known(records, year, last_tac) if limits.lifted_when else LastTac(year, last_tac)
-        )
-        return Decision(
-            advice, diagnostics, list(limit_steps(limits, advice, data, self.first_year, lifted))
-        )
+        if threshold := limits.lifted_when:
+            # These data are the limits' own: the procedure has not had them in its hands.
+            series = data_known(records, year, last_tac).index[threshold.index]
+            low = latest(series, threshold.observations) < threshold.below
+            lifted = low if lifted is None else low | lifted
+        steps = list(limit_steps(limits, advice, year, last_tac, self.first_year, lifted))
+        return Decision(advice, diagnostics, steps, False if lifted is None else lifted)
 
     def ask(self, data: Data, truth: object = None) -> tuple[Array, dict[str, Array]]:
         count, extra = len(data.last_tac), [truth] if self.candidate.sees_truth else []
@@ -76,14 +81,6 @@ class Manager:
                 f"procedure '{self.candidate.name}' failed in {data.year}"
                 f"{line and ' at '}{line}: {explain(error)}{hint}"
             ) from error
-
-
-@dataclass(frozen=True)
-class LastTac:
-    """All that most limits need of `Data`."""
-
-    year: int
-    last_tac: Array
 
 
 def as_arrays(result: Advice | ArrayLike, count: int) -> tuple[Array, dict[str, Array]]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.inputs.schema.scenario_keys import Limits
-from mse.management.data import Data, latest
 
 
 def is_decision_year(limits: Limits, year: int, first_year: int) -> bool:
@@ -16,14 +15,18 @@ def is_decision_year(limits: Limits, year: int, first_year: int) -> bool:
 
 
 def limit_steps(
-    limits: Limits, advice: Array, data: Data, first_year: int, lifted: Array | None = None
+    limits: Limits,
+    advice: Array,
+    year: int,
+    last: Array,
+    first_year: int,
+    lifted: Array | None = None,
 ) -> Iterator[tuple[str, Array]]:
     """Each limit in turn, by its key, with the TAC after it. The last is the TAC."""
-    last = data.last_tac
-    if str(data.year) in limits.agreed:
-        yield "agreed", np.full_like(advice, limits.agreed[str(data.year)])
+    if str(year) in limits.agreed:
+        yield "agreed", np.full_like(advice, limits.agreed[str(year)])
         return
-    if not is_decision_year(limits, data.year, first_year):
+    if not is_decision_year(limits, year, first_year):
         yield "every", last
         return
     tac = np.maximum(advice, 0.0)
@@ -31,13 +34,10 @@ def limit_steps(
         # With no last TAC either, there is no ground for any catch.
         tac = np.where(usable, tac, np.nan_to_num(last) * limits.on_failure)
     yield "on_failure", tac
-    if threshold := limits.lifted_when:
-        low = latest(data.index[threshold.index], threshold.observations) < threshold.below
-        lifted = low if lifted is None else low | lifted
     if limits.on_failure != 1:  # The step was chosen on purpose, so no other limit undoes it.
         lifted = ~usable if lifted is None else ~usable | lifted
     free = tac
-    for key, tac in stability_steps(limits, free, last, data.year):
+    for key, tac in stability_steps(limits, free, last, year):
         yield key, (tac := tac if lifted is None else np.where(lifted, free, tac))
     if limits.max_tac is not None:
         yield "max_tac", (tac := np.minimum(tac, limits.max_tac))

@@ -8,8 +8,20 @@ import numpy as np
 
 from mse.arrays import Array, Values
 from mse.errors import InputError
+from mse.fitting.known_biology import KnownBiology
+from mse.observation.numbers_at_age import NumbersSampler
 
 Memory = dict[str, Any]  # what one estimator keeps from year to year
+
+
+@dataclass(frozen=True)
+class OutsideAssessment:
+    """Estimates made elsewhere, for the advice of `year`. Arrays are (year, age)."""
+
+    year: int
+    years: Array
+    numbers: Array
+    fishing_mortality: Array
 
 
 @dataclass(frozen=True)
@@ -25,6 +37,10 @@ class Recorded:
     ages: Array = field(default_factory=lambda: np.zeros(0, int))
     # The youngest and oldest age in each table of samples; fish beyond are pooled with them.
     sampled_ages: dict[str, tuple[int, int]] = field(default_factory=dict)
+    samplers: dict[str, NumbersSampler] = field(default_factory=dict)  # of the numbers at age
+    biology: KnownBiology = KnownBiology(0, {})
+    fbar_ages: tuple[int, int] | None = None
+    assessment: OutsideAssessment | None = None
 
     def last_observed(self, kind: str, name: str) -> int:
         values = self.tables[kind, name].reshape(len(self.years), -1)

@@ -3,14 +3,18 @@
 They are gathered only in a trial of the rule and in real advice, so a long run pays nothing.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.arrays import Array, Values
+
+if TYPE_CHECKING:
+    from mse.management.forecast import Forecast
 
 STALE_YEARS = 5
 
@@ -20,6 +24,9 @@ class Remarks:
     sentences: list[str] = field(default_factory=list)
     # The names that the rule looked up in `data.past` before it had returned them.
     unreturned: set[str] = field(default_factory=set)
+    # The rule's forecast for the TAC's year, and the values of F that it offers, by name.
+    options: "tuple[Forecast, Mapping[str, Values]] | None" = None
+    used_assessment: bool = False  # one that was made elsewhere
 
 
 GATHERED: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
@@ -43,6 +50,16 @@ def remark(text: str) -> None:
 def note_unreturned(name: str) -> None:
     if found := GATHERED.get():
         found.unreturned.add(str(name))
+
+
+def offer_options(forecast: "Forecast", options: Mapping[str, Values]) -> None:
+    if found := GATHERED.get():
+        found.options = forecast, options
+
+
+def note_assessment_used() -> None:
+    if found := GATHERED.get():
+        found.used_assessment = True
 
 
 def remark_if_stale(seen: Array, what: str) -> None:

@@ -65,7 +65,9 @@ def errors_about(observed: Array, expected: Array, is_survey: bool) -> NumbersEr
 
     `observed` is (year, age), with NaN for none, and `expected` is (year, age, draw).
     """
-    residuals = np.log(observed)[..., None] - np.log(np.where(expected > 0, expected, np.nan))
-    log_catchability = np.nanmean(residuals, axis=0) * is_survey
-    sigma = np.sqrt(np.nanmean((residuals - log_catchability) ** 2, axis=0))
-    return independent_errors(log_catchability, sigma)
+    seen = (observed > 0)[..., None]
+    with np.errstate(all="ignore"):  # An age that has never been seen gets a catchability of NaN.
+        residuals = np.where(seen, np.log(observed[..., None] / expected), 0.0)
+        log_catchability = residuals.sum(axis=0) / seen.sum(axis=0) * is_survey
+        variance = (seen * (residuals - log_catchability) ** 2).sum(axis=0) / seen.sum(axis=0)
+    return independent_errors(log_catchability, np.sqrt(np.nan_to_num(variance)))

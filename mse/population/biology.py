@@ -36,6 +36,9 @@ class Biology:
     maturity: Array | None = None
     length: Array | None = None
     other_mortality: Array | None = None  # from fisheries outside the TAC
+    # The shares of each that come before spawning, if they are not those of the time of spawning.
+    f_before_spawning: Array | None = None
+    m_before_spawning: Array | None = None
 
     def grown(self, factor: Array) -> Self:
         """With every weight multiplied, and lengths by the cube root."""

@@ -70,6 +70,8 @@ class Cohorts:
             self.recruits = self.numbers[:, 0].sum(axis=0)
         elif lag or self.structure.spawning_time == 0:
             self.recruit(self.spawners[-lag] if lag else self.ssb, conditions.deviation)
+        elif self.structure.born_at_start:  # For now, as if no parent were caught before spawning.
+            self.recruit(self.total(self.rates.spawners.weight), conditions.deviation)
         if conditions.die_off is not None:
             self.numbers *= 1 - conditions.die_off
         if lag or conditions.die_off is not None:
@@ -81,6 +83,8 @@ class Cohorts:
         self.spawners.append(self.biomass_of(self.rates.spawners) if late else self.ssb)
         if late and self.structure.youngest == 0 and self.conditions.deviation is not None:
             self.recruit(self.spawners[-1], self.conditions.deviation)
+            if self.structure.born_at_start:  # The catch of the youngest follows their numbers.
+                self.fishing = self.at_effort(fishing.effort)
 
     def recruit(self, spawners: Array, deviation: Values) -> None:
         curve, capacity, relative = self.stock_recruit, self.conditions.capacity, self.blank()
@@ -117,11 +121,14 @@ class Cohorts:
 
     def biomass_of(self, portion: Portion) -> Array:
         """The size of a portion of the stock, after the fishing up to its time of year."""
-        if portion.share_caught == 0:
+        share = portion.share_caught
+        if not isinstance(share, np.ndarray) and share == 0:
             return self.total(portion.weight)
         met, out = self.fishing_met_by(portion), self.blank()
+        if isinstance(share, np.ndarray):
+            met, share = met * share, 1.0
         self.loops.total_after_catch(
-            self.numbers, portion.weight, met, portion.share_caught, self.way.continuous, out
+            self.numbers, portion.weight, met, share, self.way.continuous, out
         )
         return out
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.arrays import Array, Values
 from mse.population.biology import Biology, BiologyByYear, factor_on
 from mse.population.elementwise import exp, maximum
 from mse.population.structure import Fleet, Structure
@@ -17,7 +17,7 @@ class Portion:
     """Some of the stock at a time of year, such as its spawners or what a survey sees."""
 
     weight: Array  # (part, age, replicate): what a fish at the year's start adds, if not caught
-    share_caught: float  # the share of the year's fishing that is done by then
+    share_caught: Values  # the share of the year's fishing that is done by then; it can be by age
     only_fleet: int | None = None  # if the other fleets' fishing is to be ignored
 
 
@@ -41,10 +41,7 @@ class Rates:
         # Fish do not spawn in the year of their birth, or recruitment would depend on itself.
         fecundity = biology.fecundity * np.where(self.newborn, 0.0, 1.0)
         self.fecundity = self.full(fecundity)
-        time = structure.spawning_time
-        self.spawners = Portion(
-            self.full(fecundity * self.survival_to(time)), structure.share_caught_by(time)
-        )
+        self.spawners = self.at_spawning(fecundity)
         # These two are by fleet, for each fish at the start of the year and each unit of effort.
         self.landed_weight = np.stack(
             [
@@ -57,6 +54,18 @@ class Rates:
         cells = self.dead_selectivity.reshape(len(structure.fleets), -1, replicates).swapaxes(0, 1)
         self.full_effort = 1 / maximum(functools.reduce(maximum, cells), 1e-6)
         self.portions: dict[str, Portion] = {}  # kept for the samplers, by series
+
+    def at_spawning(self, fecundity: Array) -> Portion:
+        biology, time = self.biology, self.structure.spawning_time
+        if biology.m_before_spawning is None:
+            alive = self.survival_to(time)
+        else:
+            alive = exp(-biology.m_before_spawning * self.background)
+        caught = biology.f_before_spawning
+        return Portion(
+            self.full(fecundity * alive),
+            self.structure.share_caught_by(time) if caught is None else caught,
+        )
 
     def unfished(self) -> "Rates":
         """These rates without the deaths from fisheries outside the TAC."""
@@ -82,13 +91,13 @@ class Rates:
 
     def survival_to(self, time: float) -> Array:
         """Survival from natural mortality up to `time`, exp(−M t); 0 for fish not yet born."""
-        born = np.where(self.newborn & (time < self.structure.spawning_time), 0.0, 1.0)
+        born = np.where(self.newborn & (time < self.structure.birth_time), 0.0, 1.0)
         return born * exp(-time * self.background) if time else born
 
     def selected(self, fleet: Fleet) -> Array:
         """A fleet's selectivity, for the fish that it can meet."""
         # Fish born within the year join after the catch has been found.
-        met = np.where(self.newborn & (self.structure.spawning_time > 0), 0.0, 1.0)
+        met = np.where(self.newborn & (self.structure.birth_time > 0), 0.0, 1.0)
         if fleet.area is not None:
             met = met * np.equal(self.structure.part_areas, fleet.area)[:, None, None]
         return self.biology.selectivity[fleet.selectivity] * met

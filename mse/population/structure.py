@@ -21,6 +21,8 @@ class Structure:
     fleets: tuple[Fleet, ...]
     catch_timing: Literal["start", "mid_year", "continuous"]
     spawning_time: float = 0.0
+    # Whether fish of age 0 are there, and are fished, all year, though their parents spawn later.
+    born_at_start: bool = False
     cap_by_age: float | None = None  # the harvest rate above which each age's own bends off
     # What is reported besides biomass, recruits and the harvest rate.
     fbar_ages: tuple[int, int] | None = None
@@ -31,6 +33,11 @@ class Structure:
     def youngest(self) -> int:
         """The age of recruitment."""
         return int(self.ages[0])
+
+    @property
+    def birth_time(self) -> float:
+        """The share of the year that has passed when fish of age 0 appear."""
+        return 0.0 if self.born_at_start else self.spawning_time
 
     @property
     def pulse_time(self) -> float:

@@ -4,9 +4,32 @@ import numpy as np
 
 from mse.arrays import Array, Values, sum_in_order
 from mse.inputs.model import Model
+from mse.management.decision import Decision
 from mse.population.cohorts import Cohorts
 from mse.population.targets import effort_for_f, f_for
 from mse.simulation.chance import Chance
+
+
+class Quota:
+    """The fleets' use of banking and borrowing: they bank in one year, and borrow in the next."""
+
+    def __init__(self, share: float) -> None:
+        self.share, self.is_banking = share, True
+        self.carried: Values = 0.0  # from last year: banked, or if negative borrowed
+
+    def available(self, tac: Array, decision: Decision) -> Array:
+        """What the fleets may catch this year. Accounts are settled even if no more is moved."""
+        if not self.share:
+            return tac
+        moved: Values = 0.0
+        if not decision.is_agreed:
+            moved = np.where(decision.lifted, 0.0, self.share * tac) * (
+                1 if self.is_banking else -1
+            )
+            self.is_banking = not self.is_banking
+        available = tac + self.carried - moved
+        self.carried = moved + np.minimum(available, 0)
+        return np.maximum(available, 0)
 
 
 class Fishery:

@@ -10,6 +10,7 @@ from mse.population.cohorts import Cohorts
 from mse.population.fishing import Fishing
 from mse.population.indicators import indicators
 from mse.results.variables import DECIDED, diagnostic_name, series_key
+from mse.simulation.fishery import Quota
 from mse.simulation.observer import note
 from mse.simulation.truth import Truth
 from mse.simulation.world import SHORTFALL, World
@@ -30,6 +31,8 @@ class Projection:
         self.tac = np.full(world.count, np.nan if last_tac is None else last_tac)
         self.cut_pending: Array | bool = False
         self.last_numbers = world.last_numbers
+        self.past: dict[int, tuple[Array, Array]] = {}  # for a yardstick; see `Truth`
+        self.quota = Quota(candidate.limits.bank_and_borrow)
         self.rows: dict[str, Array] = {}  # the results, (year, replicate)
         self.diagnostics: set[str] = set()  # the names that the rule has returned
         self.shortfalls = np.zeros(world.count)
@@ -47,8 +50,8 @@ class Projection:
         world, fishery, year = self.world, self.world.fishery, self.year
         self.observe(cohorts, before_tac=True)
         truth = self.truth(cohorts) if self.candidate.sees_truth else None
-        self.set_tac(self.manager.decide(self.records, year, self.tac, truth))
-        wanted = reachable = fishery.wanted(self.tac, year)
+        self.set_tac(decision := self.manager.decide(self.records, year, self.tac, truth))
+        wanted = reachable = fishery.wanted(self.quota.available(self.tac, decision), year)
         if world.model.keys.future.catch_aggregated_only:
             reachable = fishery.within_reach(
                 cohorts, wanted, year, world.observer.aggregating(year)
@@ -96,10 +99,10 @@ class Projection:
         self.records.write("total", "catch", self.year, catch)
         for name, values in {"catch": catch, **indicators(cohorts, fishery.tac_shares)}.items():
             self.write(name, values)
-        if (
-            self.candidate.sees_truth
-        ):  # Only now: with late spawning, recruits join after the catch.
+        # Only now: with late spawning, recruits join after the catch.
+        if self.candidate.sees_truth:
             self.last_numbers = cohorts.numbers.copy()
+            self.past[self.year] = self.last_numbers, cohorts.way.as_f(cohorts.fishing.at_age)
 
     def observe(self, cohorts: Cohorts, before_tac: bool) -> None:
         observations = self.world.observer.observe(cohorts, self.year, before_tac)
@@ -120,7 +123,8 @@ class Projection:
         world = self.world
         projected = self.rows.get("recruitment", np.zeros(0))[: self.year - world.years[0]]
         recruitment = [*world.history["recruitment"], *projected]
-        return Truth(self.year, world, cohorts.numbers.copy(), self.last_numbers, recruitment)
+        numbers = cohorts.numbers.copy()
+        return Truth(self.year, world, numbers, self.last_numbers, recruitment, self.past)
 
     def results(self) -> dict[str, Array]:
         none, advice = np.zeros(self.world.count), self.rows["unconstrained_tac"][self.decided]

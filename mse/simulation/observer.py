@@ -17,6 +17,8 @@ from mse.observation.compositions import (
     noisy_proportions,
     pooling,
 )
+from mse.observation.numbers_at_age import independent_errors
+from mse.population.biology import by_age
 from mse.population.cohorts import Cohorts
 from mse.simulation.chance import Chance, exponentials
 
@@ -42,6 +44,7 @@ class Observer:
             }
             for name, each in future.compositions.items()
         }
+        self.at_age_factors = {name: self.numbers_factors(name) for name in future.numbers_at_age}
 
     def years_of(self, kind: str, name: str, sampling: Sampling) -> list[int]:
         """The years sampled, with any from just before the projection that is not on record."""
@@ -119,6 +122,33 @@ class Observer:
                 factors[year] *= self.lost(name, future, year)
         return factors
 
+    def numbers_factors(self, name: str) -> dict[int, Array]:
+        """The observed over the true numbers, (age, replicate), by year."""
+        model, future = self.model, self.model.keys.future.numbers_at_age[name]
+        sampler, errors = model.samplers.numbers_at_age[name], self.draws.numbers_errors.get(name)
+        ages = model.ages[sampler.places].tolist()
+        if future.sigma is not None:
+            given = np.log(by_age(future.catchability or 1.0, len(ages))[0])
+            log_q = errors.log_catchability if errors else given
+            errors = independent_errors(log_q, by_age(future.sigma, len(ages))[0])
+        assert errors is not None
+        years = self.years_of("numbers_at_age", name, future)
+        noise = np.array([self.chance.normals(f"numbers {name} age {age}", years) for age in ages])
+        unreported = model.keys.future.implementation.unreported if sampler.time is None else 0
+        found = {}
+        for place, year in enumerate(years):
+            drift = np.log(future.bias / (1 + unreported)) + future.creep * (year - model.last_year)
+            logs = errors.log_factors(noise[:, place]) + drift * (year > model.last_year)
+            found[year] = exponentials(logs) * self.lost(f"numbers {name}", future, year)
+        return found
+
+    def numbers_at_age(self, name: str, year: int, true: Array) -> Array:
+        """Observed numbers, (replicate, the model's ages), from the true ones at its own ages."""
+        observed = self.at_age_factors[name][year] * true
+        table = np.full((observed.shape[1], len(self.model.ages)), np.nan)
+        table[:, self.model.samplers.numbers_at_age[name].places] = observed.T
+        return table
+
     def aggregating(self, year: int) -> Values:
         proportion = self.model.keys.aggregating_proportion
         if isinstance(proportion, Distribution):
@@ -145,6 +175,10 @@ class Observer:
         for name, years in self.sampled.items():
             if year in years and (future.compositions[name].lag == 0) == before_tac:
                 found |= self.composition(name, cohorts, year)
+        for name, factors in self.at_age_factors.items():
+            if year in factors and (future.numbers_at_age[name].lag == 0) == before_tac:
+                true = self.model.samplers.numbers_at_age[name].numbers(cohorts)
+                found["numbers_at_age", name] = self.numbers_at_age(name, year, true)
         return found
 
     def composition(self, name: str, cohorts: Cohorts, year: int) -> Observed:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.fitting.biology import BiologyBuilder
+from mse.fitting.known_biology import known_biology
 from mse.fitting.parameters import Parameters
 from mse.inputs.model import Model
 from mse.inputs.tables.yearly import Proportions, Series
@@ -20,7 +21,9 @@ def recorded_history(base: Model, last_tac: float | None, biology: Model | None 
     `biology` is the model as it was read, when `base` has had its tables replaced.
     """
     sources: list[Series | Proportions] = [*base.indices.values(), *base.compositions.values()]
-    observed = [each.years[0] for each in sources if len(each.years)]
+    observed = [
+        each.years[0] for each in (*sources, *base.numbers_at_age.values()) if len(each.years)
+    ]
     years = np.arange(
         min([base.catch_years[0], *observed]), base.last_year + base.keys.future.catch_lag + 1
     )
@@ -55,7 +58,15 @@ def recorded_history(base: Model, last_tac: float | None, biology: Model | None 
             tables["mean_length", name] = proportions @ middles
             tables["class_length", name] = edges + 0 * proportions
     times = {name: base.keys.time_of(name) for name in base.indices}
-    return Recorded(years, tables, times, base.ages, sampled_ages)
+    samplers = (biology or base).samplers.numbers_at_age
+    for name, sampler in samplers.items():
+        table = tables["numbers_at_age", name] = np.full((len(years), len(base.ages)), np.nan)
+        if name in base.numbers_at_age:
+            table[:, sampler.places] = base.numbers_at_age[name].over(years)
+    known = known_biology(biology or base)
+    return Recorded(
+        years, tables, times, base.ages, sampled_ages, samplers, known, base.structure.fbar_ages
+    )
 
 
 def over_years(sample: Proportions | None, years: Array, classes: Array) -> Array:
@@ -89,7 +100,8 @@ def lags(
     # `Data` holds on to the function below, so that must not hold on to the true model.
     future, last_year, delays = model.keys.future, model.last_year, {}
     for kind, name in recorded.tables:
-        sampling = (future.indices if kind in INDEX_KINDS else future.compositions).get(name)
+        samplings = future.numbers_at_age if kind == "numbers_at_age" else future.compositions
+        sampling = (future.indices if kind in INDEX_KINDS else samplings).get(name)
         if (kind, name) == ("total", "tac"):
             continue
         if kind in ("total", "catch_by_fleet"):

@@ -1,17 +1,20 @@
 """The true state of the stock, which only yardsticks may see."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mse.arrays import Array, Values
+from mse.arrays import Array, Values, sum_in_order
+from mse.management.data import Data, sees_recruits
+from mse.management.forecast import Forecast, fbar_ages, recent_years, start_forecast
 from mse.management.remarks import remark
 from mse.population.cohorts import Cohorts, Conditions
 from mse.population.fishing import Fishing
 from mse.population.rates import Rates
+from mse.population.recruitment import TINY
 from mse.population.targets import effort_for_f, f_for
 
 if TYPE_CHECKING:
@@ -30,6 +33,8 @@ class Truth:
     _numbers: Array = field(repr=False)
     _last_numbers: Array = field(repr=False)
     _recruitment: list[Array] = field(repr=False)
+    # By projected year: the numbers at its start and its F, both (part, age, replicate).
+    _past: Mapping[int, tuple[Array, Array]] = field(repr=False, default_factory=dict)
 
     @property
     def numbers(self) -> Array:
@@ -76,6 +81,42 @@ class Truth:
         return replace(
             self, year=self.year + 1, _numbers=cohorts.numbers, _last_numbers=self._numbers
         )
+
+    def forecast(
+        self,
+        data: Data,
+        factor: Values = 1.0,
+        recruits_from: int | None = None,
+        selectivity_years: int = 3,
+    ) -> Forecast:
+        """What `fit_sam(...).forecast(...)` would be, if its only error were this factor.
+
+        It multiplies the true numbers after the last known catch, and divides the recent F.
+        """
+        fbar_ages(data)
+        year, factor = data._last_catch_year + 1, np.reshape(factor, (-1, 1))
+        numbers = sum_in_order(self._numbers_in(year)).T * factor
+        recent = [self._f_at_age(each).T / factor for each in recent_years(data, selectivity_years)]
+        recruitment = dict(enumerate(self._recruitment, int(self._world.model.years[0])))
+        for later in range(year, self.year + 1):
+            recruits = sum_in_order(self._numbers_in(later))[0] * factor[:, 0]
+            recruitment[later] = np.where(sees_recruits(data, later), recruits, np.nan)
+        return start_forecast(data, numbers, np.stack(recent, axis=1), recruitment, recruits_from)
+
+    def _numbers_in(self, year: int) -> Array:
+        return self._numbers if year == self.year else self._past[year][0]
+
+    def _f_at_age(self, year: int) -> Array:
+        """A past year's F, (age, replicate). Before the projection it has its first selectivity."""
+        if year in self._past:
+            numbers, f = self._past[year]
+        else:
+            world = self._world
+            first = replace(self, year=world.years[0], _numbers=self._numbers_in(world.years[0]))
+            cohorts = first._fished_at(world.history["fbar"][year - world.model.years[0]], True)
+            numbers, f = first._numbers, cohorts.way.as_f(cohorts.fishing.at_age)
+        # Years of a closed fishery give a flat selectivity, rather than none.
+        return sum_in_order(f * (numbers + TINY)) / sum_in_order(numbers + TINY) + TINY
 
     def catch_at(self, harvest_rate: Values) -> Array:
         """The landings that this harvest rate, of the most exposed age, would give."""

@@ -110,6 +110,12 @@ class World:
                 observed = self.generated.setdefault(year, {})
                 observed["index", name] = self.observer.index(name, year, abundance)
                 observed["index_cv", name] = self.observer.cvs[name]
+        for name, factors in self.observer.at_age_factors.items():
+            for year in (year for year in factors if year < draws.first_year):
+                past = self.source.draws.at_age[name][year - first]
+                true = self.source.draws.for_replicates(past, self.replicates)
+                observed = self.generated.setdefault(year, {})
+                observed["numbers_at_age", name] = self.observer.numbers_at_age(name, year, true)
 
         def take_catches(cohorts: Cohorts, year: int) -> Fishing:
             self.generated[year] = self.observer.observe(cohorts, year, before_tac=True)

@@ -61,13 +61,14 @@ def fit(
         raise InputError(
             "expected a retrospective of 0 to 100 years, and 0 to 10,000 jittered starts"
         )
-    expected = ["assessment.csv", "report.html"] if report else ["assessment.csv"]
+    expected = ["assessment.csv", "history.csv", *(["report.html"] if report else [])]
     with nullcontext() if out is None else publishing(Path(out), "fit", expected) as staging:
         with Runner(workers, client, progress=progress) as runner:
             found = condition_all(models, runner)
             fits: Fits = {}
             for name, model in models.items():
                 fits[name] = json.loads(as_json(fit_record(model, found[name])))
+                fits[name]["history"] = [vars(row) for row in found[name].history]
                 doubts = model_doubts(model)
                 if name in repeats:
                     doubts.append(repeats[name])
@@ -95,7 +96,10 @@ def with_conditioning(model: Model, method: str | None, draws: int | None) -> Mo
     if not settings:
         return model
     from_priors = model.keys.conditioning.method == "priors"
-    if method is not None and (model.assessment or from_priors != (method == "priors")):
+    if model.keys.state_space:
+        if method not in (None, "normal", "best_fit"):
+            raise InputError(f"{model.where}: method: with [state_space], normal or best_fit")
+    elif method is not None and (model.assessment or from_priors != (method == "priors")):
         raise InputError(
             f"{model.where}: method: only a fitted model can change to another way of fitting"
         )
@@ -111,7 +115,7 @@ def diagnose(
     peels: int,
     starts: int,
 ) -> None:
-    from mse.conditioning import diagnostics
+    from mse.conditioning import diagnostics, state_space_diagnostics
 
     jobs: dict[tuple[str, str, str | int], Job] = {}
     for name, model in models.items():
@@ -119,17 +123,19 @@ def diagnose(
             raise InputError(
                 f"{model.where}: profiles, retrospectives and jitter need a fitted model"
             )
+        own = state_space_diagnostics if model.keys.state_space else diagnostics
         for parameter in profiled:
-            jobs[name, "profile", parameter] = diagnostics.profile, model, parameter
+            jobs[name, "profile", parameter] = own.profile, model, parameter
         for years in range(peels + 1) if peels else ():
-            jobs[name, "retrospective", years] = diagnostics.peel, model, years
+            jobs[name, "retrospective", years] = own.peel, model, years
         if starts:
-            jobs[name, "jitter", 0] = diagnostics.jitter, model, starts
+            jobs[name, "jitter", 0] = own.jitter, model, starts
     results = dict(runner.run("Diagnosing", jobs))
     for name, kind, each in jobs:
         fits[name].setdefault(kind, []).extend(json.loads(as_json(results[name, kind, each])))
     for record in fits.values():
-        for quantity in ("ssb", "recruitment", "harvest_rate") if peels else ():
+        columns = record["retrospective"][0] if peels else {}
+        for quantity in (name for name in columns if name not in ("peel", "year", "converged")):
             rho = diagnostics.mohns_rho(record["retrospective"], quantity)
             blank = dict.fromkeys(record["estimates"][0], float("nan"))
             record["estimates"].append(
@@ -147,7 +153,7 @@ def diagnose(
 
 def write_files(folder: Path, table: pd.DataFrame, fits: Fits, title: str, report: bool) -> None:
     write_csv(table, folder / "assessment.csv")
-    for kind in DIAGNOSTICS:
+    for kind in ("history", *DIAGNOSTICS):
         if len(rows := table_of_fits(fits, kind)):
             write_csv(rows, folder / f"{kind}.csv")
     if report:

@@ -13,6 +13,8 @@ from mse.population.cohorts import Cohorts, Conditions
 from mse.population.rates import Timeline
 from mse.population.recruitment import StockRecruit
 
+OPTIONAL = ("maturity", "length", "other_mortality", "f_before_spawning", "m_before_spawning")
+
 
 class Assessed:
     """An assessment's tables, (year, sex, age, draw), run through the annual step."""
@@ -66,11 +68,7 @@ class Assessed:
             else (fecundity if index.measures == "spawning" else weight).mean(axis=0)
             for name, index in self.model.samplers.indices.items()
         }
-        optional = {
-            name: stock[name].mean(axis=0)
-            for name in ("maturity", "length", "other_mortality")
-            if name in stock
-        }
+        optional = {name: stock[name].mean(axis=0) for name in OPTIONAL if name in stock}
         return Biology(
             natural_mortality=stock["natural_mortality"].mean(axis=0),
             weight=weight.mean(axis=0),
@@ -87,12 +85,14 @@ class Assessed:
     def run_each_year(self) -> None:
         """Fish each year's own numbers with its own fishing mortality."""
         model, past, last = self.model, self.past, len(self.model.years)
+        # Our own assessment estimates F in a last year that has surveys but no catch.
+        fished = len(self.numbers) if model.keys.state_space else last
         peaks = [
-            self.tables.fleets[name]["fishing_mortality"][:last].max(axis=(1, 2))
+            self.tables.fleets[name]["fishing_mortality"][:fished].max(axis=(1, 2))
             for name in model.keys.fleets
         ]
         efforts = np.stack(np.broadcast_arrays(*peaks), axis=1) * np.ones(self.timeline.replicates)
-        for row, effort in enumerate([*efforts, 0 * efforts[0]]):
+        for row, effort in enumerate([*efforts, 0 * efforts[0]][: last + 1]):
             year = int(model.years[0]) + row
             if row < len(self.numbers):
                 past.numbers = self.numbers[row].copy()

@@ -224,3 +224,9 @@ def series_of(name: str, keys: FittedSeries, sampler: NumbersSampler, register: 
     return Series(
         name, sampler, keys.biomass, keys.correlation, catchabilities, sigmas, correlations
     )
+
+
+def natural_scale(design: Design, parameters: Array) -> Array:
+    """Parameters, (parameter, draw), as they are reported."""
+    values = np.where(design.of_kind("rho")[:, None], np.tanh(parameters), np.exp(parameters))
+    return np.where(design.of_kind("loading")[:, None], parameters, values)

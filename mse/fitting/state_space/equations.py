@@ -48,6 +48,14 @@ class Stock:
         alive = self.numbers * exp(-biology["f_before_spawning"] * self.f - natural)
         return sum_in_order(alive * biology["fecundity"])
 
+    def summary(self, youngest: int, fbar_ages: tuple[int, int] | None) -> dict[str, Array]:
+        """The quantities that an assessment reports."""
+        found = {"ssb_at_spawning": self.spawners(), "recruitment": self.numbers[0]}
+        if fbar_ages:
+            chosen = self.f[fbar_ages[0] - youngest : fbar_ages[1] - youngest + 1]
+            found["fbar"] = sum_in_order(chosen) / len(chosen)
+        return found
+
     def survivors(self) -> Array:
         """Next year's numbers at every age but the youngest, before any process error."""
         numbers = self.numbers[None].copy()

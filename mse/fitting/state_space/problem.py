@@ -32,6 +32,14 @@ class Problem:
         chosen = {name: each[replicates] for name, each in self.observed.items()}
         return replace(self, observed=chosen)
 
+    def sees_recruits(self) -> Array:
+        """(replicate, year): whether the youngest age is observed."""
+        young = [
+            each for each in self.design.series if not (each.biomass or each.sampler.places[0])
+        ]
+        unseen = np.zeros((self.replicates, len(self.years)), bool)
+        return np.any([unseen, *(self.observed[each.name][..., 0] > 0 for each in young)], axis=0)
+
     def multiplied(self) -> Array:
         """(year, multipliers' year): 1 where the two are the same."""
         return 1.0 * (self.years[:, None] == [year for year, _ in self.design.multipliers])
@@ -152,11 +160,18 @@ def mean_log(values: Array) -> Array:
     return total / np.maximum(seen.sum(axis=1), 1)
 
 
-def refit(problem: Problem, start: Solution, most_evaluations: int = 300) -> Solution:
-    """Search from a start. Years that it lacks begin with the states of its last."""
+def refit(
+    problem: Problem, start: Solution, most_evaluations: int = 300, held: int | None = None
+) -> Solution:
+    """Search from a start. Years that it lacks begin with the states of its last.
+
+    `held` is the place of a parameter that stays where it starts.
+    """
     rows = np.minimum(np.arange(len(problem.years)), start.states.shape[1] - 1)
     marginal = problem.marginal(start.states[:, rows])
     low, high = problem.design.bounds
+    if held is not None:
+        low[held] = high[held] = start.parameters[0, held]
     found = minimise(
         marginal, start.parameters, start.inverse_hessians, low, high, most_evaluations
     )

@@ -31,7 +31,8 @@ Check = Callable[[Model], Iterator[str]]
 def check_model(model: Model) -> None:
     run(model, [shared_parameters])  # The others need every name to have a value.
     of_stock: list[Check] = [drawn_values, years, late_changes, ages, indicators, biology]
-    run(model, [*of_stock, aggregation, fleets, indices, compositions])
+    run(model, [*of_stock, aggregation, fleets, indices, compositions, numbers_at_age])
+    run(model, [state_space])
 
 
 def check_data(model: Model) -> None:
@@ -294,12 +295,19 @@ def before_the_catch(model: Model, series: str) -> bool:
     return model.keys.time_of(series) == 0 and not model.keys.indices[series].after_catch
 
 
+def last_observable(model: Model, before_fishing: bool) -> int:
+    """The last year that a survey can have. A state-space model estimates that year's F too."""
+    if model.keys.state_space and model.assessment:
+        return int(model.assessment.years[-1])
+    return model.last_year + before_fishing
+
+
 def indices(model: Model) -> Iterator[str]:
     keys = model.keys
     for name, index in keys.indices.items():
         series, fitted = model.indices[name], model.fitted_index(name)
         yield from index_keys(model, name)
-        latest = model.last_year + before_the_catch(model, name)
+        latest = last_observable(model, before_the_catch(model, name))
         outside = series.years[(series.years < model.years[0]) | (series.years > latest)]
         if len(outside):
             yield (
@@ -337,3 +345,36 @@ def compositions(model: Model) -> Iterator[str]:
         high = sample.classes[-1] if keys.plus_group is None else keys.plus_group
         if low not in sample.classes or high not in sample.classes or low >= high:
             yield f"compositions.{name}: minus_group and plus_group must be two of its classes"
+
+
+def numbers_at_age(model: Model) -> Iterator[str]:
+    for name, sampler in model.samplers.numbers_at_age.items():
+        key, places = f"numbers_at_age.{name}", sampler.places
+        if not 0 <= places.start < places.stop <= len(model.ages):
+            yield f"{key}: expected ages within {model.ages[0]} to {model.ages[-1]}"
+        if table := model.numbers_at_age.get(name):
+            first, last = model.years[0], model.last_year
+            last = last if sampler.time is None else last_observable(model, sampler.time == 0)
+            if len(outside := table.years[(table.years < first) | (table.years > last)]):
+                yield f"{key}: an observation in {outside[0]}; expected years {first} to {last}"
+            alone = table.ages[np.isfinite(table.values).sum(axis=0) == 1]
+            if len(alone) and not model.keys.state_space:
+                yield f"{key}: one observation at age {alone[0]} gives no error; expected more"
+        future = model.keys.future.numbers_at_age.get(name)
+        for setting in ("sigma", "catchability") if future else ():
+            if (count := len(listing(getattr(future, setting)))) > len(places):
+                yield f"future.{key}.{setting}: {count} values for {len(places)} ages"
+
+
+def state_space(model: Model) -> Iterator[str]:
+    if not (model.keys.state_space and model.assessment):
+        return
+    if model.assessment.years[-1] > model.last_year + 1:
+        yield f"assessment.stock: expected no year after {model.last_year + 1}"
+    stock = model.assessment.stock
+    spawning = stock["fecundity" if "fecundity" in stock else "maturity"]
+    if model.ages[0] == 0 and spawning[:, :, 0].any():
+        yield "assessment.stock: expected no spawning at age 0"
+    for year in map(int, model.keys.state_space.catch_multipliers):
+        if year not in model.catch_years:
+            yield f"state_space.catch_multipliers.{year}: there is no catch in this year"

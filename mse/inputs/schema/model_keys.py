@@ -141,6 +141,9 @@ class ModelFile(Section):
             raise ValueError("aggregating_proportion: required by future.catch_aggregated_only")
         self.check_names()
         self.check_data()
+        self.check_numbers_at_age()
+        if self.state_space:
+            self.check_state_space(self.state_space)
         if self.biology:
             self.check_selectivities()
             self.check_conditioning()
@@ -198,6 +201,42 @@ class ModelFile(Section):
                     " give the lengths"
                 )
 
+    def check_numbers_at_age(self) -> None:
+        for name, future in self.future.numbers_at_age.items():
+            keys, key = self.numbers_at_age[name], f"future.numbers_at_age.{name}"
+            if future.lag == 0 and (keys.measures == "catch" or keys.time > 0):
+                raise ValueError(f"{key}.lag: 0 needs a survey at time 0")
+            if keys.measures == "catch" and future.lag < self.future.catch_lag:
+                raise ValueError(f"{key}.lag: expected at least future.catch_lag")
+            if future.sigma is None and not keys.file:
+                raise ValueError(f"{key}.sigma: required, with no file")
+            if future.catchability and (keys.file or keys.measures == "catch"):
+                raise ValueError(f"{key}.catchability: only for a survey with no file; see bias")
+        for name, keys in self.numbers_at_age.items():
+            if not (keys.file or name in self.future.numbers_at_age):
+                raise ValueError(f"numbers_at_age.{name}: needs a file, or future.numbers_at_age")
+
+    def check_state_space(self, settings: StateSpace) -> None:
+        if self.assessment is None:
+            raise ValueError("state_space: needs [assessment], whose table gives the biology")
+        unused = self.assessment.model_fields_set & {"fleets", "numbers_unit", "state_cv"}
+        if unused:
+            raise ValueError(f"assessment.{min(unused)}: cannot apply with [state_space]")
+        if len(self.fleets) > 1 or self.history.catch_timing != "continuous":
+            raise ValueError("state_space: expected one fleet, which fishes continuously")
+        method = self.conditioning.method
+        if "method" in self.conditioning.model_fields_set and method not in ("normal", "best_fit"):
+            raise ValueError('conditioning.method: with [state_space], "normal" or "best_fit"')
+        for name, series in settings.series.items():
+            index = self.indices.get(name) if series.biomass else None
+            if index and index.measures != series.biomass:
+                raise ValueError(f"state_space.series.{name}.biomass: expected {index.measures}")
+            extra = (
+                index.model_fields_set - {"measures", "time", "column", "years"} if index else ()
+            )
+            if extra:
+                raise ValueError(f"indices.{name}.{min(extra)}: [state_space] cannot fit this")
+
     def check_selectivities(self) -> None:
         for name in self.fleets:
             must_exist(self.selectivity, self.fleet_selectivity(name), f"fleets.{name}.selectivity")
@@ -245,7 +284,7 @@ class ModelFile(Section):
             "history": set(History.model_fields)
             - {"first_year", "initial_depletion", "harvest_cap"},
             "recruitment": IMPORTED_RECRUITMENT,
-            "conditioning": {"draws", "seed"},
+            "conditioning": {"draws", "seed", "method"} if self.state_space else {"draws", "seed"},
         }
         unused = [key for key in ("selectivity", "parameters") if getattr(self, key)]
         for table, keys in allowed.items():

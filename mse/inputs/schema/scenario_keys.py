@@ -57,6 +57,10 @@ class Limits(Section):
     lifted_when: Threshold | None = None
     """Lifts smoothing, the change limits and the floor. A rule can lift them too, by returning
     the diagnostic `lift_limits`."""
+    bank_and_borrow: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    """The fleets leave this share of one year's TAC for the next, and in that year borrow as much
+    from the one after, by turns. It changes the catch, not the TAC, and stops while the limits are
+    lifted."""
 
     @model_validator(mode="after")
     def check(self) -> Self:

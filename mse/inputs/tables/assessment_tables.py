@@ -24,6 +24,9 @@ STOCK_COLUMNS = (
     "fecundity",
     "length",
     "other_mortality",
+    "f_before_spawning",
+    "m_before_spawning",
+    "landings_weight",
 )
 FLEET_COLUMNS = (
     "fishing_mortality",
@@ -32,7 +35,14 @@ FLEET_COLUMNS = (
     "retention",
     "discard_mortality",
 )
-PROPORTIONS = ("maturity", "retention", "discard_mortality")
+ESTIMATED = ("numbers", "fishing_mortality")  # by a state-space model
+PROPORTIONS = (
+    "maturity",
+    "retention",
+    "discard_mortality",
+    "f_before_spawning",
+    "m_before_spawning",
+)
 # How many times its median over the years a value at age can be, or be less than it. Year classes
 # and fishing vary far more than the fish do, and either can be all but nothing.
 STEADY_FACTOR = {"weight": 8.0, "length": 8.0, "catch_weight": 30.0}
@@ -68,6 +78,9 @@ def read_assessment(
     every = np.ones(len(sheet.lines), bool)
     known = STOCK_COLUMNS + (() if settings.fleets else FLEET_COLUMNS)
     required += [] if settings.fleets else ["fishing_mortality"]
+    if keys.state_space:
+        required = [column for column in required if column not in ESTIMATED]
+        check_for_state_space(sheet, axes)
     stock = gridded(sheet, read_columns(sheet, known, required), labels, axes, every)
     reports["assessment.stock"] = sheet.report()
     if settings.fleets:
@@ -82,6 +95,14 @@ def read_assessment(
     tables = AssessmentTables(axes["year"], axes["age"], stock, fleets)
     check_settings(keys, tables, sheet.source)
     return tables
+
+
+def check_for_state_space(sheet: Sheet, axes: dict[str, Array]) -> None:
+    for column in (*ESTIMATED, "other_mortality"):
+        if column in sheet.cells:
+            raise InputError(f"{sheet.source}: with [state_space], expected no column '{column}'")
+    if len(axes["sex"]) > 1 or len(axes["draw"]) > 1:
+        raise InputError(f"{sheet.source}: with [state_space], expected one sex and no draws")
 
 
 def read_labels(sheet: Sheet) -> dict[str, Array]:
@@ -200,7 +221,13 @@ def check_settings(keys: ModelFile, tables: AssessmentTables, source: str) -> No
         span = getattr(settings, key)
         if span and not first <= span[0] <= span[1] <= last:
             problems.append(f"{source}: assessment.{key} must lie within {first} to {last}")
-    if tables.stock["numbers"].shape[-1] == 1 and settings.state_cv is None:
+    for column in ("f_before_spawning", "m_before_spawning"):
+        if np.any(tables.stock.get(column, 0)) and not settings.spawning_time:
+            problems.append(
+                f"{source}: {column} is above 0, so expected an assessment.spawning_time above 0"
+            )
+    is_single = tables.stock["weight"].shape[-1] == 1 and not keys.state_space
+    if is_single and settings.state_cv is None:
         problems.append(
             f"{source}: one set of values says nothing of today's uncertainty; "
             "set assessment.state_cv, such as 0.2 (or 0 for none)"

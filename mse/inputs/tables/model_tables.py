@@ -18,7 +18,14 @@ from mse.inputs.tables.assessment_tables import read_assessment
 from mse.inputs.tables.cells import column_name, resembles_number
 from mse.inputs.tables.sheets import Sheet, read_sheet
 from mse.inputs.tables.table_reports import Remark, TableReport
-from mse.inputs.tables.yearly import Proportions, Series, YearlyTable, read_at_age, unread_ages
+from mse.inputs.tables.yearly import (
+    AtAge,
+    Proportions,
+    Series,
+    YearlyTable,
+    read_at_age,
+    unread_ages,
+)
 from mse.inputs.toml_files import Toml
 
 LOGNORMAL_ZERO = "a lognormal index cannot be zero; for no observation, leave the cell empty"
@@ -93,7 +100,7 @@ class ModelTables:
             tacs = self.tacs()
         with gathered():
             indices = self.indices()
-        samples = self.compositions()
+        samples, numbers = self.compositions(), self.numbers_at_age()
         with gathered():
             assessment = None if keys.biology else read_assessment(keys, self.folder, self.reports)
             at_age = self.biology(keys.biology.table) if keys.biology else {}
@@ -102,7 +109,7 @@ class ModelTables:
         self.problems.raise_any()
         reports = {key: less_ignored(each, keys) for key, each in self.reports.items()}
         tables = years, catch, indices, samples, tacs, at_age, drawn, assessment
-        return Model(name, where, keys, *tables, reports)
+        return Model(name, where, keys, *tables, reports, numbers)
 
     def yearly(self, file: str) -> YearlyTable:
         return YearlyTable(self.folder / file, self.problems, self.mark)
@@ -158,6 +165,16 @@ class ModelTables:
                     samples[name] = table.proportions()
                     self.reports[f"compositions.{name}.file"] = table.report(IGNORE)
         return samples
+
+    def numbers_at_age(self) -> dict[str, AtAge]:
+        found = {}
+        for name, keys in self.keys.numbers_at_age.items():
+            if keys.file:
+                with self.problems.gathered():
+                    table = self.yearly(keys.file)
+                    found[name] = table.numbers_at_age(keys.unit)
+                    self.reports[f"numbers_at_age.{name}.file"] = table.report(IGNORE)
+        return found
 
     def biology(self, file: str | None) -> dict[str, Array]:
         """The columns that the keys name, at the model's ages."""

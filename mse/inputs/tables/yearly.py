@@ -46,6 +46,19 @@ class Proportions:
     values: Array  # (year, class)
 
 
+@dataclass(frozen=True)
+class AtAge:
+    years: Array
+    ages: Array
+    values: Array  # (year, age); NaN where there is no observation
+
+    def over(self, years: Array) -> Array:
+        table = np.full((len(years), len(self.ages)), np.nan)
+        _, here, there = np.intersect1d(self.years, years, return_indices=True)
+        table[there] = self.values[here]
+        return table
+
+
 def one_slip(typed: str, meant: str) -> bool:
     """Whether two names differ only by punctuation, or by a letter added, lost or moved."""
     first, second = (Counter(re.sub(r"[\W_]", "", name)) for name in (typed, meant))
@@ -235,8 +248,8 @@ class YearlyTable:
                 )
         return years, {name: series.over(years) for name, series in found.items()}
 
-    def proportions(self) -> Proportions:
-        """Proportions by age or length class. The classes are the column names."""
+    def by_class(self, least: int, what: str) -> tuple[Array, Array, Array]:
+        """The years with any value, the classes that name the columns, and those values."""
         classes = {}
         for name in self.names():
             if (match := CLASS.fullmatch(name)) is None:
@@ -247,8 +260,8 @@ class YearlyTable:
             if float(match[1]) in classes:
                 raise InputError(f"{self.sheet.source}: two columns for the class {match[1]}")
             classes[float(match[1])] = name
-        if len(classes) < 2:
-            raise InputError(f"{self.sheet.source}: expected two or more columns of proportions")
+        if len(classes) < least:
+            raise InputError(f"{self.sheet.source}: expected {what}")
         # An empty column between others is a class with no fish, not a part of the one before.
         for name in self.places:
             if (match := CLASS.fullmatch(name)) and min(classes) < float(match[1]) < max(classes):
@@ -261,13 +274,28 @@ class YearlyTable:
             rows = self.rows_by_year(shares)
             values[np.searchsorted(years, self.years[rows]), place] = shares[rows]
         sampled = np.isfinite(values).any(axis=1)
-        years, values = years[sampled], np.nan_to_num(values[sampled])
+        return years[sampled], np.array(ordered), values[sampled]
+
+    def numbers_at_age(self, unit: float) -> AtAge:
+        """Numbers with a column an age. A zero has no logarithm, and is no observation."""
+        years, ages, values = self.by_class(1, "a column of numbers for each age")
+        if ages[0] % 1 or (np.diff(ages) != 1).any():
+            raise InputError(f"{self.sheet.source}: expected columns for successive whole ages")
+        if zeros := int((values == 0).sum()):
+            text = f"a zero counts as no observation, in {zeros} of the cells"
+            self.sheet.remarks.append(Remark(text, is_doubt=False))
+        return AtAge(years, ages.astype(int), np.where(values > 0, unit * values, np.nan))
+
+    def proportions(self) -> Proportions:
+        """Proportions by age or length class. The classes are the column names."""
+        years, classes, values = self.by_class(2, "two or more columns of proportions")
+        values = np.nan_to_num(values)
         totals = values.sum(axis=1)
         for year, total in zip(years, totals, strict=True):
             if abs(total - 1) > SUM_TOLERANCE:
                 where = self.sheet.where(int(np.argmax(self.years == year)))
                 self.problems.append(f"{where}: the proportions add up to {total:.3g}, not to 1")
-        return Proportions(years, np.array(ordered), values)
+        return Proportions(years, classes, values)
 
 
 def read_years(sheet: Sheet, problems: Problems) -> Array:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from mse.reporting.figures import diagnostic_charts, fit_charts
+from mse.reporting.figures import at_age_charts, diagnostic_charts, fit_charts
 from mse.reporting.figures.charts import Chart
 from mse.reporting.figures.drawing import save_all
 from mse.reporting.fit_record import Fit, Fits, is_likelihood, likelihood_part
@@ -19,8 +19,10 @@ CHARTS = {
         fit_charts.index_residuals,
         fit_charts.mean_compositions,
         fit_charts.composition_bubbles,
+        at_age_charts.numbers_fits,
+        at_age_charts.numbers_residuals,
     ],
-    "The stock": [fit_charts.selectivities, fit_charts.productivity],
+    "The stock": [at_age_charts.stock_summary, fit_charts.selectivities, fit_charts.productivity],
     "Parameters": [fit_charts.priors_and_posteriors],
     "Diagnostics": [
         diagnostic_charts.profiles,
@@ -34,6 +36,7 @@ METHODS = {
     "bootstrap": "fitted to the data; draws from refits to simulated data",
     "best_fit": "fitted to the data; the best fit alone",
     "priors": "not fitted; draws from the stated ranges",
+    "state_space": "a state-space model, fitted to the data; draws of its states and parameters",
     "imported": "taken from another program's assessment",
 }
 

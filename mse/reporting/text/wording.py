@@ -7,6 +7,7 @@ import pandas as pd
 
 from mse.errors import percent
 from mse.inputs.bounds import MOST_REPLICATES
+from mse.performance.assessment_error import assessment_error
 from mse.performance.tables import Performance, Statistic
 
 
@@ -133,11 +134,28 @@ def ties(performance: Performance, most: int = 12) -> Passage:
     return Passage("Cannot be told apart, paired by replicate", notes=notes)
 
 
+def assessment_errors(performance: Performance) -> Passage:
+    table = assessment_error(performance.results)
+    rows = [
+        [row.procedure, row.operating_model, *(f"{each:.3f}" for each in row[3:])]
+        for row in table.itertuples()
+        if not performance.sees_truth[row.procedure]
+    ]
+    if not rows:
+        return Passage("")
+    note = "Of log spawning biomass. These are the parameters of ices_rule_shortcut."
+    return Passage("The assessments' error", [["", "model", *table.columns[2:]], *rows], [note])
+
+
 def run_passages(performance: Performance) -> list[Passage]:
     passages = [trade_off(performance)]
     if performance.robustness:
         passages.append(worst_cases(performance))
-    passages += [ties(performance), Passage("Warnings", notes=performance.warnings)]
+    passages += [
+        assessment_errors(performance),
+        ties(performance),
+        Passage("Warnings", notes=performance.warnings),
+    ]
     return [passage for passage in passages if passage.rows or passage.notes]
 
 

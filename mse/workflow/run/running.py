@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from mse.errors import InputError
 from mse.inputs.scenario import Study, load_study
+from mse.performance.assessment_error import assessment_error
 from mse.performance.tables import Performance
 from mse.reporting.exports import assessment_table, write_csv
 from mse.results import file as results_file
@@ -101,6 +102,8 @@ def summarise_into(folder: Path, report: bool) -> Performance:
         performance = Performance(results)
         write_csv(performance.table(), folder / "performance.csv")
         write_csv(assessment_table(performance.fits), folder / "assessment.csv")
+        if len(errors := assessment_error(results)):
+            write_csv(errors, folder / "assessment_error.csv")
         if report:
             from mse.reporting.page.report import write_report
 

@@ -1,0 +1,1 @@
+"""Lowestoft files, and the configuration of the state-space assessment model SAM."""
