@@ -31,7 +31,7 @@ class Draws:
     last_numbers: Array  # at the start of the last year of the history, with its recruits
     spawners: Array  # (year, draw): the years before, as many as the age of recruitment
     residual: Array  # of the year before
-    biology: BiologyByYear  # from first_year
+    biology: BiologyByYear  # the past's too, which the future can resample
     stock_recruit: StockRecruit
     sigma: Array  # of recruitment
     history: Mapping[str, Array]  # (year, draw), by the name of the variable that goes on from it
@@ -41,6 +41,12 @@ class Draws:
     reference: Mapping[str, Array]  # reference points, before any change in the future
     quantities: Mapping[str, Array]  # the rows of assessment.csv
     parameters: tuple[str, ...]  # the quantities that are parameters, other than of single years
+    # (year, draw): the log residuals of recruitment that the future can resample
+    past_residuals: Array | None = None
+    autocorrelation: Array | None = None  # of those residuals, if it was estimated
+    survival_sigma: Array | None = None  # (1, age, draw): the default of future.survival_sigma
+    # Whether `numbers` are first_year's in full, so that it draws no recruits or survival error.
+    recruits_known: bool = False
 
     def for_replicates(self, values: Array, replicates: range) -> Array:
         """Values by replicate: replicate i has draw i, counting round when the draws run out."""

@@ -8,7 +8,7 @@ from mse.errors import InputError, percent
 from mse.fitting.comparison import Comparison
 from mse.fitting.parameters import Parameters
 from mse.fitting.reconstruction import Past, handover_year
-from mse.inputs.model import Model
+from mse.inputs.model import Model, during
 from mse.population.recruitment import SEGMENTED
 
 
@@ -57,7 +57,7 @@ def quantities(
         found["sigma_r_fitted"] = np.sqrt((residuals**2).mean(axis=0))
     if model.keys.history.fbar_ages:
         found["fbar"] = past.stock["fbar"][last]
-    if curve.curve == SEGMENTED:
+    if np.all(curve.curve == SEGMENTED):
         found["breakpoint"] = 0.2 * curve.unfished_spawners / curve.steepness
     for name, index in comparison.indices.items():
         found[f"q_{name}"] = np.exp(index.log_catchability)
@@ -81,7 +81,7 @@ def draws_of(model: Model, value: Parameters, past: Past, comparison: Comparison
         last_numbers=past.last_numbers,
         spawners=np.reshape(past.spawners, (-1, count)),
         residual=past.residual(first - 1),
-        biology=past.timeline.biology.since(first),
+        biology=past.timeline.biology,
         stock_recruit=past.stock_recruit,
         sigma=past.sigma,
         history=history,
@@ -96,7 +96,15 @@ def draws_of(model: Model, value: Parameters, past: Past, comparison: Comparison
         reference=reference,
         quantities=quantities(model, past, comparison, reference, unfished[-1]) | value.values,
         parameters=tuple(name for name in value.values if name not in value.yearly),
+        past_residuals=past_residuals(model, past),
     )
+
+
+def past_residuals(model: Model, past: Past) -> Array | None:
+    """The residuals of recruitment, (year, draw), in the years that describe the future's."""
+    span = model.keys.imported.recruitment_years if model.assessment else None
+    rows = [each for year, each in past.residuals.items() if during(year, span)]
+    return np.stack(np.broadcast_arrays(*rows)) if rows else None
 
 
 def check_break(model: Model, steepness: Array) -> None:

@@ -106,6 +106,7 @@ def residuals(model: Model, value: Parameters) -> dict[int, Array]:
     """ε[y] = ρ ε[y−1] + √(1 − ρ²) η[y]; the parameters are the independent η."""
     keys, found = model.keys.recruitment, dict[int, Array]()
     rho = keys.autocorrelation
+    assert rho != "estimated"  # Only an imported assessment's can be.
     for year in model.years[during(model.years, keys.residual_years or [0, 0])].tolist():
         prior = Distribution(normal=[0.0, recruitment_sigma(model, year)])
         shock = value.in_year("recruitment", year, prior)

@@ -126,8 +126,10 @@ class Model:
             exclude={"title": True, "description": True, "future": True, "history": history}
         )
         tables = self.catch_years, self.catch, self.indices, self.compositions, self.at_age
+        # An assessment's curve is fitted as the mean or the median, whichever the future takes.
+        as_median = self.keys.biology is None and not self.keys.future.bias_correction
         # Reference points depend on how the catch is shared.
-        return digest(keys, tables, self.drawn, self.assessment, self.tac_split())
+        return digest(keys, tables, self.drawn, self.assessment, self.tac_split(), as_median)
 
     def digest(self) -> str:
         return digest(self.past_digest(), self.keys.future.model_dump(), self.tacs)

@@ -37,6 +37,7 @@ def structure_of(keys: ModelFile, ages: Array, sexes: int) -> Structure:
         fbar_ages=(fbar_ages[0], fbar_ages[1]) if fbar_ages else None,
         old_fish_age=history.old_fish_age,
         reports_catch_length=history.catch_mean_length,
+        counts_discards=keys.future.tac_on == "catch",
     )
 
 

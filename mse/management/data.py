@@ -89,7 +89,7 @@ class Data:
 
     @property
     def catch(self) -> Array:
-        """Total landings."""
+        """Total landings; with `future.tac_on = "catch"`, discards too."""
         return self._totals["catch"]
 
     @property

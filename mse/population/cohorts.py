@@ -21,6 +21,7 @@ class Conditions:
     deviation: Values | None = None  # multiplies the curve; None keeps the recruits already there
     capacity: Values = 1.0
     die_off: Values | None = None  # the share that dies at the start of the year
+    survival_error: Array | None = None  # (1, age, replicate): multiplies last year's survivors
 
 
 class Cohorts:
@@ -38,6 +39,7 @@ class Cohorts:
         self.way, self.numbers = way_of_fishing(structure), np.array(numbers, order="C")
         # Kernels do not check bounds, so a value that all replicates share must be repeated.
         self.steepness = np.full(numbers.shape[-1], stock_recruit.steepness, numbers.dtype)
+        self.curves = np.full(numbers.shape[-1], stock_recruit.curve)
         self.spawners = [np.broadcast_to(each, numbers.shape[-1]) for each in spawners]
 
     def run_year(
@@ -64,6 +66,8 @@ class Cohorts:
         """Recruits join, unless they are born later in the year, and any die-off strikes."""
         self.conditions, self.rates = conditions, conditions.rates
         self.loops, lag = loops_for(self.rates.dtype), self.structure.youngest
+        if conditions.survival_error is not None:
+            self.numbers *= conditions.survival_error
         if not lag:  # Newborn fish do not spawn, so this year's recruits make no difference.
             self.ssb = self.total(self.rates.fecundity)
         if conditions.deviation is None:
@@ -85,7 +89,10 @@ class Cohorts:
     def recruit(self, spawners: Array, deviation: Values) -> None:
         curve, capacity, relative = self.stock_recruit, self.conditions.capacity, self.blank()
         depletion = spawners / (curve.unfished_spawners * capacity)
-        self.loops.recruits_on_curve(curve.curve, self.steepness, depletion, relative)
+        if isinstance(curve.curve, int):
+            self.loops.recruits_on_curve(curve.curve, self.steepness, depletion, relative)
+        else:
+            self.loops.recruits_on_curves(self.curves, self.steepness, depletion, relative)
         self.recruits = relative * (curve.unfished_recruits * capacity) * deviation
         self.numbers[:, 0] = curve.part_shares * self.recruits
 

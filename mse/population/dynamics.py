@@ -27,6 +27,12 @@ def recruits_on_curve(curve: int, steepness: Array, depletion: Array, out: Array
         out[r] = relative_recruitment(curve, steepness[r], depletion[r])
 
 
+def recruits_on_curves(curves: Array, steepness: Array, depletion: Array, out: Array) -> None:
+    """R/R0 where each replicate has its own form of curve."""
+    for r in range(len(out)):
+        out[r] = relative_recruitment(curves[r], steepness[r], depletion[r])
+
+
 def total(numbers: Array, weight: Array, out: Array) -> None:
     """Σ N w"""
     out[:] = 0.0
@@ -289,7 +295,8 @@ COMPILED = ModuleType("compiled")
 vars(COMPILED).update(
     (each.__name__, kernel(each))
     for each in (
-        *(recruits_on_curve, total, total_after_catch, fishing_at_age, solve_pulse),
+        *(recruits_on_curve, recruits_on_curves),
+        *(total, total_after_catch, fishing_at_age, solve_pulse),
         *(capped_catch, solve_capped, continuous_catch, solve_continuous, survive, grow_older),
     )
 )

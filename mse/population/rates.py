@@ -46,12 +46,7 @@ class Rates:
             self.full(fecundity * self.survival_to(time)), structure.share_caught_by(time)
         )
         # These two are by fleet, for each fish at the start of the year and each unit of effort.
-        self.landed_weight = np.stack(
-            [
-                self.full(self.landed_numbers(fleet) * biology.handling[fleet.name].landed_weight)
-                for fleet in structure.fleets
-            ]
-        )
+        self.landed_weight = np.stack([self.full(self.counted(each)) for each in structure.fleets])
         self.dead_selectivity = np.stack([self.full(self.dead(each)) for each in structure.fleets])
         # (fleet, replicate): the effort that would kill all of the age that the fleet hits hardest.
         cells = self.dead_selectivity.reshape(len(structure.fleets), -1, replicates).swapaxes(0, 1)
@@ -98,6 +93,15 @@ class Rates:
         retention = self.biology.handling[fleet.name].retention
         return self.selected(fleet) * retention * self.survival_to(self.structure.pulse_time)
 
+    def counted(self, fleet: Fleet) -> Array:
+        """The weight that a unit of effort adds to the catch: landings, and discards that count."""
+        handling = self.biology.handling[fleet.name]
+        landed = self.landed_numbers(fleet) * handling.landed_weight
+        if not self.structure.counts_discards:
+            return landed
+        met = self.selected(fleet) * self.survival_to(self.structure.pulse_time)
+        return landed + met * (1 - handling.retention) * handling.discard_weight
+
     def dead(self, fleet: Fleet) -> Array:
         """The share of fish that a unit of effort kills: those landed, and discards that die."""
         handling = self.biology.handling[fleet.name]
@@ -105,7 +109,7 @@ class Rates:
         return self.selected(fleet) * (handling.retention + lost)
 
     def dead_weight(self, fleet: Fleet) -> Array:
-        """As `landed_weight`, with the discards that die."""
+        """The weight that a unit of effort kills: landings, and the discards that die."""
         handling = self.biology.handling[fleet.name]
         lost = (1 - handling.retention) * handling.discard_mortality
         weight = handling.retention * handling.landed_weight + lost * handling.discard_weight

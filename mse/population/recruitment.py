@@ -1,5 +1,6 @@
 """The stock-recruit curves, in terms of steepness h and depletion x = S/S0."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -35,11 +36,19 @@ def equilibrium_depletion(curve: int, h: Values, ratio: Array) -> Array:
     return np.maximum(x, 0)
 
 
+def by_curve(curve: int | Array, values_for: Callable[[int], Array]) -> Array:
+    """`values_for(curve)`, where the curve's form may differ from one replicate to the next."""
+    if isinstance(curve, int):
+        return values_for(curve)
+    with np.errstate(all="ignore"):  # One form's steepness can be out of another's range.
+        return np.choose(curve, [values_for(each) for each in range(len(CURVES))])
+
+
 @dataclass(frozen=True)
 class StockRecruit:
     """A stock's curve. Its arrays have a value for each replicate."""
 
-    curve: int
+    curve: int | Array  # its form, which is an array if the replicates differ in it
     steepness: Array
     unfished_recruits: Array
     unfished_spawners: Array  # at the time of spawning
@@ -55,10 +64,15 @@ class StockRecruit:
     def expected(self, spawners: Array) -> Array:
         """The recruits on the curve."""
         depletion = spawners / self.unfished_spawners
-        return self.unfished_recruits * relative_recruitment(self.curve, self.steepness, depletion)
+        return self.unfished_recruits * by_curve(
+            self.curve, lambda form: relative_recruitment(form, self.steepness, depletion)
+        )
 
     def at_equilibrium(self, spawners_per_recruit: Array, productivity: Values = 1.0) -> Array:
         """The recruits that just replace themselves."""
         ratio = spawners_per_recruit * self.unfished_recruits / self.unfished_spawners + TINY
-        depletion = equilibrium_depletion(self.curve, self.steepness, productivity * ratio)
+        depletion = by_curve(
+            self.curve,
+            lambda form: equilibrium_depletion(form, self.steepness, productivity * ratio),
+        )
         return self.unfished_recruits * depletion / ratio

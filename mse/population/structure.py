@@ -26,6 +26,8 @@ class Structure:
     fbar_ages: tuple[int, int] | None = None
     old_fish_age: int | None = None
     reports_catch_length: bool = False
+    # If so, "landings" are the total catch throughout: in the records, the TAC and MSY.
+    counts_discards: bool = False
 
     @property
     def youngest(self) -> int:

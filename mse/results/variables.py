@@ -46,7 +46,7 @@ def ssb_over(level: str, meaning: str) -> Variable:
 VARIABLES = {
     "tac": yearly("t", "The TAC in force"),
     "unconstrained_tac": yearly("t", "The rule's advice, before any limit"),
-    "catch": yearly("t", "Reported landings"),
+    "catch": yearly("t", 'Reported landings; with future.tac_on = "catch", discards too'),
     "ssb": yearly(SPAWNING, "Spawning biomass at the start of the year"),
     "ssb_at_spawning": yearly(SPAWNING, "Spawning biomass at the time of spawning", repeats="ssb"),
     "total_biomass": yearly("t", "The biomass of all ages at the start of the year"),
@@ -82,7 +82,7 @@ VARIABLES = {
     "fbar_msy": shared(
         "1/year", "The mean F that gives MSY; only with history.fbar_ages", needs="fbar_ages"
     ),
-    "msy": shared("t", "Maximum sustainable landings"),
+    "msy": shared("t", "Maximum sustainable yield, counted as `catch` is"),
     "ssb_without_fishing": shared(
         SPAWNING, "The same replicate's spawning biomass with no future catch"
     ),
@@ -148,7 +148,7 @@ HISTORIES = {
     "ssb_at_spawning": ("Past spawning biomass at the time of spawning", "ssb_history"),
     "ssb_unfished": ("The past unfished level; only where it was not K", "ssb_unfished_original"),
     "total_biomass": ("Past total biomass", ""),
-    "catch": ("Recorded landings", ""),
+    "catch": ("The recorded catch", ""),
     "exploitable": ("Past exploitable biomass", ""),
     "harvest_rate": ("Past harvest rate", ""),
     "fbar": ("Past mean F; only with history.fbar_ages", ""),

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.arrays import Array, Values
 from mse.runtime.lanes import WIDTH
 from mse.simulation.chance_kernels import box_muller, exponentiate, uniforms
 
@@ -35,7 +35,7 @@ class Chance:
         return self.normals(process, [year])[0]
 
     def normals(
-        self, process: str, years: Sequence[int], rho: float = 0.0, before: Array | None = None
+        self, process: str, years: Sequence[int], rho: Values = 0.0, before: Array | None = None
     ) -> Array:
         """(year, replicate), with z[y] = ρ z[y−1] + √(1 − ρ²) η[y] and variance 1.
 
@@ -44,12 +44,20 @@ class Chance:
         box_muller(
             table := self.table(f"{process}/radius", years), self.table(f"{process}/angle", years)
         )
-        found = self.by_year(table)
-        for row in found if rho else ():
-            if before is not None:
-                row[:] = rho * before + (1 - rho**2) ** 0.5 * row
-            before = row
-        return found
+        return autocorrelated(self.by_year(table), rho, before)
+
+    def choices(self, process: str, years: Sequence[int], count: int) -> Array:
+        """(year, replicate): whole numbers from 0 to `count` − 1, each as likely as the rest."""
+        return (self.by_year(self.table(process, years)) * count).astype(int)
+
+
+def autocorrelated(shocks: Array, rho: Values, before: Array | None) -> Array:
+    """Turn independent shocks, (year, replicate), into an AR(1) series of the same variance."""
+    for row in shocks if np.any(rho) else ():
+        if before is not None:
+            row[:] = rho * before + (1 - rho**2) ** 0.5 * row
+        before = row
+    return shocks
 
 
 def exponentials(values: Array) -> Array:

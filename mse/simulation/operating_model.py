@@ -1,6 +1,6 @@
 """A conditioned model with its future: all that a worker needs to project it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,7 +38,16 @@ def prepare(study: Study, name: str, draws: Draws) -> OperatingModel:
     model, years = study.models[name], range(study.keys.first_year, study.keys.last_year + 1)
     recorded = recorded_history(study.stock.model(), study.last_tac)
     reference = reference_points(model, draws, years)
-    return OperatingModel(model, draws, years, recorded, study.last_tac, reference)
+    return OperatingModel(model, trimmed(model, draws), years, recorded, study.last_tac, reference)
+
+
+def trimmed(model: Model, draws: Draws) -> Draws:
+    """The draws without the parts of the past that this model's future does not resample."""
+    future = model.keys.future
+    spans = filter(None, (future.resample_biology, future.resample_selectivity))
+    first = min([draws.first_year, *(span[0] for span in spans)])
+    residuals = None if future.recruitment_residuals == "normal" else draws.past_residuals
+    return replace(draws, biology=draws.biology.since(first), past_residuals=residuals)
 
 
 def timeline_of(model: Model, draws: Draws) -> Timeline:

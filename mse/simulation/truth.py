@@ -124,4 +124,4 @@ class Truth:
         return min(max(self.year, self._world.years[0]), self._world.years[-1])
 
     def _rates(self) -> Rates:
-        return self._world.timeline.rates(max(self.year, self._world.draws.first_year))
+        return self._world.nature.rates(self.year)

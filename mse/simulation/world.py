@@ -4,19 +4,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mse.arrays import Array, Values
-from mse.fitting.reconstruction import recruitment_sigma
-from mse.inputs.model import during
+from mse.arrays import Array
 from mse.management.data import real_data
 from mse.management.records import Records
-from mse.population.cohorts import Cohorts, Conditions
+from mse.population.cohorts import Cohorts
 from mse.population.fishing import Fishing
 from mse.population.indicators import indicators
 from mse.results.variables import VARIABLES, series_key
-from mse.simulation.chance import Chance, exponentials
+from mse.simulation.chance import Chance
 from mse.simulation.fishery import Fishery
+from mse.simulation.nature import Nature
 from mse.simulation.observer import Observed, Observer, note
-from mse.simulation.operating_model import OperatingModel, timeline_of
+from mse.simulation.operating_model import OperatingModel
 from mse.simulation.recorded import lags
 
 # glibc hands freed memory back to the system until it has seen one large block freed, and taking it
@@ -31,63 +30,18 @@ class World:
     def __init__(self, operating_model: OperatingModel, seed: int, replicates: range) -> None:
         self.source, self.replicates = operating_model, replicates
         self.model, self.years = operating_model.model, operating_model.years
-        self.draws, self.count = operating_model.draws.take(replicates), len(replicates)
-        self.chance, self.timeline = Chance(seed, replicates), timeline_of(self.model, self.draws)
+        self.chance, self.count = Chance(seed, replicates), len(replicates)
+        self.nature = Nature(self.model, operating_model.draws, self.years, self.chance)
+        self.draws = self.nature.draws
+        self.timeline = self.nature.timeline  # the mean biology; `nature.rates` are the true ones
         self.fishery = Fishery(self.model, self.years, self.chance)
         self.observer = Observer(
             self.model, self.draws, operating_model.recorded, self.years, self.chance
         )
-        self.conditions = {
-            year: Conditions(
-                self.timeline.rates(year),
-                deviation,
-                self.timeline.capacity(year),
-                self.die_off(year),
-            )
-            for year, deviation in self.recruitment_deviations().items()
-        }
+        self.conditions = {year: self.nature.conditions(year) for year in self.nature.years}
         self.known_until = lags(self.model, operating_model.recorded)
         self.real = real_data(operating_model.recorded, self.years[0], operating_model.last_tac)
         self.run_to_present()
-
-    def recruitment_deviations(self) -> dict[int, Array]:
-        """Each year's factor on the curve: exp(σ z − σ²/2), productivity and any failure."""
-        model, draws, future = self.model, self.draws, self.model.keys.future
-        years = range(draws.first_year, self.years[-1] + 1)
-        rho = model.keys.recruitment.autocorrelation
-        rho = (
-            rho
-            if future.recruitment_autocorrelation is None
-            else future.recruitment_autocorrelation
-        )
-        sigmas: dict[int, Values] = {}
-        for year in years:
-            sigma = draws.sigma if model.assessment else recruitment_sigma(model, year)
-            changed = future.recruitment_sigma if year in self.years else None
-            sigmas[year] = sigma if changed is None else changed
-        # Where the last residual is not estimated, the series starts afresh rather than from zero.
-        before = (
-            draws.residual / (sigmas[years[0]] + 1e-30)
-            if self.source.draws.residual.any()
-            else None
-        )
-        logs = self.chance.normals("recruitment", years, rho, before)
-        for row, sigma in zip(logs, sigmas.values(), strict=True):
-            row *= sigma
-            row -= future.bias_correction * sigma**2 / 2
-        found = dict(zip(years, exponentials(logs), strict=True))
-        for year, row in found.items():
-            row *= self.timeline.productivity(year)
-            if (failure := future.recruitment_failure) and during(year, failure.years):
-                row *= failure.factor
-        return found
-
-    def die_off(self, year: int) -> Values | None:
-        """The share of the fish that die at the start of a year, if any can."""
-        event = self.model.keys.future.die_off if year in self.years else None
-        if event and event.probability is not None:
-            return event.mortality * (self.chance.uniform("die-off", year) < event.probability)
-        return event.mortality if event and event.year == year else None
 
     def wide(self, values: Array) -> Array:
         """With a value for each replicate on the last axis."""
@@ -96,9 +50,7 @@ class World:
     def run_to_present(self) -> None:
         """Run the years whose recruitment is redrawn, under the actual catches."""
         model, draws, first = self.model, self.draws, int(self.model.years[0])
-        self.present = Cohorts(
-            model.structure, draws.stock_recruit, self.wide(draws.numbers), list(draws.spawners)
-        )
+        self.present = self.nature.first_cohorts()
         self.redrawn: dict[int, dict[str, Array]] = {}
         self.generated: dict[int, Observed] = {}
         self.last_numbers = self.wide(draws.last_numbers)

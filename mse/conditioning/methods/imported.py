@@ -9,15 +9,13 @@ from mse.arrays import Array
 from mse.conditioning import summary
 from mse.conditioning.draws import Conditioned, Draws, Estimate
 from mse.conditioning.methods.assessed_past import Assessed
-from mse.conditioning.methods.stock_recruit_fit import as_steepness, fit_curve
+from mse.conditioning.methods.assessed_recruitment import AssessedRecruitment, with_recruitment
 from mse.conditioning.pictures import pictures_of
 from mse.errors import InputError, percent
 from mse.fitting.comparison import compare
 from mse.fitting.parameters import Parameters
-from mse.fitting.reconstruction import Past
-from mse.inputs.model import Model, during
-from mse.population.equilibrium import per_recruit
-from mse.population.recruitment import CURVES, StockRecruit
+from mse.inputs.model import Model
+from mse.population.recruitment import CURVES
 
 # An assessment's error is greatest today, and fades over this many years back.
 UNCERTAIN_YEARS = 5
@@ -26,21 +24,26 @@ REPLAY_WARNING = 0.1
 
 def condition_imported(model: Model) -> Conditioned:
     assessed = Assessed(model)
-    past = assessed.past
-    warnings = [
-        *catch_mismatch(model, assessed),
-        *unweighed_discards(model),
-        *add_curve(model, past),
-    ]
-    value = Parameters.given(model, {})
+    warnings = [*catch_mismatch(model, assessed), *unweighed_discards(model)]
+    recruitment, value = AssessedRecruitment(model, assessed.past), Parameters.given(model, {})
+    is_single = assessed.past.timeline.replicates == 1
+    is_bootstrapped = model.keys.imported.recruitment_bootstrap
+    # A single assessment has a curve of its own, for the estimates and the figures.
+    past = recruitment.bootstrapped() if is_bootstrapped and not is_single else recruitment.fitted()
     comparison = compare(model, value, past)
-    exact = summary.draws_of(model, value, past, comparison)
-    exact = replace(exact, quantities={**exact.quantities, "sigma_r": past.sigma})
-    draws = with_state_error(model, exact)
-    warnings += summary.yield_warnings(draws)
+    exact = draws = with_recruitment(model, summary.draws_of(model, value, past, comparison))
+    if is_bootstrapped and is_single:
+        sampled = recruitment.bootstrapped()
+        draws = with_recruitment(model, summary.draws_of(model, value, sampled, comparison))
+    draws = with_state_error(model, draws)
+    warnings += [*recruitment.warnings(), *summary.yield_warnings(draws)]
     rows = summary.estimates(draws, None, {})
-    if exact.count == 1:  # The assessment's own values, rather than the draws' median.
-        rows = [replace(row, estimate=float(exact.quantities[row.quantity][0])) for row in rows]
+    if is_single:  # The assessment's own values, rather than the draws' median.
+        own = {name: float(each[0]) for name, each in exact.quantities.items()}
+        rows = [replace(row, estimate=own.get(row.quantity, row.estimate)) for row in rows]
+    for name in model.keys.recruitment.curves or []:
+        share = np.mean(draws.stock_recruit.curve == CURVES[name])
+        rows.append(Estimate(f"share_{name}", float(share)))
     replayed = assessed.replay() / past.series("spawners")[:-1] - 1
     rows.append(Estimate("replay_ssb_error", float(np.abs(np.median(replayed, axis=1)).max())))
     if rows[-1].estimate > REPLAY_WARNING:
@@ -68,8 +71,9 @@ def catch_mismatch(model: Model, assessed: Assessed) -> list[str]:
     recorded = sum(float(model.recorded_catch(name).sum()) for name in model.catch)
     if 0.8 * recorded <= implied <= 1.25 * recorded:
         return []
+    kind = "a total catch" if model.structure.counts_discards else "landings"
     text = (
-        f"the assessment's numbers, weights and fishing mortality imply landings of {implied:,.4g}"
+        f"the assessment's numbers, weights and fishing mortality imply {kind} of {implied:,.4g}"
         f" t in all, but the catch table has {recorded:,.4g} t; check assessment.numbers_unit,"
         " assessment.weight_unit and history.catch_unit"
     )
@@ -81,77 +85,14 @@ def catch_mismatch(model: Model, assessed: Assessed) -> list[str]:
 def unweighed_discards(model: Model) -> list[str]:
     """Warn of discards with no weight of their own, since they are smaller than landed fish."""
     assert model.assessment is not None
+    overstated = "the catch" if model.structure.counts_discards else "removals_msy"
     return [
         f"'{name}' discards, but its table has no discard_weight; its discards take the weight of"
-        " its landings, which overstates removals_msy if they are smaller"
+        f" its landings, which overstates {overstated} if they are smaller"
         for name, table in model.assessment.fleets.items()
         if name in model.keys.fleets and "discard_weight" not in table
         if "retention" in table and (table["retention"] < 1).any()
     ]
-
-
-def add_curve(model: Model, past: Past) -> list[str]:
-    """Gives the past its stock-recruit curve, as stated or fitted, and the residuals about it."""
-    keys, settings, lag = model.keys.recruitment, model.keys.imported, int(model.ages[0])
-    rates = past.timeline.rates(model.last_year + 1).unfished()
-    sex_ratio = past.stock_recruit.part_shares
-    unfished_numbers, ones = per_recruit(rates.survival, sex_ratio), np.ones(rates.shape[-1])
-    spawning, at_start = (
-        (unfished_numbers * each).sum(axis=(0, 1))
-        for each in (rates.spawners.weight, rates.fecundity)
-    )
-    if not (np.isfinite(spawning) & (spawning > 0)).all():
-        raise InputError(
-            f"{model.where}: expected natural mortality above 0 in the oldest age, and some"
-            " spawning after age 0"
-        )
-    years = model.years[lag:]
-    spawners, recruits = past.series("spawners")[: len(years)], past.series("recruitment")[lag:-1]
-    used, warnings = during(years, settings.recruitment_years), []
-    stated = keys.unfished_biomass is not None and keys.sigma is not None
-    if not stated and (used.sum() < 5 or not (spawners[used] * recruits[used] > 0).all()):
-        raise InputError(
-            f"{model.where}: a stock-recruit curve needs 5 or more years, all with spawners and"
-            " recruits above 0; choose them with assessment.recruitment_years"
-        )
-    breakpoint = keys.breakpoint if isinstance(keys.breakpoint, float) else None
-    if breakpoint and used.any():
-        low, high = np.median(spawners[used].min(axis=0)), np.median(spawners[used].max(axis=0))
-        if not low / 2 <= breakpoint <= high:
-            warnings.append(
-                f"recruitment.breakpoint is {breakpoint:,.6g}, but the spawning biomass has only"
-                f" been from {low:,.6g} to {high:,.6g}, so the data say nothing of the curve there"
-            )
-    if isinstance(keys.unfished_biomass, float):
-        unfished, sigma = keys.unfished_biomass * ones, None
-        steepness = (
-            0.2 * unfished / breakpoint if breakpoint else np.full(len(ones), keys.steepness)
-        )
-        summary.check_break(model, steepness)
-    else:
-        a, b, sigma, on_bound = fit_curve(
-            CURVES[keys.curve], spawners[used], recruits[used], breakpoint
-        )
-        steepness, unfished = as_steepness(CURVES[keys.curve], a, b, spawning, model.where)
-        if on_bound.any():
-            warnings.append(
-                "the data hardly shape the stock-recruit curve: it ends on a bound in"
-                f" {percent(on_bound.mean())} of draws"
-            )
-    level = (
-        unfished / spawning
-        if settings.unfished_recruits is None
-        else settings.unfished_recruits * ones
-    )
-    past.stock_recruit = curve = StockRecruit(
-        CURVES[keys.curve], steepness, level, unfished, sex_ratio
-    )
-    departures = np.log((recruits + 1e-30) / (curve.expected(spawners) + 1e-30))
-    if keys.sigma is not None or sigma is None:
-        sigma = departures[used].std(axis=0, ddof=1) if keys.sigma is None else keys.sigma * ones
-    past.residuals = dict(zip(years.tolist(), departures + sigma**2 / 2, strict=True))
-    past.k, past.sigma = unfished * at_start / spawning, sigma
-    return warnings
 
 
 def with_state_error(model: Model, draws: Draws) -> Draws:

@@ -16,11 +16,15 @@ from mse.inputs.schema.parameters import Distribution
 # Over the least K. The draws lie far apart, so that a rule meets both poor and rich stocks.
 SIZES = np.array([1.0, 1.3, 1.8, 2.5, 4.0])
 HIGHEST_PAST_HARVEST_RATE = 0.5
+ROUGH_SAMPLES = 16  # of a bootstrap of recruitment
 
 
 def rough_draws(model: Model) -> Draws:
     """Draws with each parameter in the middle of its prior, and K ample for the catches."""
     if model.assessment:
+        if model.keys.imported.recruitment_bootstrap:
+            few = model.keys.conditioning.model_copy(update={"draws": ROUGH_SAMPLES})
+            model = model.changed(conditioning=few)
         return condition_imported(model).draws
 
     def middle(key: str, prior: Distribution) -> Array:

@@ -80,6 +80,8 @@ def fingerprint(model: Model) -> str:
         "recruitment_autocorrelation": keys.recruitment.autocorrelation,
         "max_harvest_rate": keys.history.max_harvest_rate,
     }
+    if keys.future.recruitment_residuals != "normal":  # These have a spread of their own.
+        del defaults["recruitment_sigma"]
     for key, default in defaults.items():
         if future[key] is None:
             future[key] = default

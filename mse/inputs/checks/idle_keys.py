@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mse.inputs.checks.future_checks import has_past_discards
 from mse.inputs.checks.model_checks import is_reference, listing
 from mse.inputs.checks.unlikely_values import RISKS, shipped_name
 from mse.inputs.model import Model, during
@@ -135,8 +136,21 @@ def idle_events(model: Model) -> Iterator[str]:
     sigma = future.recruitment_sigma
     if sigma is None:
         sigma = model.keys.recruitment.sigma
-    if future.recruitment_autocorrelation and sigma == 0:
+    keeps_spread = future.recruitment_residuals != "normal" and future.recruitment_sigma is None
+    if future.recruitment_autocorrelation and sigma == 0 and not keeps_spread:
         yield no_effect("future.recruitment_autocorrelation", "recruitment's sigma is 0")
+    if future.recruitment_residuals != "normal" and future.recruitment_sigma == 0:
+        yield no_effect("future.recruitment_residuals", "future.recruitment_sigma is 0")
+    if keeps_spread and model.assessment and sigma:
+        yield (
+            f"recruitment.sigma has no effect on the future: {future.recruitment_residuals}"
+            " residuals keep their own spread, unless future.recruitment_sigma is given"
+        )
+    if isinstance(by_age := future.survival_sigma, list) and by_age[0] and len(set(by_age)) > 1:
+        reason = "it is the youngest age's, which has recruitment's error instead; write 0"
+        yield no_effect("the first value of future.survival_sigma", reason)
+    if future.tac_on == "catch" and not (has_past_discards(model) or future.retention):
+        yield no_effect("future.tac_on", "no fleet discards, so the catch is the landings")
     for name, index in future.indices.items():
         if index.autocorrelation and index.sigma == 0 and not index.extra_sigma:
             yield no_effect(f"future.indices.{name}.autocorrelation", "its sigma is 0")

@@ -8,6 +8,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import Problems, suggestion
 from mse.inputs import bounds
+from mse.inputs.checks.future_checks import future_faults
 from mse.inputs.model import Model
 from mse.inputs.schema.future_keys import Change, NewCurve
 from mse.inputs.schema.model_keys import ModelFile, walk
@@ -31,7 +32,7 @@ Check = Callable[[Model], Iterator[str]]
 def check_model(model: Model) -> None:
     run(model, [shared_parameters])  # The others need every name to have a value.
     of_stock: list[Check] = [drawn_values, years, late_changes, ages, indicators, biology]
-    run(model, [*of_stock, aggregation, fleets, indices, compositions])
+    run(model, [*of_stock, aggregation, fleets, indices, compositions, future_faults])
 
 
 def check_data(model: Model) -> None:

@@ -40,6 +40,7 @@ NOT_NEGATIVE = Usual(0, math.inf, "as it has no meaning below 0")
 # By a pattern of the dotted key.
 MODEL_VALUES = {
     r"recruitment\.(sigma|sigma_until\.\d+)|future\.recruitment_sigma": SIGMA,
+    r"future\.survival_sigma(\.\d+)?": Usual(0, 1, "such as 0.1 for a CV of about 10%"),
     r"(future\.)?indices\..+\.(sigma|additional_sigma|extra_sigma|sigma_floor|cv)": SIGMA,
     r"future\.implementation\.sigma|compositions\..+\.length_cv": SIGMA,
     r".+\.lognormal\.1": Usual(0, 5, "as it is the standard deviation of a logarithm"),

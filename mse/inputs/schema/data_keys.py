@@ -177,6 +177,9 @@ class Assessment(Section):
     """Future biology and selectivity are the means of these years."""
     recruitment_years: Years | None = None
     """The years of recruitment that the curve and its sigma are fitted to. By default, all."""
+    recruitment_bootstrap: bool = False
+    """Whether each draw fits its curve to a bootstrap sample of those years, which makes steepness
+    and K uncertain. A stated curve is refitted to its own resampled residuals."""
     unfished_recruits: Positive | None = None
     """In fish, with a stated curve. By default, what gives K under the future's biology."""
     state_cv: Annotated[float, Field(ge=0, le=2)] | None = None

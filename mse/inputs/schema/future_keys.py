@@ -1,4 +1,4 @@
-"""The keys of model.toml's `[future]`. None of them affects the fit."""
+"""The keys of model.toml's `[future]`. None of them affects a fit to the data."""
 
 from typing import Annotated, Literal, Self
 
@@ -132,7 +132,22 @@ class Future(Section):
     recruitment_autocorrelation: Correlation | None = None
     """By default, `recruitment.autocorrelation`."""
     bias_correction: bool = True
-    """Whether future recruitment has the curve as its mean, rather than its median."""
+    """Whether future recruitment has the curve as its mean, rather than its median. A curve that is
+    fitted to an `[assessment]` is fitted as the same."""
+    recruitment_residuals: Literal["normal", "resampled", "smoothed"] = "normal"
+    """Log residuals come from a normal distribution, from the draw's own past residuals, or from a
+    kernel density of those. The last two keep their own spread, unless `recruitment_sigma` is
+    given."""
+    survival_sigma: NonNegative | Annotated[list[NonNegative], Field(min_length=1)] | None = None
+    """Lognormal error, with median 1, on the numbers at the start of each year, at every age but
+    the youngest. A list starts at the youngest age, whose value is not used; its last value
+    repeats. By default none, or what a state-space fit estimated."""
+    resample_biology: Years | None = None
+    """Each replicate and year takes its weights, maturity and natural mortality from one of these
+    past years."""
+    resample_selectivity: Years | None = None
+    """Each replicate and year takes the fleets' selectivity and retention from one of these past
+    years."""
     capacity: Change | None = None
     """Multiplies K and unfished recruitment together."""
     productivity: Change | None = None
@@ -149,6 +164,10 @@ class Future(Section):
     """A run of poor year classes."""
     die_off: DieOff | None = None
     """A mass mortality."""
+    tac_on: Literal["landings", "catch"] = "landings"
+    """What the TAC limits: landings, or the total catch with its discards. Every catch in the
+    results, in the managers' records and at MSY is then the same; see
+    `history.catch_includes_discards`."""
     tac_split: dict[str, NonNegative] | None = None
     """Each fleet's part of the TAC, in any units. By default, as in the last year with a catch."""
     max_harvest_rate: Annotated[float, Field(gt=0, lt=1)] | None = None

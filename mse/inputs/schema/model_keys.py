@@ -213,6 +213,15 @@ class ModelFile(Section):
     def check_conditioning(self) -> None:
         assert self.biology is not None
         settings, recruitment = self.conditioning, self.recruitment
+        if recruitment.curves:
+            raise ValueError(
+                "recruitment.curves: needs an [assessment]; a written model has one curve, and its"
+                " variants can have others"
+            )
+        if recruitment.autocorrelation == "estimated":
+            raise ValueError(
+                'recruitment.autocorrelation: "estimated" needs an [assessment]; give a number'
+            )
         for key in ("steepness" if recruitment.breakpoint is None else "breakpoint", "sigma"):
             if getattr(recruitment, key) is None:
                 raise ValueError(f"recruitment.{key}: this key is required")
@@ -267,6 +276,7 @@ class ModelFile(Section):
 IMPORTED_FLEET = {"columns", "follows", "share", "share_years"}
 IMPORTED_RECRUITMENT = {
     "curve",
+    "curves",
     "unfished_biomass",
     "steepness",
     "breakpoint",

@@ -24,6 +24,7 @@ from mse.inputs.toml_files import (
 )
 
 TONNES = {"g": 1e-6, "kg": 1e-3, "t": 1.0, "kt": 1e3}
+CurveName = Literal["beverton_holt", "ricker", "segmented"]
 YearKey = Annotated[str, Field(pattern=r"^\d{1,4}$")]
 
 
@@ -36,6 +37,9 @@ class History(Section):
     """The table of indices: `year`, a column a series, and `<series>_cv` or `<series>_se`."""
     catch_unit: Literal["kg", "t", "kt"] = "t"
     """The unit of the catch table. TACs and results are always in tonnes."""
+    catch_includes_discards: bool = False
+    """Whether the catch table holds the total catch, discards included, rather than landings. It
+    goes with `future.tac_on = "catch"`."""
     decimal_mark: Literal[".", ","] | None = None
     """Settles numbers such as 1,234, in every table of the model."""
     ignore_columns: list[str] = []
@@ -138,8 +142,10 @@ class Shift(Section):
 class Recruitment(Section):
     """The stock-recruit curve and the residuals about it."""
 
-    curve: Literal["beverton_holt", "ricker", "segmented"] = "beverton_holt"
+    curve: CurveName = "beverton_holt"
     """The curve's form."""
+    curves: Annotated[list[CurveName], Field(min_length=1)] | None = None
+    """With an `[assessment]`, in place of `curve`: each draw keeps the one that fits it best."""
     unfished_biomass: PositiveParameter | None = None
     """K: unfished spawning biomass in tonnes, at the start of the year. With an `[assessment]` it
     is at the time of spawning, as assessments give it."""
@@ -158,8 +164,9 @@ class Recruitment(Section):
     bias_correction: bool | Literal["all_years"] = True
     """Whether years with a residual take -sigma^2/2, so that the curve is the mean; or every year
     of the history after the first."""
-    autocorrelation: Correlation = 0.0
-    """Between the residuals of successive years."""
+    autocorrelation: Correlation | Literal["estimated"] = 0.0
+    """Between the residuals of successive years. With an `[assessment]` it can be estimated, from
+    each draw's own residuals."""
     capacity_shift: Shift | None = None
     """Multiplies K and unfished recruitment together."""
     productivity_shift: Shift | None = None
@@ -168,6 +175,12 @@ class Recruitment(Section):
     @model_validator(mode="after")
     def check(self) -> Self:
         self.one_of("steepness", "breakpoint", required=False)
+        if self.curves:
+            for key in ("curve", "steepness", "breakpoint", "unfished_biomass"):
+                if key in self.model_fields_set:
+                    raise ValueError(f"curves: these are fitted, so they cannot go with {key}")
+            if len(set(self.curves)) < len(self.curves):
+                raise ValueError("curves: expected each curve once")
         if self.breakpoint is not None and self.curve != "segmented":
             raise ValueError('breakpoint: needs curve = "segmented"')
         highest = self.steepness

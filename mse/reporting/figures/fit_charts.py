@@ -194,7 +194,7 @@ def yield_curve(fit: Fit) -> Panel:
         Points(*at_msy, 9, colour=VERMILION, label="MSY"),
         Rule(x=fit["ssb"][-2], label=f"Biomass in {fit['years'][-2]}"),
     ]
-    return Panel("Sustainable yield", biomass_axis(fit), from_zero("Landings (t a year)"), marks)
+    return Panel("Sustainable yield", biomass_axis(fit), from_zero("Catch (t a year)"), marks)
 
 
 def priors_and_posteriors(name: str, fit: Fit) -> Chart:
