@@ -26,5 +26,6 @@ from .workflow.fitting import fit as fit
 from .workflow.importing import import_ss3 as import_ss3
 from .workflow.procedure_checks import check_procedure as check_procedure
 from .workflow.run.running import run as run
+from .workflow.stochastic_points.finding import reference_points as reference_points
 from .workflow.swept_area.surveying import biomass as biomass
 from .workflow.tune.tuning import tune as tune

@@ -109,6 +109,28 @@ def fit_command(options: Namespace) -> None:
     print(f"\nWritten to {out if options.no_report else out / 'report.html'}")
 
 
+@command(
+    "reference-points",
+    STOCK,
+    repeated("--variant", help="in place of the base model; can be repeated"),
+    output("results/<stock>_reference_points"),
+    *WORKERS,
+)
+def reference_points_command(options: Namespace) -> None:
+    """Find the F of the greatest median catch, its range, and the Fs of given risks."""
+    from mse.reporting.text.terminal import as_text
+    from mse.workflow.stochastic_points.finding import reference_points
+    from mse.workflow.stochastic_points.wording import points_passages
+
+    stock = Path(options.stock).resolve()
+    name = (stock if stock.is_dir() else stock.parent).name
+    out = Path(options.out or f"results/{name}_reference_points")
+    where = where_to_run(options)
+    table = reference_points(options.stock, variants=options.variant, out=out, **where)
+    print(as_text(points_passages(table)))
+    print(f"\nWritten to {out}: reference_points.csv, yield_curves.csv and reference_points.png")
+
+
 @command("compare", option("results", "RESULTS_DIR", nargs="+"), output("the first run's folder"))
 def compare_command(options: Namespace) -> None:
     """Print the tables of one or more stored runs, and write them as CSV, Markdown and xlsx."""

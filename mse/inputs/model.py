@@ -122,9 +122,8 @@ class Model:
     def past_digest(self) -> str:
         """A hash of all that the fit depends on."""
         history = {"last_tac", "tacs", "catch", "indices"}
-        keys = self.keys.model_dump(
-            exclude={"title": True, "description": True, "future": True, "history": history}
-        )
+        unread = dict.fromkeys(("title", "description", "future", "reference_points"), True)
+        keys = self.keys.model_dump(exclude={**unread, "history": history})
         tables = self.catch_years, self.catch, self.indices, self.compositions, self.at_age
         # An assessment's curve is fitted as the mean or the median, whichever the future takes.
         as_median = self.keys.biology is None and not self.keys.future.bias_correction

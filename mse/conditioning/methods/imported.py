@@ -53,7 +53,7 @@ def condition_imported(model: Model) -> Conditioned:
             f" spawning biomass by up to {rows[-1].estimate:.0%}, since small gaps add up. From one"
             f" year to the next, the largest is {percent(gap)} of the stock, at age {age} in"
             f" {year}. The assessment has process error or other catches, which the projection"
-            " lacks"
+            " lacks unless it has a future.survival_sigma"
         )
     pictures = pictures_of(model, past, comparison) | {
         "priors": {},

@@ -85,4 +85,4 @@ def fingerprint(model: Model) -> str:
     for key, default in defaults.items():
         if future[key] is None:
             future[key] = default
-    return digest(model.past_digest(), future)
+    return digest(model.past_digest(), future, keys.reference_points.model_dump())

@@ -87,6 +87,9 @@ def unlikely_values(model: Model) -> Iterator[str]:
     yield from unlikely_biology(model)
     if isinstance(breakpoint := model.keys.recruitment.breakpoint, float):
         yield from unlikely_biomass(model, "recruitment.breakpoint", breakpoint)
+    for key in ("b_lim", "trigger"):
+        if level := getattr(model.keys.reference_points, key):
+            yield from unlikely_biomass(model, f"reference_points.{key}", level)
     future = model.keys.future
     for name, curve in future.selectivity.items():
         if not any(curve.at_age):

@@ -9,6 +9,7 @@ from mse.inputs import bounds
 from mse.inputs.schema.data_keys import Assessment, Composition, Conditioning, Index
 from mse.inputs.schema.future_keys import Future
 from mse.inputs.schema.parameters import Distribution, Parameter
+from mse.inputs.schema.reference_point_keys import ReferencePoints
 from mse.inputs.schema.stock_keys import (
     Biology,
     Curve,
@@ -52,6 +53,8 @@ class ModelFile(Section):
     """How draws are made."""
     future: Future = Field(default_factory=Future)
     """What may happen in the projection."""
+    reference_points: ReferencePoints = Field(default_factory=ReferencePoints)
+    """The settings of `mse reference-points`."""
 
     @property
     def landing_fleets(self) -> list[str]:

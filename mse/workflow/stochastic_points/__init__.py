@@ -1,0 +1,1 @@
+"""`mse reference-points`: its tables, figure and wording."""
