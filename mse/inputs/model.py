@@ -123,14 +123,14 @@ class Model:
     def past_digest(self) -> str:
         """A hash of all that the fit depends on."""
         history = {"last_tac", "tacs", "catch", "indices"}
-        keys = self.keys.model_dump(
-            exclude={"title": True, "description": True, "future": True, "history": history}
-        )
+        unread = dict.fromkeys(("title", "description", "future", "reference_points"), True)
+        keys = self.keys.model_dump(exclude={**unread, "history": history})
         tables = self.catch_years, self.catch, self.indices, self.compositions, self.at_age
+        # An assessment's curve is fitted as the mean or the median, whichever the future takes.
+        as_median = self.keys.biology is None and not self.keys.future.bias_correction
         # Reference points depend on how the catch is shared.
-        return digest(
-            keys, tables, self.numbers_at_age, self.drawn, self.assessment, self.tac_split()
-        )
+        others = self.numbers_at_age, self.drawn, self.assessment
+        return digest(keys, tables, *others, self.tac_split(), as_median)
 
     def digest(self) -> str:
         return digest(self.past_digest(), self.keys.future.model_dump(), self.tacs)

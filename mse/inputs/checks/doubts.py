@@ -80,7 +80,9 @@ def fingerprint(model: Model) -> str:
         "recruitment_autocorrelation": keys.recruitment.autocorrelation,
         "max_harvest_rate": keys.history.max_harvest_rate,
     }
+    if keys.future.recruitment_residuals != "normal":  # These have a spread of their own.
+        del defaults["recruitment_sigma"]
     for key, default in defaults.items():
         if future[key] is None:
             future[key] = default
-    return digest(model.past_digest(), future)
+    return digest(model.past_digest(), future, keys.reference_points.model_dump())

@@ -9,6 +9,7 @@ from mse.inputs import bounds
 from mse.inputs.schema.data_keys import Assessment, Composition, Conditioning, Index, NumbersAtAge
 from mse.inputs.schema.future_keys import Future
 from mse.inputs.schema.parameters import Distribution, Parameter
+from mse.inputs.schema.reference_point_keys import ReferencePoints
 from mse.inputs.schema.state_space_keys import StateSpace
 from mse.inputs.schema.stock_keys import (
     Biology,
@@ -57,6 +58,8 @@ class ModelFile(Section):
     """How draws are made."""
     future: Future = Field(default_factory=Future)
     """What may happen in the projection."""
+    reference_points: ReferencePoints = Field(default_factory=ReferencePoints)
+    """The settings of `mse reference-points`."""
 
     @property
     def landing_fleets(self) -> list[str]:
@@ -258,6 +261,15 @@ class ModelFile(Section):
     def check_conditioning(self) -> None:
         assert self.biology is not None
         settings, recruitment = self.conditioning, self.recruitment
+        if recruitment.curves:
+            raise ValueError(
+                "recruitment.curves: needs an [assessment]; a written model has one curve, and its"
+                " variants can have others"
+            )
+        if recruitment.autocorrelation == "estimated":
+            raise ValueError(
+                'recruitment.autocorrelation: "estimated" needs an [assessment]; give a number'
+            )
         for key in ("steepness" if recruitment.breakpoint is None else "breakpoint", "sigma"):
             if getattr(recruitment, key) is None:
                 raise ValueError(f"recruitment.{key}: this key is required")
@@ -312,6 +324,7 @@ class ModelFile(Section):
 IMPORTED_FLEET = {"columns", "follows", "share", "share_years"}
 IMPORTED_RECRUITMENT = {
     "curve",
+    "curves",
     "unfished_biomass",
     "steepness",
     "breakpoint",
