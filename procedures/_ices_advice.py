@@ -23,7 +23,7 @@ def advice_from(
 ) -> mse.Advice:
     if below_limit != "linear" and limit is None:
         raise mse.InputError(f'below_limit = "{below_limit}" needs a limit')
-    assessed = {"assessed_year": stock.year, "assessed_ssb": stock.ssb_at_spawning(stock.recent_f)}
+    assessed_year, assessed_ssb = stock.year, stock.ssb_at_spawning(stock.recent_f)
     while stock.year < data.year:
         tac = data.tac[:, stock.year - data.years[0]]
         stock = stock.after(stock.f_for(tac) if intermediate_year == "tac" else stock.recent_f)
@@ -48,7 +48,8 @@ def advice_from(
         f=f,
         ssb_at_spawning=spawners,
         lift_limits=spawners < trigger,
-        **assessed,
+        assessed_year=assessed_year,
+        assessed_ssb=assessed_ssb,
     )
 
 

@@ -260,18 +260,43 @@ def biomass_command(options: Namespace) -> None:
 
 @command(
     "import",
-    option("program", choices=["ss3"]),
-    option("folders", "DIR", "each with a Report.sso; several make a reference set", nargs="+"),
+    option("program", choices=["ss3", "sam"]),
+    option(
+        "folders",
+        "DIR",
+        "for ss3, each with a Report.sso, and several make a reference set; for sam, one with"
+        " Lowestoft files",
+        nargs="+",
+    ),
     option("--out", "STOCK_DIR", required=True),
     option(
         "--state-cv",
         "CV",
-        "of today's abundance (default: the report's, for its last spawning biomass)",
+        "for ss3, of today's abundance (default: the report's, for its last spawning biomass)",
         type=float,
     ),
 )
 def import_command(options: Namespace) -> None:
-    """Build a stock from Stock Synthesis reports."""
+    """Build a stock from Stock Synthesis reports, or from SAM's input files."""
+    (import_from_sam if options.program == "sam" else import_from_ss3)(options)
+    print(f"Written to {options.out}. Next: mse run {Path(options.out) / 'scenario.toml'}")
+
+
+def import_from_sam(options: Namespace) -> None:
+    from mse.reporting.text.fit_wording import recent_history
+    from mse.reporting.text.terminal import as_text
+    from mse.reporting.text.wording import Passage
+    from mse.workflow.import_sam import import_sam
+
+    if len(options.folders) > 1 or options.state_cv is not None:
+        raise InputError("import sam: expected one folder, and no --state-cv")
+    table = import_sam(options.folders[0], out=options.out)
+    notes = [Passage("Notes", notes=table.attrs["notes"])] if table.attrs["notes"] else []
+    print(as_text([recent_history(table, table.attrs["nll"]), *notes]))
+    print("\nIn scenario.toml, put the stock's own figures on the lines marked CHECK.")
+
+
+def import_from_ss3(options: Namespace) -> None:
     from mse.reporting.text.terminal import as_text
     from mse.reporting.text.wording import Passage, number
     from mse.workflow.importing import import_ss3
@@ -289,7 +314,6 @@ def import_command(options: Namespace) -> None:
         passages.append(Passage("Notes", notes=table.attrs["notes"]))
     print(as_text(passages))
     print("\nAdd history.last_tac to model.toml for rules that build on the last TAC.")
-    print(f"Written to {options.out}. Next: mse run {Path(options.out) / 'scenario.toml'}")
 
 
 @command(

@@ -39,18 +39,19 @@ def known_biology(model: Model) -> KnownBiology:
 
 def catch_weights(model: Model, pressures: list[Array], handling: list[Handling]) -> Columns:
     """Tonnes for each fish that the fleets kill: in all, landed, and counted against the TAC."""
-    dead = landed = discarded = np.zeros(1)
+    dead = landed = discarded = thrown_back = np.zeros(1)
     for pressure, each in zip(pressures, handling, strict=True):
         pressure = pressure + 1e-30  # An age that no fleet catches still has a weight.
         lost = pressure * (1 - each.retention) * each.discard_mortality
         dead = dead + pressure * each.retention + lost
         landed = landed + pressure * each.retention * each.landed_weight
         discarded = discarded + lost * each.discard_weight
+        thrown_back = thrown_back + pressure * (1 - each.retention) * each.discard_weight
     dead = dead + 1e-300
     return {
         "catch_weight": (landed + discarded) / dead,
         "landings_weight": landed / dead,
-        "tac_weight": landed / dead,
+        "tac_weight": (landed + thrown_back * model.structure.counts_discards) / dead,
     }
 
 

@@ -166,11 +166,16 @@ def templates() -> jinja2.Environment:
     def toml(value: object) -> str:
         return json.dumps(value, ensure_ascii=False)
 
+    def inline(table: dict[str, object]) -> str:
+        pairs = ", ".join(f"{key} = {toml(value)}" for key, value in table.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("mse.workflow"), trim_blocks=True, keep_trailing_newline=True
     )
     environment.filters |= {
         "toml": toml,
+        "inline": inline,
         "key": lambda name: name if re.fullmatch(r"[\w-]+", name, re.ASCII) else toml(name),
     }
     return environment

@@ -44,23 +44,30 @@ def condition_imported(model: Model) -> Conditioned:
     for name in model.keys.recruitment.curves or []:
         share = np.mean(draws.stock_recruit.curve == CURVES[name])
         rows.append(Estimate(f"share_{name}", float(share)))
-    replayed = assessed.replay() / past.series("spawners")[:-1] - 1
-    rows.append(Estimate("replay_ssb_error", float(np.abs(np.median(replayed, axis=1)).max())))
-    if rows[-1].estimate > REPLAY_WARNING:
-        gap, age, year = assessed.largest_step()
-        warnings.append(
-            "replaying the recorded catches from the first year drifts from the assessment's"
-            f" spawning biomass by up to {rows[-1].estimate:.0%}, since small gaps add up. From one"
-            f" year to the next, the largest is {percent(gap)} of the stock, at age {age} in"
-            f" {year}. The assessment has process error or other catches, which the projection"
-            " lacks unless it has a future.survival_sigma"
-        )
+    if not model.keys.state_space:  # whose process error goes on in the projection
+        replayed = assessed.replay() / past.series("spawners")[:-1] - 1
+        rows.append(Estimate("replay_ssb_error", float(np.abs(np.median(replayed, axis=1)).max())))
+        warnings += replay_warnings(assessed, rows[-1].estimate)
     pictures = pictures_of(model, past, comparison) | {
         "priors": {},
         "posteriors": {},
         "data": "",
     }
-    return Conditioned(draws, "imported", rows, warnings, pictures)
+    history = summary.history_of_draws(model, draws, exact)
+    return Conditioned(draws, "imported", rows, warnings, pictures, history)
+
+
+def replay_warnings(assessed: Assessed, drift: float) -> list[str]:
+    if not drift > REPLAY_WARNING:
+        return []
+    gap, age, year = assessed.largest_step()
+    return [
+        "replaying the recorded catches from the first year drifts from the assessment's"
+        f" spawning biomass by up to {drift:.0%}, since small gaps add up. From one"
+        f" year to the next, the largest is {percent(gap)} of the stock, at age {age} in"
+        f" {year}. The assessment has process error or other catches, which the projection"
+        " lacks unless it has a future.survival_sigma"
+    ]
 
 
 def catch_mismatch(model: Model, assessed: Assessed) -> list[str]:
@@ -138,6 +145,7 @@ def with_state_error(model: Model, draws: Draws) -> Draws:
         spawners=draws.spawners * fading[len(fading) - len(draws.spawners) :],
         history={name: scaled(name, each, fading) for name, each in draws.history.items()},
         abundance={name: each * fading for name, each in draws.abundance.items()},
+        at_age={name: each * fading[:, None] for name, each in draws.at_age.items()},
         quantities={
             name: scaled(name, each, factor) if name in today else each
             for name, each in draws.quantities.items()

@@ -82,13 +82,13 @@ def condition_state_space(model: Model) -> Conditioned:
         survival_sigma=np.exp(parameters[list(design.process_sigmas)])[None],
         recruits_known=sees_latest_recruits(model, problem),
     )
-    centre = {name: float(each[0]) for name, each in best.draws.quantities.items()}
+    centre = {row.quantity: row.estimate for row in best.estimates}
     centre |= zip(names, natural_scale(design, fit.parameters.T)[:, 0].tolist(), strict=True)
-    # Where the draws have several curves, they have quantities that the best fit has not.
     rows = [
         replace(row, estimate=centre.get(row.quantity, row.estimate))
         for row in summary.estimates(draws, None, {})
     ]
+    rows += [row for row in found.estimates if row.quantity not in draws.quantities]
     nll, count = float(fit.nll[0]), len(names)
     checks = {
         "nll": nll,

@@ -201,7 +201,11 @@ def thorough_fit(problem: Problem, start: Solution | None = None) -> Solution:
     fit = refit(problem, start or cold_start(problem), 2000)
     for _ in range(2 if np.isfinite(fit.nll[0]) else 0):
         inverse = safe_inverse(hessian_of(problem, fit))[None]
-        fit = replace(
-            refit(problem, replace(fit, inverse_hessians=inverse), 1000), inverse_hessians=inverse
-        )
+        # One of Newton's steps, which the search would think too small to be worth taking.
+        slope = problem.marginal(fit.states)(fit.parameters, np.zeros(1, int))[1][0]
+        low, high = problem.design.bounds
+        inside = (fit.parameters > low) & (fit.parameters < high)
+        polished = fit.parameters - inverse @ (slope * inside[0]) * fit.converged[0]
+        fit = refit(problem, replace(fit, parameters=polished, inverse_hessians=inverse), 1000)
+        fit = replace(fit, inverse_hessians=inverse)
     return fit

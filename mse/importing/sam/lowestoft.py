@@ -115,7 +115,7 @@ def read_table(path: Path, notes: list[str]) -> AtAge:
 
 
 def read_surveys(path: Path, notes: list[str]) -> list[Survey]:
-    lines, surveys = Lines(path, notes), []
+    lines, surveys = Lines(path, notes), list[Survey]()
     while lines.left or not surveys:
         name = lines.text("a survey's name")
         cells = re.split(lines.separator, name)

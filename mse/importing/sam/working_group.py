@@ -165,7 +165,10 @@ class WorkingGroup:
         is_biomass = [False, *(each.table.ages[0] < 0 for each in self.surveys.values())]
         settings = self.configuration.state_space(names, is_biomass, len(self.ages))
         plus_groups = dict(zip(names, self.configuration.plus_groups(len(names)), strict=True))
-        indices, numbers, future_indices, future_numbers = {}, {}, {}, {}
+        indices: Toml = {}
+        numbers: Toml = {}
+        future_indices: Toml = {}
+        future_numbers: Toml = {}
         numbers[CATCH] = {"measures": "catch", "file": f"{CATCH}_at_age.csv", "unit": 1000}
         future_numbers[CATCH] = {"lag": 2}
         for name, survey in self.surveys.items():

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from mse.inputs.model import Model, during
 
 FEWEST_RESIDUALS = 5
@@ -52,7 +54,9 @@ def resampled_residuals(model: Model) -> Iterator[str]:
     if model.assessment:
         years = model.years[int(model.ages[0]) :]
         years = years[during(years, keys.imported.recruitment_years)]
-        recruits = model.assessment.stock["numbers"][years - model.years[0], :, 0].sum(axis=1)
+        stock = model.assessment.stock  # A state-space model's recruits are always above 0.
+        numbers = stock.get("numbers", np.ones_like(stock["weight"]))
+        recruits = numbers[years - model.years[0], :, 0].sum(axis=1)
         if len(years) < FEWEST_RESIDUALS or not (recruits > 0).all():
             yield (
                 f"{start} {FEWEST_RESIDUALS} or more years, all with recruits above 0; choose them"

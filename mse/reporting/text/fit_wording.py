@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 from mse.inputs.checks.doubts import merged
 from mse.reporting.fit_record import Fit, Fits, estimates_of, is_likelihood, is_measure_of_fit
 from mse.reporting.text.wording import Passage, number, warning_passages
@@ -75,3 +77,14 @@ def aic_cell(fit: Fit, first: Fit) -> str:
 def fit_passages(fits: Fits) -> list[Passage]:
     warnings = merged({name: fit["warnings"] for name, fit in fits.items()})
     return [side_by_side(fits), *warning_passages(warnings)]
+
+
+def recent_history(history: pd.DataFrame, nll: float) -> Passage:
+    """The last years of a state-space fit, to set against the working group's."""
+    labels = {"ssb_at_spawning": "Spawners (t)", "recruitment": "Recruits", "fbar": "Mean F"}
+    rows = [["", *(labels[name] for name in history.quantity.unique())]]
+    for year, each in history[history.year > history.year.max() - 5].groupby("year"):
+        cells = zip(each.estimate, each.cv, strict=True)
+        rows.append([str(year), *(f"{number(value, 4)} ({cv:.2f})" for value, cv in cells)])
+    note = f"Estimates with their CVs. The negative log likelihood is {nll:.4f}."
+    return Passage("The state-space fit", rows, [note])

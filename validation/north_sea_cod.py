@@ -1,0 +1,116 @@
+"""North Sea cod: SAM's fit (Nielsen and Berg 2014), and the ICES evaluation of 2019 (WKNSMSE)."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import mse
+from mse.runtime.runner import local_cores
+from validation.lowestoft import write_surveys, write_table
+
+Row = tuple[str, float, float, float]  # the quantity, published, ours, and a relative tolerance
+COLUMNS = {"cn": "catch_n", "cw": "catch_wt", "sw": "stock_wt", "mo": "mat", "nm": "m"}
+RULES = ((0.31, 150_000), (0.38, 170_000), (0.38, 150_000))
+LIMIT, CATCH_OF_2018, RISK_TOLERANCE = 107_000, 53_058, 0.02
+
+
+def compare(folder: Path) -> list[Row]:
+    """The fit, with each trajectory and its standard errors in their worst year."""
+    source = folder / "sam_north_sea_cod"
+    with tempfile.TemporaryDirectory() as stock:
+        history = mse.import_sam(source, out=stock)
+    theirs = pd.read_csv(source / "expected_summary.csv", index_col="year")
+    theirs["recruits"] *= 1000
+    rows = [("negative log likelihood", 145.516678, history.attrs["nll"], 0.001 / 145.5167)]
+    names = {"ssb_at_spawning": "ssb", "fbar": "fbar", "recruitment": "recruits"}
+    for quantity, name in names.items():
+        ours = history[history.quantity == quantity].set_index("year")
+        for label, column, tolerance in ((name, "estimate", 0.001), (f"sd_log_{name}", "cv", 0.02)):
+            year = (ours[column] / theirs[label] - 1).abs().idxmax(skipna=False)
+            rows.append(
+                (
+                    f"{label}, at its worst ({year})",
+                    theirs[label][year],
+                    ours[column][year],
+                    tolerance,
+                )
+            )
+    return rows
+
+
+def evaluation_study(folder: Path, work: Path) -> mse.Study:
+    """The 2019 evaluation, from its inputs through `mse import sam`."""
+    source, files = folder / "wknsmse_cod", work / "lowestoft"
+    files.mkdir()
+    stock = pd.read_csv(source / "stock.csv")
+    for stem, column in COLUMNS.items():
+        write_table(
+            files / f"{stem}.dat", column, stock.pivot(index="year", columns="age", values=column)
+        )
+    surveys = {
+        str(name): (rows.time.iloc[0], rows.pivot(index="year", columns="age", values="index"))
+        for name, rows in pd.read_csv(source / "surveys.csv").groupby("survey")
+    }
+    write_surveys(files / "survey.dat", "surveys", surveys)
+    shutil.copy(source / "model.cfg", files)
+    mse.import_sam(files, out=work / "stock")
+    model = {
+        "assessment": {"recruitment_years": [1998, 2017], "recruitment_bootstrap": False},
+        "recruitment": {"autocorrelation": 0.0},
+        "future": {"recruitment_residuals": "smoothed"},
+    }
+    rule = {
+        "parameters": {"target_f": 0.38, "trigger": 170_000, "recruits_from": 1998},
+        "limits": {"agreed": {"2018": CATCH_OF_2018}},
+    }
+    return mse.load_study(work / "stock").changed(
+        model=model,
+        procedures={"full_feedback": rule},
+        statistics={"risk_3": {"parameters": {"limit": LIMIT}}},
+    )
+
+
+def compare_evaluation(folder: Path) -> list[Row]:
+    """Each rule in full, and then its shortcut with the error that the full run found."""
+    published, rows = pd.read_csv(folder / "wknsmse_cod" / "expected_results.csv"), []
+    published = published[(published.HCR == "A") & ~published.TACconstr & ~published.BB]
+    with tempfile.TemporaryDirectory() as work:
+        study = evaluation_study(folder, Path(work))
+        for f, trigger in RULES:
+            theirs = published[
+                np.isclose(published.Ftrgt, f) & (published.Btrigger == trigger)
+            ].iloc[0]
+            changes = {"full_feedback": {"parameters": {"target_f": f, "trigger": trigger}}}
+            for name in ("full_feedback", "shortcut"):
+                results = mse.run(
+                    study.changed(procedures=changes), procedures=name, workers=local_cores()
+                )
+                error = mse.assessment_error(results).iloc[0, 2:]
+                changes["shortcut"] = {"parameters": error.to_dict()}
+                late = results.sel(year=slice(2029, 2038)).squeeze()
+                risk = float((late.ssb < LIMIT).mean("replicate").max())
+                start = f"F {f}, trigger {trigger:,}, {name.replace('_', ' ')}"
+                rows += [
+                    (
+                        f"{start}: median catch",
+                        theirs.catch_median_long,
+                        float(late.catch.median()),
+                        0.05,
+                    ),
+                    (
+                        f"{start}: median SSB",
+                        theirs.ssb_median_long,
+                        float(late.ssb.median()),
+                        0.05,
+                    ),
+                    (
+                        f"{start}: risk 3",
+                        theirs.risk3_long,
+                        risk,
+                        RISK_TOLERANCE / theirs.risk3_long,
+                    ),
+                ]
+    return rows
