@@ -41,11 +41,18 @@ def compare(folder: Path) -> list[Row]:
     return rows
 
 
-def evaluation_study(folder: Path, work: Path) -> mse.Study:
-    """The 2019 evaluation, from its inputs through `mse import sam`."""
+def evaluation_study(folder: Path, work: Path, as_tabled: bool = False) -> mse.Study:
+    """The 2019 evaluation, from its inputs through `mse import sam`.
+
+    The table's catch numbers are an assessment's fitted values. Unless `as_tabled`, the observed
+    ones are worked out from the landings, whose share of the catch the mean weights give.
+    """
     source, files = folder / "wknsmse_cod", work / "lowestoft"
     files.mkdir()
     stock = pd.read_csv(source / "stock.csv")
+    if not as_tabled:
+        heavier = stock[["catch_wt", "landings_wt"]].sub(stock.discards_wt, axis=0)
+        stock["catch_n"] = stock.landings_n * heavier.landings_wt / heavier.catch_wt
     for stem, column in COLUMNS.items():
         write_table(
             files / f"{stem}.dat", column, stock.pivot(index="year", columns="age", values=column)

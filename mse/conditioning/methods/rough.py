@@ -21,6 +21,11 @@ ROUGH_SAMPLES = 16  # of a bootstrap of recruitment
 
 def rough_draws(model: Model) -> Draws:
     """Draws with each parameter in the middle of its prior, and K ample for the catches."""
+    if model.keys.state_space:
+        from mse.conditioning.methods.state_space import condition_state_space  # needs CasADi
+
+        few = model.keys.conditioning.model_copy(update={"draws": 8})
+        return condition_state_space(model.changed(conditioning=few)).draws
     if model.assessment:
         if model.keys.imported.recruitment_bootstrap:
             few = model.keys.conditioning.model_copy(update={"draws": ROUGH_SAMPLES})
