@@ -6,16 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from mse.arrays import Array, sum_in_order
+from mse.arrays import Array, Values, sum_in_order
 from mse.conditioning.draws import Draws
 from mse.inputs.model import Model
 from mse.population.cohorts import Cohorts
 from mse.population.fishing import Fishing
+from mse.population.recruitment import TINY
 from mse.population.targets import HIGHEST_HARVEST_RATE, effort_for_f
 from mse.simulation.chance import Chance, exponentials
 from mse.simulation.nature import Nature
 
-MOST_ROUNDS = 10  # of solving for F together with the spawners that it leaves
+MOST_ROUNDS = 20  # of solving for F together with the spawners that it leaves
 SETTLED = 1e-3  # of the target F
 
 
@@ -44,20 +45,27 @@ class TargetFishing:
             self.shares[year] = np.array([[shares[name]] for name in keys.fleets])
 
     def effort(self, cohorts: Cohorts, year: int, target: float) -> Fishing:
-        def fishing_at(f: Array | float) -> Fishing:
-            realised, shares = f * self.errors[year], self.shares[year]
-            return effort_for_f(cohorts, shares, realised, self.is_mean, self.ceiling, rough=True)
+        def fishing_at(f: Values) -> Fishing:
+            shares = self.shares[year]
+            return effort_for_f(cohorts, shares, f, self.is_mean, self.ceiling, rough=True)
 
+        realised = target * self.errors[year]
         if self.trigger is None:
-            return fishing_at(target)
+            return fishing_at(realised)
+        unfished = cohorts.total(cohorts.rates.spawners.weight)
+        share = np.minimum(unfished / self.trigger, 1)
+        fishing = fishing_at(realised * share)
+        if np.array_equal(spawners_after(cohorts, fishing), unfished):
+            return fishing
         # Fishing before spawning lowers the biomass that sets F, so the two are solved together.
-        share = np.minimum(cohorts.ssb / self.trigger, 1)
         for _ in range(MOST_ROUNDS):
-            fishing, before = fishing_at(target * share), share
-            share = np.minimum(spawners_after(cohorts, fishing) / self.trigger, 1)
-            if np.abs(share - before).max() < SETTLED:
+            spawners = spawners_after(cohorts, fishing_at(target * share))
+            gap = np.minimum(spawners / self.trigger, 1) - share
+            # Newton's step near the answer: ln spawners falls about in proportion to F.
+            share = share + gap / (1 + np.log((unfished + TINY) / (spawners + TINY)))
+            if np.abs(gap).max() < SETTLED:
                 break
-        return fishing
+        return fishing_at(realised * share)
 
 
 def spawners_after(cohorts: Cohorts, fishing: Fishing) -> Array:

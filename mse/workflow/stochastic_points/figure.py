@@ -27,7 +27,7 @@ RULES = {CONSTANT_F: (BLUE, "Constant F"), WITH_TRIGGER: (VERMILION, "With the t
 # By their entry in the key: some points' names, their size, and whether they are hollow.
 YIELD_POINTS = {
     "F_MSY": (["f_msy"], 8, False),
-    "Its range": (["f_msy_lower", "f_msy_upper"], 6, True),
+    "Range of F_MSY": (["f_msy_lower", "f_msy_upper"], 6, True),
 }
 RISK_POINTS = {"5%, 10% and 50% risk": (list(RISKS), 5, False)}
 NOTE = (
