@@ -210,7 +210,14 @@ def stdout_to_stderr() -> Iterator[None]:
     option("--indices", "FILE", "in place of the stock's table"),
     repeated("--composition", "NAME=FILE", "in place of one of the stock's"),
     option("--tacs", "FILE", "past TACs (year, tac), for rules that read them"),
-    option("--year", "Y", "default: the year after the last catch", type=int),
+    option("--stock", "DIR", "a newer folder of the stock, in place of all its tables"),
+    option("--assessment", "FILE", "numbers and F at age from elsewhere, in place of fit_sam's"),
+    option(
+        "--year",
+        "Y",
+        "default: the year after the last catch; for a state-space stock, future.catch_lag after",
+        type=int,
+    ),
     option("--last-tac", "T", "the TAC of the year before, in tonnes", type=float),
     option("--results", "DIR", "a stored run, to check for exceptional circumstances"),
     output("results/<scenario>_advice; with --json, nowhere"),
@@ -226,6 +233,7 @@ def advise_command(options: Namespace) -> None:
         raise InputError("--composition: expected NAME=FILE")
     out = options.out or (None if options.json else f"results/{Path(options.scenario).stem}_advice")
     passed = picked(options, "catch", "indices", "tacs", "year", "last_tac", "results")
+    passed |= picked(options, "stock", "assessment")
     samples = dict(each.split("=", 1) for each in options.composition)
     with stdout_to_stderr() if options.json else contextlib.nullcontext():
         advice = advise(

@@ -45,8 +45,7 @@ def profile(model: Model, parameter: str) -> list[Row]:
 def peel(model: Model, years: int) -> list[Row]:
     """The fit as it was some years ago: each series loses that many years from its own end."""
     problem, fit = best_fit_of(model)
-    kept = len(model.years) - years
-    if years and kept < FEWEST_YEARS:
+    if years and len(model.years) - years < FEWEST_YEARS:
         raise InputError(f"{model.where}: too few years of catches for a retrospective of {years}")
     observed = {}
     for name, values in problem.observed.items():
@@ -62,10 +61,13 @@ def peel(model: Model, years: int) -> list[Row]:
         "harvest_rate": -np.expm1(-stock.f.max(axis=0)),
         **stock.summary(problem.design.youngest, model.structure.fbar_ages),
     }
+    if not model.structure.spawning_time:
+        del found["ssb_at_spawning"]
+    seen = np.any([(each[0] > 0).any(axis=1) for each in observed.values()], axis=0)
     return [
         {"peel": years, "year": year, "converged": bool(fit.converged[0])}
         | {name: float(values[row, 0]) for name, values in found.items()}
-        for row, year in enumerate(model.years[:kept].tolist())
+        for row, year in enumerate(problem.years[: np.flatnonzero(seen)[-1] + 1].tolist())
     ]
 
 

@@ -33,6 +33,7 @@ class Forecast:
     assumed_recruits: Array  # in the years whose recruits have not been seen
     _seen_recruits: Mapping[int, Array] = field(repr=False)  # by year; NaN where they were not
     _data: Data = field(repr=False)
+    _weight: str = field(repr=False, default="tac_weight")  # what a fish adds to the catch
 
     def catch_at_f(self, f: Values) -> Array:
         """The catch that would count against the TAC, in tonnes."""
@@ -71,7 +72,7 @@ class Forecast:
 
     @cached_property
     def _rates(self) -> Rates:
-        return rates_of(self._data, self.year, self.selectivity)
+        return rates_of(self._data, self.year, self.selectivity, self._weight)
 
     def _cohorts(self) -> Cohorts:
         ones = np.ones(self._count)  # The recruits are given, so there is no use for a curve.

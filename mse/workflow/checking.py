@@ -99,10 +99,16 @@ def describe_model(model: Model) -> Iterator[str]:
     for name, sample in model.compositions.items():
         classes = keys.compositions[name].classes
         yield f"  composition {name}: {len(sample.years)} years at {classes}"
+    for name, keys_at_age in keys.numbers_at_age.items():
+        table, sampling = model.numbers_at_age.get(name), keys.future.numbers_at_age.get(name)
+        record = f"ages {span(table.ages)}, {span(table.years)}" if table else "no record"
+        outlook = f"goes on with lag {sampling.lag}" if sampling else "does not go on"
+        yield f"  numbers at age {name} ({keys_at_age.measures}): {record}; {outlook}"
     for key, prior in walk(keys):
         if isinstance(prior, Distribution):
             yield f"  uncertain {key}: {prior.family} {getattr(prior, prior.family)}"
-    source = "the assessment" if model.assessment else keys.conditioning.method
+    source: str = "the assessment" if model.assessment else keys.conditioning.method
+    source = "the state-space fit" if keys.state_space else source
     yield f"  draws: {keys.conditioning.draws:,}, from {source}"
 
 

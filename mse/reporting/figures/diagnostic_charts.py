@@ -131,7 +131,13 @@ def retrospectives(name: str, fit: Fit) -> Chart:
     panels = []
     peels = [rows for _, rows in table.groupby("peel")] if len(table) else []
     colours = [INK, *ramp(len(peels))[1:]]
-    for quantity, axis in history_axes(fit).items() if peels else ():
+    axes = history_axes(fit)
+    if "ssb_at_spawning" in table:
+        axes = {"ssb_at_spawning": axes.pop("ssb"), **axes}
+    if "fbar" in table:
+        axes["fbar"] = from_zero("Mean F (a year)")
+        del axes["harvest_rate"]
+    for quantity, axis in axes.items() if peels else ():
         marks: list[Mark] = []
         for rows, colour in zip(peels, colours, strict=True):
             last = rows.iloc[-1]

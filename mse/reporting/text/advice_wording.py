@@ -11,6 +11,18 @@ class BindingLimit(TypedDict):
     tac: float | None
 
 
+class CatchOption(TypedDict):
+    """Catches are in tonnes, and biomass is at the time of spawning."""
+
+    basis: str
+    f: float
+    catch: float
+    landings: float
+    ssb: float
+    next_ssb: float
+    tac_change: float | None
+
+
 class AdviceRecord(TypedDict):
     """The content of advice.json. A number that is not finite is None."""
 
@@ -22,6 +34,7 @@ class AdviceRecord(TypedDict):
     diagnostics: dict[str, float | None]
     limits: list[BindingLimit]
     warnings: list[str]
+    catch_options: NotRequired[list[CatchOption]]
     observations: NotRequired[list[Observation]]
     exceptional_circumstances: NotRequired[bool]
 
@@ -30,10 +43,16 @@ def tonnes(value: float | None) -> str:
     return "none" if value is None else f"{value:,.0f} t"
 
 
+def estimate_text(name: str, value: float | None) -> str:
+    if value is None:
+        return "none"
+    return f"{value:.0f}" if name == "assessed_year" else number(value, 4)
+
+
 def advice_passages(advice: AdviceRecord) -> list[Passage]:
     rows = [["How it came about", ""], ["Last TAC", tonnes(advice["last_tac"])]]
     rows += [
-        [f"Estimate: {name}", "none" if value is None else number(value, 4)]
+        [f"Estimate: {name}", estimate_text(name, value)]
         for name, value in advice["diagnostics"].items()
         if name != "converged"
     ]
@@ -43,9 +62,21 @@ def advice_passages(advice: AdviceRecord) -> list[Passage]:
         f"The TAC for {advice['year']} under '{advice['procedure']}' is {tonnes(advice['tac'])}"
     )
     passages = [Passage(heading, rows, [] if advice["limits"] else ["No limit bound."])]
+    if "catch_options" in advice:
+        passages.append(options_table(advice["catch_options"], advice["year"]))
     if "observations" in advice:
         passages.append(circumstances(advice["observations"]))
     return passages + warning_passages(advice["warnings"])
+
+
+def options_table(options: list[CatchOption], year: int) -> Passage:
+    rows = [["", "F", "Catch", "Landings", f"SSB {year}", f"SSB {year + 1}", "Against last TAC"]]
+    for each in options:
+        amounts = each["catch"], each["landings"], each["ssb"], each["next_ssb"]
+        change = "" if each["tac_change"] is None else f"{each['tac_change']:+.0%}"
+        rows.append([each["basis"], f"{each['f']:.3f}", *(f"{it:,.0f}" for it in amounts), change])
+    note = f"In tonnes. SSB is at the time of spawning, and in {year + 1} under the same F."
+    return Passage(f"Catch options for {year}", rows, [note])
 
 
 def circumstances(observations: list[Observation]) -> Passage:

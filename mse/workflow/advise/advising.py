@@ -3,9 +3,11 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from mse.errors import InputError, suggestion
 from mse.inputs.checks.unlikely_values import unlikely_settings
@@ -14,14 +16,17 @@ from mse.management.data import data_known, real_data
 from mse.management.decision import Decision, Manager
 from mse.management.limits import is_decision_year
 from mse.management.records import check_year
-from mse.management.remarks import gathering
+from mse.management.remarks import Remarks, gathering
 from mse.performance.exceptional import check_observations
+from mse.reporting.exports import write_csv
 from mse.reporting.text.advice_wording import AdviceRecord, BindingLimit
 from mse.results.file import open_lazily
 from mse.runtime.output import publishing
 from mse.simulation.recorded import lags, recorded_history
+from mse.workflow.advise.catch_options import catch_options
 from mse.workflow.advise.departures import WatchedRecords, departures, out_of_scale
-from mse.workflow.advise.real_records import Table, real_records
+from mse.workflow.advise.outside_assessment import read_outside_assessment
+from mse.workflow.advise.real_records import Table, newer_stock, real_records
 from mse.workflow.run.findings import faults_of_procedure, unreturned
 from mse.workflow.run.running import PathLike, as_study
 
@@ -38,34 +43,49 @@ def advise(
     last_tac: float | None = None,
     results: PathLike | None = None,
     out: PathLike | None = None,
+    stock: PathLike | None = None,
+    assessment: Table | None = None,
 ) -> AdviceRecord:
     """The TAC for `year`, and how it came about. Tables are files or data frames.
 
     With `results`, a stored run, each new observation is checked against the simulated ones. With
-    `out`, advice.json and a plot of the fit are written to that folder.
+    `out`, advice.json and a plot of the fit are written to that folder. `stock` is a newer folder
+    of the same stock, whose tables replace all of the study's. `assessment` is a table of estimates
+    made elsewhere, which takes the place of the rule's call to `fit_sam`.
     """
     loaded = as_study(study)
     notes = list[str]()
     candidate = choose(loaded, procedure)
     base = loaded.stock.model()
     notes += faults_of_procedure(loaded, procedure)
-    real = real_records(base, catch, indices, tacs, compositions or {}, notes)
+    source = base if stock is None else newer_stock(base, stock)
+    real = real_records(source, catch, indices, tacs, compositions or {}, notes)
     recorded, parents = real.recorded, real.parents
     notes += unlikely_settings(loaded, procedure)
-    year = recorded.last_observed("total", "catch") + 1 if year is None else year
+    if year is None:
+        ahead = base.keys.future.catch_lag if base.keys.state_space else 1
+        year = recorded.last_observed("total", "catch") + ahead
     check_year(recorded, year, base.keys.future.catch_lag)
     if last_tac is not None and not 0 <= last_tac < math.inf:
         raise InputError(f"last_tac: expected 0 or more tonnes, found {last_tac}")
     tested = recorded_history(base, loaded.last_tac)
     known_until = lags(base, tested, parents)
+    if assessment is not None:
+        last_catch = min(known_until("total", "catch", year), year - 1)
+        given = read_outside_assessment(assessment, source, recorded, year, last_catch, notes)
+        recorded = replace(recorded, assessment=given)
     records = WatchedRecords(recorded, 1, year, known_until)
     enter_tacs(loaded, candidate, records, last_tac, own_table=tacs is not None)
     records.real = real_data(tested, loaded.keys.first_year, loaded.last_tac)
-    decision, last = replay(loaded, candidate, records, notes)
+    decision, last, remarks = replay(loaded, candidate, records, notes)
+    if assessment is not None and not remarks.used_assessment:
+        raise InputError(f"assessment: '{procedure}' does not call fit_sam, and so cannot use one")
     notes += departures(base, tested, records, parents, real.odd_values)
     catches = recorded.tables["total", "catch"]
     notes += out_of_scale("the last TAC in tonnes", np.array([last]), catches)
     advice = describe(candidate, year, last, decision, notes)
+    if remarks.options:
+        advice["catch_options"] = catch_options(*remarks.options, decision.tac[0], last)
     if results is not None:
         with open_lazily(results) as stored:
             checked = check_observations(stored, procedure, recorded, parents)
@@ -76,6 +96,8 @@ def advise(
 
         with publishing(Path(out), "advise", ["advice.json", "advice.png"]) as staging:
             (staging / "advice.json").write_text(json.dumps(advice, indent=2), encoding="utf-8")
+            if options := advice.get("catch_options"):
+                write_csv(pd.DataFrame(options), staging / "catch_options.csv")
             fits = [each["latest"] for each in records.memory.values() if "latest" in each]
             data, fit = fits[-1] if fits else (data_known(records, year, np.array([last])), None)
             save_advice_figure(data, fit, advice, staging / "advice.png")
@@ -115,8 +137,8 @@ def enter_tacs(
 
 def replay(
     study: Study, candidate: Candidate, records: WatchedRecords, notes: list[str]
-) -> tuple[Decision, float]:
-    """The decision for the records' last year, and the TAC before it.
+) -> tuple[Decision, float, Remarks]:
+    """The decision for the records' last year, the TAC before it, and the rule's remarks.
 
     It goes through the years since the study's first, so that the rule has its past diagnostics.
     """
@@ -153,7 +175,7 @@ def replay(
             "the rule's fit has left last year's optimum for another, so its advice may jump"
         )
     notes += [] if decision.fixed else fallbacks(decision, last, year)
-    return decision, last
+    return decision, last, remarks
 
 
 def fallbacks(decision: Decision, last: float, year: int) -> Iterator[str]:

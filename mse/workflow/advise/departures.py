@@ -1,6 +1,7 @@
 """Where the data behind real advice depart from those that the procedure was tested with."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -61,6 +62,20 @@ def departures(
             last, on_record = (each.last_observed(kind, name) for each in (real, tested))
             usable = records.known_until(kind, name, year)
             yield from timing(name, last, usable, on_record, future.compositions.get(name), base)
+    for name in base.keys.numbers_at_age:
+        if (key := ("numbers_at_age", name)) in records.read:
+            last, on_record = (each.last_observed(*key) for each in (real, tested))
+            usable = records.known_until(*key, year)
+            yield from timing(name, last, usable, on_record, future.numbers_at_age.get(name), base)
+            sums = [
+                replace(each, tables={key: sum_over_ages(each.tables[key])})
+                for each in (real, tested)
+            ]
+            yield from revised(f"the sum of '{name}'", sums[0], key, sums[1], key, questioned)
+
+
+def sum_over_ages(numbers: Array) -> Array:
+    return np.where(np.isfinite(numbers).any(axis=1), np.nansum(numbers, axis=1), np.nan)
 
 
 def timing(

@@ -8,11 +8,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from mse.errors import InputError, Problems, suggestion
+from mse.errors import InputError, Problems, listed, suggestion
 from mse.inputs.bounds import LAST_YEAR
 from mse.inputs.checks.doubts import model_doubts
 from mse.inputs.model import NO_SERIES, Model
 from mse.inputs.schema.stock_keys import TONNES
+from mse.inputs.stock import load_stock
 from mse.inputs.tables.model_tables import LOGNORMAL_ZERO, less_ignored
 from mse.inputs.tables.sheets import column_name
 from mse.inputs.tables.table_reports import TableReport
@@ -80,6 +81,25 @@ def real_records(
     notes += beyond_the_catches(model, int(recorded.years[-1]))
     odd_values = [value for table in newer.values() for value in table.odd_values]
     return RealRecords(recorded, parents, odd_values)
+
+
+def newer_stock(base: Model, folder: str | os.PathLike[str]) -> Model:
+    """The base model of another folder, which must have the data that the study was tested with."""
+    newer = load_stock(folder).model()
+    for kind in ("fleets", "indices", "compositions", "numbers_at_age"):
+        names, tested = (list(getattr(each.keys, kind)) for each in (newer, base))
+        if set(names) != set(tested):
+            raise InputError(
+                f"{newer.where}: {kind}: expected {listed(tested) or 'none'}, as in the study;"
+                f" found {listed(names) or 'none'}"
+            )
+    if not np.array_equal(newer.ages, base.ages):
+        raise InputError(
+            f"{newer.where}: expected ages {base.ages[0]} to {base.ages[-1]}, as in the study"
+        )
+    if newer.keys.history.fbar_ages != base.keys.history.fbar_ages:
+        raise InputError(f"{newer.where}: history.fbar_ages: expected those of the study")
+    return newer.changed(future=base.keys.future)
 
 
 def report_on(table: YearlyTable, key: str, base: Model) -> TableReport:

@@ -1,0 +1,58 @@
+"""Reads an assessment that was made elsewhere, for a rule to start its forecast from."""
+
+import numpy as np
+
+from mse.errors import InputError, Problems
+from mse.inputs.model import Model
+from mse.inputs.tables.assessment_tables import gridded, read_labels
+from mse.inputs.tables.sheets import TableSource, read_sheet
+from mse.management.records import OutsideAssessment, Recorded
+from mse.population.dynamics import mean_survival
+
+COLUMNS = ("numbers", "fishing_mortality")
+MOST_GAP = 3.0  # between the catch that it implies and the recorded one
+
+
+def read_outside_assessment(
+    source: TableSource, model: Model, recorded: Recorded, year: int, last: int, notes: list[str]
+) -> OutsideAssessment:
+    """A table by year and age, from the first year of the records to the one after `last`.
+
+    `last` is the last year whose catch the advice for `year` can use. Numbers are in the unit of
+    the model's catch at age.
+    """
+    sheet, problems = read_sheet(source, "age", model.keys.history.decimal_mark), Problems()
+    labels = read_labels(sheet)
+    columns = {name: sheet.numbers(name, problems) for name in COLUMNS}
+    problems.raise_any()
+    axes = {key: np.unique(values) for key, values in labels.items()}
+    years, ages = np.arange(recorded.years[0], last + 2), model.ages
+    if not (np.array_equal(axes["year"], years) and np.array_equal(axes["age"], ages)):
+        raise InputError(
+            f"{sheet.source}: expected the years {years[0]} to {years[-1]}, and the ages {ages[0]}"
+            f" to {ages[-1]}"
+        )
+    if len(axes["sex"]) * len(axes["draw"]) > 1:
+        raise InputError(f"{sheet.source}: expected one sex and no draws")
+    is_latest = labels["year"] > last
+    may_be_empty = is_latest & (labels["age"] == ages[0]), is_latest
+    for (name, values), excused in zip(columns.items(), may_be_empty, strict=True):
+        for row in np.flatnonzero(~(values >= 0) & ~(np.isnan(values) & excused)):
+            problems.append(f"{sheet.where(row, name)}: expected a number of 0 or more")
+    problems.raise_any()
+    tables = gridded(sheet, columns, labels, axes, np.ones(len(sheet.lines), bool))
+    units = [each.unit for each in model.keys.numbers_at_age.values() if each.measures == "catch"]
+    unit = units[0] if units else 1.0
+    numbers, f = unit * tables["numbers"][:, 0, :, 0], tables["fishing_mortality"][:, 0, :, 0]
+    z = f + recorded.biology.over("natural_mortality", years)
+    catches = (
+        numbers * f * mean_survival(z, np.exp(-z)) * recorded.biology.over("tac_weight", years)
+    )
+    implied, known = catches[:-1].sum(), recorded.tables["total", "catch"][: len(years) - 1].sum()
+    if not known / MOST_GAP < implied < known * MOST_GAP:
+        raise InputError(
+            f"{sheet.source}: it implies catches of {implied:,.4g} t in all, but {known:,.4g} t are"
+            f" recorded; expected numbers in units of {unit:g} fish"
+        )
+    notes += sheet.report().doubts
+    return OutsideAssessment(year, years, numbers, f)
