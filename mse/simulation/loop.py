@@ -30,8 +30,7 @@ class Projection:
         last_tac = world.source.last_tac
         self.tac = np.full(world.count, np.nan if last_tac is None else last_tac)
         self.cut_pending: Array | bool = False
-        self.last_numbers = world.last_numbers
-        self.past: dict[int, tuple[Array, Array]] = {}  # for a yardstick; see `Truth`
+        self.past_numbers: dict[int, Array] = {}  # for a yardstick
         self.quota = Quota(candidate.limits.bank_and_borrow)
         self.rows: dict[str, Array] = {}  # the results, (year, replicate)
         self.diagnostics: set[str] = set()  # the names that the rule has returned
@@ -101,8 +100,7 @@ class Projection:
             self.write(name, values)
         # Only now: with late spawning, recruits join after the catch.
         if self.candidate.sees_truth:
-            self.last_numbers = cohorts.numbers.copy()
-            self.past[self.year] = self.last_numbers, cohorts.way.as_f(cohorts.fishing.at_age)
+            self.past_numbers[self.year] = cohorts.numbers.copy()
 
     def observe(self, cohorts: Cohorts, before_tac: bool) -> None:
         observations = self.world.observer.observe(cohorts, self.year, before_tac)
@@ -120,11 +118,14 @@ class Projection:
         self.rows[name][self.year - years[0]] = values
 
     def truth(self, cohorts: Cohorts) -> Truth:
-        world = self.world
-        projected = self.rows.get("recruitment", np.zeros(0))[: self.year - world.years[0]]
-        recruitment = [*world.history["recruitment"], *projected]
-        numbers = cohorts.numbers.copy()
-        return Truth(self.year, world, numbers, self.last_numbers, recruitment, self.past)
+        world, past = self.world, self.past_numbers
+
+        def so_far(name: str) -> list[Array]:
+            projected = self.rows.get(name, np.zeros(0))[: self.year - world.years[0]]
+            return [*world.history.get(name, []), *projected]
+
+        numbers = cohorts.numbers.copy(), past.get(self.year - 1, world.last_numbers)
+        return Truth(self.year, world, *numbers, so_far("recruitment"), so_far("fbar"), past)
 
     def results(self) -> dict[str, Array]:
         none, advice = np.zeros(self.world.count), self.rows["unconstrained_tac"][self.decided]

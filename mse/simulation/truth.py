@@ -33,8 +33,8 @@ class Truth:
     _numbers: Array = field(repr=False)
     _last_numbers: Array = field(repr=False)
     _recruitment: list[Array] = field(repr=False)
-    # By projected year: the numbers at its start and its F, both (part, age, replicate).
-    _past: Mapping[int, tuple[Array, Array]] = field(repr=False, default_factory=dict)
+    _fbar: list[Array] = field(repr=False)  # like the recruits, of every year before this
+    _past_numbers: Mapping[int, Array] = field(repr=False)  # by projected year
 
     @property
     def numbers(self) -> Array:
@@ -91,12 +91,12 @@ class Truth:
     ) -> Forecast:
         """What `fit_sam(...).forecast(...)` would be, if its only error were this factor.
 
-        It multiplies the true numbers after the last known catch, and divides the recent F.
+        It multiplies the true numbers at every age, in the year after the last known catch.
         """
         fbar_ages(data)
         year, factor = data._last_catch_year + 1, np.reshape(factor, (-1, 1))
         numbers = sum_in_order(self._numbers_in(year)).T * factor
-        recent = [self._f_at_age(each).T / factor for each in recent_years(data, selectivity_years)]
+        recent = [self._f_at_age(each).T for each in recent_years(data, selectivity_years)]
         recruitment = dict(enumerate(self._recruitment, int(self._world.model.years[0])))
         for later in range(year, self.year + 1):
             recruits = sum_in_order(self._numbers_in(later))[0] * factor[:, 0]
@@ -104,19 +104,16 @@ class Truth:
         return start_forecast(data, numbers, np.stack(recent, axis=1), recruitment, recruits_from)
 
     def _numbers_in(self, year: int) -> Array:
-        return self._numbers if year == self.year else self._past[year][0]
+        return self._numbers if year == self.year else self._past_numbers[year]
 
     def _f_at_age(self, year: int) -> Array:
         """A past year's F, (age, replicate). Before the projection it has its first selectivity."""
-        if year in self._past:
-            numbers, f = self._past[year]
-        else:
-            world = self._world
-            first = replace(self, year=world.years[0], _numbers=self._numbers_in(world.years[0]))
-            cohorts = first._fished_at(world.history["fbar"][year - world.model.years[0]], True)
-            numbers, f = first._numbers, cohorts.way.as_f(cohorts.fishing.at_age)
-        # Years of a closed fishery give a flat selectivity, rather than none.
-        return sum_in_order(f * (numbers + TINY)) / sum_in_order(numbers + TINY) + TINY
+        first = self._world.years[0]
+        then = replace(self, year=max(year, first), _numbers=self._numbers_in(max(year, first)))
+        # Even a closed year is fished a very little here, and so keeps its selectivity.
+        cohorts = then._fished_at(self._fbar[year - self._world.model.years[0]], mean=True)
+        f, fish = cohorts.way.as_f(cohorts.fishing.at_age), then._numbers + TINY
+        return sum_in_order(f * fish) / sum_in_order(fish)
 
     def catch_at(self, harvest_rate: Values) -> Array:
         """The landings that this harvest rate, of the most exposed age, would give."""

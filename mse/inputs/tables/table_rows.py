@@ -35,7 +35,7 @@ def key_in_header(text: str, key: str) -> str:
     cell, unquoted = rf'[ "\u200b\ufeff]*+(?:{name})[ "\u200b\ufeff]*', r'(?:[^"\n]|"[^"]*")*?'
     # A title can hold the key word between spaces, so spaces are the last resort.
     for mark in (r"[,;\t|]", " "):
-        first = rf"({cell}\t*{mark}).*\w"
+        first = rf"({cell}\t*{mark}).*[^\s,;|\"]"
         later = rf'{unquoted}({mark}(?:\t+(?!"))?{cell})(?:{mark}|$)'
         if found := re.search(rf"(?im)^(?:{first}|{later})", top):
             return (found[1] or found[2]).replace('"', "")
