@@ -109,6 +109,28 @@ def fit_command(options: Namespace) -> None:
     print(f"\nWritten to {out if options.no_report else out / 'report.html'}")
 
 
+@command(
+    "reference-points",
+    STOCK,
+    repeated("--variant", help="in place of the base model; can be repeated"),
+    output("results/<stock>_reference_points"),
+    *WORKERS,
+)
+def reference_points_command(options: Namespace) -> None:
+    """Find the F of the greatest median catch, its range, and the Fs of given risks."""
+    from mse.reporting.text.terminal import as_text
+    from mse.workflow.stochastic_points.finding import reference_points
+    from mse.workflow.stochastic_points.wording import points_passages
+
+    stock = Path(options.stock).resolve()
+    name = (stock if stock.is_dir() else stock.parent).name
+    out = Path(options.out or f"results/{name}_reference_points")
+    where = where_to_run(options)
+    table = reference_points(options.stock, variants=options.variant, out=out, **where)
+    print(as_text(points_passages(table)))
+    print(f"\nWritten to {out}: reference_points.csv, yield_curves.csv and reference_points.png")
+
+
 @command("compare", option("results", "RESULTS_DIR", nargs="+"), output("the first run's folder"))
 def compare_command(options: Namespace) -> None:
     """Print the tables of one or more stored runs, and write them as CSV, Markdown and xlsx."""
@@ -188,7 +210,14 @@ def stdout_to_stderr() -> Iterator[None]:
     option("--indices", "FILE", "in place of the stock's table"),
     repeated("--composition", "NAME=FILE", "in place of one of the stock's"),
     option("--tacs", "FILE", "past TACs (year, tac), for rules that read them"),
-    option("--year", "Y", "default: the year after the last catch", type=int),
+    option("--stock", "DIR", "a newer folder of the stock, in place of all its tables"),
+    option("--assessment", "FILE", "numbers and F at age from elsewhere, in place of fit_sam's"),
+    option(
+        "--year",
+        "Y",
+        "default: the year after the last catch; for a state-space stock, future.catch_lag after",
+        type=int,
+    ),
     option("--last-tac", "T", "the TAC of the year before, in tonnes", type=float),
     option("--results", "DIR", "a stored run, to check for exceptional circumstances"),
     output("results/<scenario>_advice; with --json, nowhere"),
@@ -204,6 +233,7 @@ def advise_command(options: Namespace) -> None:
         raise InputError("--composition: expected NAME=FILE")
     out = options.out or (None if options.json else f"results/{Path(options.scenario).stem}_advice")
     passed = picked(options, "catch", "indices", "tacs", "year", "last_tac", "results")
+    passed |= picked(options, "stock", "assessment")
     samples = dict(each.split("=", 1) for each in options.composition)
     with stdout_to_stderr() if options.json else contextlib.nullcontext():
         advice = advise(
@@ -238,18 +268,43 @@ def biomass_command(options: Namespace) -> None:
 
 @command(
     "import",
-    option("program", choices=["ss3"]),
-    option("folders", "DIR", "each with a Report.sso; several make a reference set", nargs="+"),
+    option("program", choices=["ss3", "sam"]),
+    option(
+        "folders",
+        "DIR",
+        "for ss3, each with a Report.sso, and several make a reference set; for sam, one with"
+        " Lowestoft files",
+        nargs="+",
+    ),
     option("--out", "STOCK_DIR", required=True),
     option(
         "--state-cv",
         "CV",
-        "of today's abundance (default: the report's, for its last spawning biomass)",
+        "for ss3, of today's abundance (default: the report's, for its last spawning biomass)",
         type=float,
     ),
 )
 def import_command(options: Namespace) -> None:
-    """Build a stock from Stock Synthesis reports."""
+    """Build a stock from Stock Synthesis reports, or from SAM's input files."""
+    (import_from_sam if options.program == "sam" else import_from_ss3)(options)
+    print(f"Written to {options.out}. Next: mse run {Path(options.out) / 'scenario.toml'}")
+
+
+def import_from_sam(options: Namespace) -> None:
+    from mse.reporting.text.fit_wording import recent_history
+    from mse.reporting.text.terminal import as_text
+    from mse.reporting.text.wording import Passage
+    from mse.workflow.import_sam import import_sam
+
+    if len(options.folders) > 1 or options.state_cv is not None:
+        raise InputError("import sam: expected one folder, and no --state-cv")
+    table = import_sam(options.folders[0], out=options.out)
+    notes = [Passage("Notes", notes=table.attrs["notes"])] if table.attrs["notes"] else []
+    print(as_text([recent_history(table, table.attrs["nll"]), *notes]))
+    print("\nIn scenario.toml, put the stock's own figures on the lines marked CHECK.")
+
+
+def import_from_ss3(options: Namespace) -> None:
     from mse.reporting.text.terminal import as_text
     from mse.reporting.text.wording import Passage, number
     from mse.workflow.importing import import_ss3
@@ -267,7 +322,6 @@ def import_command(options: Namespace) -> None:
         passages.append(Passage("Notes", notes=table.attrs["notes"]))
     print(as_text(passages))
     print("\nAdd history.last_tac to model.toml for rules that build on the last TAC.")
-    print(f"Written to {options.out}. Next: mse run {Path(options.out) / 'scenario.toml'}")
 
 
 @command(

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from mse.arrays import Array, OnDemand
+from mse.observation.numbers_at_age import NumbersErrors
 from mse.population.biology import BiologyByYear
 from mse.population.recruitment import StockRecruit
 
@@ -31,7 +32,7 @@ class Draws:
     last_numbers: Array  # at the start of the last year of the history, with its recruits
     spawners: Array  # (year, draw): the years before, as many as the age of recruitment
     residual: Array  # of the year before
-    biology: BiologyByYear  # from first_year
+    biology: BiologyByYear  # the past's too, which the future can resample
     stock_recruit: StockRecruit
     sigma: Array  # of recruitment
     history: Mapping[str, Array]  # (year, draw), by the name of the variable that goes on from it
@@ -41,6 +42,15 @@ class Draws:
     reference: Mapping[str, Array]  # reference points, before any change in the future
     quantities: Mapping[str, Array]  # the rows of assessment.csv
     parameters: tuple[str, ...]  # the quantities that are parameters, other than of single years
+    numbers_errors: Mapping[str, NumbersErrors] = field(default_factory=dict)
+    # (year, age, draw): what each series of numbers at age followed in the past
+    at_age: Mapping[str, Array] = field(default_factory=dict)
+    # (year, draw): the log residuals of recruitment that the future can resample
+    past_residuals: Array | None = None
+    autocorrelation: Array | None = None  # of those residuals, if it was estimated
+    survival_sigma: Array | None = None  # (1, age, draw): the default of future.survival_sigma
+    # Whether `numbers` are first_year's in full, so that it draws no recruits or survival error.
+    recruits_known: bool = False
 
     def for_replicates(self, values: Array, replicates: range) -> Array:
         """Values by replicate: replicate i has draw i, counting round when the draws run out."""
@@ -83,6 +93,16 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class YearEstimate:
+    """A row of history.csv."""
+
+    year: int
+    quantity: str
+    estimate: float
+    cv: float
+
+
+@dataclass(frozen=True)
 class Conditioned:
     """A model's draws, with all that reports say about how they were made."""
 
@@ -92,6 +112,7 @@ class Conditioned:
     warnings: list[str]
     # Plain arrays of the best fit, for figures; see `pictures`.
     pictures: dict[str, Any] = field(default_factory=dict)
+    history: list[YearEstimate] = field(default_factory=list)
 
     def estimate(self, quantity: str) -> float:
         return next(row.estimate for row in self.estimates if row.quantity == quantity)

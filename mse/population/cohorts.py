@@ -21,6 +21,7 @@ class Conditions:
     deviation: Values | None = None  # multiplies the curve; None keeps the recruits already there
     capacity: Values = 1.0
     die_off: Values | None = None  # the share that dies at the start of the year
+    survival_error: Array | None = None  # (1, age, replicate): multiplies last year's survivors
 
 
 class Cohorts:
@@ -38,6 +39,7 @@ class Cohorts:
         self.way, self.numbers = way_of_fishing(structure), np.array(numbers, order="C")
         # Kernels do not check bounds, so a value that all replicates share must be repeated.
         self.steepness = np.full(numbers.shape[-1], stock_recruit.steepness, numbers.dtype)
+        self.curves = np.full(numbers.shape[-1], stock_recruit.curve)
         self.spawners = [np.broadcast_to(each, numbers.shape[-1]) for each in spawners]
 
     def run_year(
@@ -64,12 +66,16 @@ class Cohorts:
         """Recruits join, unless they are born later in the year, and any die-off strikes."""
         self.conditions, self.rates = conditions, conditions.rates
         self.loops, lag = loops_for(self.rates.dtype), self.structure.youngest
+        if conditions.survival_error is not None:
+            self.numbers *= conditions.survival_error
         if not lag:  # Newborn fish do not spawn, so this year's recruits make no difference.
             self.ssb = self.total(self.rates.fecundity)
         if conditions.deviation is None:
             self.recruits = self.numbers[:, 0].sum(axis=0)
         elif lag or self.structure.spawning_time == 0:
             self.recruit(self.spawners[-lag] if lag else self.ssb, conditions.deviation)
+        elif self.structure.born_at_start:  # For now, as if no parent were caught before spawning.
+            self.recruit(self.total(self.rates.spawners.weight), conditions.deviation)
         if conditions.die_off is not None:
             self.numbers *= 1 - conditions.die_off
         if lag or conditions.die_off is not None:
@@ -81,11 +87,16 @@ class Cohorts:
         self.spawners.append(self.biomass_of(self.rates.spawners) if late else self.ssb)
         if late and self.structure.youngest == 0 and self.conditions.deviation is not None:
             self.recruit(self.spawners[-1], self.conditions.deviation)
+            if self.structure.born_at_start:  # The catch of the youngest follows their numbers.
+                self.fishing = self.at_effort(fishing.effort)
 
     def recruit(self, spawners: Array, deviation: Values) -> None:
         curve, capacity, relative = self.stock_recruit, self.conditions.capacity, self.blank()
         depletion = spawners / (curve.unfished_spawners * capacity)
-        self.loops.recruits_on_curve(curve.curve, self.steepness, depletion, relative)
+        if isinstance(curve.curve, int):
+            self.loops.recruits_on_curve(curve.curve, self.steepness, depletion, relative)
+        else:
+            self.loops.recruits_on_curves(self.curves, self.steepness, depletion, relative)
         self.recruits = relative * (curve.unfished_recruits * capacity) * deviation
         self.numbers[:, 0] = curve.part_shares * self.recruits
 
@@ -117,11 +128,14 @@ class Cohorts:
 
     def biomass_of(self, portion: Portion) -> Array:
         """The size of a portion of the stock, after the fishing up to its time of year."""
-        if portion.share_caught == 0:
+        share = portion.share_caught
+        if not isinstance(share, np.ndarray) and share == 0:
             return self.total(portion.weight)
         met, out = self.fishing_met_by(portion), self.blank()
+        if isinstance(share, np.ndarray):
+            met, share = met * share, 1.0
         self.loops.total_after_catch(
-            self.numbers, portion.weight, met, portion.share_caught, self.way.continuous, out
+            self.numbers, portion.weight, met, share, self.way.continuous, out
         )
         return out
 

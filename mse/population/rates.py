@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.arrays import Array, Values
 from mse.population.biology import Biology, BiologyByYear, factor_on
 from mse.population.elementwise import exp, maximum
 from mse.population.structure import Fleet, Structure
@@ -17,7 +17,7 @@ class Portion:
     """Some of the stock at a time of year, such as its spawners or what a survey sees."""
 
     weight: Array  # (part, age, replicate): what a fish at the year's start adds, if not caught
-    share_caught: float  # the share of the year's fishing that is done by then
+    share_caught: Values  # the share of the year's fishing that is done by then; it can be by age
     only_fleet: int | None = None  # if the other fleets' fishing is to be ignored
 
 
@@ -41,22 +41,26 @@ class Rates:
         # Fish do not spawn in the year of their birth, or recruitment would depend on itself.
         fecundity = biology.fecundity * np.where(self.newborn, 0.0, 1.0)
         self.fecundity = self.full(fecundity)
-        time = structure.spawning_time
-        self.spawners = Portion(
-            self.full(fecundity * self.survival_to(time)), structure.share_caught_by(time)
-        )
+        self.spawners = self.at_spawning(fecundity)
         # These two are by fleet, for each fish at the start of the year and each unit of effort.
-        self.landed_weight = np.stack(
-            [
-                self.full(self.landed_numbers(fleet) * biology.handling[fleet.name].landed_weight)
-                for fleet in structure.fleets
-            ]
-        )
+        self.landed_weight = np.stack([self.full(self.counted(each)) for each in structure.fleets])
         self.dead_selectivity = np.stack([self.full(self.dead(each)) for each in structure.fleets])
         # (fleet, replicate): the effort that would kill all of the age that the fleet hits hardest.
         cells = self.dead_selectivity.reshape(len(structure.fleets), -1, replicates).swapaxes(0, 1)
         self.full_effort = 1 / maximum(functools.reduce(maximum, cells), 1e-6)
         self.portions: dict[str, Portion] = {}  # kept for the samplers, by series
+
+    def at_spawning(self, fecundity: Array) -> Portion:
+        biology, time = self.biology, self.structure.spawning_time
+        if biology.m_before_spawning is None:
+            alive = self.survival_to(time)
+        else:
+            alive = exp(-biology.m_before_spawning * self.background)
+        caught = biology.f_before_spawning
+        return Portion(
+            self.full(fecundity * alive),
+            self.structure.share_caught_by(time) if caught is None else caught,
+        )
 
     def unfished(self) -> "Rates":
         """These rates without the deaths from fisheries outside the TAC."""
@@ -82,13 +86,13 @@ class Rates:
 
     def survival_to(self, time: float) -> Array:
         """Survival from natural mortality up to `time`, exp(−M t); 0 for fish not yet born."""
-        born = np.where(self.newborn & (time < self.structure.spawning_time), 0.0, 1.0)
+        born = np.where(self.newborn & (time < self.structure.birth_time), 0.0, 1.0)
         return born * exp(-time * self.background) if time else born
 
     def selected(self, fleet: Fleet) -> Array:
         """A fleet's selectivity, for the fish that it can meet."""
         # Fish born within the year join after the catch has been found.
-        met = np.where(self.newborn & (self.structure.spawning_time > 0), 0.0, 1.0)
+        met = np.where(self.newborn & (self.structure.birth_time > 0), 0.0, 1.0)
         if fleet.area is not None:
             met = met * np.equal(self.structure.part_areas, fleet.area)[:, None, None]
         return self.biology.selectivity[fleet.selectivity] * met
@@ -98,6 +102,15 @@ class Rates:
         retention = self.biology.handling[fleet.name].retention
         return self.selected(fleet) * retention * self.survival_to(self.structure.pulse_time)
 
+    def counted(self, fleet: Fleet) -> Array:
+        """The weight that a unit of effort adds to the catch: landings, and discards that count."""
+        handling = self.biology.handling[fleet.name]
+        landed = self.landed_numbers(fleet) * handling.landed_weight
+        if not self.structure.counts_discards:
+            return landed
+        met = self.selected(fleet) * self.survival_to(self.structure.pulse_time)
+        return landed + met * (1 - handling.retention) * handling.discard_weight
+
     def dead(self, fleet: Fleet) -> Array:
         """The share of fish that a unit of effort kills: those landed, and discards that die."""
         handling = self.biology.handling[fleet.name]
@@ -105,7 +118,7 @@ class Rates:
         return self.selected(fleet) * (handling.retention + lost)
 
     def dead_weight(self, fleet: Fleet) -> Array:
-        """As `landed_weight`, with the discards that die."""
+        """The weight that a unit of effort kills: landings, and the discards that die."""
         handling = self.biology.handling[fleet.name]
         lost = (1 - handling.retention) * handling.discard_mortality
         weight = handling.retention * handling.landed_weight + lost * handling.discard_weight

@@ -1,17 +1,20 @@
 """The true state of the stock, which only yardsticks may see."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mse.arrays import Array, Values
+from mse.arrays import Array, Values, sum_in_order
+from mse.management.data import Data, sees_recruits
+from mse.management.forecast import Forecast, fbar_ages, recent_years, start_forecast
 from mse.management.remarks import remark
 from mse.population.cohorts import Cohorts, Conditions
 from mse.population.fishing import Fishing
 from mse.population.rates import Rates
+from mse.population.recruitment import TINY
 from mse.population.targets import effort_for_f, f_for
 
 if TYPE_CHECKING:
@@ -30,6 +33,8 @@ class Truth:
     _numbers: Array = field(repr=False)
     _last_numbers: Array = field(repr=False)
     _recruitment: list[Array] = field(repr=False)
+    _fbar: list[Array] = field(repr=False)  # like the recruits, of every year before this
+    _past_numbers: Mapping[int, Array] = field(repr=False)  # by projected year
 
     @property
     def numbers(self) -> Array:
@@ -76,6 +81,39 @@ class Truth:
         return replace(
             self, year=self.year + 1, _numbers=cohorts.numbers, _last_numbers=self._numbers
         )
+
+    def forecast(
+        self,
+        data: Data,
+        factor: Values = 1.0,
+        recruits_from: int | None = None,
+        selectivity_years: int = 3,
+    ) -> Forecast:
+        """What `fit_sam(...).forecast(...)` would be, if its only error were this factor.
+
+        It multiplies the true numbers at every age, in the year after the last known catch.
+        """
+        fbar_ages(data)
+        year, factor = data._last_catch_year + 1, np.reshape(factor, (-1, 1))
+        numbers = sum_in_order(self._numbers_in(year)).T * factor
+        recent = [self._f_at_age(each).T for each in recent_years(data, selectivity_years)]
+        recruitment = dict(enumerate(self._recruitment, int(self._world.model.years[0])))
+        for later in range(year, self.year + 1):
+            recruits = sum_in_order(self._numbers_in(later))[0] * factor[:, 0]
+            recruitment[later] = np.where(sees_recruits(data, later), recruits, np.nan)
+        return start_forecast(data, numbers, np.stack(recent, axis=1), recruitment, recruits_from)
+
+    def _numbers_in(self, year: int) -> Array:
+        return self._numbers if year == self.year else self._past_numbers[year]
+
+    def _f_at_age(self, year: int) -> Array:
+        """A past year's F, (age, replicate). Before the projection it has its first selectivity."""
+        first = self._world.years[0]
+        then = replace(self, year=max(year, first), _numbers=self._numbers_in(max(year, first)))
+        # Even a closed year is fished a very little here, and so keeps its selectivity.
+        cohorts = then._fished_at(self._fbar[year - self._world.model.years[0]], mean=True)
+        f, fish = cohorts.way.as_f(cohorts.fishing.at_age), then._numbers + TINY
+        return sum_in_order(f * fish) / sum_in_order(fish)
 
     def catch_at(self, harvest_rate: Values) -> Array:
         """The landings that this harvest rate, of the most exposed age, would give."""
@@ -124,4 +162,4 @@ class Truth:
         return min(max(self.year, self._world.years[0]), self._world.years[-1])
 
     def _rates(self) -> Rates:
-        return self._world.timeline.rates(max(self.year, self._world.draws.first_year))
+        return self._world.nature.rates(self.year)

@@ -32,6 +32,14 @@ class Problem:
         chosen = {name: each[replicates] for name, each in self.observed.items()}
         return replace(self, observed=chosen)
 
+    def sees_recruits(self) -> Array:
+        """(replicate, year): whether the youngest age is observed."""
+        young = [
+            each for each in self.design.series if not (each.biomass or each.sampler.places[0])
+        ]
+        unseen = np.zeros((self.replicates, len(self.years)), bool)
+        return np.any([unseen, *(self.observed[each.name][..., 0] > 0 for each in young)], axis=0)
+
     def multiplied(self) -> Array:
         """(year, multipliers' year): 1 where the two are the same."""
         return 1.0 * (self.years[:, None] == [year for year, _ in self.design.multipliers])
@@ -152,11 +160,18 @@ def mean_log(values: Array) -> Array:
     return total / np.maximum(seen.sum(axis=1), 1)
 
 
-def refit(problem: Problem, start: Solution, most_evaluations: int = 300) -> Solution:
-    """Search from a start. Years that it lacks begin with the states of its last."""
+def refit(
+    problem: Problem, start: Solution, most_evaluations: int = 300, held: int | None = None
+) -> Solution:
+    """Search from a start. Years that it lacks begin with the states of its last.
+
+    `held` is the place of a parameter that stays where it starts.
+    """
     rows = np.minimum(np.arange(len(problem.years)), start.states.shape[1] - 1)
     marginal = problem.marginal(start.states[:, rows])
     low, high = problem.design.bounds
+    if held is not None:
+        low[held] = high[held] = start.parameters[0, held]
     found = minimise(
         marginal, start.parameters, start.inverse_hessians, low, high, most_evaluations
     )
@@ -186,7 +201,11 @@ def thorough_fit(problem: Problem, start: Solution | None = None) -> Solution:
     fit = refit(problem, start or cold_start(problem), 2000)
     for _ in range(2 if np.isfinite(fit.nll[0]) else 0):
         inverse = safe_inverse(hessian_of(problem, fit))[None]
-        fit = replace(
-            refit(problem, replace(fit, inverse_hessians=inverse), 1000), inverse_hessians=inverse
-        )
+        # One of Newton's steps, which the search would think too small to be worth taking.
+        slope = problem.marginal(fit.states)(fit.parameters, np.zeros(1, int))[1][0]
+        low, high = problem.design.bounds
+        inside = (fit.parameters > low) & (fit.parameters < high)
+        polished = fit.parameters - inverse @ (slope * inside[0]) * fit.converged[0]
+        fit = refit(problem, replace(fit, parameters=polished, inverse_hessians=inverse), 1000)
+        fit = replace(fit, inverse_hessians=inverse)
     return fit

@@ -40,6 +40,7 @@ NOT_NEGATIVE = Usual(0, math.inf, "as it has no meaning below 0")
 # By a pattern of the dotted key.
 MODEL_VALUES = {
     r"recruitment\.(sigma|sigma_until\.\d+)|future\.recruitment_sigma": SIGMA,
+    r"future\.survival_sigma(\.\d+)?": Usual(0, 1, "such as 0.1 for a CV of about 10%"),
     r"(future\.)?indices\..+\.(sigma|additional_sigma|extra_sigma|sigma_floor|cv)": SIGMA,
     r"future\.implementation\.sigma|compositions\..+\.length_cv": SIGMA,
     r".+\.lognormal\.1": Usual(0, 5, "as it is the standard deviation of a logarithm"),
@@ -86,6 +87,9 @@ def unlikely_values(model: Model) -> Iterator[str]:
     yield from unlikely_biology(model)
     if isinstance(breakpoint := model.keys.recruitment.breakpoint, float):
         yield from unlikely_biomass(model, "recruitment.breakpoint", breakpoint)
+    for key in ("b_lim", "trigger"):
+        if level := getattr(model.keys.reference_points, key):
+            yield from unlikely_biomass(model, f"reference_points.{key}", level)
     future = model.keys.future
     for name, curve in future.selectivity.items():
         if not any(curve.at_age):

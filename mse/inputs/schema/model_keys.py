@@ -9,6 +9,7 @@ from mse.inputs import bounds
 from mse.inputs.schema.data_keys import Assessment, Composition, Conditioning, Index, NumbersAtAge
 from mse.inputs.schema.future_keys import Future
 from mse.inputs.schema.parameters import Distribution, Parameter
+from mse.inputs.schema.reference_point_keys import ReferencePoints
 from mse.inputs.schema.state_space_keys import StateSpace
 from mse.inputs.schema.stock_keys import (
     Biology,
@@ -57,6 +58,8 @@ class ModelFile(Section):
     """How draws are made."""
     future: Future = Field(default_factory=Future)
     """What may happen in the projection."""
+    reference_points: ReferencePoints = Field(default_factory=ReferencePoints)
+    """The settings of `mse reference-points`."""
 
     @property
     def landing_fleets(self) -> list[str]:
@@ -141,6 +144,9 @@ class ModelFile(Section):
             raise ValueError("aggregating_proportion: required by future.catch_aggregated_only")
         self.check_names()
         self.check_data()
+        self.check_numbers_at_age()
+        if self.state_space:
+            self.check_state_space(self.state_space)
         if self.biology:
             self.check_selectivities()
             self.check_conditioning()
@@ -198,6 +204,42 @@ class ModelFile(Section):
                     " give the lengths"
                 )
 
+    def check_numbers_at_age(self) -> None:
+        for name, future in self.future.numbers_at_age.items():
+            keys, key = self.numbers_at_age[name], f"future.numbers_at_age.{name}"
+            if future.lag == 0 and (keys.measures == "catch" or keys.time > 0):
+                raise ValueError(f"{key}.lag: 0 needs a survey at time 0")
+            if keys.measures == "catch" and future.lag < self.future.catch_lag:
+                raise ValueError(f"{key}.lag: expected at least future.catch_lag")
+            if future.sigma is None and not keys.file:
+                raise ValueError(f"{key}.sigma: required, with no file")
+            if future.catchability and (keys.file or keys.measures == "catch"):
+                raise ValueError(f"{key}.catchability: only for a survey with no file; see bias")
+        for name, keys in self.numbers_at_age.items():
+            if not (keys.file or name in self.future.numbers_at_age):
+                raise ValueError(f"numbers_at_age.{name}: needs a file, or future.numbers_at_age")
+
+    def check_state_space(self, settings: StateSpace) -> None:
+        if self.assessment is None:
+            raise ValueError("state_space: needs [assessment], whose table gives the biology")
+        unused = self.assessment.model_fields_set & {"fleets", "numbers_unit", "state_cv"}
+        if unused:
+            raise ValueError(f"assessment.{min(unused)}: cannot apply with [state_space]")
+        if len(self.fleets) > 1 or self.history.catch_timing != "continuous":
+            raise ValueError("state_space: expected one fleet, which fishes continuously")
+        method = self.conditioning.method
+        if "method" in self.conditioning.model_fields_set and method not in ("normal", "best_fit"):
+            raise ValueError('conditioning.method: with [state_space], "normal" or "best_fit"')
+        for name, series in settings.series.items():
+            index = self.indices.get(name) if series.biomass else None
+            if index and index.measures != series.biomass:
+                raise ValueError(f"state_space.series.{name}.biomass: expected {index.measures}")
+            extra = (
+                index.model_fields_set - {"measures", "time", "column", "years"} if index else ()
+            )
+            if extra:
+                raise ValueError(f"indices.{name}.{min(extra)}: [state_space] cannot fit this")
+
     def check_selectivities(self) -> None:
         for name in self.fleets:
             must_exist(self.selectivity, self.fleet_selectivity(name), f"fleets.{name}.selectivity")
@@ -219,6 +261,15 @@ class ModelFile(Section):
     def check_conditioning(self) -> None:
         assert self.biology is not None
         settings, recruitment = self.conditioning, self.recruitment
+        if recruitment.curves:
+            raise ValueError(
+                "recruitment.curves: needs an [assessment]; a written model has one curve, and its"
+                " variants can have others"
+            )
+        if recruitment.autocorrelation == "estimated":
+            raise ValueError(
+                'recruitment.autocorrelation: "estimated" needs an [assessment]; give a number'
+            )
         for key in ("steepness" if recruitment.breakpoint is None else "breakpoint", "sigma"):
             if getattr(recruitment, key) is None:
                 raise ValueError(f"recruitment.{key}: this key is required")
@@ -245,7 +296,7 @@ class ModelFile(Section):
             "history": set(History.model_fields)
             - {"first_year", "initial_depletion", "harvest_cap"},
             "recruitment": IMPORTED_RECRUITMENT,
-            "conditioning": {"draws", "seed"},
+            "conditioning": {"draws", "seed", "method"} if self.state_space else {"draws", "seed"},
         }
         unused = [key for key in ("selectivity", "parameters") if getattr(self, key)]
         for table, keys in allowed.items():
@@ -273,6 +324,7 @@ class ModelFile(Section):
 IMPORTED_FLEET = {"columns", "follows", "share", "share_years"}
 IMPORTED_RECRUITMENT = {
     "curve",
+    "curves",
     "unfished_biomass",
     "steepness",
     "breakpoint",
