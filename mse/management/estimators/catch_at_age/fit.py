@@ -70,11 +70,9 @@ def fit_catch_at_age(
             as `{ model_file = "model.toml", variant = "name" }`.
         variant: With a path, the variant to fit in place of the base model.
     """
-    keys = model_keys(model, variant)
-    memory = data._memory(("catch at age", repr(keys)))
-    if "refitter" not in memory:
-        memory["refitter"] = refitter_of(read_model_parameter(keys, Path(), {}))
-    refitter = memory["refitter"]
+    given = read_once_in_a_run(data, model_keys(model, variant))
+    refitter = remembered(REFITTERS, given["digest"], lambda: Refitter(given.model))
+    memory = data._memory(("catch at age", given["digest"]))
     for text in left_unfitted(refitter.model, data):
         remark(text)
         if "recorded" not in memory:  # Outside a run, nothing gathers remarks.
@@ -103,8 +101,12 @@ def model_keys(model: object, variant: str | None) -> Toml:
     return model
 
 
-def refitter_of(given: ModelParameter) -> Refitter:
-    return remembered(REFITTERS, given["digest"], lambda: Refitter(given.model))
+def read_once_in_a_run(data: Data, keys: Toml) -> ModelParameter:
+    """The model. Outside a run it is read at each call, since its files may have been edited."""
+    memory = data._memory(("model", repr(keys)))
+    if "model" not in memory or "recorded" not in memory:
+        memory["model"] = read_model_parameter(keys, Path(), {})
+    return memory["model"]
 
 
 def warm_start(

@@ -1,0 +1,100 @@
+"""The Pella-Tomlinson model against Schaefer's, Fox's, a known stock and a plain search."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import minimize
+
+import mse
+from tests.management.refits import SHARED, assert_the_same_in_any_batch
+
+YEARS = np.arange(1980, 2010)
+CATCH = np.interp(YEARS, [1980, 1992, 1998, 2009], [50, 260, 60, 90])
+
+
+def biomass(r, k, shape):
+    path = [k]
+    for catch in CATCH:
+        last = path[-1]
+        path.append(
+            max(last + r * last * (1 - (last / k) ** (shape - 1)) / (shape - 1) - catch, 1e-9)
+        )
+    return np.array(path)
+
+
+def data_of(shape, sigma):
+    index = biomass(0.3, 2000, shape)[:-1] * np.random.default_rng(1).lognormal(0, sigma, 30)
+    return mse.Data.from_tables(
+        pd.DataFrame({"year": YEARS, "trawl": CATCH}), pd.DataFrame({"year": YEARS, "cpue": index})
+    )
+
+
+@pytest.mark.parametrize(("shape", "estimator"), [(2, mse.fit_schaefer), (1, mse.fit_fox)])
+@pytest.mark.parametrize("nudge", [0, 1e-7])  # The second takes the general kernel.
+def test_it_is_schaefer_and_fox_at_their_shapes(shape, estimator, nudge):
+    data, options = data_of(1.5, 0.1), {"initial_depletion": 0.9, "recency": 0.02}
+    other = data_of(1.5, 0.1)
+    for _ in range(
+        2
+    ):  # A search ends about 1e-5 from its optimum, and the next goes on from there.
+        ours = mse.fit_pella_tomlinson(data, shape + nudge, **options)
+        theirs = estimator(other, **options)
+    for name in (*SHARED, "r", "shape"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=100 * nudge)
+    np.testing.assert_allclose(ours.trajectory(), theirs.trajectory(), rtol=100 * nudge)
+
+
+@pytest.mark.parametrize("shape", [0.5, 1.02, 2.5])
+def test_a_known_stock_is_recovered(shape):
+    fit = mse.fit_pella_tomlinson(data_of(shape, 0.002))
+    assert fit.converged
+    level = np.linspace(1, 2000, 20_000)
+    growth = 0.3 * level * (1 - (level / 2000) ** (shape - 1)) / (shape - 1)
+    ours = np.ravel([fit.shape, fit.r, fit.k, fit.msy, fit.msy_biomass])
+    np.testing.assert_allclose(
+        ours, [shape, 0.3, 2000, growth.max(), level[growth.argmax()]], rtol=0.05
+    )
+
+
+@pytest.mark.parametrize("shape", [0.6, 3.0, "estimated"])
+def test_priors_give_the_optimum_of_a_plain_search(shape):
+    data, priors = data_of(1.5, 0.1), {"r": (0.5, 0.3), "k": (3000, 0.4), "msy": (150, 0.2)}
+    priors |= {"shape": (2, 0.4)} if shape == "estimated" else {}
+
+    def nll(logs):
+        r, k, n = *np.exp(logs[:2]), np.exp(logs[2]) if shape == "estimated" else shape
+        values = {"r": r, "k": k, "msy": r * k * n ** (n / (1 - n)), "shape": n}
+        gaps = [np.log(values[name] / median) / sd for name, (median, sd) in priors.items()]
+        residuals = np.log(data.index["cpue"][0] / biomass(r, k, n))[:-1]
+        return 30 * (np.log(residuals.std()) + 0.5) + np.sum(np.square(gaps)) / 2
+
+    plain = minimize(nll, np.log([0.4, 2500, 2.1]), method="Nelder-Mead", tol=1e-8)
+    fit = mse.fit_pella_tomlinson(data, shape, priors=priors)
+    assert fit.converged and fit.nll == pytest.approx(plain.fun, abs=1e-5)
+    np.testing.assert_allclose(np.ravel([fit.r, fit.k]), np.exp(plain.x[:2]), rtol=1e-3)
+    np.testing.assert_allclose(fit.trajectory()[0], biomass(*fit.r, *fit.k, *fit.shape), rtol=1e-9)
+    assert fit.trajectory()[0, -1] == pytest.approx(fit.biomass[0], rel=1e-4)
+
+
+@pytest.mark.parametrize("shape", [1.5, "estimated"])
+def test_a_replicate_is_the_same_in_any_batch(write_study, shape):
+    def refit(data):
+        return mse.estimate(data, {"shape": shape, "priors": {"r": [0.3, 0.5]}})
+
+    scenario = write_study("last_year = 2015", "future.indices.survey.miss_probability = 0.3")
+    assert_the_same_in_any_batch(scenario, refit, lambda fit: fit.shape)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"shape": 0}, "shape: expected 0.1 to 10"),
+        ({"shape": "free"}, "shape: expected 0.1 to 10"),
+        ({"shape": 2, "priors": {"shape": (2, 1)}}, "the shape is fixed"),
+        ({"shape": 2, "priors": {"K": (2, 1)}}, "did you mean 'k'"),
+        ({"shape": 2, "prior": {}}, "expected only shape and priors"),
+    ],
+)
+def test_bad_settings_are_refused(settings, message):
+    with pytest.raises(mse.InputError, match=message):
+        mse.estimate(data_of(2, 0.1), settings)
