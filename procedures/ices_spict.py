@@ -16,6 +16,7 @@ def ices_spict(
     steps: int = 16,
     priors: dict[str, tuple[float, float]] | None = None,
     fixed: dict[str, float] | None = None,
+    first_year: int | None = None,
 ) -> mse.Advice:
     """Fit SPiCT, and advise a lower fractile of the catch at F_MSY, or at less if biomass is low.
 
@@ -32,7 +33,7 @@ def ices_spict(
     for fractile in (catch_fractile, biomass_fractile, f_fractile):
         if not 0 < fractile <= 0.5:
             raise ValueError(f"expected each fractile above 0 and at most 0.5, found {fractile}")
-    fit = mse.fit_spict(data, steps, priors=priors, fixed=fixed)
+    fit = mse.fit_spict(data, steps, priors=priors, fixed=fixed, first_year=first_year)
     status = fit.relative_biomass(biomass_fractile)
     share = np.minimum(status / trigger, 1) if trigger else 1.0
     caution = fit.relative_f() / fit.relative_f(1 - f_fractile)

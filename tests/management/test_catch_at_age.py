@@ -22,7 +22,6 @@ recruitment.unfished_biomass = { uniform = [3000, 40000] }
 RICH = (
     SIMPLE
     + """
-history.catch_timing = "continuous"
 recruitment.residual_years = [1995, 2007]
 recruitment.autocorrelation = 0.3
 selectivity.line.at_age = { age_50 = { normal = [3, 0.5] }, width = 0.6 }
@@ -72,9 +71,9 @@ def assert_equals_mse_fit(fit, replicate, stock):
         assert values[replicate] == pytest.approx(own[name], rel=1e-3, abs=1e-3), name
 
 
-def test_a_refit_twelve_years_on_is_mse_fit_on_the_same_data(write_study, write_stock):
+def test_a_refit_many_years_on_is_mse_fit_on_the_same_data(write_study, write_stock):
     """By then it has passed a closure, missed observations, and the end of its first tape."""
-    scenario = rich_study(write_study, 2021)
+    scenario = rich_study(write_study, 2031)
     stock = scenario.parent / "stock"
     calls = fits_in_a_loop(
         scenario,
@@ -84,13 +83,13 @@ def test_a_refit_twelve_years_on_is_mse_fit_on_the_same_data(write_study, write_
     )
     data, fit = calls[-1]
     assert np.isnan(data.index["survey"][2, -10:]).any()
-    later = RICH.replace("[1995, 2007]", "[1995, 2018]").replace(
+    later = RICH.replace("[1995, 2007]", "[1995, 2028]").replace(
         '{ index = "', '{ file = "survey.csv", index = "'
     )
     later += "future.tac_split = { trawl = 680, line = 285 }"
     assert_equals_mse_fit(fit, 2, as_stock(write_stock, data, 2, later))
-    assert "recruitment.residual.2018" in fit.parameters
-    assert "recruitment.residual.2019" not in fit.parameters
+    assert "recruitment.residual.2028" in fit.parameters
+    assert "recruitment.residual.2029" not in fit.parameters
     cold = mse.fit_catch_at_age(copy.deepcopy(data), stock)  # A copy has no memory.
     np.testing.assert_allclose(cold.biomass, fit.biomass, rtol=1e-3)
 
@@ -104,18 +103,20 @@ def test_a_replicate_is_the_same_in_any_batch(write_study):
 
 def test_observations_that_the_model_does_not_expect_are_fitted(write_stock):
     """Its own tables have none in these years, and its [future] has no survey."""
-    model = SIMPLE + 'remove = ["future"]'
+    continuous = SIMPLE + 'history.catch_timing = "continuous"\n'
+    model = continuous + 'remove = ["future"]'
     variant = "".join(f"variants.own.{line}\n" for line in model.strip().splitlines())
     stock = write_stock(variant)
     catch = pd.read_csv(stock / "catch.csv")
     indices = pd.read_csv(stock / "indices.csv")
+    catch.loc[12, "trawl"] = 0
     catch.loc[len(catch)] = 2010, 900
     indices.loc[len(indices)] = 2010, np.nan, 3000, 0.2
     indices.loc[len(indices)] = 1995, 14, np.nan, np.nan
     indices = indices.astype({"year": int}).sort_values("year")
     fit = mse.fit_catch_at_age(mse.Data.from_tables(catch, indices), stock, variant="own")
     files = {"catch.csv": catch.to_csv(index=False), "indices.csv": indices.to_csv(index=False)}
-    assert_equals_mse_fit(fit, 0, write_stock(SIMPLE, files))
+    assert_equals_mse_fit(fit, 0, write_stock(continuous, files))
 
 
 def test_a_scenario_names_the_model_and_the_cache_sees_its_tables(write_study, tmp_path):

@@ -36,7 +36,7 @@ def save_advice_figure(data: Data, fit: "Fit | None", advice: AdviceRecord, path
         years = data.years[seen]
         marks = list[Mark]()
         if fit is not None and (abundance := fit._abundance_behind(name)) is not None:
-            scale = np.exp(np.mean(np.log(observed[seen] / abundance[seen])))
+            scale = np.exp(np.nanmean(np.log(observed[seen] / abundance[seen])))
             marks.append(Line(years, scale * abundance[seen], colour=BLUE, label="The rule's fit"))
         marks.append(Points(years, observed[seen], size=5.0, label="Observed"))
         panels.append(Panel(name, YEARS, from_zero("Index"), marks))

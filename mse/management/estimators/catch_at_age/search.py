@@ -21,7 +21,7 @@ from mse.management.estimators.catch_at_age.reading import Readings
 from mse.management.estimators.catch_at_age.tape import RefitTape
 from mse.management.estimators.refits import Optima, inverses, until_converged
 
-YEARS_A_TAPE = 10
+YEARS_A_TAPE = 20  # A usual run then records one.
 DIFFERENCE = 1e-6
 FEW_STEPS, SHORT_SEARCH, LONG_SEARCH = 8, 40, 300  # in evaluations
 

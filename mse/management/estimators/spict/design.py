@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import TypeVar
 
 from mse.errors import InputError
+from mse.management.data import Data
 from mse.management.estimators.log_priors import Priors, check_names, is_positive, read_priors
 
 Value = TypeVar("Value")
@@ -35,6 +36,7 @@ class Design:
     index_steps: tuple[int, ...]  # the nearest to each series' time; `steps` is next year's first
     priors: tuple[tuple[str, tuple[float, float]], ...]
     fixed: tuple[tuple[str, float], ...]
+    first_year: int | None
 
     @cached_property
     def estimated(self) -> list[str]:
@@ -43,12 +45,19 @@ class Design:
 
 
 def design_of(
-    times: Mapping[str, float],
+    data: Data,
     steps: int,
     priors: Priors | None,
     fixed: Mapping[str, float] | None,
+    first_year: int | None,
 ) -> Design:
-    """Check the settings of `fit_spict`. `times` has each series' time of year."""
+    """Check the settings of `fit_spict`."""
+    times = {name: data.index_time[name] for name in data.index}
+    if first_year is not None and first_year not in range(data.years[0], data.year):
+        raise InputError(
+            f"first_year: expected a year from {data.years[0]} to {data.year - 1}, found"
+            f" {first_year!r}"
+        )
     if isinstance(steps, bool) or not isinstance(steps, Integral) or not 1 <= steps <= MOST_STEPS:
         raise InputError(f"steps: expected a whole number from 1 to {MOST_STEPS}, found {steps!r}")
     if not times:
@@ -81,6 +90,7 @@ def design_of(
         index_steps=tuple(math.ceil(time * steps - 0.5) for time in times.values()),
         priors=tuple(sorted((for_each_series(DEFAULT_PRIORS) | own).items())),
         fixed=tuple(sorted(held.items())),
+        first_year=first_year,
     )
     if not design.estimated:
         raise InputError("fixed: expected at least one parameter to be left to estimate")

@@ -13,21 +13,19 @@ from mse.fitting.batched.tape import evaluate
 from mse.management.data import Data
 from mse.management.estimators.log_priors import Priors, is_positive
 from mse.management.estimators.modes import note_revision
-from mse.management.estimators.refits import Optima, quadratic_form, remembered
+from mse.management.estimators.refits import quadratic_form, remembered
 from mse.management.estimators.spict import equations
 from mse.management.estimators.spict.design import Design, design_of
 from mse.management.estimators.spict.equations import tapes_of
+from mse.management.estimators.spict.modes import Modes, find_modes
 from mse.management.estimators.spict.search import (
     Curvature,
-    best_fit,
-    carried_forward,
     data_table,
-    series_left_out,
 )
 from mse.management.records import Memory
 from mse.runtime.cache import digest
 
-RECORDED_FITS: dict[str, Optima] = {}  # by a hash of the design and the data
+RECORDED_FITS: dict[str, Modes] = {}  # by a hash of the design and the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +46,11 @@ class SpictFit:
     previous_biomass: Array  # at the start of the year before
     f: Array  # the present F: that at the end of the year before, and so 0 after a closure
     converged: Array
-    changed_mode: Array  # whether last year's depletion has been revised by far
+    changed_mode: Array  # whether the estimate has left last year's optimum for another
     nll: Array  # marginal, with the priors and all constants
     parameters: dict[str, Array]  # by the names that `fixed` takes
     _design: Design = field(repr=False)
+    _years: int = field(repr=False)  # of the data
     _points: Array = field(repr=False)
     _curvature: Curvature = field(repr=False)
 
@@ -60,8 +59,14 @@ class SpictFit:
         return self.biomass / self.k
 
     def trajectory(self) -> Array:
-        """The biomass at the start of each of the data's years."""
-        return self._as_given(np.exp(self._curvature.states[..., 0].copy()))
+        """The biomass at the start of each of the data's years; NaN before any `first_year`."""
+        return self._as_given(self._biomass_at(0))
+
+    def _biomass_at(self, step: int) -> Array:
+        """(replicate, year), at a step of each of the data's years."""
+        logs = self._curvature.states[..., ::2]
+        logs = np.c_[logs[:, 1:, 0], logs[:, -1, -1]] if step == logs.shape[2] else logs[..., step]
+        return np.c_[np.full((len(logs), self._years - logs.shape[1]), np.nan), np.exp(logs.copy())]
 
     def catch_at_f(self, f: ArrayLike, fractile: float = 0.5) -> Array:
         """The catch in the TAC's year at an F, which is one number or one a replicate.
@@ -109,10 +114,7 @@ class SpictFit:
 
     def _abundance_behind(self, series: str) -> Array:
         """For plots: what a series follows in the first replicate."""
-        design = self._design
-        logs = self._curvature.states[0, :, ::2].ravel()
-        step = design.index_steps[design.series.index(series)]
-        return np.exp(np.append(logs, logs[-1])[step :: design.steps][: len(logs) // design.steps])
+        return self._biomass_at(self._design.index_steps[self._design.series.index(series)])[0]
 
 
 def state_variance(factors: Array, slopes: Array) -> Array:
@@ -130,6 +132,7 @@ def fit_spict(
     *,
     priors: Priors | None = None,
     fixed: Mapping[str, float] | None = None,
+    first_year: int | None = None,
 ) -> SpictFit:
     """Fit SPiCT, the surplus-production model in which biomass and F both vary at random.
 
@@ -143,42 +146,51 @@ def fit_spict(
         priors: By name, a median and the standard deviation of the logarithm, such as
             `{"k": (300, 2)}`. They add to SPiCT's default priors, or replace them.
         fixed: Values by name, such as `{"shape": 2}`.
+        first_year: Leave out the years before this. Many years of catches with no index can keep
+            the fit from converging.
     """
-    design = design_of({name: data.index_time[name] for name in data.index}, steps, priors, fixed)
+    design = design_of(data, steps, priors, fixed, first_year)
     table, memory = data_table(design, data), data._memory(("spict", design))
     with np.errstate(all="ignore"):
-        found, curvature = best_fit(design, table, warm_start(design, data, table, memory))
-        memory["last"] = found, series_left_out(table)
-        fit = estimates(design, data, table, memory, found, curvature)
+        last = warm_start(design, len(table), data, memory)
+        memory["modes"], curvature = find_modes(design, table, data.year, last)
+        fit = estimates(design, data, table, memory, curvature)
     memory["latest"] = data, fit  # for `mse advise` to draw
     return fit
 
 
-def warm_start(design: Design, data: Data, table: Array, memory: Memory) -> Optima | None:
-    """Last year's fits, or else that of the real history, so that no batch differs."""
-    if "last" in memory:
-        return carried_forward(design, table, *memory["last"])
-    recorded = memory.get("recorded")
-    if recorded is None or recorded.years[0] != data.years[0]:
-        return None
-    if not set(design.series) <= set(recorded.index):
+def warm_start(design: Design, count: int, data: Data, memory: Memory) -> Modes | None:
+    """Last year's modes, or else those of the real history, so that no batch differs."""
+    if "modes" in memory or "recorded" not in memory:
+        return memory.get("modes")
+    recorded = memory["recorded"]
+    is_too_short = recorded.year <= (design.first_year or 0)
+    if (
+        is_too_short
+        or recorded.years[0] != data.years[0]
+        or set(design.series) - set(recorded.index)
+    ):
         return None
     history = data_table(design, recorded)
-    key = digest(repr(design), history)
-    first = remembered(RECORDED_FITS, key, lambda: best_fit(design, history, None)[0])
-    return carried_forward(design, table, first.repeated(len(table)), series_left_out(history))
+    key = digest(repr(design), history, recorded.year)
+    first = remembered(
+        RECORDED_FITS, key, lambda: find_modes(design, history, recorded.year, None)[0]
+    )
+    return first.repeated(count)
 
 
 def estimates(
-    design: Design, data: Data, table: Array, memory: Memory, found: Optima, curvature: Curvature
+    design: Design, data: Data, table: Array, memory: Memory, curvature: Curvature
 ) -> SpictFit:
+    modes = memory["modes"]
+    found = modes.best
     count, unfitted = len(table), ~np.isfinite(found.nll)
     points = np.where(unfitted[:, None], np.nan, found.points)
     states = np.where(unfitted[:, None, None], np.nan, curvature.states)
     blank = np.where(unfitted, np.nan, 0.0)
     parameters = {name: np.exp(value + blank) for name, value in design.fixed}
     parameters |= dict(zip(design.estimated, np.exp(points.T.copy()), strict=True))
-    for name, left_out in zip(design.series, series_left_out(table).T, strict=True):
+    for name, left_out in zip(design.series, modes.left_out.T, strict=True):
         for key in {f"catchability.{name}", f"index_sigma.{name}"} & set(design.estimated):
             parameters[key] = np.where(left_out, np.nan, parameters[key])
     derived = evaluate(tapes_of(design).estimates, points, np.zeros((count, 0)), np.arange(count))
@@ -190,7 +202,9 @@ def estimates(
         "previous_biomass": biomass[:, 0],
         "f": np.exp(states[:, -2, -1].copy()) * table[:, -2, equations.FISHED],
         "converged": found.converged.copy(),
-        "changed_mode": note_revision(data, memory, biomass / parameters["k"][:, None]),
+        "changed_mode": note_revision(
+            data, memory, biomass / parameters["k"][:, None], modes.changed
+        ),
         "nll": found.nll + blank,
     }
     if data.catch.ndim == 1:
@@ -198,5 +212,10 @@ def estimates(
         parameters = {name: each[0] for name, each in parameters.items()}
     curvature = replace(curvature, states=states)
     return SpictFit(
-        **values, parameters=parameters, _design=design, _points=points, _curvature=curvature
+        **values,
+        parameters=parameters,
+        _design=design,
+        _years=len(data.years),
+        _points=points,
+        _curvature=curvature,
     )

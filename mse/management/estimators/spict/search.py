@@ -15,7 +15,6 @@ from mse.management.estimators.refits import (
     Optima,
     inverses,
     quadratic_form,
-    until_converged,
 )
 from mse.management.estimators.spict import equations
 from mse.management.estimators.spict.design import Design
@@ -28,11 +27,13 @@ DIFFERENCE, EXACT_STATES = 1e-6, 1e-11  # Differences need more exact states tha
 # A search judges by the curvature that it has learnt. This is its test, under the exact one.
 CONFIRMED = 2 * DECREMENT
 ROUNDS = 3
+STAGES, RUNAWAY_SLOPE = (40, 40, 120), 100.0  # A search is looked at after so many evaluations.
 
 
 def data_table(design: Design, data: Data) -> Array:
     """What the tapes read, (replicate, year, value)."""
-    catch = np.atleast_2d(data.catch)
+    kept = data.years >= (design.first_year or data.years[0])
+    catch = np.atleast_2d(data.catch)[:, kept]
     table = np.zeros((*catch.shape, INDICES + 3 * len(design.series)))
     table[:, 0, equations.IS_FIRST] = 1.0
     table[..., equations.CATCH_SEEN] = caught = (catch > 0) & (catch < np.inf)
@@ -40,7 +41,7 @@ def data_table(design: Design, data: Data) -> Array:
     table[..., equations.FISHED] = ~(catch <= 0)
     table[:, 1:, equations.FISHED_BEFORE] = table[:, :-1, equations.FISHED]
     for place, (name, step) in enumerate(zip(design.series, design.index_steps, strict=True)):
-        values = without_zeros(np.atleast_2d(data.index[name]))
+        values = without_zeros(np.atleast_2d(data.index[name])[:, kept])
         if step == design.steps:  # The end of one year is the start of the next.
             values = np.c_[np.full(len(values), np.nan), values[:, :-1]]
         seen = np.isfinite(values)
@@ -139,52 +140,40 @@ def curvature_at(design: Design, table: Array, points: Array, states: Array) -> 
 
 
 def descend(design: Design, table: Array, start: Optima) -> Optima:
-    """One quasi-Newton search from each replicate's start."""
-    marginal = Marginal(tapes_of(design).year, table, start.states)
-    bound = np.full(len(design.estimated), np.inf)
-    found = minimise(marginal, start.points, start.inverse_hessians, -bound, bound, 200)
-    if len(unsettled := np.flatnonzero(~found.converged)):  # Their last trial was not their best.
-        marginal(found.points[unsettled], unsettled)
-    return Optima(
-        found.points, found.inverse_hessians, found.values, found.converged, marginal.states
-    )
+    """One quasi-Newton search from each replicate's start.
 
-
-def cold_fit(design: Design, table: Array) -> Optima:
-    """The best of the searches from every cold start."""
-    best, *others = (descend(design, table, cold_start(design, table, *at)) for at in COLD_STARTS)
-    for other in others:
-        best.keep_better(np.arange(len(table)), other)
-    return best
+    Where the states have two modes that merge, the Laplace approximation rises without limit. A
+    search that is drawn there has ever steeper slopes, and is given up.
+    """
+    found, bound = start.only(np.arange(len(table))), np.full(len(design.estimated), np.inf)
+    rows = np.arange(len(table))
+    for evaluations in STAGES:
+        own, marginal = (
+            found.only(rows),
+            Marginal(tapes_of(design).year, table[rows], found.states[rows]),
+        )
+        stage = minimise(marginal, own.points, own.inverse_hessians, -bound, bound, evaluations)
+        if len(unsettled := np.flatnonzero(~stage.converged)):
+            marginal(stage.points[unsettled], unsettled)  # Their last trial was not their best.
+        answers = stage.points, stage.inverse_hessians, stage.values, stage.converged
+        found.put(rows, Optima(*answers, marginal.states))
+        is_gentle = np.abs(stage.gradients).max(axis=1) < RUNAWAY_SLOPE
+        if not len(rows := rows[~stage.converged & is_gentle & (stage.values < np.inf)]):
+            break
+    return found
 
 
 def confirmed(design: Design, table: Array, found: Optima) -> tuple[Optima, Curvature]:
-    """Check fits under their exact curvature, and with it search on from any that fail."""
+    """Check fits under their exact curvature, and with it search on from any that fall short."""
     curvature = curvature_at(design, table, found.points, found.states)
     for _ in range(ROUNDS):
-        if not len(rows := np.flatnonzero(~curvature.is_optimum & (found.nll < np.inf))):
+        if not len(rows := np.flatnonzero(found.converged & ~curvature.is_optimum)):
             break
         start = replace(found, inverse_hessians=curvature.covariances).only(rows)
         found.put(rows, again := descend(design, table[rows], start))
-        for name, values in vars(
-            curvature_at(design, table[rows], again.points, again.states)
-        ).items():
+        renewed = curvature_at(design, table[rows], again.points, again.states)
+        for name, values in vars(renewed).items():
             getattr(curvature, name)[rows] = values
-    optimum = curvature.is_optimum & (found.nll < np.inf)
-    return Optima(
-        found.points, curvature.covariances, found.nll, optimum, curvature.states
-    ), curvature
-
-
-def best_fit(design: Design, table: Array, start: Optima | None) -> tuple[Optima, Curvature]:
-    """Search from a start, and from the cold starts too where there is none or that fails."""
-    usable = can_be_fitted(table)
-    # A likelihood that is not a number ends a search at once.
-    table = np.where(usable[:, None, None], table, np.nan)
-
-    def cold(replicates: Array) -> Optima:
-        return cold_fit(design, table[replicates])
-
-    if start is None:
-        return confirmed(design, table, cold_fit(design, table))
-    return confirmed(design, table, until_converged(descend(design, table, start), [cold]))
+    converged = curvature.is_optimum & (found.nll < np.inf)
+    fits = Optima(found.points, curvature.covariances, found.nll, converged, curvature.states)
+    return fits, curvature
