@@ -20,8 +20,8 @@ from mse.management.estimators.spict import equations
 from mse.management.estimators.spict.design import Design
 from mse.management.estimators.spict.equations import INDICES, tapes_of
 
-# Each cold start has K as a multiple of the largest catch, and the σ of biomass.
-COLD_STARTS = ((4.0, 0.2), (12.0, 0.03), (30.0, 0.2))
+# Each cold start has K as a multiple of the largest catch, the σ of biomass, and the shape.
+COLD_STARTS = ((4.0, 0.2, 2.0), (12.0, 0.03, 0.35), (8.0, 0.05, 2.5))
 START_SIGMA = 0.2
 DIFFERENCE, EXACT_STATES = 1e-6, 1e-11  # Differences need more exact states than a search does.
 # A search judges by the curvature that it has learnt. This is its test, under the exact one.
@@ -80,15 +80,17 @@ def with_catchabilities(design: Design, table: Array, start: Optima, chosen: Arr
     return replace(start, points=points)
 
 
-def cold_start(design: Design, table: Array, k_over_catch: float, biomass_sigma: float) -> Optima:
-    """A Schaefer stock that stays at half of K, and whose MSY is the usual catch."""
+def cold_start(
+    design: Design, table: Array, k_over_catch: float, biomass_sigma: float, shape: float
+) -> Optima:
+    """A stock that stays at half of K, and whose MSY is the usual catch."""
     log_catch, seen = table[..., equations.LOG_CATCH], table[..., equations.CATCH_SEEN]
     usual = weighted_mean(log_catch, seen)
     log_catch = np.where(seen > 0, log_catch, usual[:, None])
     logs = dict.fromkeys(design.estimated, math.log(START_SIGMA)) | {
         "msy": usual,
         "k": log_catch.max(axis=1) + math.log(k_over_catch),
-        "shape": math.log(2),
+        "shape": math.log(shape),
         "biomass_sigma": math.log(biomass_sigma),
     }
     logs |= {name: mean for name, (mean, sd) in design.priors if sd < 1} | dict(design.fixed)
