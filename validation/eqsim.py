@@ -63,8 +63,8 @@ def write_saithe(answers: Path, folder: Path) -> Path:
     return folder
 
 
-def saithe_rows(answers: Path) -> list[tuple[str, float, float, float]]:
-    """Rows of quantity, published value, ours, and the gap allowed, in the quantity's own unit."""
+def compare(answers: Path) -> list[tuple[str, float, float, float]]:
+    """Rows of quantity, published value, ours, and a relative tolerance."""
     with tempfile.TemporaryDirectory() as folder:
         stock = write_saithe(answers, Path(folder))
         table, fit = mse.reference_points(stock), mse.fit(stock)
@@ -73,12 +73,12 @@ def saithe_rows(answers: Path) -> list[tuple[str, float, float, float]]:
     share = fit.set_index("quantity")["estimate"]["share_segmented"]
     return [
         # Three standard errors of the gap between two bootstraps of 1,000 samples.
-        ("share of hockey sticks", HOCKEY_STICKS, float(share), 0.045),
-        ("F_MSY", F_MSY, float(f["f_msy"]), GRID_STEP),
-        (f"median catch at F = {F_MSY} (t)", CATCH, catch, 0.03 * CATCH),
-        (f"median SSB at F = {F_MSY} (t)", SSB, ssb, 0.03 * SSB),
+        ("share of hockey sticks", HOCKEY_STICKS, float(share), 0.045 / HOCKEY_STICKS),
+        ("F_MSY", F_MSY, float(f["f_msy"]), GRID_STEP / F_MSY),
+        (f"median catch at F = {F_MSY} (t)", CATCH, catch, 0.03),
+        (f"median SSB at F = {F_MSY} (t)", SSB, ssb, 0.03),
         *(
-            (f"F at {risk}% risk", published, float(f[f"f_risk_{risk}"]), 0.015)
+            (f"F at {risk}% risk", published, float(f[f"f_risk_{risk}"]), 0.015 / published)
             for risk, published in RISK_FS.items()
         ),
     ]

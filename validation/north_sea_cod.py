@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from xarray import Dataset
 
 import mse
 from mse.runtime.runner import local_cores
@@ -81,43 +82,47 @@ def evaluation_study(folder: Path, work: Path, as_tabled: bool = False) -> mse.S
 
 
 def compare_evaluation(folder: Path) -> list[Row]:
-    """Each rule in full, and then its shortcut with the error that the full run found."""
-    published, rows = pd.read_csv(folder / "wknsmse_cod" / "expected_results.csv"), []
+    """Each rule in full, and its shortcut with the error that the full run found."""
+    published, rows = pd.read_csv(folder / "wknsmse_cod" / "expected_results.csv"), list[Row]()
     published = published[(published.HCR == "A") & ~published.TACconstr & ~published.BB]
-    with tempfile.TemporaryDirectory() as work:
-        study = evaluation_study(folder, Path(work))
+    with tempfile.TemporaryDirectory() as work, tempfile.TemporaryDirectory() as other:
+        study, tabled = (
+            evaluation_study(folder, Path(work)),
+            evaluation_study(folder, Path(other), True),
+        )
         for f, trigger in RULES:
             theirs = published[
                 np.isclose(published.Ftrgt, f) & (published.Btrigger == trigger)
             ].iloc[0]
-            changes = {"full_feedback": {"parameters": {"target_f": f, "trigger": trigger}}}
-            for name in ("full_feedback", "shortcut"):
-                results = mse.run(
-                    study.changed(procedures=changes), procedures=name, workers=local_cores()
-                )
-                error = mse.assessment_error(results).iloc[0, 2:]
-                changes["shortcut"] = {"parameters": error.to_dict()}
-                late = results.sel(year=slice(2029, 2038)).squeeze()
-                risk = float((late.ssb < LIMIT).mean("replicate").max())
-                start = f"F {f}, trigger {trigger:,}, {name.replace('_', ' ')}"
-                rows += [
-                    (
-                        f"{start}: median catch",
-                        theirs.catch_median_long,
-                        float(late.catch.median()),
-                        0.05,
-                    ),
-                    (
-                        f"{start}: median SSB",
-                        theirs.ssb_median_long,
-                        float(late.ssb.median()),
-                        0.05,
-                    ),
-                    (
-                        f"{start}: risk 3",
-                        theirs.risk3_long,
-                        risk,
-                        RISK_TOLERANCE / theirs.risk3_long,
-                    ),
-                ]
-    return rows
+            rule, label = {"target_f": f, "trigger": trigger}, f"F {f}, trigger {trigger:,}"
+            full = run(study, "full_feedback", rule)
+            rows += long_term(label, theirs, full, is_judged=True)
+            error = mse.assessment_error(full).iloc[0, 2:].to_dict()
+            rows += long_term(f"{label}, shortcut", theirs, run(study, "shortcut", rule | error))
+            rows += long_term(
+                f"{label}, catch as tabled", theirs, run(tabled, "full_feedback", rule)
+            )[2:]
+    rows.append(("assessment error: sigma", 0.1066, error["sigma"], np.inf))
+    return [*rows, ("assessment error: autocorrelation", 0.2506, error["autocorrelation"], np.inf)]
+
+
+def run(study: mse.Study, name: str, parameters: dict[str, float]) -> Dataset:
+    changed = study.changed(procedures={name: {"parameters": parameters}})
+    return mse.run(changed, procedures=name, workers=local_cores())
+
+
+def long_term(
+    label: str, theirs: pd.Series, results: Dataset, is_judged: bool = False
+) -> list[Row]:
+    late = results.sel(year=slice(2029, 2038))
+    risk, loose = float((late.ssb < LIMIT).mean("replicate").max()), 1 if is_judged else np.inf
+    return [
+        (
+            f"{label}: median catch",
+            theirs.catch_median_long,
+            float(late.catch.median()),
+            0.05 * loose,
+        ),
+        (f"{label}: median SSB", theirs.ssb_median_long, float(late.ssb.median()), 0.05 * loose),
+        (f"{label}: risk 3", theirs.risk3_long, risk, RISK_TOLERANCE / theirs.risk3_long * loose),
+    ]

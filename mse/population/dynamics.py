@@ -215,9 +215,9 @@ def continuous_catch(
 ) -> None:
     """C = Σ N w F (1 − e^−Z)/Z. Leaves in work[0] its derivative as all effort grows in step."""
     fleets, parts, ages, replicates = landed_weight.shape
-    growth, mean_numbers, response = work[0], work[1], work[2]
+    slope, mean_numbers, numbers_slope = work[0], work[1], work[2]
     catch[:] = 0.0
-    growth[:] = 0.0
+    slope[:] = 0.0
     for p in range(parts):
         for a in range(ages):
             for r in range(replicates):
@@ -225,11 +225,13 @@ def continuous_catch(
                 survival = np.exp(-z)
                 mean = mean_survival(z, survival)
                 mean_numbers[r] = numbers[p, a, r] * mean
-                response[r] = numbers[p, a, r] * (mean + fishing[p, a, r] * (survival - mean) / z)
+                numbers_slope[r] = numbers[p, a, r] * (
+                    mean + fishing[p, a, r] * (survival - mean) / z
+                )
             for f in range(fleets):
                 for r in range(replicates):
                     catch[f, r] += effort[f, r] * landed_weight[f, p, a, r] * mean_numbers[r]
-                    growth[r] += effort[f, r] * landed_weight[f, p, a, r] * response[r]
+                    slope[r] += effort[f, r] * landed_weight[f, p, a, r] * numbers_slope[r]
 
 
 def solve_continuous(

@@ -11,7 +11,7 @@ from mse.population.rates import Rates
 from mse.population.recruitment import TINY, StockRecruit
 
 GOLDEN = (5**0.5 - 1) / 2
-HIGHEST_HARVEST_RATE = 0.999
+HIGHEST_MSY_RATE = 0.999
 UNDAMPED_ROUNDS, MOST_ROUNDS = 6, 60
 
 
@@ -87,7 +87,7 @@ class Equilibrium:
         """The steady state with the most landings."""
         # A coarse grid brackets the peak first, since yield is flat at zero past a collapse.
         ones = np.ones(self.rates.shape[-1])
-        grid = np.concatenate([[0], np.geomspace(0.002, HIGHEST_HARVEST_RATE, 14)])
+        grid = np.concatenate([[0], np.geomspace(0.002, HIGHEST_MSY_RATE, 14)])
         best = np.argmax([self.at(rate * ones).landings for rate in grid], axis=0)
         low, high = grid[np.maximum(best - 1, 0)], grid[np.minimum(best + 1, len(grid) - 1)]
         inner = low + GOLDEN * (high - low)

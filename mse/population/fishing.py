@@ -65,7 +65,7 @@ class Pulse:
         return found
 
     def under(self, pressure: Array) -> tuple[Array, Values]:
-        """The fishing at age for a pressure, and the first over the second."""
+        """The F or U at age that a pressure gives, and its ratio to that pressure."""
         return pressure, 1.0
 
     def pressure_for(self, harvest_rate: Array) -> Array:
@@ -83,7 +83,10 @@ class Pulse:
         return -np.log1p(-np.minimum(at_age, 1 - 1e-12))
 
     def exposure(self, rates: Rates, at_age: Array, realised: Values) -> Values:
-        """The catch at age, over effort times `Rates.landed_numbers` times the numbers."""
+        """The share of the fish that the gear meets, on average, while fishing goes on.
+
+        The catch at age is numbers times effort times `Rates.landed_numbers`, times this.
+        """
         return realised
 
     def mean_f(self, structure: Structure, at_age: Array) -> Array:

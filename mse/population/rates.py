@@ -16,7 +16,8 @@ from mse.population.structure import Fleet, Structure
 class Portion:
     """Some of the stock at a time of year, such as its spawners or what a survey sees."""
 
-    weight: Array  # (part, age, replicate): what a fish at the year's start adds, if not caught
+    # (part, age, replicate): tonnes at that time for each fish at the year's start, with no fishing
+    weight: Array
     share_caught: Values  # the share of the year's fishing that is done by then; it can be by age
     only_fleet: int | None = None  # if the other fleets' fishing is to be ignored
 
