@@ -130,6 +130,14 @@ def idle_events(model: Model) -> Iterator[str]:
     future = model.keys.future
     if future.recruitment_failure and future.recruitment_failure.factor == 1:
         yield no_effect("future.recruitment_failure", "its factor is 1")
+    if model.keys.state_space and sees_first_recruits(model):
+        failure, change = future.recruitment_failure, future.productivity
+        starts = {
+            "recruitment_failure": failure and failure.years[0],
+            "productivity": change and first_year_of(change),
+        }
+        for key in (key for key, start in starts.items() if start == model.last_year + 1):
+            yield no_effect(f"future.{key}, in {starts[key]},", "a survey has seen those recruits")
     for key in ("mortality", "probability"):
         if future.die_off and getattr(future.die_off, key) == 0:
             yield no_effect("future.die_off", f"its {key} is 0")
@@ -154,6 +162,11 @@ def idle_events(model: Model) -> Iterator[str]:
     for name, index in future.indices.items():
         if index.autocorrelation and index.sigma == 0 and not index.extra_sigma:
             yield no_effect(f"future.indices.{name}.autocorrelation", "its sigma is 0")
+
+
+def sees_first_recruits(model: Model) -> bool:
+    tables = (each for each in model.numbers_at_age.values() if each.ages[0] == model.ages[0])
+    return any(each.over(np.array([model.last_year + 1]))[0, 0] > 0 for each in tables)
 
 
 def samplings(model: Model) -> dict[str, Sampling]:

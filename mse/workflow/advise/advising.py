@@ -90,6 +90,8 @@ def advise(
         with open_lazily(results) as stored:
             checked = check_observations(stored, procedure, recorded, parents)
         advice["observations"] = checked
+        if recorded.samplers:
+            notes.append("numbers at age are not checked for exceptional circumstances")
         advice["exceptional_circumstances"] = not all(each["inside"] for each in checked)
     if out is not None:
         from mse.reporting.figures.advice_figure import save_advice_figure
