@@ -74,7 +74,7 @@ ROWS = {
         ALBACORE, shipped("ices_spict"), 32, 8, None, ("SPiCT 1.3.9, no errors", 0.50)
     ),
     "catch_at_age": Row(
-        HAKE, shipped("assessed_msy", model=HAKE_MODEL), 256, 24, 300, limits=HAKE_LIMITS
+        HAKE, shipped("assessed_msy", model=HAKE_MODEL), 256, 64, 300, limits=HAKE_LIMITS
     ),
     "pella_tomlinson": Row(MONKFISH, pella_tomlinson(1.5), 2000, 100, 100_000),
     "pella_tomlinson_prior": Row(

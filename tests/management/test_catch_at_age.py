@@ -8,7 +8,10 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.inputs.stock import load_stock
+from mse.management.data import real_data
 from mse.management.estimators.catch_at_age.kinks import with_rounded_kinks
+from mse.simulation.recorded import recorded_history
 from mse.workflow.run.plan import procedure_key, unhashed
 from tests.conftest import CATCH
 from tests.management.refits import assert_the_same_in_any_batch, fits_in_a_loop
@@ -117,6 +120,37 @@ def test_observations_that_the_model_does_not_expect_are_fitted(write_stock):
     fit = mse.fit_catch_at_age(mse.Data.from_tables(catch, indices), stock, variant="own")
     files = {"catch.csv": catch.to_csv(index=False), "indices.csv": indices.to_csv(index=False)}
     assert_equals_mse_fit(fit, 0, write_stock(continuous, files))
+
+
+OTHER_FEATURES = {
+    "lengths": """compositions.sizes = { file = "sizes.csv", fleet = "trawl", classes = "length", \
+        length_cv = { uniform = [0.05, 0.3] }, zeros = 0.01, likelihood = "lognormal_observed" }""",
+    "aggregation": """aggregating_proportion = { beta = [6, 3] }
+        indices.survey = { aggregating = true, sigma = "lognormal_cv", catchability = 1.2 }""",
+    "shifts": """recruitment = { curve = "ricker", residual_years = [2000, 2009], \
+        bias_correction = "all_years", capacity_shift = { years = [1995, 2000], factor = 0.8 } }
+        history = { harvest_cap = "each_age", first_year = 1985, data_until = 2008 }
+        indices.cpue = { power = 0.8, years = [2001, 2007], sigma_floor = 0.1 }
+        indices.survey.catchability_penalty = { lognormal = [1, 0.3] }""",
+}
+SIZES = "year,10,30,40,50\n2004,0.1,0.3,0.4,0.2\n2008,0.15,0.35,0.5,0\n"
+
+
+@pytest.mark.parametrize("feature", OTHER_FEATURES)
+def test_on_its_own_tables_a_model_has_the_fit_of_mse_fit(write_stock, feature):
+    stock = write_stock(OTHER_FEATURES[feature], {"sizes.csv": SIZES})
+    (stock / "wide.toml").write_text(f'extends = "model.toml"{SIMPLE}')
+    data = real_data(recorded_history(load_stock(stock).model(), None), 2010, None)
+    assert_equals_mse_fit(mse.fit_catch_at_age(data, stock / "wide.toml"), 0, stock / "wide.toml")
+
+
+def test_data_that_end_before_the_models_own_have_fewer_residuals(write_stock):
+    stock = write_stock(SIMPLE + "recruitment.residual_years = [1995, 2007]")
+    catch, indices = (pd.read_csv(stock / f"{name}.csv")[:-2] for name in ("catch", "indices"))
+    fit = mse.fit_catch_at_age(mse.Data.from_tables(catch, indices), stock)
+    files = {"catch.csv": catch.to_csv(index=False), "indices.csv": indices.to_csv(index=False)}
+    shorter = write_stock(SIMPLE + "recruitment.residual_years = [1995, 2005]", files)
+    assert_equals_mse_fit(fit, 0, shorter)
 
 
 def test_a_scenario_names_the_model_and_the_cache_sees_its_tables(write_study, tmp_path):

@@ -124,6 +124,12 @@ def test_warm_fits_are_cold_ones_through_a_closure_and_a_new_series(write_study)
         )
 
 
+def test_a_first_year_is_the_same_as_shorter_tables():
+    fit = mse.fit_spict(ALBACORE, 2, first_year=1970)
+    shorter = mse.fit_spict(mse.Data.from_tables(CATCH[3:], CPUE[3:]), 2)
+    np.testing.assert_array_equal(fit.trajectory()[0], np.r_[[np.nan] * 3, shorter.trajectory()[0]])
+
+
 def test_too_few_observations_give_no_estimate_and_no_advice():
     data = mse.Data.from_tables(CATCH, CPUE[:2])
     fit = mse.fit_spict(data, 2)
@@ -135,6 +141,7 @@ def test_too_few_observations_give_no_estimate_and_no_advice():
     ("settings", "message"),
     [
         ({"steps": 0.25}, "steps: expected a whole number"),
+        ({"first_year": 1990}, "first_year: expected a year from 1967 to 1989"),
         ({"priors": {"shap": (2, 1)}}, "did you mean 'shape'"),
         ({"priors": {"k": 300}}, "priors.k: expected a median and"),
         ({"priors": {"k": (300, 0)}}, "priors.k: expected a median and"),

@@ -85,7 +85,8 @@ class ProcedureKeys(Section):
     description: str = ""
     """For reports."""
     parameters: Toml = {}
-    """The function's arguments. `{ file = "x.toml" }` passes that file's content."""
+    """The function's arguments. `{ file = "x.toml" }` passes that file's content, and
+    `{ model_file = "model.toml" }` [a model to refit](estimators.md#naming-the-model)."""
     limits: Limits = Field(default_factory=Limits)
     """Limits on its advice."""
 

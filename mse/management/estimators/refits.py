@@ -1,8 +1,8 @@
-"""What the estimators on tapes share: each replicate's optimum, and what follows a failure."""
+"""What the estimators on tapes share: each replicate's optimum, and the curvature there."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -53,18 +53,6 @@ class Optima:
         own, settled = self.nll[replicates], other.converged > self.converged[replicates]
         better = (other.nll < own - SAME_NLL) | (settled & (other.nll < own + SAME_NLL))
         self.put(replicates[better], other.only(np.flatnonzero(better)))
-
-
-# Takes some replicates, and fits them in one way.
-Attempt: TypeAlias = Callable[[Array], Optima]
-
-
-def until_converged(best: Optima, fallbacks: Iterable[Attempt]) -> Optima:
-    """Improve some fits in place: try each fallback in turn on those that have yet to converge."""
-    for attempt in fallbacks:
-        if len(failed := np.flatnonzero(~best.converged)):
-            best.keep_better(failed, attempt(failed))
-    return best
 
 
 def remembered(store: dict[str, Kept], key: str, make: Callable[[], Kept]) -> Kept:

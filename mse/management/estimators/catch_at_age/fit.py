@@ -17,9 +17,9 @@ from mse.inputs.toml_files import Toml
 from mse.management.data import Data
 from mse.management.estimators.catch_at_age.extension import drivers_of, ending_in
 from mse.management.estimators.catch_at_age.reading import Readings, left_unfitted, read
-from mse.management.estimators.catch_at_age.search import Refitter
+from mse.management.estimators.catch_at_age.search import Fits, Refitter
 from mse.management.estimators.modes import note_revision
-from mse.management.estimators.refits import Optima, remembered
+from mse.management.estimators.refits import remembered
 from mse.management.records import Memory
 from mse.management.remarks import remark
 from mse.runtime.cache import digest
@@ -42,7 +42,7 @@ class CatchAtAgeFit:
     ssb: Array  # at the start of the TAC's year
     depletion: Array  # `ssb` over its unfished level, after any shift
     converged: Array  # false with K on a bound too
-    changed_mode: Array  # whether last year's depletion has been revised by far
+    changed_mode: Array  # whether the estimate has left last year's optimum for another
     nll: Array  # as `mse fit` has it
     parameters: dict[str, Array]  # by their keys in the model, such as "recruitment.steepness"
     history: dict[str, Array]  # each of HISTORY that the model has, over the data's years
@@ -109,21 +109,18 @@ def read_once_in_a_run(data: Data, keys: Toml) -> ModelParameter:
     return memory["model"]
 
 
-def warm_start(
-    refitter: Refitter, readings: Readings, memory: Memory
-) -> tuple[Space, Optima] | None:
+def warm_start(refitter: Refitter, readings: Readings, memory: Memory) -> Fits | None:
     """Last year's fits, or else that of the real history, so that no batch differs."""
     if "last" in memory or "recorded" not in memory:
         return memory.get("last")
     history = read(refitter.model, memory["recorded"])
-    space, fit = remembered(
-        refitter.recorded_fits, digest(history), lambda: refitter.cold_fit(history)
-    )
-    return space, fit.repeated(readings.replicates)
+    first = remembered(refitter.recorded_fits, digest(history), lambda: refitter.cold_fit(history))
+    return first._replace(optima=first.optima.repeated(readings.replicates))
 
 
 def estimates(refitter: Refitter, readings: Readings, data: Data, memory: Memory) -> CatchAtAgeFit:
-    (space, found), year, count = memory["last"], data.year, readings.replicates
+    space, found, changed = memory["last"]
+    year, count = data.year, readings.replicates
     # NumPy sums a batch of one in another order, so each has one replicate more.
     rows = np.append(np.arange(count), 0)
     current, values = ending_in(refitter.model, year - 1), space.natural(found.points[rows])
@@ -162,7 +159,7 @@ def estimates(refitter: Refitter, readings: Readings, data: Data, memory: Memory
         "ssb": history["ssb"][:, -1].copy(),
         "depletion": depletions[:, 1].copy(),
         "converged": found.converged & ~k_is_on_a_bound(space, found.points),
-        "changed_mode": note_revision(data, memory, depletions),
+        "changed_mode": note_revision(data, memory, depletions, changed),
         "nll": nll,
     }
     reached = [name for name in values if not np.all(unreached.get(name, False))]

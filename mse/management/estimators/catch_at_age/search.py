@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from mse.arrays import Array
 from mse.errors import InputError
 from mse.fitting.batched.search import minimise
 from mse.fitting.batched.tape import BatchedTape, evaluate
-from mse.fitting.best_fit import best_fit
+from mse.fitting.best_fit import SAME_MODE, best_fit
 from mse.fitting.parameters import Space
 from mse.fitting.tape import Tape
 from mse.inputs.model import Model
@@ -19,11 +20,18 @@ from mse.inputs.schema.parameters import Distribution
 from mse.management.estimators.catch_at_age.extension import drivers_of, ending_in, with_places
 from mse.management.estimators.catch_at_age.reading import Readings
 from mse.management.estimators.catch_at_age.tape import RefitTape
-from mse.management.estimators.refits import Optima, inverses, until_converged
+from mse.management.estimators.refits import Optima, inverses
 
 YEARS_A_TAPE = 20  # A usual run then records one.
+YEARS_BETWEEN_LOOKS = 3  # for a better mode than the one that is followed
 DIFFERENCE = 1e-6
 FEW_STEPS, SHORT_SEARCH, LONG_SEARCH = 8, 40, 300  # in evaluations
+
+
+class Fits(NamedTuple):
+    space: Space
+    optima: Optima
+    changed: Array  # (replicate): whether the fit has left the mode that its start led to
 
 
 class Refitter:
@@ -42,7 +50,7 @@ class Refitter:
         if not priors and not keys.recruitment.residual_years:
             raise InputError(f"{model.where}: it has no uncertain parameter to refit")
         self.model, self.tapes = model, dict[tuple[int, bool], RefitTape]()
-        self.recorded_fits: dict[str, tuple[Space, Optima]] = {}  # by a hash of the data
+        self.recorded_fits: dict[str, Fits] = {}  # by a hash of the data
 
     @cached_property
     def own_fit(self) -> dict[str, float]:
@@ -58,21 +66,21 @@ class Refitter:
             self.tapes[last_year, everywhere] = RefitTape(placed)
         return self.tapes[last_year, everywhere]
 
-    def cold_fit(self, readings: Readings) -> tuple[Space, Optima]:
+    def cold_fit(self, readings: Readings) -> Fits:
         """The better of two searches from the model's own fit: at once, and a year at a time.
 
         Many new years at once can throw a search into a worse mode.
         """
-        space, found = self.fit(readings, None)
+        found = self.fit(readings, None)
         years = range(self.model.last_year + 1, int(readings.years[-1]) + 1)
         if len(years) > 1:
             walked = self.fit(readings.until(years[0]), None)
             for year in years[1:]:
                 walked = self.fit(readings.until(year), walked)
-            found.keep_better(np.arange(readings.replicates), walked[1])
-        return space, found
+            found.optima.keep_better(np.arange(readings.replicates), walked.optima)
+        return found
 
-    def fit(self, readings: Readings, last: tuple[Space, Optima] | None) -> tuple[Space, Optima]:
+    def fit(self, readings: Readings, last: Fits | None) -> Fits:
         """Every replicate's fit, from `last` if there is one.
 
         A replicate's own data choose its tape, so that it is the same in any batch.
@@ -82,7 +90,10 @@ class Refitter:
         space, usual = self.tape(year).space, self.tape(year).has_room_for(readings)
         point = [self.own_fit.get(*each) for each in zip(space.names, space.start, strict=True)]
         cold = Optima.starts(np.array([point]), np.eye(len(point)))
-        found = carried_forward(*last, space) if last else cold.repeated(len(usual))
+        found = (
+            carried_forward(last.space, last.optima, space) if last else cold.repeated(len(usual))
+        )
+        changed, look_again = np.zeros(len(usual), bool), year % YEARS_BETWEEN_LOOKS == 0
         for everywhere in (False, True):
             if len(rows := np.flatnonzero(usual != everywhere)):
                 tape = self.tape(year, everywhere)
@@ -91,8 +102,9 @@ class Refitter:
                     tape.table(readings, drivers)[rows],
                     found.only(rows) if last else None,
                 )
-                found.put(rows, search(tape, table, warm, cold))
-        return space, found
+                best, changed[rows] = search(tape, table, warm, cold, look_again)
+                found.put(rows, best)
+        return Fits(space, found, changed)
 
 
 def carried_forward(old: Space, fits: Optima, new: Space) -> Optima:
@@ -112,8 +124,13 @@ def carried_forward(old: Space, fits: Optima, new: Space) -> Optima:
     return start
 
 
-def search(tape: RefitTape, table: Array, warm: Optima | None, cold: Optima) -> Optima:
-    """Search from the warm starts, and from the cold one where there are none or that fails."""
+def search(
+    tape: RefitTape, table: Array, warm: Optima | None, cold: Optima, look_again: bool
+) -> tuple[Optima, Array]:
+    """The best fits, and whether each has left the mode that its warm start led to.
+
+    The cold start is tried where there is no warm one or that fails, or with `look_again` for all.
+    """
 
     def from_cold(replicates: Array) -> Optima:
         likelihood = Likelihood(tape.exact, tape.space, table[replicates])
@@ -121,9 +138,14 @@ def search(tape: RefitTape, table: Array, warm: Optima | None, cold: Optima) -> 
         return settle(tape, table[replicates], likelihood.descend(start, LONG_SEARCH))
 
     if warm is None:
-        return from_cold(np.arange(len(table)))
-    found = Likelihood(tape.exact, tape.space, table).descend(warm, SHORT_SEARCH)
-    return until_converged(settle(tape, table, found), [from_cold])
+        return from_cold(np.arange(len(table))), np.zeros(len(table), bool)
+    found = settle(
+        tape, table, Likelihood(tape.exact, tape.space, table).descend(warm, SHORT_SEARCH)
+    )
+    led_to = np.where(found.converged, found.nll, -np.inf)
+    if len(doubtful := np.flatnonzero(~found.converged | look_again)):
+        found.keep_better(doubtful, from_cold(doubtful))
+    return found, found.nll < led_to - SAME_MODE
 
 
 def settle(tape: RefitTape, table: Array, found: Optima) -> Optima:
