@@ -108,7 +108,7 @@ def compare(folder: Path) -> list[Row]:
                     f"{name} selectivity, {key}",
                     value,
                     estimate,
-                    RECRUITS if key == "width" else LEVEL,
+                    LEVEL,
                 )
             )
     truth, at_age = pd.read_csv(source / "truth.csv"), pd.read_csv(source / "truth_at_age.csv")
