@@ -7,13 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from mse.arrays import Array
-from mse.errors import InputError
+from mse.errors import InputError, listed
 from mse.inputs import bounds
 from mse.inputs.tables.numerals import MISSING, is_number, marks_shown, read_with
 from mse.inputs.tables.yearly import AtAge
 from mse.inputs.text_files import read_text
 
 LAYOUTS = "1 (years by ages), 2 (one row of ages), 3 (one value) or 5 (one column of years)"
+MOST_BYTES = 2_000_000
+TWO_YEARS = re.compile(r"\d{4}[\s,;]+\d{4}\b")
+ONLY_NUMBERS = re.compile(r"[-+.,;\d\s]+")
+EMPTY_CELL = re.compile(r"[,;]\s*[,;]")
+FIRST_SURVEY_CODE = 100  # A file of surveys starts with this plus their number.
 
 
 @dataclass(frozen=True)
@@ -26,21 +31,16 @@ class Survey:
 class Lines:
     """A file's lines after its title and codes, read in turn. Empty ones are passed over."""
 
-    def __init__(self, path: Path, notes: list[str]) -> None:
+    def __init__(self, path: Path, notes: list[str], has_names: bool = False) -> None:
         self.path, self.notes, self.line = path, notes, 0
-        every = list(enumerate(read_text(path, bounds.MOST_YEARLY_TABLE_BYTES).split("\n"), 1))
-        for line, text in every:
-            if re.match(r"\s*#+'\s*@", text):
-                raise InputError(f"{path}, line {line}: attributes such as weights are not read")
-        # The title can be empty, or be several lines; the codes are the first line of numbers.
-        cut = [(line, text.partition("#")[0].strip(' \t,;"')) for line, text in every[1:]]
-        filled = [(line, text) for line, text in cut if text]
-        first = next((at for at, (_, text) in enumerate(filled) if text[0].isdigit()), len(filled))
-        self.left = filled[first + 1 :][::-1]
-        # Years and ages are whole numbers, so a comma between two of them is a separator.
-        years = next((text for _, text in filled if re.match(r"\d{4}[\s,;]+\d{4}\b", text)), "")
-        self.separator = r"[\s,;]+" if "," in years else r"[\s;]+"
-        cells = [cell for _, text in self.left for cell in re.split(self.separator, text)]
+        filled = filled_lines(path, has_names)
+        first = first_years(filled)
+        years = filled[first][1] if first < len(filled) else ""
+        first = max(first - has_names, 0)
+        self.heading, self.left = [text for _, text in filled[:first]], filled[first:][::-1]
+        # Years are whole numbers, so a comma between two of them is a separator.
+        self.separator = re.compile(r"[\s,;]+" if re.match(r"\d+\s*,", years) else r"[\s;]+")
+        cells = {cell for _, text in self.left for cell in self.separator.split(text)}
         has_commas = any("," in cell and is_number(cell) for cell in cells)
         marks = marks_shown(cells) if has_commas else {"."}
         if len(marks) != 1:
@@ -59,25 +59,27 @@ class Lines:
         self.line, text = self.left.pop()
         return text
 
-    def numbers(self, count: int, what: str, is_data: bool = False) -> Array:
-        """The next line's first values. Words after them are a remark."""
-        text = self.text(what)
-        if re.search(r"[,;]\s*[,;]", text):
+    def at_least(self, count: int, what: str, is_data: bool = False) -> list[float]:
+        """The next line's numbers. Words after them are a remark."""
+        text, values = self.text(what), list[float]()
+        if EMPTY_CELL.search(text):
             raise self.fault("an empty cell; write -1 for a missing value")
-        cells, values = re.split(self.separator, text), []
-        for cell in cells:
+        for cell in self.separator.split(text):
             value = np.nan if is_data and cell.lower() in MISSING else read_with(cell, self.mark)
             if value is None:
+                if len(values) < count:
+                    raise self.fault(f"expected a number for {what}, found '{cell[:40]}'")
                 break
             values.append(value)
         if len(values) < count:
-            raise self.fault(f"expected {count} numbers for {what}, found '{text[:60]}'")
+            raise self.fault(f"expected {count} numbers for {what}, found {len(values)}")
+        return values
+
+    def numbers(self, count: int, what: str) -> list[float]:
+        values = self.at_least(count, what)
         if len(values) > count:
-            note = f"{self.path.name}: the values after the first {count} of a row are not read"
-            if not is_data:
-                raise self.fault(f"expected only {what}, found '{text[:60]}'")
-            self.notes += [note] * (note not in self.notes)
-        return np.array(values[:count])
+            raise self.fault(f"expected only {what}, found {len(values)} numbers")
+        return values
 
     def span(self, what: str, lowest: int, highest: int, most: int) -> Array:
         first, last = self.numbers(2, f"the first and last {what}")
@@ -94,10 +96,56 @@ class Lines:
     def ages(self, lowest: int = 0) -> Array:
         return self.span("age", lowest, bounds.MOST_AGES, bounds.MOST_AGES)
 
-    def rows(self, labels: list[str], columns: int) -> Array:
-        """A row for each label. A negative value is a missing one."""
-        values = np.array([self.numbers(columns, label, is_data=True) for label in labels])
-        return np.where(values < 0, np.nan, values)
+    def rows(self, what: str, years: Array | None, columns: int) -> Array:
+        """A row for each year, or one for all. A negative value is a missing one."""
+        rows: list[list[float]] = []
+        for year in ["all years"] if years is None else years:
+            rows.append(self.at_least(columns, f"{what} {year}", is_data=True))
+            if len(rows[-1]) != len(rows[0]):
+                raise self.fault(
+                    f"{len(rows[-1])} numbers, where the rows above have {len(rows[0])}; the"
+                    f" header gives {columns}"
+                )
+        values = np.array(rows)
+        if years is not None and len(years) > 1 and (values[:, 0] == years).all():
+            raise self.fault("the rows start with their years; remove that column")
+        if values.shape[1] > columns:
+            if columns == 1:
+                raise self.fault(f"expected one number a row in this layout, found {len(rows[0])}")
+            self.notes.append(
+                f"{self.path.name}: the rows that end at line {self.line} have {len(rows[0])}"
+                f" numbers; only the first {columns} are read, as their header says"
+            )
+        return np.where(values < 0, np.nan, values)[:, :columns]
+
+
+def filled_lines(path: Path, has_names: bool) -> list[tuple[int, str]]:
+    """The lines that hold more than a comment, without it, and their numbers."""
+    filled: list[tuple[int, str]] = []
+    comment = ""
+    for line, whole in enumerate(read_text(path, MOST_BYTES).split("\n"), 1):
+        if re.match(r"\s*#+'\s*@", whole):
+            raise InputError(f"{path}, line {line}: attributes such as weights are not supported")
+        text, _, remark = whole.replace('"', "").partition("#")
+        if not (text := text.strip().strip(",; \t")):
+            comment = remark.strip() or comment
+            continue
+        # A survey's name can start with #.
+        is_nameless = comment and filled and ONLY_NUMBERS.fullmatch(filled[-1][1])
+        if has_names and is_nameless and TWO_YEARS.fullmatch(text):
+            filled.append((line - 1, comment))
+        filled.append((line, text))
+        comment = ""
+    return filled
+
+
+def first_years(filled: list[tuple[int, str]]) -> int:
+    """The place of the first line of years. Before it are titles, and at most one line of codes."""
+    numeric = [at for at, (_, text) in enumerate(filled) if ONLY_NUMBERS.fullmatch(text)]
+    for at, (line, text) in enumerate(filled[: numeric[1] + 1] if len(numeric) > 1 else filled):
+        if TWO_YEARS.match(text) and (line > 1 or at in numeric):
+            return at
+    return numeric[1] if len(numeric) > 1 else len(filled)
 
 
 def read_table(path: Path, notes: list[str]) -> AtAge:
@@ -106,31 +154,48 @@ def read_table(path: Path, notes: list[str]) -> AtAge:
     years, ages, (layout,) = lines.years(), lines.ages(), lines.numbers(1, "the layout's code")
     if layout not in (1, 2, 3, 5):
         raise lines.fault(f"expected the layout {LAYOUTS}; found {layout:g}")
-    labels = [f"the row of {year}" for year in years] if layout in (1, 5) else ["all years"]
-    values = lines.rows(labels, len(ages) if layout in (1, 2) else 1)
+    is_yearly = layout in (1, 5)
+    values = lines.rows("the row of", years if is_yearly else None, len(ages) if layout < 3 else 1)
     if lines.left:
         lines.text("")
-        raise lines.fault(f"a row more than the header gives, which ends in {years[-1]}")
+        given = f"ends in {years[-1]}" if is_yearly else f"has the layout {layout:g}, of one row"
+        raise lines.fault(f"a row more than the header gives, which {given}")
     return AtAge(years, ages, np.broadcast_to(values, (len(years), len(ages))).copy())
 
 
 def read_surveys(path: Path, notes: list[str]) -> list[Survey]:
-    lines, surveys = Lines(path, notes), list[Survey]()
+    """Every survey in a file, in its order."""
+    lines, surveys = Lines(path, notes, has_names=True), list[Survey]()
     while lines.left or not surveys:
-        name = lines.text("a survey's name")
-        cells = re.split(lines.separator, name)
-        if len(cells) > 1 and all(map(is_number, cells)):
-            raise lines.fault("expected a survey's name; has the one above more rows than years?")
-        years = lines.years()
-        *_, start, end = lines.numbers(4, "the codes of sex and effort, and the season's ends")
-        if not 0 <= start <= end <= 1:
-            raise lines.fault(f"expected a season within 0 to 1, found {start:g} to {end:g}")
-        ages = lines.ages(lowest=-1)
-        if ages[0] < 0 and len(ages) > 1:
-            raise lines.fault("an index of biomass has the ages -1 -1")
-        rows = lines.rows(
-            [f"the effort and index of {name} in {year}" for year in years], 1 + len(ages)
+        if len(surveys) == bounds.MOST_FLEETS:
+            raise InputError(f"{path}: the limit is {bounds.MOST_FLEETS} surveys")
+        surveys.append(read_survey(lines))
+    codes = [int(text) for text in lines.heading if re.fullmatch(r"1\d\d", text)]
+    if codes and codes[-1] - FIRST_SURVEY_CODE != len(surveys):
+        notes.append(
+            f"{path.name}: its code, {codes[-1]}, does not count the {len(surveys)} surveys that"
+            " it holds, which are all read"
         )
-        effort = np.where(rows[:, :1] > 0, rows[:, :1], np.nan)
-        surveys.append(Survey(name, (start + end) / 2, AtAge(years, ages, rows[:, 1:] / effort)))
     return surveys
+
+
+def read_survey(lines: Lines) -> Survey:
+    name = " ".join(lines.text("a survey's name").split())
+    cells = lines.separator.split(name)
+    if len(cells) > 1 and all(is_number(cell) or cell.lower() in MISSING for cell in cells):
+        raise lines.fault("expected a survey's name; has the one above more rows than years?")
+    years = lines.years()
+    *_, start, end = lines.numbers(4, "the codes of sex and effort, and the season's ends")
+    if not 0 <= start <= end <= 1:
+        raise lines.fault(f"expected a season within 0 to 1, found {start:g} to {end:g}")
+    ages = lines.ages(lowest=-1)
+    if ages[0] < 0 and len(ages) > 1:
+        raise lines.fault("an index of biomass has the ages -1 -1")
+    rows = lines.rows(f"the effort and index of {name[:40]} in", years, 1 + len(ages))
+    effort, found = np.where(rows[:, :1] > 0, rows[:, :1], np.nan), rows[:, 1:]
+    if len(lost := years[np.isnan(effort[:, 0]) & (found > 0).any(axis=1)]):
+        lines.notes.append(
+            f"{lines.path.name}: {name} has no effort in {listed(list(map(str, lost)))}, so its"
+            " values there are not read"
+        )
+    return Survey(name, (start + end) / 2, AtAge(years, ages, found / effort))

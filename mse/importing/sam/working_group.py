@@ -1,6 +1,7 @@
 """A working group's folder of Lowestoft files, as a stock's tables and keys."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,17 +9,15 @@ import pandas as pd
 
 from mse.arrays import Array
 from mse.errors import InputError, listed
+from mse.importing.sam.biology import NEAREST_YEARS, read_biology, with_gaps_filled
 from mse.importing.sam.configuration import Configuration
+from mse.importing.sam.files import find_files
 from mse.importing.sam.lowestoft import Survey, read_surveys, read_table
+from mse.inputs import bounds
 from mse.inputs.schema.future_keys import STILL_RUNNING, usual_sampling
 from mse.inputs.tables.yearly import AtAge
 from mse.inputs.toml_files import Toml
 
-REQUIRED = ("cn", "cw", "sw", "mo", "nm", "survey")
-OPTIONAL = ("pf", "pm", "lf", "lw", "dw")
-PROPORTIONS = ("mo", "pf", "pm", "lf")
-OF_THE_CATCH = ("cw", "lf", "lw")  # These are not known for a year whose catch is not.
-RECENT_YEARS = 3  # whose mean stands in for later ones
 CATCH = "catch"
 
 
@@ -27,16 +26,12 @@ class WorkingGroup:
 
     def __init__(self, folder: Path) -> None:
         self.notes: list[str] = []
-        self.files = find_files(folder, self.notes)
-        self.configuration = Configuration(self.files.get("model.cfg"))
-        self.catch = with_data(read_table(self.files["cn.dat"], self.notes), self.files["cn.dat"])
-        surveys = read_surveys(self.files["survey.dat"], self.notes)
+        self.files = files = find_files(folder, self.notes)
+        self.configuration = Configuration(files.get("model"), self.notes)
+        self.catch = self.with_data(read_table(files["cn"], self.notes), files["cn"])
+        surveys = read_surveys(files["survey"], self.notes)
         self.surveys = {
-            name: Survey(
-                each.name,
-                each.time,
-                with_data(each.table, f"{self.files['survey.dat']}: {each.name}"),
-            )
+            name: replace(each, table=self.with_data(each.table, files["survey"], each.name))
             for name, each in zip(plain_names(surveys), surveys, strict=True)
         }
         tables = [self.catch, *(each.table for each in self.surveys.values())]
@@ -47,15 +42,39 @@ class WorkingGroup:
         self.years = np.arange(
             min(each.years[0] for each in tables), max(each.years[-1] for each in tables) + 1
         )
-        self.check_surveys()
+        self.check_spans()
         self.configuration.check_ages(self.ages[0], self.ages[-1])
-        stems = [stem for stem in (*REQUIRED[1:-1], *OPTIONAL[:-1]) if f"{stem}.dat" in self.files]
-        self.biology = {stem: self.read_biology(stem) for stem in stems}
+        self.catch = self.at_fished_ages(self.catch)
+        self.biology = {
+            stem: read_biology(stem, path, self.years, self.ages, self.catch, self.notes)
+            for stem, path in files.items()
+            if stem not in ("cn", "survey", "model")
+        }
+        self.catch_by_age = self.weighed_catch()
 
-    def check_surveys(self) -> None:
+    def with_data(self, table: AtAge, path: Path, survey: str = "") -> AtAge:
+        """A table without its first and last years, if those have no observation."""
+        whose = f": {survey}" if survey else ""
+        rows = np.flatnonzero((table.values > 0).any(axis=1))
+        if not len(rows):
+            raise InputError(f"{path}{whose}: expected some values above 0")
+        if gaps := int((~(table.values > 0)).sum()):
+            self.notes.append(
+                f"{path.name}{whose}: {gaps} of {table.values.size} values are zero, negative or"
+                " missing, and are not fitted"
+            )
+        kept = slice(rows[0], rows[-1] + 1)
+        return AtAge(table.years[kept], table.ages, table.values[kept])
+
+    def check_spans(self) -> None:
+        if len(self.ages) < 2 or len(self.years) > bounds.MOST_YEARS:
+            raise InputError(
+                f"{self.files['cn']}: expected two or more ages, and with the surveys at most"
+                f" {bounds.MOST_YEARS} years"
+            )
         for survey in self.surveys.values():
-            where = f"{self.files['survey.dat']}: {survey.name}"
-            if survey.table.ages[-1] > self.ages[-1]:
+            where = f"{self.files['survey']}: {survey.name}"
+            if survey.table.ages[-1] > self.catch.ages[-1]:
                 raise InputError(
                     f"{where}: expected no age above the catch's plus group, {self.ages[-1]}"
                 )
@@ -65,47 +84,39 @@ class WorkingGroup:
                     f" {self.last_year}"
                 )
 
-    def read_biology(self, stem: str) -> Array:
-        """One file's values, (year, age), over the model's years and ages."""
-        path = self.files[f"{stem}.dat"]
-        table = read_table(path, self.notes)
-        ages = self.catch.ages if stem in OF_THE_CATCH else self.ages
-        first = self.catch.years[0] if stem in OF_THE_CATCH else self.years[0]
-        # Another last age would be another plus group.
-        if table.ages[0] > ages[0] or table.ages[-1] != ages[-1]:
-            raise InputError(f"{path}: expected the ages {ages[0]} to {ages[-1]}, as in the data")
-        if table.years[0] > first or table.years[-1] < self.last_year:
-            raise InputError(f"{path}: expected the years {first} to {self.last_year} at least")
-        if stem in PROPORTIONS and (table.values > 1.001).any():
-            raise InputError(f"{path}: expected proportions, found {np.nanmax(table.values):g}")
-        if table.years[-1] > self.years[-1]:
-            self.notes.append(
-                f"{path.name}: the years after {self.years[-1]}, the last with data, are not read"
+    def at_fished_ages(self, catch: AtAge) -> AtAge:
+        """The catch without the youngest ages, if those have no fishing mortality."""
+        path, is_caught = self.files["cn"], np.count_nonzero(catch.values > 0, axis=0) > 0
+        states = self.configuration.of_the_catch(
+            "keyLogFsta", 1 + len(self.surveys), len(self.ages)
+        )
+        is_fished = np.array(states)[catch.ages - self.ages[0]] >= 0 if states else is_caught
+        first = int(is_fished.argmax())
+        if not (states or is_fished[first:].all()):
+            raise InputError(
+                f"{path}: no catch at age {catch.ages[first:][~is_fished[first:]][0]}; give a"
+                " $keyLogFsta in which it shares the F of another age"
             )
-        values = table.over(self.years)[:, np.maximum(self.ages - table.ages[0], 0)]
-        gaps = np.isnan(values)
-        if gaps.all(axis=0).any():
-            raise InputError(f"{path}: no value at age {self.ages[gaps.all(axis=0)][0]}")
-        for row, column in np.argwhere(gaps):
-            known = np.flatnonzero(~gaps[:, column])
-            nearest = known[np.argsort(np.abs(known - row), kind="stable")[:RECENT_YEARS]]
-            values[row, column] = values[nearest, column].mean()
-        if stem in OF_THE_CATCH:
-            gaps &= np.isin(self.years, self.catch.years)[:, None]
-        if gaps.any():
-            years = listed([str(year) for year in self.years[gaps.any(axis=1)]])
+        if first:
             self.notes.append(
-                f"{path.name}: values missing in {years} are the mean of the {RECENT_YEARS}"
-                " nearest years"
+                f"{path.name}: the ages below {catch.ages[first]} have no fishing mortality"
+                + ", by $keyLogFsta, so their catches are not read" * bool(is_caught[:first].any())
             )
-        return np.minimum(values, 1) if stem in PROPORTIONS else values
+        return AtAge(catch.years, catch.ages[first:], catch.values[:, first:])
 
-    def catch_by_age(self) -> Array:
-        """In tonnes, (the catch's year, its age)."""
-        weights = self.biology["cw"][self.catch.years - self.years[0]][
-            :, self.catch.ages - self.ages[0]
-        ]
-        return np.nan_to_num(self.catch.values) * weights
+    def weighed_catch(self) -> Array:
+        """The catch in tonnes, (its year, its age)."""
+        catch = self.catch
+        weights = self.biology["cw"][np.ix_(catch.years - self.years[0], catch.ages - self.ages[0])]
+        numbers = np.nan_to_num(catch.values)
+        is_unknown = np.count_nonzero(catch.values >= 0, axis=1) == 0
+        if is_unknown.any():
+            self.notes.append(
+                f"{self.files['cn'].name}: no catch is given for"
+                f" {listed(list(map(str, catch.years[is_unknown])))}; catch.csv, which is not"
+                f" fitted, has the mean numbers of the {NEAREST_YEARS} nearest years"
+            )
+        return with_gaps_filled(np.where(is_unknown[:, None], np.nan, numbers)) * weights
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """By the name of the file."""
@@ -126,7 +137,7 @@ class WorkingGroup:
         found = {
             "stock.csv": pd.DataFrame({name: each.ravel() for name, each in stock.items()}),
             "catch.csv": pd.DataFrame(
-                {"year": self.catch.years, "fishery": self.catch_by_age().sum(axis=1)}
+                {"year": self.catch.years, "fishery": self.catch_by_age.sum(axis=1)}
             ),
         }
         indices = {}
@@ -151,7 +162,7 @@ class WorkingGroup:
     def fbar_ages(self) -> list[int]:
         if given := self.configuration.row("fbarRange", 2):
             return given
-        shares = np.cumsum(self.catch_by_age().sum(axis=0)) / self.catch_by_age().sum()
+        shares = np.cumsum(self.catch_by_age.sum(axis=0)) / self.catch_by_age.sum()
         ages = self.catch.ages[np.searchsorted(shares, [0.25, 0.75])].tolist()
         self.notes.append(
             f"with no $fbarRange, mean F is over ages {ages[0]} to {ages[1]}, the middle half of"
@@ -159,12 +170,17 @@ class WorkingGroup:
         )
         return ages
 
+    def places_of(self, table: AtAge) -> range | None:
+        """The places of a table's ages among the model's; None for an index of biomass."""
+        first = int(table.ages[0] - self.ages[0])
+        return range(first, first + len(table.ages)) if table.ages[0] >= 0 else None
+
     def keys(self) -> Toml:
         """What the template of model.toml needs."""
-        names = [CATCH, *self.surveys]
-        is_biomass = [False, *(each.table.ages[0] < 0 for each in self.surveys.values())]
-        settings = self.configuration.state_space(names, is_biomass, len(self.ages))
-        plus_groups = dict(zip(names, self.configuration.plus_groups(len(names)), strict=True))
+        places = {CATCH: self.places_of(self.catch)}
+        places |= {name: self.places_of(each.table) for name, each in self.surveys.items()}
+        settings = self.configuration.state_space(places, len(self.ages))
+        plus_groups = dict(zip(places, self.configuration.plus_groups(len(places)), strict=True))
         indices: Toml = {}
         numbers: Toml = {}
         future_indices: Toml = {}
@@ -177,14 +193,9 @@ class WorkingGroup:
                 round(survey.time, 6),
             )
             if biomass := settings["series"][name].get("biomass"):
-                indices[name] = {
-                    "measures": biomass,
-                    "time": self.spawning_time() if biomass == "spawning" else time,
-                }
+                indices[name] = self.index_keys(name, biomass, time)
             else:
-                numbers[name] = {"measures": "survey", "file": f"{name}_at_age.csv", "time": time}
-                if plus_groups[name] and survey.table.ages[-1] < self.ages[-1]:
-                    numbers[name]["plus_group"] = True
+                numbers[name] = self.survey_keys(name, plus_groups[name], time)
             if years[-1] > self.last_year - STILL_RUNNING:
                 # Advice is given in the year between the last catch and the TAC.
                 lag = 1 if years[-1] > self.last_year else 2
@@ -206,40 +217,21 @@ class WorkingGroup:
             "recent": [max(self.last_year - 4, int(self.catch.years[0])), self.last_year],
         }
 
+    def index_keys(self, name: str, biomass: str, time: float) -> Toml:
+        if biomass == "spawning" and time != self.spawning_time():
+            self.notes.append(f"'{name}' follows the biomass at spawning; its season is not read")
+            time = self.spawning_time()
+        return {"measures": biomass, "time": time}
 
-def find_files(folder: Path, notes: list[str]) -> dict[str, Path]:
-    """The files that are read, by their names in lower case."""
-    if not folder.is_dir():
-        raise InputError(f"{folder}: expected a folder of Lowestoft files")
-    inner = [
-        each for each in folder.iterdir() if each.is_dir() and each.name.lower() in ("data", "conf")
-    ]
-    wanted = {"model.cfg", *(f"{stem}.dat" for stem in (*REQUIRED, *OPTIONAL))}
-    found, others = dict[str, Path](), []
-    for path in sorted(path for each in (folder, *inner) for path in each.iterdir()):
-        name = path.name.lower()
-        if name in wanted and found.setdefault(name, path) != path:
-            raise InputError(f"{path}: there is {found[name]} too; keep one of them")
-        if re.fullmatch(r"cn_(sum_?)?\d*\.dat", name):
-            raise InputError(f"{path}: catches by fleet are not supported; expected one cn.dat")
-        if name not in wanted and name.endswith((".dat", ".cfg")):
-            others.append(path.name)
-    if missing := [f"{stem}.dat" for stem in REQUIRED if f"{stem}.dat" not in found]:
-        raise InputError(f"{folder}: expected {listed(missing)}, here or in data/")
-    if others:
-        notes.append(f"not read: {', '.join(others)}")
-    if "model.cfg" not in found:
-        notes.append("there is no model.cfg, so the model has SAM's default settings")
-    return found
-
-
-def with_data(table: AtAge, source: object) -> AtAge:
-    """A table without its first and last years, if those have no observation."""
-    rows = np.flatnonzero((table.values > 0).any(axis=1))
-    if not len(rows):
-        raise InputError(f"{source}: expected some values above 0")
-    kept = slice(rows[0], rows[-1] + 1)
-    return AtAge(table.years[kept], table.ages, table.values[kept])
+    def survey_keys(self, name: str, has_plus_group: bool | None, time: float) -> Toml:
+        keys: Toml = {"measures": "survey", "file": f"{name}_at_age.csv", "time": time}
+        if self.surveys[name].table.ages[-1] < self.ages[-1]:
+            return keys | ({"plus_group": True} if has_plus_group else {})
+        if has_plus_group is False:
+            raise self.configuration.fault(
+                "maxAgePlusGroup", f"expected 1 for '{name}', whose oldest age is the plus group"
+            )
+        return keys
 
 
 def plain_names(surveys: list[Survey]) -> list[str]:
