@@ -55,6 +55,8 @@ def run(model: Model, checks: list[Check]) -> None:
 def is_reference(value: object, key: str) -> TypeGuard[str]:
     """Whether a key's value is the name of a shared parameter."""
     parts = key.split(".")
+    if parts[0] == "state_space":  # It has no parameters, though a series has a `biomass`.
+        return False
     in_list = parts[-1].isdigit() and parts[-2] in PARAMETER_KEYS
     return isinstance(value, str) and (parts[-1] in PARAMETER_KEYS or in_list)
 
