@@ -103,6 +103,11 @@ def condition_state_space(model: Model) -> Conditioned:
             f"the data do not determine {listed(held)}, or it is on a bound, so every draw has the"
             " same value; consider sharing it with other ages, or a simpler setting"
         )
+    if unseen := [str(design.youngest + place) for place in problem.unseen_cohorts or ()]:
+        warnings.append(
+            f"the fish aged {listed(unseen)} in {problem.years[0]} are never observed, so a wide"
+            " prior holds their numbers near the next younger age's; SAM has no such prior"
+        )
     pictures = best.pictures | {
         "numbers_at_age": fits_to_data(problem, fit),
         "posteriors": {

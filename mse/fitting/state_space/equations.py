@@ -15,6 +15,8 @@ from mse.population.elementwise import exp, log, sqrt
 from mse.population.recruitment import CURVES, SHAPES, relative_recruitment
 
 HALF_LOG_TWO_PI = 0.5 * np.log(2 * np.pi)
+# Of the prior on a first year's cohort that is never observed, about the next younger one's log.
+UNSEEN_COHORT_SIGMA = 2.0
 BIOLOGY = ("natural_mortality", "weight", "fecundity", "f_before_spawning", "m_before_spawning")
 
 
@@ -167,6 +169,8 @@ def year_nll(design: Design, window: Array, parameters: Array, data: Mapping[str
     process = normal_nll(now.log_numbers - expected, parameters[list(design.process_sigmas)])
     steps = (window[-1] - window[-2])[list(design.f_states)]
     nll = data["has_past"][0] * (process + f_steps_nll(design, parameters, steps))
+    gaps = (now.log_numbers[1:] - now.log_numbers[:-1]) / UNSEEN_COHORT_SIGMA
+    nll = nll + 0.5 * sum_in_order(data["unseen"] * gaps * gaps)
     for series in design.series:
         predicted = log_predicted(design, series, now, parameters, list(data["multiplied"]))
         nll = nll + normal_nll(

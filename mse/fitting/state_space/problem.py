@@ -10,7 +10,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.fitting.batched.laplace import Marginal, YearTapes, record_year
 from mse.fitting.batched.search import hessian_at, minimise, safe_inverse
-from mse.fitting.state_space.design import Design
+from mse.fitting.state_space.design import Design, Places
 from mse.fitting.state_space.equations import BIOLOGY, Stock, year_nll
 from mse.fitting.tape import boxed
 
@@ -23,6 +23,12 @@ class Problem:
     years: Array
     observed: Mapping[str, Array]  # by series, (replicate, year, its age); NaN or 0 for none
     biology: Mapping[str, Array]  # (year, age)
+    # The places of the first year's ages that nothing observes. Found from the data, if not given.
+    unseen_cohorts: Places | None = None
+
+    def __post_init__(self) -> None:
+        if self.unseen_cohorts is None:
+            object.__setattr__(self, "unseen_cohorts", unseen_cohorts(self.design, self.observed))
 
     @property
     def replicates(self) -> int:
@@ -52,10 +58,12 @@ class Problem:
     def data(self) -> Array:
         """What the tapes read, (replicate, year, value)."""
         design, rows = self.design, np.arange(len(self.years))
+        ages = np.arange(len(design.numbers_places))
         # The first years' parents are from before the record, and its first spawners stand in.
         parents = np.clip(rows, 1, max(design.youngest, 1))[:, None] - 1
         columns = {
             "has_past": rows[:, None] > 0,
+            "unseen": np.outer(rows == 0, np.isin(ages[1:], self.unseen_cohorts or ())),
             "parents": parents == np.arange(max(design.youngest, 1)),
             "multiplied": self.multiplied(),
         }
@@ -75,10 +83,25 @@ class Problem:
         return Marginal(tapes_of(self.design), self.data(), states)
 
 
+def unseen_cohorts(design: Design, observed: Mapping[str, Array]) -> Places:
+    """The places of the first year's ages whose fish are not observed until they join older ones.
+
+    Such a cohort could be empty, so without a prior its logarithm may have no mode.
+    """
+    ages, years = len(design.numbers_places), next(iter(observed.values())).shape[1]
+    seen = np.zeros((years, ages), bool)
+    for series in (each for each in design.series if not each.biomass):
+        own = series.sampler.places
+        apart = len(own) - (series.sampler.plus_group and own.stop < ages)
+        seen[:, own[:apart]] |= (observed[series.name][..., :apart] > 0).any(axis=0)
+    found = [age for age in range(1, ages - 1) if not seen[:, :-1].diagonal(age).any()]
+    return (*found, *[ages - 1] * (not seen[0, -1]))
+
+
 def layout(design: Design) -> dict[str, slice]:
     """Where each thing is among a year's data. Biology that the model does not use is left out."""
     ages, spawns = len(design.numbers_places), any(each.biomass for each in design.series)
-    sizes = {"has_past": 1, "multiplied": len(design.multipliers)}
+    sizes = {"has_past": 1, "unseen": ages - 1, "multiplied": len(design.multipliers)}
     sizes |= {"natural_mortality 0": ages, "natural_mortality 1": ages}
     backs = [0] if spawns else []
     if design.curve:
