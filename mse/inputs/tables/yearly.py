@@ -248,7 +248,9 @@ class YearlyTable:
                 )
         return years, {name: series.over(years) for name, series in found.items()}
 
-    def by_class(self, least: int, what: str) -> tuple[Array, Array, Array]:
+    def by_class(
+        self, least: int, what: str, keep_empty: bool = False
+    ) -> tuple[Array, Array, Array]:
         """The years with any value, the classes that name the columns, and those values."""
         classes = {}
         for name in self.names():
@@ -264,7 +266,8 @@ class YearlyTable:
             raise InputError(f"{self.sheet.source}: expected {what}")
         # An empty column between others is a class with no fish, not a part of the one before.
         for name in self.places:
-            if (match := CLASS.fullmatch(name)) and min(classes) < float(match[1]) < max(classes):
+            match = CLASS.fullmatch(name)
+            if match and (keep_empty or min(classes) < float(match[1]) < max(classes)):
                 classes.setdefault(float(match[1]), name)
         ordered = sorted(classes)
         years = np.unique(self.years[self.years > 0])
@@ -278,7 +281,8 @@ class YearlyTable:
 
     def numbers_at_age(self, unit: float) -> AtAge:
         """Numbers with a column an age. A zero has no logarithm, and is no observation."""
-        years, ages, values = self.by_class(1, "a column of numbers for each age")
+        # Without an empty last column, a plus group would move to the age before.
+        years, ages, values = self.by_class(1, "a column of numbers for each age", keep_empty=True)
         if ages[0] % 1 or (np.diff(ages) != 1).any():
             raise InputError(f"{self.sheet.source}: expected columns for successive whole ages")
         if zeros := int((values == 0).sum()):
