@@ -16,7 +16,7 @@ from mse.inputs.text_files import read_text
 LAYOUTS = "1 (years by ages), 2 (one row of ages), 3 (one value) or 5 (one column of years)"
 MOST_BYTES = 2_000_000
 TWO_YEARS = re.compile(r"\d{4}[\s,;]+\d{4}\b")
-ONLY_NUMBERS = re.compile(r"[-+.,;\d\s]+")
+ONLY_NUMBERS = re.compile(r"[-+.]?\d[-+.,;\d\s]*")
 EMPTY_CELL = re.compile(r"[,;]\s*[,;]")
 FIRST_SURVEY_CODE = 100  # A file of surveys starts with this plus their number.
 
@@ -35,8 +35,12 @@ class Lines:
         self.path, self.notes, self.line = path, notes, 0
         filled = filled_lines(path, has_names)
         first = first_years(filled)
-        years = filled[first][1] if first < len(filled) else ""
-        first = max(first - has_names, 0)
+        if first is None:
+            raise InputError(
+                f"{path}: not a Lowestoft file; expected a title, a line of codes, and soon after"
+                " them the first and last year, such as 1983 2020"
+            )
+        years, first = filled[first][1], max(first - has_names, 0)
         self.heading, self.left = [text for _, text in filled[:first]], filled[first:][::-1]
         # Years are whole numbers, so a comma between two of them is a separator.
         self.separator = re.compile(r"[\s,;]+" if re.match(r"\d+\s*,", years) else r"[\s;]+")
@@ -139,13 +143,13 @@ def filled_lines(path: Path, has_names: bool) -> list[tuple[int, str]]:
     return filled
 
 
-def first_years(filled: list[tuple[int, str]]) -> int:
+def first_years(filled: list[tuple[int, str]]) -> int | None:
     """The place of the first line of years. Before it are titles, and at most one line of codes."""
     numeric = [at for at, (_, text) in enumerate(filled) if ONLY_NUMBERS.fullmatch(text)]
     for at, (line, text) in enumerate(filled[: numeric[1] + 1] if len(numeric) > 1 else filled):
         if TWO_YEARS.match(text) and (line > 1 or at in numeric):
             return at
-    return numeric[1] if len(numeric) > 1 else len(filled)
+    return numeric[1] if len(numeric) > 1 else None
 
 
 def read_table(path: Path, notes: list[str]) -> AtAge:

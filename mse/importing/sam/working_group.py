@@ -9,6 +9,7 @@ import pandas as pd
 
 from mse.arrays import Array
 from mse.errors import InputError, listed
+from mse.fitting.state_space.design import MOST_AGES
 from mse.importing.sam.biology import NEAREST_YEARS, read_biology, with_gaps_filled
 from mse.importing.sam.configuration import Configuration
 from mse.importing.sam.files import find_files
@@ -67,9 +68,9 @@ class WorkingGroup:
         return AtAge(table.years[kept], table.ages, table.values[kept])
 
     def check_spans(self) -> None:
-        if len(self.ages) < 2 or len(self.years) > bounds.MOST_YEARS:
+        if not 2 <= len(self.ages) <= MOST_AGES or len(self.years) > bounds.MOST_YEARS:
             raise InputError(
-                f"{self.files['cn']}: expected two or more ages, and with the surveys at most"
+                f"{self.files['cn']}: expected 2 to {MOST_AGES} ages, and with the surveys at most"
                 f" {bounds.MOST_YEARS} years"
             )
         for survey in self.surveys.values():
