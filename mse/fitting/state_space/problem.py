@@ -15,6 +15,8 @@ from mse.fitting.state_space.equations import BIOLOGY, Stock, year_nll
 from mse.fitting.tape import boxed
 
 START_F, START_SIGMA = 0.3, 0.5
+# A sigma below this magnifies the states' last error in the gradient, so they are solved twice.
+STIFF_SIGMA = 0.03
 
 
 @dataclass(frozen=True)
@@ -195,8 +197,17 @@ def refit(
     low, high = problem.design.bounds
     if held is not None:
         low[held] = high[held] = start.parameters[0, held]
+    is_sigma = problem.design.of_kind("sigma")
+
+    def objective(points: Array, replicates: Array) -> tuple[Array, Array]:
+        values, gradients = marginal(points, replicates)
+        stiff = np.isfinite(values) & (points[:, is_sigma].min(axis=1) < np.log(STIFF_SIGMA))
+        if stiff.any():
+            values[stiff], gradients[stiff] = marginal(points[stiff], replicates[stiff])
+        return values, gradients
+
     found = minimise(
-        marginal, start.parameters, start.inverse_hessians, low, high, most_evaluations
+        objective, start.parameters, start.inverse_hessians, low, high, most_evaluations
     )
     if len(unsettled := np.flatnonzero(~found.converged)):  # Their last trial was not their best.
         marginal(found.points[unsettled], unsettled)
