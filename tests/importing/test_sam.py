@@ -381,6 +381,11 @@ def test_the_other_codes(settings, text, key, value):
     assert settings(text)[0][key] == value
 
 
+def test_columns_of_labels_beyond_the_oldest_age_are_noted(settings):
+    found, (note,) = settings("$keyVarObs\n0 0 1 1 1\n2 2 3 -1 -1\n4 -1 -1 -1 -1")
+    assert found["series"]["trawl"] == {"variances": [2, 2, 3, -1]} and "first 4 columns" in note
+
+
 @pytest.mark.parametrize("name", DEFAULTS)
 def test_a_setting_that_the_model_lacks_passes_only_at_its_default(settings, name):
     assert settings(f"${name}\n{' '.join(DEFAULTS[name])}") == settings("$minAge 1")
@@ -414,6 +419,7 @@ def test_a_setting_without_effect_is_noted(settings, text):
         ("$maxAge 6", "$maxAge: expected 4"),
         ("$keyVarObs 0 0 0 0", "$keyVarObs: expected 3 rows of 4 values"),
         ("$keyVarObs 0 0 0 0 1 -1 1 -1 2 -1 -1 -1", "for 'trawl', in column 2"),
+        ("$keyVarObs" + 4 * "\n0 1 2", "found 12 values in 4 rows"),
         ("$keyVarLogN 0 1 1 1.5", "expected whole numbers, found 1.5"),
         ("$keyLogFsta 0 1 2 2 3 4 5 5 -1 -1 -1 -1", "one catch is supported"),
         ("$keyLogFsta 0 1 2" + 9 * " -1", "$keyLogFsta: expected a label of 0 or more"),

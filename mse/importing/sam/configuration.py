@@ -49,6 +49,7 @@ class Configuration:
         self.path, self.notes = path, notes
         self.values: dict[str, list[str]] = {}
         self.lines: dict[str, int] = {}
+        self.widths: dict[str, list[int]] = {}  # of each setting's rows
         text, name = read_text(path, bounds.MOST_TOML_BYTES) if path else "", ""
         for line, row in enumerate(text.split("\n"), 1):
             # Early versions list a setting's possible values after its name and a bar.
@@ -64,6 +65,7 @@ class Configuration:
                 )
             if name:
                 self.values.setdefault(name, []).extend(map(plain, words))
+                self.widths.setdefault(name, []).extend([len(words)] if words else [])
         if path and not self.values:
             raise InputError(f"{path}: no settings; for SAM's defaults, remove the file")
         self.refuse_the_rest()
@@ -73,7 +75,8 @@ class Configuration:
         return InputError(f"{self.path}{line}: ${name}: {text}")
 
     def note(self, name: str, text: str) -> None:
-        self.notes.append(f"${name}: {text}")
+        if (note := f"${name}: {text}") not in self.notes:
+            self.notes.append(note)
 
     def refuse_the_rest(self) -> None:
         problems, defaults = Problems(), DEFAULTS | IDLE
@@ -95,10 +98,16 @@ class Configuration:
         """A setting's whole numbers, with NA as -1; no rows if it is left out."""
         if name not in self.values:
             return []
-        words = self.values[name]
-        if len(words) != rows * columns:
+        words, widths = self.values[name], self.widths[name]
+        if rows > 1 and len(widths) == rows and min(widths) == max(widths) > columns:
+            self.note(name, f"only the first {columns} columns are read, as the ages need no more")
+            words = [word for at, word in enumerate(words) if at % widths[0] < columns]
+        elif len(words) != rows * columns or (
+            min(rows, len(widths)) > 1 and set(widths) != {columns}
+        ):
             shape = f"{rows} rows of {columns} values" if rows > 1 else f"{rows * columns} values"
-            raise self.fault(name, f"expected {shape} for these data, found {len(words)} values")
+            found = f"{len(words)} values in {len(widths)} rows"
+            raise self.fault(name, f"expected {shape} for these data, found {found}")
         if odd := [word for word in words if not re.fullmatch(r"-?\d{1,9}|NA", word)]:
             raise self.fault(name, f"expected whole numbers, found {odd[0][:40]}")
         numbers = [-1 if word == "NA" else max(int(word), -1) for word in words]
