@@ -19,6 +19,8 @@ from mse.inputs.model import Model
 from mse.observation.numbers_at_age import NumbersErrors
 from mse.runtime.cache import digest
 
+VANISHED = 0.01  # a standard deviation that is as good as none
+
 
 def problem_of(model: Model) -> Problem:
     assert model.keys.state_space is not None and model.assessment is not None
@@ -102,6 +104,14 @@ def condition_state_space(model: Model) -> Conditioned:
         warnings.append(
             f"the data do not determine {listed(held)}, or it is on a bound, so every draw has the"
             " same value; consider sharing it with other ages, or a simpler setting"
+        )
+    vanished = design.of_kind("sigma") & (fit.parameters[0] < np.log(VANISHED))
+    if vanished.any():
+        warnings.append(
+            f"{listed([name for name, gone in zip(names, vanished, strict=True) if gone])} is all"
+            " but 0, so the future has no such error, and risk may be understated; are the data"
+            " smoothed, or another model's estimates? See future.numbers_at_age and"
+            " future.survival_sigma"
         )
     pictures = best.pictures | {
         "numbers_at_age": fits_to_data(problem, fit),
