@@ -51,6 +51,7 @@ class Draws:
     survival_sigma: Array | None = None  # (1, age, draw): the default of future.survival_sigma
     # Whether `numbers` are first_year's in full, so that it draws no recruits or survival error.
     recruits_known: bool = False
+    effort_shares: Array | None = None  # (fleet, draw), if the yield curve holds them
 
     def for_replicates(self, values: Array, replicates: range) -> Array:
         """Values by replicate: replicate i has draw i, counting round when the draws run out."""

@@ -98,6 +98,7 @@ def draws_of(model: Model, value: Parameters, past: Past, comparison: Comparison
         quantities=quantities(model, past, comparison, reference, unfished[-1]) | value.values,
         parameters=tuple(name for name in value.values if name not in value.yearly),
         past_residuals=past_residuals(model, past),
+        effort_shares=past.effort_shares,
         numbers_errors={name: numbers_errors(model, past, name) for name in model.numbers_at_age},
         at_age={name: np.stack(list(each.values()))[:-1] for name, each in past.at_age.items()},
     )

@@ -122,7 +122,7 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
     if len(model.keys.landing_fleets) > 1:
         alone = functools.partial(replace, past.equilibrium())
         for name in model.catch:
-            best = alone(catch_shares={name: 1.0}).at_msy()
+            best = alone(catch_shares={name: 1.0}, effort_shares=None).at_msy()
             checks[f"msy_{name}"] = best.landings[0]
             checks[f"ssb_msy_{name}"] = best.ssb[0]
             checks[f"msyl_{name}"] = best.ssb[0] / alone().at(np.zeros(1)).ssb[0]

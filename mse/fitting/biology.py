@@ -3,46 +3,109 @@
 import functools
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.fitting.parameters import Given, Parameters
 from mse.inputs.model import Model
+from mse.inputs.resolving import movement_in
 from mse.inputs.schema.parameters import AgeForm
 from mse.inputs.schema.stock_keys import TONNES, SelectivityBlock
 from mse.population.biology import Biology, BiologyByYear, Change, Handling, by_age
 from mse.population.elementwise import exp, log, maximum
 
+OF_A_GROUP = ("natural_mortality", "maturity", "growth", "weight")
+
+
+def joined(parts: list[Any]) -> Any:
+    """Some biologies as one, with each array's first axis running over them."""
+    if any(each is None for each in parts):
+        return None
+    if isinstance(parts[0], np.ndarray):
+        return np.concatenate(np.broadcast_arrays(*parts))
+    if isinstance(parts[0], dict):
+        return {name: joined([each[name] for each in parts]) for name in parts[0]}
+    return replace(parts[0], **joined([vars(each) for each in parts]))
+
 
 class BiologyBuilder:
     """Builds a model's biology, as arrays (1, age, replicate) or (1, age, 1)."""
 
-    def __init__(self, model: Model, value: Parameters) -> None:
+    def __init__(self, model: Model, value: Parameters, group: str | None = None) -> None:
         assert model.keys.biology is not None
         self.model, self.keys, self.value = model, model.keys, value
-        self.life = model.keys.biology
+        self.life, self.group, self.own = model.keys.biology, group, dict[str, object]()
+        if group:
+            keys = model.keys.groups[group]
+            self.own = {key: each for key in OF_A_GROUP if (each := getattr(keys, key)) is not None}
+            replaced = ["weight", "weight_mid_year", "length"] if keys.growth else []
+            replaced += [] if keys.weight is None else ["weight_mid_year"]
+            self.life = self.life.model_copy(update=dict.fromkeys(replaced) | self.own)
         self.ages = model.ages.astype(float).reshape(1, -1, 1)
         # The projection keeps the biology of its first year, but for the changes in its future.
         self.change = functools.partial(Change, held_from=model.last_year + 1)
 
+    def key(self, name: str) -> str:
+        """Where in model.toml one of the biology's keys is."""
+        return f"groups.{self.group}.{name}" if name in self.own else f"biology.{name}"
+
     def by_year(self) -> BiologyByYear:
+        model, structure = self.model, self.model.structure
+        builders = [BiologyBuilder(model, self.value, name) for name in self.keys.groups] or [self]
+        selectivity, changes = self.selectivities()
+
+        def of_all_parts(season: int | None) -> Biology:
+            groups = [each.in_season(season) for each in builders]
+            whole = joined(groups * len(structure.areas or [0])) if len(groups) > 1 else groups[0]
+            return replace(whole, selectivity=selectivity)
+
+        first = of_all_parts(None)
+        if structure.is_stepped:
+            seasons = {
+                at: self.with_moves(of_all_parts(at), at) for at in range(len(structure.seasons))
+            }
+            first = replace(first, seasons=seasons)
+        return BiologyByYear({int(model.years[0]): first}, (*changes, *self.discarding()))
+
+    def in_season(self, season: int | None) -> Biology:
+        """One group's biology in a season or for the whole year, less its selectivity."""
         keys, life, weight = self.keys, self.life, functools.cache(self.weight)
-        maturity = self.at_age("biology.maturity", life.maturity)
-        mortality = self.at_age("biology.natural_mortality", life.natural_mortality)
-        at_start, fecundity = weight(0.0), maturity * weight(life.spawning_time)
-        length = self.mid_year_length()
-        handling = {name: self.handling(name, weight(keys.catch_time)) for name in keys.fleets}
+        lengths = self.model.structure.seasons
+        start, span = (0.0, 1.0) if season is None else (sum(lengths[:season]), lengths[season])
+        maturity = self.at_age(self.key("maturity"), life.maturity)
+        mortality = self.at_age(self.key("natural_mortality"), life.natural_mortality)
+        at_start, fecundity = weight(start), maturity * weight(life.spawning_time)
+        length, landed = self.mid_year_length(), weight(start + span * keys.catch_time)
+        handling = {name: self.handling(name, landed) for name in keys.fleets}
         index_weight = {}
         for name, index in self.model.samplers.indices.items():
             if not index.in_numbers:
-                each = weight(index.time)
+                each = weight(keys.time_of(name))
                 index_weight[name] = each * maturity if index.measures == "spawning" else each
-        selectivity, changes = self.selectivities()
-        first = Biology(
-            mortality, at_start, fecundity, selectivity, handling, index_weight, maturity, length
+        return Biology(mortality, at_start, fecundity, {}, handling, index_weight, maturity, length)
+
+    def with_moves(self, biology: Biology, season: int) -> Biology:
+        """A season's biology with its effort and movement, and with the recruits that it lacks."""
+        model, structure = self.model, self.model.structure
+        effort = {}
+        for name, fleet in self.keys.fleets.items():
+            parts = fleet.effort_by_season or structure.seasons
+            effort[name] = np.full((1, 1, 1), parts[season] / sum(parts))
+        late = [each.settles > season + 1 for each in self.keys.groups.values()] or [False]
+        present = np.ones((len(structure.part_areas), self.ages.size, 1))
+        present[np.tile(late, len(structure.areas or [0])), 0] = 0.0
+        movement = movement_in(self.keys, model.groups, self.ages.size, season)
+        sources = [source for source, _ in structure.moves]
+        return replace(
+            biology,
+            natural_mortality=biology.natural_mortality * present,
+            effort=effort,
+            movement=None if movement is None else movement * present[sources],
+            present=None if present.all() else present,
         )
-        return BiologyByYear({int(self.model.years[0]): first}, (*changes, *self.discarding()))
 
     def at_age(self, key: str, form: Given | AgeForm | list) -> Array:
         """Values at age from any of the forms that model.toml allows."""
@@ -75,7 +138,7 @@ class BiologyBuilder:
         growth = self.life.growth
         assert growth is not None
         l_infinity, kappa, t0 = (
-            self.value(f"biology.growth.{key}", getattr(growth, key))
+            self.value(f"{self.key('growth')}.{key}", getattr(growth, key))
             for key in ("l_infinity", "kappa", "t0")
         )
         return maximum(l_infinity * (1 - exp(-kappa * (self.ages + time - t0))), 1e-9)
@@ -83,15 +146,15 @@ class BiologyBuilder:
     def weight(self, time: float) -> Array:
         life, unit = self.life, TONNES[self.life.weight_unit]
         if time >= 0.25 and life.weight_mid_year is not None:
-            return unit * self.at_age("biology.weight_mid_year", life.weight_mid_year)
+            return unit * self.at_age(self.key("weight_mid_year"), life.weight_mid_year)
         if life.weight is not None:
-            return unit * self.at_age("biology.weight", life.weight)
+            return unit * self.at_age(self.key("weight"), life.weight)
         assert life.growth is not None
         return unit * life.growth.weight_a * exp(life.growth.weight_b * log(self.length(time)))
 
     def mid_year_length(self) -> Array | None:
         if self.life.length is not None:
-            return self.at_age("biology.length", self.life.length)
+            return self.at_age(self.key("length"), self.life.length)
         return self.length(0.5) if self.life.growth else None
 
     def handling(self, name: str, landed_weight: Array) -> Handling:

@@ -65,7 +65,7 @@ def from_keys(model: Model) -> Columns:
         found = catch_weights(model, pressures, [biology.handling[name] for name in shares])
         for name in ("natural_mortality", "weight", "maturity", "fecundity"):
             found[name] = getattr(biology, name)
-        return {name: each[0, :, 0] for name, each in found.items()}
+        return {name: each[..., 0].mean(axis=0) for name, each in found.items()}
 
     years = range(int(model.years[0]), model.last_year + 2)
     states = {by_year.state(year): year for year in years}

@@ -13,7 +13,7 @@ from mse.inputs.model import Model, during
 from mse.inputs.schema.parameters import Distribution
 from mse.population.cohorts import Cohorts, Conditions
 from mse.population.elementwise import exp, log
-from mse.population.equilibrium import Equilibrium, per_recruit
+from mse.population.equilibrium import Equilibrium, unfished_per_recruit
 from mse.population.fishing import Fishing
 from mse.population.indicators import indicators
 from mse.population.rates import Rates, Timeline
@@ -38,6 +38,7 @@ class Past:
     at_age: Yearly = field(default_factory=lambda: defaultdict(dict))  # behind numbers at age
     # Σ (ln wanted − ln taken)²: zero unless the stock could not supply a recorded catch.
     shortfall: Array = field(default_factory=lambda: np.zeros(1))
+    effort_shares: Array | None = None  # (fleet, replicate), if the yield curve holds them
     # The state from which replicates go their own ways; see `Draws`.
     numbers: Array = field(default_factory=lambda: np.zeros(0))
     last_numbers: Array = field(default_factory=lambda: np.zeros(0))
@@ -79,6 +80,7 @@ class Past:
             self.stock_recruit.with_capacity(timeline.capacity(level_of or year)),
             self.model.catch_shares(year),
             timeline.productivity(level_of or year),
+            self.effort_shares,
         )
 
 
@@ -121,12 +123,17 @@ def residuals(model: Model, value: Parameters) -> dict[int, Array]:
 
 def unfished_stock(model: Model, value: Parameters, rates: Rates) -> tuple[StockRecruit, Array]:
     """The stock-recruit curve, and the unfished numbers, (part, age, replicate)."""
-    keys, part_shares = model.keys.recruitment, np.ones((1, 1))
+    keys = model.keys.recruitment
+    areas, groups = (
+        [each.recruits or 0.0 for each in it.values()] or [1.0]
+        for it in (model.keys.areas, model.keys.groups)
+    )
+    part_shares = np.outer(areas, groups).reshape(-1, 1) / (sum(areas) * sum(groups))
     # When K is solved for, it is handed in like any other uncertain parameter.
     unfished = value(UNFISHED, keys.unfished_biomass or Distribution(lognormal=[1.0, 1.0]))
-    numbers = per_recruit(rates.survival, part_shares)
+    numbers, spawning = unfished_per_recruit(rates, part_shares)
     recruits = unfished / (numbers * rates.fecundity).sum(axis=(0, 1))
-    spawners = recruits * (numbers * rates.spawners.weight).sum(axis=(0, 1))
+    spawners = recruits * spawning
     if keys.breakpoint is None:
         steepness = value("recruitment.steepness", keys.steepness)
     else:
@@ -155,6 +162,8 @@ def reconstruct(model: Model, value: Parameters, observed_only: bool = False) ->
         for catch, taken in zip(wanted[:, 0].tolist(), fishing.landings, strict=True):
             if catch > 0:
                 past.shortfall = past.shortfall + log(taken / catch + 1e-30) ** 2
+        if history.msy_holds == "effort_shares" and wanted.any() and not observed_only:
+            past.effort_shares = fishing.effort
         return fishing
 
     for year in range(first, model.last_year + 2):

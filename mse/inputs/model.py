@@ -1,5 +1,6 @@
 """An operating model: its keys and its tables, checked against each other."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.inputs import bounds
-from mse.inputs.resolving import Samplers, future_changes, samplers_of, structure_of
+from mse.inputs.resolving import Labels, Samplers, future_changes, samplers_of, structure_of
 from mse.inputs.schema.model_keys import ModelFile
 from mse.inputs.tables.assessment_tables import AssessmentTables
 from mse.inputs.tables.table_reports import TableReport
@@ -53,8 +54,14 @@ class Model:
 
     @cached_property
     def structure(self) -> Structure:
-        sexes = self.assessment.stock["weight"].shape[1] if self.assessment else 1
-        return structure_of(self.keys, self.ages, sexes)
+        return structure_of(self.keys, self.ages, self.groups)
+
+    @cached_property
+    def groups(self) -> Sequence[Labels]:
+        """The groups of fish that each area has."""
+        if self.assessment:
+            return self.assessment.groups
+        return [(name.lower(),) for name in self.keys.groups] or [()]
 
     @cached_property
     def samplers(self) -> Samplers:

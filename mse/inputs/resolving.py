@@ -1,6 +1,6 @@
 """Turns a model's keys into the plain structures that the dynamics and the samplers take."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,8 @@ from mse.observation.numbers_at_age import NumbersSampler
 from mse.population.biology import Change, Subject, by_age
 from mse.population.structure import Fleet, Structure
 
+Labels = tuple[str, ...]  # the names that a group of fish answers to, in lower case
+
 
 @dataclass(frozen=True)
 class Samplers:
@@ -25,13 +27,48 @@ class Samplers:
     numbers_at_age: dict[str, NumbersSampler]
 
 
-def structure_of(keys: ModelFile, ages: Array, sexes: int) -> Structure:
+def place_of(keys: ModelFile, area: str | None) -> int | None:
+    return None if area is None else list(keys.areas).index(area)
+
+
+def moves_of(keys: ModelFile, groups: Sequence[Labels], ages: int) -> dict[tuple[int, int], Array]:
+    """By source and target part: the share of the fish that moves, (season, age)."""
+    found: dict[tuple[int, int], Array] = {}
+    areas, count = list(keys.areas), len(keys.history.seasons)
+    for move in keys.movement:
+        seasons = np.isin(np.arange(count) + 1, move.seasons or range(1, count + 1))
+        for place, labels in enumerate(groups):
+            if move.groups is None or {name.lower() for name in move.groups} & set(labels):
+                source, target = (
+                    areas.index(it) * len(groups) + place for it in (move.source, move.target)
+                )
+                shares = seasons[:, None] * by_age(move.share, ages)[0, :, 0]
+                found[source, target] = found.get((source, target), 0) + shares
+    return found
+
+
+def movement_in(keys: ModelFile, groups: Sequence[Labels], ages: int, season: int) -> Array | None:
+    """A season's `Biology.movement`."""
+    moves = moves_of(keys, groups, ages)
+    return np.array([each[season] for each in moves.values()])[..., None] if moves else None
+
+
+def structure_of(keys: ModelFile, ages: Array, groups: Sequence[Labels]) -> Structure:
+    """Parts run over the areas, and within each over the groups."""
     history, fbar_ages = keys.history, keys.history.fbar_ages
     return Structure(
         ages=ages,
-        part_areas=(0,) * sexes,
+        part_areas=tuple(area for area in range(len(keys.areas) or 1) for _ in groups),
+        seasons=tuple(each / sum(history.seasons) for each in history.seasons),
+        areas=tuple(keys.areas),
+        moves=tuple(moves_of(keys, groups, len(ages))),
         fleets=tuple(
-            Fleet(name, keys.fleet_selectivity(name), lands=fleet.follows is None)
+            Fleet(
+                name,
+                keys.fleet_selectivity(name),
+                fleet.follows is None,
+                place_of(keys, fleet.area),
+            )
             for name, fleet in keys.fleets.items()
         ),
         catch_timing=history.catch_timing,
@@ -48,7 +85,10 @@ def structure_of(keys: ModelFile, ages: Array, sexes: int) -> Structure:
 def samplers_of(keys: ModelFile, structure: Structure, tables: dict[str, AtAge]) -> Samplers:
     fleets, indices, errors = list(keys.fleets), {}, {}
     for name, index in keys.indices.items():
-        time, given = keys.time_of(name), index.after_catch
+        (season, time), given = structure.season_of(keys.time_of(name)), index.after_catch
+        usual_area = (
+            keys.fleets[keys.fleet_of(name)].area if index.measures == "exploitable" else None
+        )
         indices[name] = IndexSampler(
             name=name,
             measures=index.measures,
@@ -58,6 +98,8 @@ def samplers_of(keys: ModelFile, structure: Structure, tables: dict[str, AtAge])
             selectivity=keys.index_selectivity(name),
             fleet=keys.fleet_of(name),
             only_fleet=fleets.index(keys.fleet_of(name)) if index.own_harvest_only else None,
+            season=season,
+            area=place_of(keys, index.area or usual_area),
         )
         errors[name] = IndexErrors(index.sigma, index.sigma_floor, index.additional_sigma != 0)
     compositions = {

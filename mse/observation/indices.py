@@ -27,10 +27,17 @@ class IndexSampler:
     selectivity: str | None
     fleet: str  # whose landings an exploitable biomass follows
     only_fleet: int | None  # if the other fleets' fishing within the year is to be ignored
+    season: int = 0  # of which `time` and `share_caught` are then shares
+    area: int | None = None  # by default it covers them all
+
+    def its_season(self, cohorts: "Cohorts") -> "Cohorts":
+        return cohorts.in_season(self.season, fished=bool(self.season or self.share_caught))
 
     def seen(self, rates: Rates) -> Array:
         """The fish seen, for each one at the start of the year that is not caught."""
         seen = rates.survival_to(self.time)
+        if self.area is not None:
+            seen = seen * np.equal(rates.structure.part_areas, self.area)[:, None, None]
         if self.selectivity:
             seen = seen * rates.biology.selectivity[self.selectivity]
         if self.measures == "exploitable":
@@ -55,10 +62,12 @@ class IndexSampler:
 
     def abundance(self, cohorts: "Cohorts") -> Array:
         """What the series is proportional to, (replicate)."""
-        return cohorts.biomass_of(self.portion(cohorts.rates))
+        stock = self.its_season(cohorts)
+        return stock.biomass_of(self.portion(stock.rates))
 
     def numbers(self, cohorts: "Cohorts") -> Array:
         """The fish that it sees, (part, age, replicate)."""
+        cohorts = self.its_season(cohorts)
         rates = cohorts.rates
         seen = cohorts.numbers * self.seen(rates)
         if self.measures == "spawning":

@@ -26,21 +26,25 @@ class NumbersSampler:
 
     def numbers(self, cohorts: "Cohorts") -> Array:
         """What the series is proportional to, (its age, replicate)."""
-        rates, structure = cohorts.rates, cohorts.structure
-        if self.time == 0:  # The year's effort may not be settled yet.
-            seen = rates.survival_to(0.0)
-        elif self.time is not None:
-            met = structure.share_caught_by(self.time) * cohorts.fishing.at_age
-            seen = rates.survival_to(self.time) * cohorts.way.escape(met)
+        if self.time is None:
+            fish = sum_in_order(np.array([killed(each) for each in cohorts.by_season()]))
         else:
-            fishing = cohorts.fishing
-            pressure = [
-                fishing.effort[fleet] * rates.dead_selectivity[fleet]
-                for fleet in structure.landing_fleets
-            ]
-            exposure = cohorts.way.exposure(rates, fishing.at_age, fishing.realised)
-            seen = sum(pressure) * rates.survival_to(structure.pulse_time) * exposure
-        return self.own_ages(sum_in_order(cohorts.numbers * seen))
+            season, time = cohorts.structure.season_of(self.time)
+            stock = cohorts.in_season(season, fished=self.time > 0)
+            fish = stock.numbers * stock.rates.survival_to(time)
+            if time:
+                fish *= stock.way.escape(
+                    stock.structure.share_caught_by(time) * stock.fishing.at_age
+                )
+        return self.own_ages(sum_in_order(fish))
+
+
+def killed(stock: "Cohorts") -> Array:
+    """The fish that the landing fleets kill in a year or a season, (part, age, replicate)."""
+    rates, fishing, fleets = stock.rates, stock.fishing, stock.structure.landing_fleets
+    pressure = sum(fishing.effort[fleet] * rates.dead_selectivity[fleet] for fleet in fleets)
+    exposure = stock.way.exposure(rates, fishing.at_age, fishing.realised)
+    return stock.numbers * pressure * rates.survival_to(stock.structure.pulse_time) * exposure
 
 
 @dataclass(frozen=True)

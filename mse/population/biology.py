@@ -1,7 +1,7 @@
 """A stock's biology in any year, past or future: a starting point and the changes to it."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -39,6 +39,13 @@ class Biology:
     # The shares of each that come before spawning, if they are not those of the time of spawning.
     f_before_spawning: Array | None = None
     m_before_spawning: Array | None = None
+    # With seasons or areas: each season's own values, by its number from 0. Rates are still yearly.
+    seasons: Mapping[int, "Biology"] = field(default_factory=dict)
+    # These two are a season's: each fleet's share of its year's effort, and the share of the fish
+    # that makes each of the structure's moves, (move, age, replicate).
+    effort: Mapping[str, Array] = field(default_factory=dict)
+    movement: Array | None = None
+    present: Array | None = None  # 0 for recruits that have yet to settle, and so are not seen
 
     def grown(self, factor: Array) -> Self:
         """With every weight multiplied, and lengths by the cube root."""
@@ -85,6 +92,9 @@ class Change:
         return self.value if done == 1 else (1 - done) * old + done * self.value
 
     def applied(self, biology: Biology, year: int) -> Biology:
+        if biology.seasons:
+            seasons = {at: self.applied(each, year) for at, each in biology.seasons.items()}
+            biology = replace(biology, seasons=seasons)
         match self.subject:
             case "natural_mortality":
                 mortality = biology.natural_mortality * self.factor(year)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Array, Values
+from mse.arrays import Array, Values, sum_in_order
+from mse.population import seasons
 from mse.population.dynamics import loops_for
 from mse.population.fishing import Fishing, way_of_fishing
 from mse.population.rates import Portion, Rates
@@ -57,10 +58,15 @@ class Cohorts:
         self.apply(choose_effort(self))
         if observe:
             observe(self)
-        self.loops.survive(
-            self.numbers, self.rates.survival, self.fishing.at_age, self.way.continuous
-        )
+        if self.fishing.survivors is None:
+            self.survive(self.numbers)
+        else:
+            self.numbers = self.fishing.survivors.copy()
         self.loops.grow_older(self.numbers)
+
+    def survive(self, numbers: Array) -> None:
+        """Take from some numbers the deaths of this year, or of this season."""
+        self.loops.survive(numbers, self.rates.survival, self.fishing.at_age, self.way.continuous)
 
     def begin(self, conditions: Conditions) -> None:
         """Recruits join, unless they are born later in the year, and any die-off strikes."""
@@ -84,7 +90,11 @@ class Cohorts:
     def apply(self, fishing: Fishing) -> None:
         """Settle the year's effort, and with it the spawners and any recruits born of them."""
         self.fishing, late = fishing, self.structure.spawning_time > 0
-        self.spawners.append(self.biomass_of(self.rates.spawners) if late else self.ssb)
+        if late and fishing.seasons:
+            season = fishing.seasons[self.structure.season_of(self.structure.spawning_time)[0]]
+            self.spawners.append(season.biomass_of(season.rates.spawners))
+        else:
+            self.spawners.append(self.biomass_of(self.rates.spawners) if late else self.ssb)
         if late and self.structure.youngest == 0 and self.conditions.deviation is not None:
             self.recruit(self.spawners[-1], self.conditions.deviation)
             if self.structure.born_at_start:  # The catch of the youngest follows their numbers.
@@ -102,11 +112,25 @@ class Cohorts:
 
     def effort_for(self, catch: Array, max_harvest_rate: float) -> Fishing:
         """The fishing that would take `catch`, (fleet, replicate), or as much as can be taken."""
+        if self.rates.seasons:
+            return seasons.effort_for(self, catch, max_harvest_rate)
         return self.way.effort_for(self.numbers, self.rates, catch, max_harvest_rate)
 
     def at_effort(self, effort: Array) -> Fishing:
         """The fishing that `effort`, (fleet, replicate), would give."""
+        if self.rates.seasons:
+            return seasons.at_effort(self, effort)
         return self.way.at_effort(self.numbers, self.rates, effort)
+
+    def in_season(self, season: int, fished: bool = True) -> "Cohorts":
+        """The stock in one season. Unless `fished`, it is the first, before effort is settled."""
+        if not self.rates.seasons:
+            return self
+        return self.fishing.seasons[season] if fished else seasons.begun(self, 0, self.numbers)
+
+    def by_season(self) -> Sequence["Cohorts"]:
+        """The stock in each season, once the effort is settled."""
+        return self.fishing.seasons or [self]
 
     def recent_spawners(self) -> list[Array]:
         """Those whose young have yet to recruit."""
@@ -141,5 +165,7 @@ class Cohorts:
 
     def landed_per_effort(self, fleet: int) -> Array:
         """The numbers, (part, age, replicate), that a fleet lands for each unit of its effort."""
+        if self.fishing.seasons:
+            return sum_in_order(np.array([it.landed_per_effort(fleet) for it in self.by_season()]))
         landed = self.numbers * self.rates.landed_numbers(self.structure.fleets[fleet])
         return landed * self.way.exposure(self.rates, self.fishing.at_age, self.fishing.realised)

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.arrays import Array, Values
+from mse.arrays import Array, Values, sum_in_order
+from mse.population.cohorts import Cohorts, Conditions
 from mse.population.fishing import way_of_fishing
 from mse.population.rates import Rates
 from mse.population.recruitment import TINY, StockRecruit
+from mse.population.seasons import carried_on
 
 GOLDEN = (5**0.5 - 1) / 2
 HIGHEST_MSY_RATE = 0.999
@@ -26,6 +28,54 @@ def per_recruit(survival: Array, part_shares: Array) -> Array:
     return numbers * part_shares[:, None]
 
 
+def steady_cohorts(rates: Rates, part_shares: Array, effort: Array) -> Cohorts:
+    """A stepped stock with one recruit a year and constant effort, with that effort applied.
+
+    Survival and movement are linear, so a year's step on each part alone gives the matrix T that
+    takes an age to the next: l[a+1] = T[a] l[a], and the plus group solves l = T[A] l + its inflow.
+    """
+    parts, ones = len(part_shares), np.ones(rates.shape[-1])
+    cohorts = Cohorts(
+        rates.structure, StockRecruit(0, ones, ones, ones, part_shares), np.ones(rates.shape)
+    )
+    cohorts.begin(Conditions(rates))
+    seasons, columns = cohorts.at_effort(effort).seasons, []
+    for start in np.eye(parts):
+        numbers = rates.full(start[:, None, None])
+        for season in seasons:
+            numbers = carried_on(cohorts, season, numbers)
+        columns.append(numbers)
+    steps = np.array(columns).transpose(2, 3, 1, 0)  # (age, replicate, to, from)
+    by_age = [part_shares * ones[:, None, None]]
+    for step in steps[:-1]:
+        by_age.append(step @ by_age[-1])
+    by_age[-1] = np.linalg.solve(np.eye(parts) - (1 - 1e-15) * steps[-1], by_age[-1])
+    cohorts.numbers = rates.full(np.array(by_age)[..., 0].transpose(2, 0, 1))
+    cohorts.begin(Conditions(rates))
+    cohorts.apply(cohorts.at_effort(effort))
+    return cohorts
+
+
+def unfished_per_recruit(rates: Rates, part_shares: Array) -> tuple[Array, Array]:
+    """Unfished numbers, (part, age, replicate), and spawners at spawning, for each recruit."""
+    if rates.seasons:
+        cohorts = steady_cohorts(rates, part_shares, np.zeros(rates.full_effort.shape))
+        return cohorts.numbers, cohorts.spawners[-1]
+    numbers = per_recruit(rates.survival, part_shares)
+    return numbers, (numbers * rates.spawners.weight).sum(axis=(0, 1))
+
+
+@dataclass(frozen=True)
+class PerRecruit:
+    """A steady stock with one recruit a year."""
+
+    numbers: Array
+    fishing: Array  # (part, age, replicate), like the numbers
+    catch_rates: Array  # (fleet, replicate): landings for each unit of effort
+    exposed: list[tuple[Rates, Array]]  # in each season, the numbers that the fleets meet
+    spawners: Array
+
+
 @dataclass(frozen=True)
 class SteadyState:
     harvest_rate: Array
@@ -34,6 +84,7 @@ class SteadyState:
     ssb: Array
     exploitable: Array
     fishing: Array  # (part, age, replicate)
+    numbers: Array  # for each recruit
 
 
 @dataclass(frozen=True)
@@ -42,6 +93,27 @@ class Equilibrium:
     stock_recruit: StockRecruit
     catch_shares: Mapping[str, float]  # each fleet's catch over the total landings
     productivity: Values = 1.0
+    effort_shares: Array | None = None  # (fleet, replicate): if held, in place of the catch's
+
+    def per_recruit(self, effort: Array, pressure: Array) -> PerRecruit:
+        rates, way = self.rates, way_of_fishing(self.rates.structure)
+        if rates.seasons:
+            year = steady_cohorts(rates, self.stock_recruit.part_shares, effort)
+            numbers, fishing, spawners = year.numbers, year.fishing.at_age, year.spawners[-1]
+            exposed = [
+                (each.rates, each.numbers * way.exposure(each.rates, each.fishing.at_age, 1.0))
+                for each in year.by_season()
+            ]
+        else:
+            fishing, realised = way.under(pressure)
+            numbers = per_recruit(
+                rates.survival * way.escape(fishing), self.stock_recruit.part_shares
+            )
+            exposed = [(rates, numbers * way.exposure(rates, fishing, realised))]
+            left = way.escape(rates.spawners.share_caught * fishing)
+            spawners = (numbers * rates.spawners.weight * left).sum(axis=(0, 1))
+        catch_rates = [np.einsum("par,fpar->fr", met, own.landed_weight) for own, met in exposed]
+        return PerRecruit(numbers, fishing, sum_in_order(np.array(catch_rates)), exposed, spawners)
 
     def at(self, harvest_rate: Array) -> SteadyState:
         """Where the stock settles when its most exposed age has this harvest rate, (replicate)."""
@@ -49,38 +121,38 @@ class Equilibrium:
         way, lands = way_of_fishing(rates.structure), rates.structure.landing_fleets
         shares = np.array([self.catch_shares.get(each.name, 0.0) for each in fleets])[:, None]
         peak = way.pressure_for(harvest_rate)
-        relative = shares * np.ones_like(peak)
+        held = self.effort_shares is not None
+        relative = (shares if self.effort_shares is None else self.effort_shares) * np.ones_like(
+            peak
+        )
         # With several fleets, the efforts that give their shares depend on the age structure.
-        for step in range(1 if np.count_nonzero(shares) == 1 else MOST_ROUNDS):
+        for step in range(1 if held or np.count_nonzero(shares) == 1 else MOST_ROUNDS):
             pattern = np.einsum("fr,fpar->par", relative, rates.dead_selectivity)
             scale = peak / (pattern.max(axis=(0, 1)) + TINY)
             effort = relative * scale
-            fishing, realised = way.under(pattern * scale)
-            survival = rates.survival * way.escape(fishing)
-            numbers = per_recruit(survival, self.stock_recruit.part_shares)
-            exposed = numbers * way.exposure(rates, fishing, realised)
-            catch_rates = np.einsum("par,fpar->fr", exposed, rates.landed_weight)
-            better = shares / (catch_rates + TINY)
+            each = self.per_recruit(effort, pattern * scale)
+            better = shares / (each.catch_rates + TINY)
             # Fleets that compete hard for the same fish overshoot in turn, unless they are damped.
             relative = better if step < UNDAMPED_ROUNDS else np.sqrt(relative * better)
-            catches = effort * catch_rates
-            if (
-                np.abs(catches * shares.sum() - shares * catches.sum(axis=0)) <= 1e-10 * catches
-            ).all():
+            catches = effort * each.catch_rates
+            gaps = np.abs(catches * shares.sum() - shares * catches.sum(axis=0))
+            if (gaps <= 1e-10 * catches).all():
                 break
-        left = way.escape(rates.spawners.share_caught * fishing)
-        spawners = (numbers * rates.spawners.weight * left).sum(axis=(0, 1))
-        recruits = self.stock_recruit.at_equilibrium(spawners, self.productivity)
+        recruits = self.stock_recruit.at_equilibrium(each.spawners, self.productivity)
         # As in the past and the projection: for continuous fishing, at the start of the year.
-        exploitable = np.einsum("par,fpar->fr", numbers, rates.landed_weight)
-        dead = [(exposed * rates.dead_weight(each)).sum(axis=(0, 1)) for each in fleets]
+        exploitable = np.einsum("par,fpar->fr", each.numbers, rates.landed_weight)
+        dead = [
+            sum((met * own.dead_weight(fleet)).sum(axis=(0, 1)) for own, met in each.exposed)
+            for fleet in fleets
+        ]
         return SteadyState(
             harvest_rate=harvest_rate,
             landings=recruits * catches[lands].sum(axis=0),
             removals=recruits * (effort * dead).sum(axis=0),
-            ssb=recruits * (numbers * rates.fecundity).sum(axis=(0, 1)),
+            ssb=recruits * (each.numbers * rates.fecundity).sum(axis=(0, 1)),
             exploitable=recruits * (shares * exploitable)[lands].sum(axis=0),
-            fishing=fishing,
+            fishing=each.fishing,
+            numbers=each.numbers,
         )
 
     def at_msy(self) -> SteadyState:
@@ -114,5 +186,7 @@ class Equilibrium:
             "harvest_rate_msy": best.harvest_rate,
         }
         if (structure := self.rates.structure).fbar_ages:
-            found["fbar_msy"] = way_of_fishing(structure).mean_f(structure, best.fishing)
+            found["fbar_msy"] = way_of_fishing(structure).mean_f(
+                structure, best.fishing, best.numbers
+            )
         return found

@@ -6,7 +6,9 @@ the rate F if fishing is continuous, and the share U that is taken if it is a pu
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +18,9 @@ from mse.population.elementwise import exp, maximum
 from mse.population.rates import Rates
 from mse.population.recruitment import TINY
 from mse.population.structure import Structure
+
+if TYPE_CHECKING:
+    from mse.population.cohorts import Cohorts
 
 
 @dataclass
@@ -28,6 +33,9 @@ class Fishing:
     at_age: Array  # (part, age, replicate): F, or U
     peak: Array  # (replicate): at the most exposed age
     realised: Values = 1.0  # `at_age` over the pressure: below 1 only above a cap by age
+    # In a stepped year: the stock in each season, with its own fishing, and the year's survivors.
+    seasons: Sequence["Cohorts"] = ()
+    survivors: Array | None = None
 
 
 def blank_fishing(numbers: Array, rates: Rates) -> Fishing:
@@ -89,12 +97,16 @@ class Pulse:
         """
         return realised
 
-    def mean_f(self, structure: Structure, at_age: Array) -> Array:
-        """F averaged over the parts and `fbar_ages`, (replicate)."""
+    def mean_f(self, structure: Structure, at_age: Array, numbers: Array) -> Array:
+        """F averaged over the parts and `fbar_ages`, (replicate). Areas count by their numbers."""
         assert structure.fbar_ages is not None
         first, last = structure.fbar_ages
-        chosen = at_age[:, (structure.ages >= first) & (structure.ages <= last)]
-        rows = self.as_f(chosen.reshape(-1, at_age.shape[-1]))
+        ages = (structure.ages >= first) & (structure.ages <= last)
+        rows = self.as_f(at_age[:, ages])
+        if structure.areas:
+            fish = numbers[:, ages] + TINY
+            rows = sum_in_order(rows * fish) / sum_in_order(fish)
+        rows = rows.reshape(-1, at_age.shape[-1])
         return sum_in_order(rows) / len(rows)
 
 

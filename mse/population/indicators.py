@@ -27,8 +27,11 @@ def indicators(cohorts: Cohorts, tac_shares: Sequence[float]) -> dict[str, Array
     }
     if structure.spawning_time > 0:
         found["ssb_at_spawning"] = cohorts.spawners[-1]
+    for place, area in enumerate(structure.areas):
+        there = np.equal(structure.part_areas, place)[:, None, None]
+        found[f"ssb_by_area/{area}"] = cohorts.total(cohorts.rates.fecundity * there)
     if structure.fbar_ages:
-        found["fbar"] = cohorts.way.mean_f(structure, fishing.at_age)
+        found["fbar"] = cohorts.way.mean_f(structure, fishing.at_age, cohorts.numbers)
     if structure.old_fish_age is not None:
         old = cohorts.rates.weight * (structure.ages >= structure.old_fish_age)[:, None]
         found["old_fish_share"] = cohorts.total(old) / (found["total_biomass"] + TINY)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.arrays import Array, Values
+from mse.arrays import Array, Values, sum_in_order
 from mse.population.biology import Biology, BiologyByYear, factor_on
 from mse.population.elementwise import exp, maximum
 from mse.population.structure import Fleet, Structure
@@ -50,6 +50,26 @@ class Rates:
         cells = self.dead_selectivity.reshape(len(structure.fleets), -1, replicates).swapaxes(0, 1)
         self.full_effort = 1 / maximum(functools.reduce(maximum, cells), 1e-6)
         self.portions: dict[str, Portion] = {}  # kept for the samplers, by series
+        self.seasons = [self.of_season(at) for at in range(len(biology.seasons))]
+        if self.seasons:  # The year's exposure to each fleet is the sum of its seasons'.
+            self.landed_weight = sum_in_order(np.array([it.landed_weight for it in self.seasons]))
+            self.dead_selectivity = sum_in_order(
+                np.array([it.dead_selectivity for it in self.seasons])
+            )
+
+    def of_season(self, season: int) -> "Rates":
+        """A season's rates, in which M and effort are its whole and not a year's."""
+        biology, structure = self.biology.seasons[season], self.structure.of_seasons[season]
+        # Age 0 can be in the numbers all year, but nothing befalls it before it is born.
+        born = np.where(self.newborn & (structure.spawning_time == 1), 0.0, 1.0)
+        length, other = self.structure.seasons[season] * born, biology.other_mortality
+        own = replace(
+            biology,
+            natural_mortality=biology.natural_mortality * length,
+            other_mortality=None if other is None else other * length,
+            movement=None if biology.movement is None else biology.movement * born,
+        )
+        return Rates(structure, own, self.shape[-1], self.dtype)
 
     def at_spawning(self, fecundity: Array) -> Portion:
         biology, time = self.biology, self.structure.spawning_time
@@ -67,7 +87,8 @@ class Rates:
         """These rates without the deaths from fisheries outside the TAC."""
         if self.biology.other_mortality is None:
             return self
-        biology = replace(self.biology, other_mortality=None)
+        seasons = {at: replace(it, other_mortality=None) for at, it in self.biology.seasons.items()}
+        biology = replace(self.biology, other_mortality=None, seasons=seasons)
         return Rates(self.structure, biology, self.shape[-1], self.dtype)
 
     def full(self, values: Array) -> Array:
@@ -76,6 +97,8 @@ class Rates:
     @functools.cached_property
     def weight(self) -> Array:
         """What a fish adds to total biomass at the start of the year: nothing, if not yet born."""
+        if self.seasons:
+            return self.seasons[0].weight
         return self.full(self.biology.weight * self.survival_to(0.0))
 
     def maturity(self) -> Array:
@@ -88,15 +111,23 @@ class Rates:
     def survival_to(self, time: float) -> Array:
         """Survival from natural mortality up to `time`, exp(−M t); 0 for fish not yet born."""
         born = np.where(self.newborn & (time < self.structure.birth_time), 0.0, 1.0)
+        if self.biology.present is not None:
+            born = born * self.biology.present
         return born * exp(-time * self.background) if time else born
 
     def selected(self, fleet: Fleet) -> Array:
         """A fleet's selectivity, for the fish that it can meet."""
         # Fish born within the year join after the catch has been found.
         met = np.where(self.newborn & (self.structure.birth_time > 0), 0.0, 1.0)
+        if self.biology.present is not None:
+            met = met * self.biology.present
         if fleet.area is not None:
             met = met * np.equal(self.structure.part_areas, fleet.area)[:, None, None]
-        return self.biology.selectivity[fleet.selectivity] * met
+        return (
+            self.biology.selectivity[fleet.selectivity]
+            * met
+            * self.biology.effort.get(fleet.name, 1.0)
+        )
 
     def landed_numbers(self, fleet: Fleet) -> Array:
         """The fish landed, for each one at the start of the year and each unit of effort."""

@@ -1,9 +1,14 @@
 """What a model is made of: all about it that is the same in every year and replicate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
 from mse.arrays import Array
+
+SAME_TIME = 1e-3  # of a year
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,9 @@ class Structure:
     # Whether fish of age 0 are there, and are fished, all year, though their parents spawn later.
     born_at_start: bool = False
     cap_by_age: float | None = None  # the harvest rate above which each age's own bends off
+    seasons: tuple[float, ...] = (1.0,)  # their lengths, as shares of the year
+    areas: tuple[str, ...] = ()  # their names, if there are several
+    moves: tuple[tuple[int, int], ...] = ()  # from a part to another, at the end of a season
     # What is reported besides biomass, recruits and the harvest rate.
     fbar_ages: tuple[int, int] | None = None
     old_fish_age: int | None = None
@@ -35,6 +43,32 @@ class Structure:
     def youngest(self) -> int:
         """The age of recruitment."""
         return int(self.ages[0])
+
+    @property
+    def is_stepped(self) -> bool:
+        """Whether its year is taken a season at a time, with movement after each."""
+        return len(self.seasons) > 1 or bool(self.areas or self.moves)
+
+    def season_of(self, time: float) -> tuple[int, float]:
+        """The season that holds a time of year, and the share of that season that has passed."""
+        if len(self.seasons) == 1:
+            return 0, time
+        # A time that is typed as 0.333 is the start of a season that begins at a third.
+        starts = np.cumsum([0, *self.seasons[:-1]])
+        season = int(np.searchsorted(starts, time + SAME_TIME, side="right")) - 1
+        passed = float(time - starts[season])
+        return season, min(passed / self.seasons[season], 1.0) if passed > SAME_TIME else 0.0
+
+    @cached_property
+    def of_seasons(self) -> tuple["Structure", ...]:
+        """Each season as a year of its own. Before the season of spawning, age 0 is not born."""
+        if not self.is_stepped:
+            return (self,)
+        spawning, time = self.season_of(self.spawning_time)
+        times = [1.0] * spawning + [time] + [0.0] * (len(self.seasons) - spawning - 1)
+        return tuple(
+            replace(self, seasons=(1.0,), areas=(), moves=(), spawning_time=each) for each in times
+        )
 
     @property
     def birth_time(self) -> float:

@@ -32,7 +32,7 @@ def effort_for_f(
     rates = cohorts.rates
     target = np.maximum(np.abs(f), 1e-12) * np.ones(rates.shape[-1])
     catch_rates = blank_fishing(cohorts.numbers, rates).available
-    interact = np.count_nonzero(shares) > 1 and cohorts.way.fleets_interact
+    interact = np.count_nonzero(shares) > 1 and (cohorts.way.fleets_interact or rates.seasons)
     rounds = ROUGH_SHARING_ROUNDS if rough else SHARING_ROUNDS
     halvings = ROUGH_HALVINGS if rough else HALVINGS
     for _ in range(rounds if interact else 1):
@@ -50,9 +50,10 @@ def peak_for_mean_f(cohorts: Cohorts, f: Array, pattern: Array, halvings: int) -
     """The most exposed age's F that gives the mean `f`. `pattern` is a pressure with peak 1."""
     way, structure = cohorts.way, cohorts.structure
     if way.continuous:
-        return f / (way.mean_f(structure, pattern) + TINY)
+        return f / (way.mean_f(structure, pattern, cohorts.numbers) + TINY)
 
     def is_too_low(harvest_rate: Array) -> Array:  # A pulse's F is not linear in its effort.
-        return way.mean_f(structure, way.under(pattern * way.pressure_for(harvest_rate))[0]) < f
+        at_age = way.under(pattern * way.pressure_for(harvest_rate))[0]
+        return way.mean_f(structure, at_age, cohorts.numbers) < f
 
     return f_for(bisect(is_too_low, 0 * f, 0 * f + HIGHEST_HARVEST_RATE, halvings))

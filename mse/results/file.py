@@ -18,6 +18,7 @@ from mse.results.fletcher import with_checksum
 from mse.results.variables import (
     AT_SPAWNING,
     FORMAT_VERSION,
+    NAMED_DIMENSIONS,
     PAIR,
     SPAWNING,
     VARIABLES,
@@ -85,8 +86,8 @@ class ResultsWriter:
         self.series_places: dict[str, tuple[str, tuple[int, ...]]] = {
             series_key(name, series): (name, (place,))
             for name, variable in VARIABLES.items()
-            if "series" in variable.dimensions
-            for place, series in enumerate(coordinates["series"])
+            for dimension in set(NAMED_DIMENSIONS) & set(variable.dimensions)
+            for place, series in enumerate(coordinates.get(dimension, []))
         }
         self.file.attrs.update({"format_version": FORMAT_VERSION, **attributes})
         self.file.dimensions = {name: len(values) for name, values in coordinates.items()}
@@ -106,7 +107,7 @@ class ResultsWriter:
             variable.attrs.update(long_name=meaning, units="1")
 
     def declare(self, name: str, variable: Variable, dtype: Any = float, **attributes: str) -> None:
-        sizes = {"operating_model": 1, "procedure": 1, "series": 1}
+        sizes = dict.fromkeys(("operating_model", "procedure", *NAMED_DIMENSIONS), 1)
         if dtype is float and variable.dimensions[-1] != "replicate":
             sizes["replicate"] = min(CHUNK, self.kept)
         chunks = [

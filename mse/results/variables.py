@@ -75,6 +75,15 @@ VARIABLES = {
         needs="catch_mean_length",
     ),
     "recruitment": yearly("fish", "Recruits"),
+    "ssb_by_area": Variable(
+        (*PAIR, "area", "year"),
+        SPAWNING,
+        "Each area's part of `ssb`; only with areas",
+        past="ssb_by_area_history",
+    ),
+    "ssb_by_area_history": Variable(
+        (*MODEL, "area", "history_year"), SPAWNING, "The same in the past"
+    ),
     "index": Variable((*PAIR, "series", "year"), "as each series", "Generated observations"),
     "ssb_unfished": shared(SPAWNING, "Unfished spawning biomass, under that year's biology"),
     "ssb_msy": shared(SPAWNING, "Spawning biomass at MSY"),
@@ -175,11 +184,18 @@ LABELS = (
     "procedure_fault",
 )
 DIMENSIONS = (*PAIR, "year", "history_year", "series", "quantity")
+NAMED_DIMENSIONS = ("series", "area")  # A batch holds an array for each of their names.
 
 
 def series_key(variable: str, series: str) -> str:
     """Where a batch's arrays hold one series of a variable that has several."""
     return f"{variable}/{series}"
+
+
+def history_key(key: str) -> str:
+    """Where a batch's arrays hold the history of a variable, or of one of its series."""
+    variable, *series = key.split("/", 1)
+    return "/".join([VARIABLES[variable].past, *series])
 
 
 def diagnostic_name(name: str) -> str:

@@ -28,6 +28,10 @@ class ResampledBiology:
         """Which of a replicate's two years an array comes from; None if it is not resampled."""
         fleets = self.model.structure.fleets
         match place:
+            case ("seasons", _, *inner):
+                return self.kind_of(tuple(inner))
+            case ("effort", _):
+                return "selectivity"
             case ("selectivity", name):  # A survey's own curve stays as it is.
                 return "selectivity" if any(name == each.selectivity for each in fleets) else None
             case ("handling", name, "retention" | "discard_mortality"):

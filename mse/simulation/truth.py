@@ -151,7 +151,13 @@ class Truth:
 
     def _forecast(self, choose_effort: Callable[[Cohorts], Fishing]) -> Cohorts:
         cohorts = self._world.new_cohorts(self._numbers)
-        cohorts.run_year(Conditions(self._rates()), choose_effort)
+        structure, conditions = cohorts.structure, Conditions(self._rates())
+        is_born_late = structure.spawning_time > 0 and not structure.youngest
+        if is_born_late and structure.is_stepped and self.year in self._world.years:
+            # Recruits that are still to be born can be caught in the seasons after.
+            true = self._world.conditions[self.year]
+            conditions = replace(conditions, deviation=true.deviation, capacity=true.capacity)
+        cohorts.run_year(conditions, choose_effort)
         return cohorts
 
     def _shares(self) -> Array:

@@ -10,7 +10,7 @@ from mse.management.records import Records
 from mse.population.cohorts import Cohorts
 from mse.population.fishing import Fishing
 from mse.population.indicators import indicators
-from mse.results.variables import VARIABLES, series_key
+from mse.results.variables import history_key, series_key
 from mse.simulation.chance import Chance
 from mse.simulation.fishery import Fishery
 from mse.simulation.nature import Nature
@@ -118,7 +118,7 @@ class World:
         model, records = self.model, self.new_records()
         found = {name: self.reference(name) for name in self.source.reference}
         found["unviable_years"] = found.pop("unviable").sum(axis=0)
-        found |= {VARIABLES[name].past: rows for name, rows in self.history.items()}
+        found |= {history_key(name): rows for name, rows in self.history.items()}
         found["catch_history"] = self.wide(
             sum(map(model.recorded_catch, model.catch), np.zeros(1))[:, None]
         ).copy()

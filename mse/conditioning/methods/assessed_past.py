@@ -1,5 +1,6 @@
 """The past as another program's assessment has it."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,54 +8,91 @@ import numpy as np
 from mse.arrays import Array
 from mse.fitting.reconstruction import Past
 from mse.inputs.model import Model, during
+from mse.inputs.resolving import movement_in
 from mse.inputs.schema.stock_keys import TONNES
+from mse.inputs.tables.assessment_tables import AssessmentTables
 from mse.population.biology import Biology, BiologyByYear, Handling
 from mse.population.cohorts import Cohorts, Conditions
 from mse.population.rates import Timeline
-from mse.population.recruitment import StockRecruit
+from mse.population.recruitment import TINY, StockRecruit
 
 OPTIONAL = ("maturity", "length", "other_mortality", "f_before_spawning", "m_before_spawning")
 
 
 class Assessed:
-    """An assessment's tables, (year, sex, age, draw), run through the annual step."""
+    """An assessment's tables, (year, part, age, draw), run through the annual step."""
 
     def __init__(self, model: Model) -> None:
         assert model.assessment is not None
         self.model, self.tables, settings = model, model.assessment, model.keys.imported
         self.numbers = self.tables.stock["numbers"] * settings.numbers_unit
         self.unit = TONNES[settings.weight_unit]
-        self.selectivity = {
-            name: selectivity(table["fishing_mortality"])
-            if name in model.keys.fleets
-            else table["fishing_mortality"]
-            for name, table in self.tables.fleets.items()
-        }
+        self.efforts: dict[str, Array] = {}  # by fleet, (year, draw)
+        # By fleet or survey, (season, year, part, age, draw); a fleet's is over its year's effort.
+        self.pressures = {name: self.pressure_of(name) for name in self.tables.fleets}
         biology = {year: self.biology(self.tables.years == year) for year in model.years.tolist()}
         future = during(self.tables.years, settings.biology_years)
         biology[model.last_year + 1] = self.biology(future)
         self.timeline = Timeline(model.structure, BiologyByYear(biology), self.numbers.shape[-1])
         recruits = self.numbers[: len(model.years), :, 0].sum(axis=(0, 2))
+        if model.structure.areas and self.numbers[future, :, 0].any():  # Their shares can drift.
+            recruits = self.numbers[future, :, 0].sum(axis=(0, 2))
         ones = np.ones(self.timeline.replicates)
-        # Recruits come from the tables, so the past needs only their sex ratio.
+        # Recruits come from the tables, so the past needs only their shares among the parts.
         curve = StockRecruit(0, ones, ones, ones, (recruits / recruits.sum())[:, None])
         # It has no stock-recruit curve, K or sigma yet.
         self.past = Past(model, self.timeline, curve, ones, ones)
         self.landings: dict[int, Array] = {}  # (fleet, draw), as the tables imply
         self.survivors: list[Array] = []  # of each year, at the start of the next
         self.run_each_year()
+        if model.keys.history.msy_holds == "effort_shares":
+            shares = [self.efforts[name][future].mean(axis=0) * ones for name in model.keys.fleets]
+            self.past.effort_shares = np.array(shares) + TINY
+
+    def pressure_of(self, name: str) -> Array:
+        """A survey's selectivity, or a fleet's F for each unit of its effort, which is noted."""
+        structure, seasons = self.model.structure, self.tables.seasons or [self.tables]
+        values = np.array([each.fleets[name]["fishing_mortality"] for each in seasons])
+        if name not in self.model.keys.fleets:
+            return values
+        if structure.catch_timing == "continuous":  # The table has yearly rates.
+            values = values * np.reshape(structure.seasons, (-1, 1, 1, 1, 1))
+        self.efforts[name] = values.max(axis=(2, 3)).sum(axis=0)
+        return per_effort(values, self.efforts[name])
 
     def biology(self, rows: Array) -> Biology:
         """The mean over some years of the tables."""
-        stock = {name: each[rows] for name, each in self.tables.stock.items()}
+        model = self.model
+        pressures = {name: each[:, rows].mean(axis=1) for name, each in self.pressures.items()}
+        yearly = {
+            name: peaking_at_one(each.sum(axis=0)) if name in self.efforts else each[0]
+            for name, each in pressures.items()
+        }
+        whole, seasons = self.biology_in(self.tables, rows, yearly), {}
+        for at, tables in enumerate(
+            self.tables.seasons or [self.tables] * model.structure.is_stepped
+        ):
+            curves, effort = {name: each[at] for name, each in pressures.items()}, {}
+            for name in self.efforts:
+                peaks = pressures[name].max(axis=(1, 2), keepdims=True)
+                effort[name] = peaks[at] / (peaks.sum(axis=0) + TINY)
+                # Its index needs a selectivity even in a season when it does not fish.
+                curves[name] = np.where(peaks[at] > 0, peaking_at_one(curves[name]), yearly[name])
+            movement = movement_in(model.keys, model.groups, len(model.ages), at)
+            own = self.biology_in(tables, rows, curves)
+            seasons[at] = replace(own, effort=effort, movement=movement)
+        spawning = model.structure.season_of(model.structure.spawning_time)[0]
+        return replace(whole, seasons=seasons, fecundity=seasons.get(spawning, whole).fecundity)
+
+    def biology_in(
+        self, tables: AssessmentTables, rows: Array, curves: dict[str, Array]
+    ) -> Biology:
+        stock = {name: each[rows] for name, each in tables.stock.items()}
         weight = stock["weight"] * self.unit
         fecundity = stock["fecundity"] if "fecundity" in stock else stock["maturity"] * weight
-        curves, handling = {}, {}
-        for name, table in self.tables.fleets.items():
+        handling = {}
+        for name, table in tables.fleets.items():
             own = {column: each[rows].mean(axis=0) for column, each in table.items()}
-            curves[name] = self.selectivity[name][rows].mean(axis=0)
-            if name in self.model.keys.fleets:
-                curves[name] = selectivity(curves[name][None])[0]
             landed = own.get("catch_weight", stock["weight"].mean(axis=0))
             handling[name] = Handling(
                 retention=own.get("retention", np.ones((1, 1, 1))),
@@ -87,10 +125,7 @@ class Assessed:
         model, past, last = self.model, self.past, len(self.model.years)
         # Our own assessment estimates F in a last year that has surveys but no catch.
         fished = len(self.numbers) if model.keys.state_space else last
-        peaks = [
-            self.tables.fleets[name]["fishing_mortality"][:fished].max(axis=(1, 2))
-            for name in model.keys.fleets
-        ]
+        peaks = [self.efforts[name][:fished] for name in model.keys.fleets]
         efforts = np.stack(np.broadcast_arrays(*peaks), axis=1) * np.ones(self.timeline.replicates)
         for row, effort in enumerate([*efforts, 0 * efforts[0]][: last + 1]):
             year = int(model.years[0]) + row
@@ -135,11 +170,15 @@ class Assessed:
         return np.array(cohorts.spawners)
 
 
-def selectivity(pressure: Array) -> Array:
-    """Fishing at age over its peak, by year. A year with none takes the nearest that has some."""
-    peaks = pressure.max(axis=(1, 2), keepdims=True)
-    fished = np.flatnonzero(peaks.any(axis=(1, 2, 3)))
+def per_effort(fishing: Array, effort: Array) -> Array:
+    """Fishing, (season, year, ...), over the year's effort, or as in the nearest with any."""
+    fished = np.flatnonzero(effort.any(axis=1))
     if not len(fished):
-        return pressure
-    nearest = fished[np.abs(np.arange(len(pressure))[:, None] - fished).argmin(axis=1)]
-    return (pressure / np.where(peaks > 0, peaks, 1))[nearest]
+        return fishing
+    nearest = fished[np.abs(np.arange(len(effort))[:, None] - fished).argmin(axis=1)]
+    return (fishing / np.where(effort > 0, effort, 1)[:, None, None])[:, nearest]
+
+
+def peaking_at_one(curve: Array) -> Array:
+    peaks = curve.max(axis=(0, 1))
+    return curve / np.where(peaks > 0, peaks, 1)

@@ -11,7 +11,7 @@ from mse.conditioning.methods.stock_recruit_fit import FittedCurves, fit_best
 from mse.errors import InputError, percent
 from mse.fitting.reconstruction import Past
 from mse.inputs.model import Model, during
-from mse.population.equilibrium import per_recruit
+from mse.population.equilibrium import unfished_per_recruit
 from mse.population.rates import Timeline
 from mse.population.recruitment import CURVES, StockRecruit
 
@@ -37,9 +37,8 @@ class AssessedRecruitment:
         self.on_bound = 0.0  # the share of the latest fits that ended on a bound
         self.replaced = 0.0  # the share of the bootstrap's samples that were drawn again
         rates = past.timeline.rates(model.last_year + 1).unfished()
-        numbers = per_recruit(rates.survival, past.stock_recruit.part_shares)
         # Unfished spawners per recruit: at the time of spawning, and at the start of the year.
-        self.spawning = (numbers * rates.spawners.weight).sum(axis=(0, 1))
+        numbers, self.spawning = unfished_per_recruit(rates, past.stock_recruit.part_shares)
         self.at_start = (numbers * rates.fecundity).sum(axis=(0, 1))
         self.check()
 

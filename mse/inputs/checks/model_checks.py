@@ -10,6 +10,7 @@ from mse.errors import Problems, suggestion
 from mse.inputs import bounds
 from mse.inputs.checks.future_checks import future_faults
 from mse.inputs.model import Model
+from mse.inputs.resolving import moves_of
 from mse.inputs.schema.future_keys import Change, NewCurve
 from mse.inputs.schema.model_keys import ModelFile, walk
 from mse.inputs.schema.parameters import AgeForm, AtAge, Distribution, Parameter
@@ -34,7 +35,16 @@ def check_model(model: Model) -> None:
     of_stock: list[Check] = [drawn_values, years, late_changes, ages, indicators, biology]
     run(
         model,
-        [*of_stock, aggregation, fleets, indices, compositions, numbers_at_age, future_faults],
+        [
+            *of_stock,
+            aggregation,
+            fleets,
+            indices,
+            compositions,
+            numbers_at_age,
+            movement,
+            future_faults,
+        ],
     )
     run(model, [state_space])
 
@@ -382,3 +392,17 @@ def state_space(model: Model) -> Iterator[str]:
     for year in map(int, model.keys.state_space.catch_multipliers):
         if year not in model.catch_years:
             yield f"state_space.catch_multipliers.{year}: there is no catch in this year"
+
+
+def movement(model: Model) -> Iterator[str]:
+    names = [name for labels in model.groups for name in labels]
+    for place, move in enumerate(model.keys.movement):
+        if len(listing(move.share)) > len(model.ages):
+            yield f"movement.{place}.share: more values than the {len(model.ages)} ages"
+        for name in (name for name in move.groups or [] if name.lower() not in names):
+            yield f"movement.{place}.groups: no '{name}'; {suggestion(name, dict.fromkeys(names))}"
+    moves = moves_of(model.keys, model.groups, len(model.ages))
+    for part in {source for source, _ in moves}:
+        if np.max(sum(each for (source, _), each in moves.items() if source == part)) > 1 + 1e-5:
+            area = list(model.keys.areas)[part // len(model.groups)]
+            yield f"movement: the shares that leave '{area}' in one season add up to more than 1"

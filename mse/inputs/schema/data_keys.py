@@ -41,6 +41,8 @@ class Index(Section):
     """For `exploitable`: whose. Needed when there are several fleets."""
     selectivity: str | None = None
     """For `survey`: the name of its selectivity. By default, the series' own name."""
+    area: str | None = None
+    """The area that it covers. By default all, or for `exploitable` its fleet's."""
     in_numbers: bool = False
     """Whether it counts fish rather than weighing them."""
     time: Fraction | None = None
@@ -190,7 +192,8 @@ class Assessment(Section):
     `fishing_mortality` and optionally `catch_weight`. Optional too: `length`, and `other_mortality`
     from fisheries outside the TAC; `f_before_spawning` and `m_before_spawning`, the shares of each
     that come before it; and for catch options, `landings_weight`, the landings for each fish in
-    the catch. It can run a year past the catches, to give today's numbers.
+    the catch. It can run a year past the catches, to give today's numbers. With seasons,
+    areas or groups, it has the columns `season`, `area` and `group` too.
     """
     fleets: str | None = None
     """For several fleets or surveys: a table by `fleet`, `year`, `age` and optionally `sex` and

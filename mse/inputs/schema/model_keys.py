@@ -10,6 +10,7 @@ from mse.inputs.schema.data_keys import Assessment, Composition, Conditioning, I
 from mse.inputs.schema.future_keys import Future
 from mse.inputs.schema.parameters import Distribution, Parameter
 from mse.inputs.schema.reference_point_keys import ReferencePoints
+from mse.inputs.schema.space_keys import Area, Group, Movement
 from mse.inputs.schema.state_space_keys import StateSpace
 from mse.inputs.schema.stock_keys import (
     Biology,
@@ -40,6 +41,12 @@ class ModelFile(Section):
     """With `assessment`: our own fit to numbers at age."""
     recruitment: Recruitment
     """The stock-recruit curve."""
+    areas: Annotated[dict[str, Area], Field(max_length=bounds.MOST_AREAS)] = {}
+    """Two or more areas, by name."""
+    movement: list[Movement] = []
+    """Movement between them."""
+    groups: Annotated[dict[str, Group], Field(max_length=bounds.MOST_GROUPS)] = {}
+    """With `[biology]`: groups, by name."""
     parameters: dict[str, float | Distribution] = {}
     """Parameters that several keys share, each of which gives the name in place of a number."""
     selectivity: dict[str, Selectivity] = {}
@@ -145,6 +152,7 @@ class ModelFile(Section):
         self.check_names()
         self.check_data()
         self.check_numbers_at_age()
+        self.check_space()
         if self.state_space:
             self.check_state_space(self.state_space)
         if self.biology:
@@ -203,6 +211,35 @@ class ModelFile(Section):
                     " length; for the closed loop, add a sample at age with no file, whose ages"
                     " give the lengths"
                 )
+
+    def check_space(self) -> None:
+        """Checks seasons, areas and groups."""
+        count = len(self.history.seasons)
+        if len(self.areas) == 1:
+            raise ValueError("areas: expected two or more, or none")
+        for key, each in walk(self):
+            if isinstance(each, Fleet | Index) and each.area is not None:
+                must_exist(self.areas, each.area, f"{key}.area")
+            elif isinstance(each, Movement):
+                must_exist(self.areas, each.source, f"{key}.source")
+                must_exist(self.areas, each.target, f"{key}.target")
+                if max(each.seasons or [1]) > count:
+                    raise ValueError(f"{key}.seasons: history.seasons has only {count}")
+            elif isinstance(each, Group) and each.settles > count:
+                raise ValueError(f"{key}.settles: history.seasons has only {count}")
+            shares = each.effort_by_season if isinstance(each, Fleet) else None
+            if shares and (len(shares) != count or not any(shares)):
+                raise ValueError(f"{key}.effort_by_season: expected {count} parts, one above 0")
+        if not (count > 1 or self.areas or self.groups):
+            return
+        what = "a model with seasons, areas or groups"
+        if self.state_space or (self.biology and self.conditioning.method != "priors"):
+            raise ValueError(f'conditioning: {what} is not fitted; expected method = "priors"')
+        if self.history.harvest_cap == "each_age":
+            raise ValueError(f'history.harvest_cap: {what} needs "all_ages"')
+        recruits = [each.recruits for each in self.areas.values()]
+        if self.biology and self.areas and (None in recruits or not any(recruits)):
+            raise ValueError("areas: expected `recruits` for each, and above 0 for some")
 
     def check_numbers_at_age(self) -> None:
         for name, future in self.future.numbers_at_age.items():
@@ -298,11 +335,14 @@ class ModelFile(Section):
             "recruitment": IMPORTED_RECRUITMENT,
             "conditioning": {"draws", "seed", "method"} if self.state_space else {"draws", "seed"},
         }
-        unused = [key for key in ("selectivity", "parameters") if getattr(self, key)]
+        unused = [key for key in ("selectivity", "parameters", "groups") if getattr(self, key)]
         for table, keys in allowed.items():
             unused += [f"{table}.{key}" for key in getattr(self, table).model_fields_set - keys]
         for name, fleet in self.fleets.items():
             unused += [f"fleets.{name}.{key}" for key in fleet.model_fields_set - IMPORTED_FLEET]
+        unused += [
+            f"areas.{name}.recruits" for name, it in self.areas.items() if it.recruits is not None
+        ]
         unused += [
             f"compositions.{name}.file" for name, each in self.compositions.items() if each.file
         ]
@@ -321,7 +361,7 @@ class ModelFile(Section):
             raise ValueError("recruitment: give both steepness and unfished_biomass, or neither")
 
 
-IMPORTED_FLEET = {"columns", "follows", "share", "share_years"}
+IMPORTED_FLEET = {"area", "columns", "follows", "share", "share_years"}
 IMPORTED_RECRUITMENT = {
     "curve",
     "curves",

@@ -52,6 +52,12 @@ class History(Section):
     """A pulse at the start or the middle of the year (Pope), or continuous (Baranov). With an
     `[assessment]` the default is continuous; with a pulse, its `fishing_mortality` is a proportion.
     """
+    seasons: Annotated[list[Positive], Field(min_length=1, max_length=12)] = [1.0]
+    """The lengths of the year's seasons, in any units, such as months. The catch's timing then
+    applies within each."""
+    msy_holds: Literal["catch_shares", "effort_shares"] = "catch_shares"
+    """What stays the same among the fleets along the yield curve: their shares of the TAC, or
+    their relative F in the last year with a catch (for an `[assessment]`, in `biology_years`)."""
     max_harvest_rate: Annotated[float, Field(gt=0, lt=1)] = 0.9
     """The largest share of any age that fishing can take in a year; see `harvest_cap`."""
     harvest_cap: Literal["all_ages", "each_age"] = "all_ages"
@@ -228,6 +234,10 @@ class Fleet(Section):
     """The columns whose sum is its landings. By default, the one with its name."""
     selectivity: str | None = None
     """The name of its selectivity. By default, its own name."""
+    area: str | None = None
+    """Where it fishes. By default, everywhere alike."""
+    effort_by_season: Annotated[list[NonNegative], Field(min_length=1)] | None = None
+    """Each season's part of its year's effort, in any units. By default, the seasons' lengths."""
     catch_factor: Positive = 1.0
     """True landings over recorded ones, in `catch_factor_years`. Procedures see the record."""
     catch_factor_years: Years | None = None

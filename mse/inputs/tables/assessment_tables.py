@@ -1,5 +1,6 @@
 """Another program's assessment, as tables at age by year."""
 
+import itertools
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,8 +15,9 @@ from mse.inputs.tables.numerals import read_year
 from mse.inputs.tables.sheets import Sheet, column_name, read_sheet
 from mse.inputs.tables.table_reports import Remark, TableReport
 from mse.inputs.tables.yearly import read_years
+from mse.population.structure import SAME_TIME
 
-KEYS = ("year", "sex", "age", "draw")
+KEYS = ("season", "year", "area", "group", "sex", "age", "draw")
 STOCK_COLUMNS = (
     "numbers",
     "natural_mortality",
@@ -52,12 +54,14 @@ HIGHEST_RATE = 10.0  # of fishing mortality, a year
 
 @dataclass(frozen=True)
 class AssessmentTables:
-    """An assessment's values by column. Every array is shaped (year, sex, age, draw)."""
+    """An assessment's values by column. Every array is shaped (year, part, age, draw)."""
 
     years: Array
     ages: Array
     stock: dict[str, Array]
     fleets: dict[str, dict[str, Array]]  # surveys too
+    groups: tuple[tuple[str, ...], ...] = ((),)  # the labels of each area's parts
+    seasons: tuple["AssessmentTables", ...] = ()  # each one's own, if there are several
 
 
 def read_assessment(
@@ -68,6 +72,7 @@ def read_assessment(
     sheet = read_sheet(folder / settings.stock, "age", mark)
     labels = read_labels(sheet)
     axes = {key: np.unique(values) for key, values in labels.items()}
+    axes |= stated_axes(keys, sheet, labels)
     for key, most in (("year", bounds.MOST_YEARS), ("age", bounds.MOST_AGES)):
         if not 2 <= len(axes[key]) <= most or (np.diff(axes[key]) != 1).any():
             raise InputError(f"{sheet.source}: expected 2 to {most} {key}s, with no gap")
@@ -92,16 +97,72 @@ def read_assessment(
             raise InputError(f"{sheet.source}: several fleets need the table assessment.fleets")
         own = {column: stock.pop(column) for column in FLEET_COLUMNS if column in stock}
         fleets = {next(iter(keys.fleets)): own}
-    tables = AssessmentTables(axes["year"], axes["age"], stock, fleets)
+    groups = tuple(
+        tuple(filter(None, [group.strip(), sex.strip() and f"sex {sex.strip()}"]))
+        for group, sex in itertools.product(axes["group"], axes["sex"])
+    )
+    seasons = tuple(
+        AssessmentTables(
+            axes["year"],
+            axes["age"],
+            {column: values[season] for column, values in stock.items()},
+            {
+                name: {it: values[season] for it, values in own.items()}
+                for name, own in fleets.items()
+            },
+            groups,
+        )
+        for season in range(len(axes["season"]))
+    )
+    tables = seasons[0] if len(seasons) == 1 else whole_year(keys, seasons)
     check_settings(keys, tables, sheet.source)
     return tables
+
+
+def stated_axes(keys: ModelFile, sheet: Sheet, labels: dict[str, Array]) -> dict[str, Array]:
+    """The seasons and areas in the model's order. FLR writes both even when it has one of each."""
+    counted = [str(each + 1) for each in range(len(keys.history.seasons))]
+    found = {}
+    for key, names, source in (
+        ("season", counted, "history.seasons"),
+        ("area", list(keys.areas), "[areas]"),
+    ):
+        own = np.unique(labels[key])
+        found[key] = np.array([as_label(each) for each in names]) if len(names) > 1 else own[:1]
+        if set(own) != set(found[key]):
+            expected = f"the {key}s {', '.join(names)}" if len(names) > 1 else f"one {key}"
+            raise InputError(f"{sheet.source}: expected {expected}, as {source} has it")
+    return found
+
+
+def whole_year(keys: ModelFile, seasons: tuple[AssessmentTables, ...]) -> AssessmentTables:
+    """The first season's numbers and weights, the spawning season's fecundity, and mean rates."""
+    lengths = np.array(keys.history.seasons) / sum(keys.history.seasons)
+    starts = np.cumsum(lengths) - lengths
+    spawning = seasons[int((starts <= keys.spawning_time + SAME_TIME).sum()) - 1].stock
+
+    def yearly(tables: list[dict[str, Array]]) -> dict[str, Array]:
+        found = dict(tables[0])
+        for column in set(found) & {"natural_mortality", "other_mortality", "fishing_mortality"}:
+            found[column] = np.average([each[column] for each in tables], 0, lengths)
+        return found
+
+    stock = yearly([each.stock for each in seasons])
+    stock |= {name: spawning[name] for name in ("fecundity", "maturity") if name in spawning}
+    fleets = {name: yearly([each.fleets[name] for each in seasons]) for name in seasons[0].fleets}
+    return replace(seasons[0], stock=stock, fleets=fleets, seasons=seasons)
+
+
+def as_label(text: str) -> str:
+    # Padding sorts draws 2 and 10 as numbers.
+    return text.lower().rjust(8)
 
 
 def check_for_state_space(sheet: Sheet, axes: dict[str, Array]) -> None:
     for column in (*ESTIMATED, "other_mortality"):
         if column in sheet.cells:
             raise InputError(f"{sheet.source}: with [state_space], expected no column '{column}'")
-    if len(axes["sex"]) > 1 or len(axes["draw"]) > 1:
+    if len(axes["sex"]) * len(axes["group"]) > 1 or len(axes["draw"]) > 1:
         raise InputError(f"{sheet.source}: with [state_space], expected one sex and no draws")
 
 
@@ -113,18 +174,18 @@ def read_labels(sheet: Sheet) -> dict[str, Array]:
         problems.append(f"{sheet.where(row, 'age')}: expected a whole age")
     problems.raise_any()
     labels["age"] = np.array(ages)
-    for key, column in (("sex", "sex"), ("draw", "iter" if "iter" in sheet.cells else "draw")):
+    columns = {key: key for key in ("season", "area", "group", "sex")}
+    for key, column in (columns | {"draw": "iter" if "iter" in sheet.cells else "draw"}).items():
         texts = sheet.text(column) if column in sheet.cells else [""] * len(ages)
-        # Padding sorts draws 2 and 10 as numbers.
-        labels[key] = np.array([text.lower().rjust(8) for text in texts])
+        labels[key] = np.array([as_label(text) for text in texts])
     return labels
 
 
 def read_columns(sheet: Sheet, known: tuple[str, ...], required: list[str]) -> dict[str, Array]:
     problems, columns = Problems(), {}
     for column in sheet.cells:
-        # FLR writes these even when it has one of each.
-        if column in ("unit", "season", "area") and len(set(sheet.cells[column])) == 1:
+        # FLR writes this even when it has only one.
+        if column == "unit" and len(set(sheet.cells[column])) == 1:
             sheet.used.add(column)
         elif column not in (*known, *KEYS, "fleet", "iter") and sheet.has_numbers(column):
             hint = suggestion(column, known)
@@ -150,12 +211,16 @@ def gridded(
     axes: dict[str, Array],
     rows: Array,
 ) -> dict[str, Array]:
-    """Long columns as arrays. Each combination of keys must have exactly one row."""
+    """Long columns as arrays, (season, year, part, age, draw). Each cell needs exactly one row."""
     shape = tuple(len(axes[key]) for key in KEYS)
     for key in KEYS:
         for row in np.flatnonzero(rows & ~np.isin(labels[key], axes[key]))[:1]:
             raise InputError(f"{sheet.where(row)}: this {key} is not in the stock's table")
-    places = [np.searchsorted(axes[key], labels[key][rows]) for key in KEYS]
+    orders = {key: np.argsort(axes[key]) for key in KEYS}
+    places = [
+        orders[key][np.searchsorted(axes[key], labels[key][rows], sorter=orders[key])]
+        for key in KEYS
+    ]
     flat = np.ravel_multi_index(places, shape)
     present, first = np.unique(flat, return_index=True)
     if len(present) < len(flat):
@@ -166,7 +231,7 @@ def gridded(
         named = [(key, str(axes[key][at]).strip()) for key, at in zip(KEYS, gap, strict=True)]
         missing = ", ".join(f"{key} {label}" for key, label in named if label)
         raise InputError(f"{sheet.source}: no row for {missing}")
-    row_grid = np.flatnonzero(rows)[first].reshape(shape)
+    row_grid = np.flatnonzero(rows)[first].reshape(*shape[:2], -1, *shape[-2:])
     for name, values in columns.items():
         question_scale(sheet, name, values[row_grid], row_grid)
     return {name: values[row_grid] for name, values in columns.items()}
@@ -174,7 +239,7 @@ def gridded(
 
 def question_scale(sheet: Sheet, name: str, values: Array, rows: Array) -> None:
     """Questions values far from those of the same age in other years."""
-    usual = np.broadcast_to(np.median(values, axis=0), values.shape)
+    usual = np.broadcast_to(np.median(values, axis=1, keepdims=True), values.shape)
     if name in STEADY_FACTOR:
         odd = (values > STEADY_FACTOR[name] * usual) | (values < usual / STEADY_FACTOR[name])
     elif name in VARIABLE_FACTOR:
@@ -208,8 +273,17 @@ def read_fleets(
     columns = read_columns(sheet, FLEET_COLUMNS, ["fishing_mortality"])
     names = np.array([column_name(text) for text in sheet.text("fleet")])
     spelling = {column_name(name): name for name in keys.fleets_and_surveys}
+    # A fleet's or a survey's area is in its keys, so its rows serve for every area.
+    areas, axes = len(axes["area"]), axes | {"area": np.unique(labels["area"])}
+    if len(axes["area"]) > 1:
+        raise InputError(
+            f"{sheet.source}: expected no column 'area'; give each fleet's in its keys"
+        )
     return {
-        spelling.get(name, name): gridded(sheet, columns, labels, axes, names == name)
+        spelling.get(name, name): {
+            column: np.tile(values, (1, 1, areas, 1, 1))
+            for column, values in gridded(sheet, columns, labels, axes, names == name).items()
+        }
         for name in dict.fromkeys(names.tolist())
     }
 
@@ -222,6 +296,8 @@ def check_settings(keys: ModelFile, tables: AssessmentTables, source: str) -> No
         if span and not first <= span[0] <= span[1] <= last:
             problems.append(f"{source}: assessment.{key} must lie within {first} to {last}")
     for column in ("f_before_spawning", "m_before_spawning"):
+        if column in tables.stock and (tables.seasons or keys.areas):
+            problems.append(f"{source}: with seasons or areas, expected no column '{column}'")
         if np.any(tables.stock.get(column, 0)) and not settings.spawning_time:
             problems.append(
                 f"{source}: {column} is above 0, so expected an assessment.spawning_time above 0"

@@ -32,8 +32,8 @@ def read_outside_assessment(
             f"{sheet.source}: expected the years {years[0]} to {years[-1]}, and the ages {ages[0]}"
             f" to {ages[-1]}"
         )
-    if len(axes["sex"]) * len(axes["draw"]) > 1:
-        raise InputError(f"{sheet.source}: expected one sex and no draws")
+    if any(len(values) > 1 for key, values in axes.items() if key not in ("year", "age")):
+        raise InputError(f"{sheet.source}: expected one row for each year and age")
     is_latest = labels["year"] > last
     may_be_empty = is_latest & (labels["age"] == ages[0]), is_latest
     for (name, values), excused in zip(columns.items(), may_be_empty, strict=True):
@@ -43,7 +43,7 @@ def read_outside_assessment(
     tables = gridded(sheet, columns, labels, axes, np.ones(len(sheet.lines), bool))
     units = [each.unit for each in model.keys.numbers_at_age.values() if each.measures == "catch"]
     unit = units[0] if units else 1.0
-    numbers, f = unit * tables["numbers"][:, 0, :, 0], tables["fishing_mortality"][:, 0, :, 0]
+    numbers, f = unit * tables["numbers"][0, :, 0, :, 0], tables["fishing_mortality"][0, :, 0, :, 0]
     z = f + recorded.biology.over("natural_mortality", years)
     catches = (
         numbers * f * mean_survival(z, np.exp(-z)) * recorded.biology.over("tac_weight", years)

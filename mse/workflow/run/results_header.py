@@ -90,6 +90,8 @@ def start_file(
         "series": list(base.indices) or ["none"],
         "quantity": uncertain_quantities(fits),
     }
+    if areas := dict.fromkeys(name for each in study.models.values() for name in each.keys.areas):
+        coordinates["area"] = list(areas)
     attributes = {
         "title": keys.title or study.path.stem,
         "stock": base.keys.title,
