@@ -4,13 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mse.reporting.text.wording import number
-from validation import eqsim, north_sea_cod
+from validation import eqsim, north_sea_cod, swordfish
 from validation.published import Rows
 
 Row = tuple[str, float, float, float]  # the quantity, published, ours, and a relative tolerance
 QUICK: dict[str, Callable[[Path], list[Row]]] = {
     "sam cod": north_sea_cod.compare,
     "eqsim saithe": eqsim.compare,
+    "swordfish": swordfish.compare,
 }
 SLOW: dict[str, Callable[[Path], list[Row]]] = {"wknsmse cod": north_sea_cod.compare_evaluation}
 

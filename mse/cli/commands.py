@@ -220,6 +220,7 @@ def stdout_to_stderr() -> Iterator[None]:
     ),
     option("--last-tac", "T", "the TAC of the year before, in tonnes", type=float),
     option("--results", "DIR", "a stored run, to check for exceptional circumstances"),
+    repeated("--biomass", "YEAR=SSB", "a new assessment's, to check against the stored run"),
     output("results/<scenario>_advice; with --json, nowhere"),
     ("--json", {"action": "store_true", "help": "print JSON"}),
 )
@@ -234,6 +235,11 @@ def advise_command(options: Namespace) -> None:
     out = options.out or (None if options.json else f"results/{Path(options.scenario).stem}_advice")
     passed = picked(options, "catch", "indices", "tacs", "year", "last_tac", "results")
     passed |= picked(options, "stock", "assessment")
+    try:
+        pairs = [each.split("=") for each in options.biomass]
+        passed["biomass"] = {int(year): float(value) for year, value in pairs}
+    except ValueError:
+        raise InputError("--biomass: expected YEAR=SSB, such as 2025=140000") from None
     samples = dict(each.split("=", 1) for each in options.composition)
     with stdout_to_stderr() if options.json else contextlib.nullcontext():
         advice = advise(

@@ -247,6 +247,9 @@ def mismatches(study: Study) -> Iterable[str]:
                 )
         if name == POOLED:
             yield f"operating_models: the name '{POOLED}' is taken by the pooled models"
+    protocol = study.keys.exceptional_circumstances
+    for name in set((protocol and protocol.series) or []) - set(base.indices):
+        yield f"exceptional_circumstances.series: no '{name}'; {suggestion(name, base.indices)}"
     for name, candidate in study.procedures.items():
         limits = candidate.limits
         is_agreed = str(study.keys.first_year) in limits.agreed

@@ -34,6 +34,11 @@ ices_chr.parameters = { series = "survey", harvest_rate = 0.3, trigger = 5000 }
 ices_rfb.parameters = { series = "survey", lengths = "ages", reference_length = 38, trigger = 5000 }
 ices_rfb.limits.agreed.2010 = 900
 ices_shortcut.parameters = { target_f = 0.2, trigger = 5000 }
+index_steps.parameters.series = "survey"
+index_steps.parameters.reference_years = [2002, 2004]
+index_steps.parameters.base_tac = 700
+index_steps.parameters.thresholds = [0, 0.7]
+index_steps.parameters.steps = [0.5, 1]
 index_target.parameters = { series = "cpue", target = 7 }
 index_trend = {}
 perfect_fmsy = {}

@@ -182,6 +182,26 @@ class Tuning(Section):
         return self
 
 
+class ExceptionalCircumstances(Section):
+    """When real data show that the procedure is outside what was tested; see `mse advise`."""
+
+    interval: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """The share of simulated values within which an index or a biomass is as expected. By default,
+    the scenario's `interval`."""
+    series: list[str] | None = None
+    """The indices that are checked. By default, all."""
+    rescale: bool = True
+    """Whether an index is first put on the scale that was tested, by the years that they share."""
+    catch_above_tac: NonNegative = 0.2
+    """A catch that is more than this share above its TAC is a breach."""
+    catch_below_tac: Fraction = 1.0
+    """And so is one that is more than this share below it."""
+    breaches_running: Annotated[int, Field(ge=1)] = 1
+    """How many breaches in a row, by one index or by the catch, are exceptional."""
+    missed_running: Annotated[int, Field(ge=1)] = 2
+    """How many of an index's observations, missed in a row, are exceptional."""
+
+
 class Cluster(Section):
     """Workers as jobs of a batch system, through dask-jobqueue."""
 
@@ -240,6 +260,8 @@ class ScenarioFile(Section):
     """What a procedure must achieve."""
     tuning: dict[str, Tuning] = {}
     """By procedure."""
+    exceptional_circumstances: ExceptionalCircumstances | None = None
+    """The protocol for real advice. With `--results` and no protocol, that of the defaults."""
     cluster: Cluster | None = None
     """Runs on a batch system unless `--workers` or `--scheduler` is given."""
 

@@ -2,7 +2,7 @@
 
 from typing import NotRequired, TypedDict
 
-from mse.performance.exceptional import Observation
+from mse.reporting.text.circumstances_wording import Observation, ProtocolRecord, protocol_passages
 from mse.reporting.text.wording import Passage, number, warning_passages
 
 
@@ -37,6 +37,7 @@ class AdviceRecord(TypedDict):
     catch_options: NotRequired[list[CatchOption]]
     observations: NotRequired[list[Observation]]
     exceptional_circumstances: NotRequired[bool]
+    protocol: NotRequired[ProtocolRecord]
 
 
 def tonnes(value: float | None) -> str:
@@ -64,8 +65,8 @@ def advice_passages(advice: AdviceRecord) -> list[Passage]:
     passages = [Passage(heading, rows, [] if advice["limits"] else ["No limit bound."])]
     if "catch_options" in advice:
         passages.append(options_table(advice["catch_options"], advice["year"]))
-    if "observations" in advice:
-        passages.append(circumstances(advice["observations"]))
+    if "protocol" in advice:
+        passages += protocol_passages(advice["protocol"], advice["observations"])
     return passages + warning_passages(advice["warnings"])
 
 
@@ -77,23 +78,3 @@ def options_table(options: list[CatchOption], year: int) -> Passage:
         rows.append([each["basis"], f"{each['f']:.3f}", *(f"{it:,.0f}" for it in amounts), change])
     note = f"In tonnes. SSB is at the time of spawning, and in {year + 1} under the same F."
     return Passage(f"Catch options for {year}", rows, [note])
-
-
-def circumstances(observations: list[Observation]) -> Passage:
-    if not observations:
-        return Passage("No new observations to check against the stored run")
-    rows = [["", "observed", "simulated interval", ""]]
-    for each in observations:
-        interval = f"{number(each['lower'])} to {number(each['upper'])}"
-        mark = "" if each["inside"] else "OUTSIDE"
-        rows.append([f"{each['series']} {each['year']}", number(each["value"]), interval, mark])
-    outside = sum(not each["inside"] for each in observations)
-    if not outside:
-        return Passage(
-            "No exceptional circumstances: every new observation is within its interval", rows
-        )
-    heading = (
-        f"Exceptional circumstances: {outside} of {len(observations)} new observations are outside"
-        " their intervals"
-    )
-    return Passage(heading, rows, ["Among many observations, a few fall outside by chance alone."])

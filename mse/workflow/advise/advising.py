@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,12 +13,13 @@ import pandas as pd
 from mse.errors import InputError, suggestion
 from mse.inputs.checks.unlikely_values import unlikely_settings
 from mse.inputs.scenario import Candidate, Study
+from mse.inputs.schema.scenario_keys import ExceptionalCircumstances
 from mse.management.data import data_known, real_data
 from mse.management.decision import Decision, Manager
 from mse.management.limits import is_decision_year
 from mse.management.records import check_year
 from mse.management.remarks import Remarks, gathering
-from mse.performance.exceptional import check_observations
+from mse.performance.exceptional import Simulated
 from mse.reporting.exports import write_csv
 from mse.reporting.text.advice_wording import AdviceRecord, BindingLimit
 from mse.results.file import open_lazily
@@ -26,6 +28,7 @@ from mse.simulation.recorded import lags, recorded_history
 from mse.workflow.advise.catch_options import catch_options
 from mse.workflow.advise.departures import WatchedRecords, departures, out_of_scale
 from mse.workflow.advise.outside_assessment import read_outside_assessment
+from mse.workflow.advise.protocol import Protocol
 from mse.workflow.advise.real_records import Table, newer_stock, real_records
 from mse.workflow.run.findings import faults_of_procedure, unreturned
 from mse.workflow.run.running import PathLike, as_study
@@ -45,13 +48,15 @@ def advise(
     out: PathLike | None = None,
     stock: PathLike | None = None,
     assessment: Table | None = None,
+    biomass: Mapping[int, float] | None = None,
 ) -> AdviceRecord:
     """The TAC for `year`, and how it came about. Tables are files or data frames.
 
-    With `results`, a stored run, each new observation is checked against the simulated ones. With
-    `out`, advice.json and a plot of the fit are written to that folder. `stock` is a newer folder
-    of the same stock, whose tables replace all of the study's. `assessment` is a table of estimates
-    made elsewhere, which takes the place of the rule's call to `fit_sam`.
+    With `results`, a stored run, the protocol for exceptional circumstances is applied; `biomass`
+    is then a new assessment's spawning biomass, by year. With `out`, advice.json and a plot of the
+    fit are written to that folder. `stock` is a newer folder of the same stock, whose tables
+    replace all of the study's. `assessment` is a table of estimates made elsewhere, which takes the
+    place of the rule's call to `fit_sam`.
     """
     loaded = as_study(study)
     notes = list[str]()
@@ -68,6 +73,8 @@ def advise(
     check_year(recorded, year, base.keys.future.catch_lag)
     if last_tac is not None and not 0 <= last_tac < math.inf:
         raise InputError(f"last_tac: expected 0 or more tonnes, found {last_tac}")
+    if not all(0 < value < math.inf for value in (biomass or {}).values()):
+        raise InputError("biomass: expected values above 0")
     tested = recorded_history(base, loaded.last_tac)
     known_until = lags(base, tested, parents)
     if assessment is not None:
@@ -86,13 +93,14 @@ def advise(
     advice = describe(candidate, year, last, decision, notes)
     if remarks.options:
         advice["catch_options"] = catch_options(*remarks.options, decision.tac[0], last)
-    if results is not None:
-        with open_lazily(results) as stored:
-            checked = check_observations(stored, procedure, recorded, parents)
-        advice["observations"] = checked
-        if recorded.samplers:
-            notes.append("numbers at age are not checked for exceptional circumstances")
-        advice["exceptional_circumstances"] = not all(each["inside"] for each in checked)
+    if results is not None or biomass or loaded.keys.exceptional_circumstances:
+        keys = loaded.keys.exceptional_circumstances or ExceptionalCircumstances()
+        with nullcontext() if results is None else open_lazily(results) as stored:
+            run = None if stored is None else Simulated(stored, procedure, keys.interval)
+            protocol = Protocol(keys, base, tested, records, run)
+            advice["protocol"] = found = protocol.apply(parents, biomass or {})
+        advice["observations"] = protocol.observations
+        advice["exceptional_circumstances"] = any(it["is_exceptional"] for it in found["checks"])
     if out is not None:
         from mse.reporting.figures.advice_figure import save_advice_figure
 

@@ -87,16 +87,21 @@ def timing(
         if min(last, usable) > on_record:
             yield f"'{name}' goes on after {on_record}, where it ended in the tests"
         return
+    due = years_due(sampling, base, usable)
+    if due and 0 < last < due[-1]:
+        yield f"'{name}' ends in {last}, but in the tests it was known up to {due[-1]}"
+
+
+def years_due(sampling: Sampling, base: Model, usable: int) -> list[int]:
+    """The years, up to the last that is usable, in which the tests expected an observation."""
     start = sampling.first_year or base.last_year + 1
     earliest = sampling.first_year or base.last_year + (usable <= base.last_year)
-    due = [
+    return [
         year
         for year in range(earliest, usable + 1)
         if (year - start) % sampling.every == 0 and year not in sampling.missed
         if year <= (sampling.last_year or year)
     ]
-    if due and 0 < last < due[-1]:
-        yield f"'{name}' ends in {last}, but in the tests it was known up to {due[-1]}"
 
 
 def revised(
