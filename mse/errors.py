@@ -59,3 +59,11 @@ def listed(names: Sequence[str]) -> str:
     if len(names) > MOST_LISTED:
         names = [*names[: MOST_LISTED - 1], f"{len(names) - MOST_LISTED + 1} others"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def of_models(names: Sequence[str]) -> str:
+    """The models that something is said of, with a count in place of most of a grid's."""
+    separator = "; " if any("," in name for name in names) else ", "
+    if len(names) > 2 * MOST_LISTED:
+        return f"{separator.join(names[:2])} and {len(names) - 2} other models"
+    return separator.join(names)

@@ -16,6 +16,7 @@ from mse.runtime.cache import (
 from mse.runtime.runner import Runner
 
 REFITS_A_TASK = 25
+MODELS_HELD = 24
 
 
 def fit_key(model: Model) -> str:
@@ -63,3 +64,9 @@ def condition_all(models: dict[str, Model], runner: Runner) -> dict[str, Conditi
                 ordered: list = [parts[path][start] for start in sorted(parts[path])]
                 keep(path, tasks.finish_bootstrap(missing[path], fits[path], ordered))
     return {name: found[path] for name, path in paths.items()}
+
+
+def in_lots(models: dict[str, Model], runner: Runner) -> list[dict[str, Model]]:
+    """The models in lots, each small enough for its draws to be in memory together."""
+    size, names = max(MODELS_HELD, 2 * runner.threads()), list(models)
+    return [{it: models[it] for it in names[at : at + size]} for at in range(0, len(names), size)]

@@ -65,12 +65,15 @@ class Draws:
             [values[..., max(start - at, 0) : stop - at] for at in rounds], axis=-1
         )
 
-    def take(self, replicates: range) -> Self:
-        """These draws with a last axis that runs over some replicates."""
+    def take(self, replicates: range, at_once: bool = False) -> Self:
+        """These draws with a last axis that runs over some replicates.
+
+        Arrays by name are taken when they are first read, unless `at_once`, which lets go of these.
+        """
 
         def pick(value: Any) -> Any:
             if isinstance(value, dict):
-                return OnDemand(value, pick)
+                return dict(OnDemand(value, pick)) if at_once else OnDemand(value, pick)
             if isinstance(value, tuple):
                 return tuple(map(pick, value))
             if is_dataclass(value) and not isinstance(value, type):

@@ -26,6 +26,8 @@ def scenario_text(study: Study, folder: Path) -> str:
 
     content = copy.deepcopy(study.content)
     content["stock"] = moved(content["stock"])
+    if levels := content.get("operating_models", {}).get("table"):
+        content["operating_models"]["table"] = moved(levels)
     if "model" in content:
         content["model"] = relocated(content["model"], back)
     for kind in ("procedures", "statistics"):

@@ -15,6 +15,7 @@ from mse.errors import InputError, Problems, suggestion
 from mse.inputs import bounds
 from mse.inputs.content import shipped_procedures
 from mse.inputs.functions import check_arguments, find_code, with_files
+from mse.inputs.grids import ReferenceSet, reference_set
 from mse.inputs.model import Model
 from mse.inputs.schema.scenario_keys import Limits, ScenarioFile
 from mse.inputs.stock import Stock, load_stock
@@ -51,6 +52,7 @@ class Study:
     procedures: dict[str, Candidate] = field(repr=False)
     texts: dict[Path, str] = field(repr=False)
     live: dict[str, UserFunction] = field(repr=False)
+    reference: ReferenceSet = field(repr=False)
 
     @cached_property
     def years(self) -> Array:
@@ -67,9 +69,10 @@ class Study:
 
     @property
     def weights(self) -> dict[str, float]:
-        """Each model's share of the reference set; 0 for a robustness model."""
-        given = {name: self.keys.operating_models.reference.get(name, 0.0) for name in self.models}
-        return {name: weight / (sum(given.values()) or 1) for name, weight in given.items()}
+        """Each model's share of the reference set; 0 for a robustness model. It is before any
+        weighting by likelihood."""
+        total = sum(self.reference.weights.values()) or 1
+        return {name: self.reference.weights.get(name, 0.0) / total for name in self.models}
 
     @property
     def reference_models(self) -> dict[str, float]:
@@ -102,11 +105,14 @@ class Study:
         """A copy with just these models and procedures. Any variant of the stock can be named."""
         study, names = self, list(dict.fromkeys([models] if isinstance(models, str) else models))
         if names:
-            weights = self.keys.operating_models.reference
+            weights = self.reference.weights
             reference = {name: weights[name] for name in names if name in weights}
             robustness = [name for name in names if name not in reference]
             chosen = {"reference": reference, "robustness": robustness}
-            content = {**self.content, "operating_models": chosen}
+            kept_keys = self.keys.operating_models.model_dump(
+                include={"table", "weight_by"}, exclude_none=True
+            )
+            content = {**self.content, "operating_models": chosen | kept_keys}
             study = build_study(self.path, content, self.texts[self.path], self.live)
         wanted = [procedures] if isinstance(procedures, str) else list(procedures)
         kept: dict[str, Candidate] = {}
@@ -155,9 +161,14 @@ def build_study(path: Path, content: Toml, text: str, live: dict[str, UserFuncti
             procedures[name] = read_candidate(name, keys, path, live, texts)
     with problems.gathered():
         stock = load_stock(path.parent / keys.stock).changed(keys.model, path.parent)
-        models = stock.models([*keys.operating_models.reference, *keys.operating_models.robustness])
+        reference = reference_set(keys.operating_models, stock, path)
+        robustness = keys.operating_models.robustness
+        for name in set(robustness) & set(reference.weights):
+            raise InputError(f"{path}: operating_models: '{name}' is listed twice")
+        models = stock.models([*reference.weights, *robustness])
     problems.raise_any()
-    study = Study(path, content, keys, stock, models, procedures, texts | stock.texts, live)
+    texts |= stock.texts
+    study = Study(path, content, keys, stock, models, procedures, texts, live, reference)
     Problems(f"{path}: {fault}" for fault in mismatches(study)).raise_any()
     return study
 

@@ -15,6 +15,8 @@ from mse.inputs.tables.model_tables import ModelTables, names_read, table_faults
 from mse.inputs.toml_files import Toml, validate
 from mse.inputs.variants import (
     BASE,
+    combination_name,
+    factor_tables,
     overlay,
     read_definition,
     relocated,
@@ -39,6 +41,16 @@ class Stock:
     def variants(self) -> list[str]:
         return list(variant_tables(self.definition, self.path))
 
+    @property
+    def factors(self) -> dict[str, dict[str, Toml]]:
+        return factor_tables(self.definition, self.path)
+
+    @property
+    def single_levels(self) -> list[str]:
+        """The names of the models that differ from the base by one level of one factor."""
+        pairs = ({factor: level} for factor, levels in self.factors.items() for level in levels)
+        return list(map(combination_name, pairs))
+
     def model(self, name: str = BASE) -> Model:
         if name not in self.loaded:
             where = str(self.path) if name == BASE else f"{self.path}, variant {name}"
@@ -60,7 +72,7 @@ class Stock:
     def read_by_any_variant(self) -> dict[str, set[str]]:
         """The columns, series and ages that some variant reads, by the table's path."""
         found = defaultdict(set)
-        for name in self.variants:
+        for name in (*self.variants, *self.single_levels):
             try:
                 keys = validate(ModelFile, variant_content(self.definition, name, self.path), name)
             except InputError:

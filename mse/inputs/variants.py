@@ -2,6 +2,8 @@
 
 import copy
 import os
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from mse.errors import InputError, suggestion
@@ -14,7 +16,8 @@ VALUE_KEYS = {*Distribution.model_fields, *AgeForm.model_fields}
 # Tables whose keys are the user's own names, which may be "alpha" or "normal".
 NAMED = {"parameters", "variants", "fleets", "indices", "compositions", "selectivity", "blocks"}
 NAMED |= {"tac_split", "retention", "procedures", "reference", "numbers_at_age", "series"}
-NAMED |= {"areas", "groups"}
+NAMED |= {"areas", "groups", "factors"}
+LEVEL = re.compile(r"[\w.+-]+")
 PATH_KEYS = {"catch", "indices", "tacs", "table", "file", "draws", "stock", "fleets"}
 MOST_DEPTH = 20
 
@@ -88,8 +91,68 @@ def variant_tables(definition: Toml, path: Path) -> dict[str, Toml]:
     return {BASE: {}, **variants}
 
 
+def factor_tables(definition: Toml, path: Path) -> dict[str, dict[str, Toml]]:
+    """Each factor's levels, which are overlays with a weight."""
+    factors = definition.get("factors", {})
+    if not isinstance(factors, dict):
+        raise InputError(f"{path}: factors: expected tables such as [factors.steepness]")
+    for name, levels in factors.items():
+        where = f"{path}: factors.{name}"
+        if not (name.isidentifier() and name.isascii()):
+            raise InputError(f"{where}: expected a name of letters, digits and _")
+        if not (isinstance(levels, dict) and levels):
+            raise InputError(f"{where}: expected its levels, such as low = {{ weight = 1 }}")
+        for level, keys in levels.items():
+            if not (isinstance(keys, dict) and LEVEL.fullmatch(level)):
+                raise InputError(f"{where}.{level}: expected a table of keys, under a plain name")
+            if not (type(weight := keys.get("weight", 1)) in (int, float) and 0 < weight < 1e300):
+                raise InputError(f"{where}.{level}.weight: expected a number above 0")
+    return factors
+
+
+def combination_name(levels: Mapping[str, str]) -> str:
+    """The name of the model that has these levels, by factor."""
+    return ", ".join(f"{factor}={level}" for factor, level in levels.items())
+
+
+def levels_in(name: str) -> dict[str, str]:
+    """The levels, by factor, that a name spells out; none if it is not a combination's."""
+    pairs = [part.strip().split("=") for part in name.split(",")]
+    return dict(pairs) if all(len(each) == 2 for each in pairs) else {}
+
+
+def keys_set(changes: Toml, start: str = "") -> Iterator[str]:
+    for key, value in changes.items():
+        if isinstance(value, dict) and value and not FORMS & set(value):
+            yield from keys_set(value, f"{start}{key}.")
+        else:
+            yield start + key
+
+
+def combination_content(
+    base: Toml, factors: dict[str, dict[str, Toml]], name: str, path: Path
+) -> Toml:
+    content, owners, descriptions = base, dict[str, str](), []
+    for factor, level in levels_in(name).items():
+        if factor not in factors:
+            raise InputError(f"{path}: no factor '{factor}'; {suggestion(factor, factors)}")
+        if level not in factors[factor]:
+            hint = suggestion(level, factors[factor])
+            raise InputError(f"{path}: factors.{factor}: no level '{level}'; {hint}")
+        changes = {key: each for key, each in factors[factor][level].items() if key != "weight"}
+        descriptions.append(str(changes.pop("description", "")))
+        for key in set(keys_set(changes)) - {"remove"}:
+            if owners.setdefault(key, factor) != factor:
+                raise InputError(f"{path}: the factors {owners[key]} and {factor} both set {key}")
+        content = without_removed(overlay(content, changes), f"{path}: factors.{factor}.{level}")
+    return content | {"description": "; ".join(filter(None, descriptions))}
+
+
 def variant_content(definition: Toml, name: str, path: Path) -> Toml:
     variants = variant_tables(definition, path)
+    base = {key: each for key, each in definition.items() if key not in ("variants", "factors")}
+    if name not in variants and levels_in(name):
+        return combination_content(base, factor_tables(definition, path), name, path)
     applied: set[str] = set()
 
     def apply(content: Toml, name: str, depth: int) -> Toml:
@@ -107,4 +170,4 @@ def variant_content(definition: Toml, name: str, path: Path) -> Toml:
             changes.setdefault("description", "")
         return without_removed(overlay(content, changes), where)
 
-    return apply({key: value for key, value in definition.items() if key != "variants"}, name, 0)
+    return apply(base, name, 0)

@@ -25,13 +25,13 @@ from mse.performance.summaries import (
     summarise,
 )
 from mse.performance.worst_year import in_worst_year, selection_bias
-from mse.results.variables import by_year_name
+from mse.results.variables import by_year_name, factor_name
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 Z = 1.96
-MOST_CASES = 4
+MOST_CASES, MOST_SHOWN = 4, 24
 SUMMARIES = ("lower", "median", "upper", "mean")
 
 
@@ -62,6 +62,11 @@ def line_of(objective: Objective) -> float:
     return next(each for each in (objective.at_most, objective.at_least) if each is not None)
 
 
+def level_pool(factor: str, level: str) -> str:
+    """The name of the reference models that have one level."""
+    return f"all with {factor} {level}"
+
+
 class Performance:
     """The statistics of a run. Wherever a model is named, `reference` names the reference set."""
 
@@ -77,6 +82,18 @@ class Performance:
         self.robustness = [name for name in self.models if name not in self.pooled]
         self.reference = POOLED if len(self.pooled) > 1 else (self.pooled or self.models)[0]
         self.rows = [POOLED, *self.models] if len(self.pooled) > 1 else self.models
+        # The reference models that have each level of each factor.
+        self.levels: dict[str, dict[str, list[str]]] = {}
+        for factor in json.loads(results.attrs.get("factors", "[]")):
+            own = results[factor_name(factor)].to_series().to_dict()
+            for name in filter(own.get, self.pooled):
+                self.levels.setdefault(factor, {}).setdefault(own[name], []).append(name)
+        self.pools = {POOLED: self.pooled} | {
+            level_pool(factor, level): names
+            for factor, levels in self.levels.items()
+            for level, names in levels.items()
+        }
+        self.places = {name: place for place, name in enumerate(self.models)}
         self.faults = dict.fromkeys(self.procedures, "")
         if "procedure_fault" in results:
             self.faults |= results["procedure_fault"].to_series().to_dict()
@@ -109,12 +126,19 @@ class Performance:
         """Whether it could set a real TAC as tested, which a yardstick or unsound code cannot."""
         return not (self.sees_truth[procedure] or self.faults[procedure])
 
+    @property
+    def shown(self) -> list[str]:
+        """The models that a page has room for. Of a large reference set, that is only its pool."""
+        if len(self.pooled) <= MOST_SHOWN:
+            return self.rows
+        return [POOLED, *self.robustness]
+
     def members(self, model: str) -> list[str]:
-        return self.pooled if model == POOLED else [model]
+        return self.pools.get(model, [model])
 
     def read(self, variable: str, model: str, procedure: str) -> Array:
         """A variable's values, (model, replicate, ...). Small variables are read whole, once."""
-        rows = [self.models.index(name) for name in self.members(model)]
+        rows = [self.places[name] for name in self.members(model)]
         places = rows, self.procedures.index(procedure)
         if self.results[variable].size > 2_000_000:
             return self.results[variable][places].to_numpy()
@@ -125,7 +149,7 @@ class Performance:
     def values(self, model: str, procedure: str, statistic: str) -> tuple[Array, Array]:
         """(model, replicate) values, and the models' weights."""
         weights = self.weights_of(model)
-        if model == POOLED and by_year_name(statistic) in self.results:
+        if model in self.pools and by_year_name(statistic) in self.results:
             # The pool's worst year need not be any one model's.
             yearly = self.yearly(model, procedure, statistic)
             return in_worst_year(yearly, weights, self.statistics[statistic].better), weights
@@ -230,10 +254,9 @@ class Performance:
 
     def bias_warnings(self) -> list[str]:
         """Where a procedure may fail only because its worst year was picked from among many."""
-        found = []
-        for objective, rows in self.verdicts[self.verdicts.bias > 0].groupby(
-            "objective", sort=False
-        ):
+        found, verdicts = [], self.verdicts
+        biased = verdicts[(verdicts.bias > 0) & verdicts.operating_model.isin(self.shown)]
+        for objective, rows in biased.groupby("objective", sort=False):
             cases = [
                 f"{row.procedure} under {row.operating_model} ({percent(row.value)}, with a bias of"
                 f" up to {100 * row.bias:.2g} points)"

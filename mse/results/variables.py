@@ -203,6 +203,11 @@ def diagnostic_name(name: str) -> str:
     return f"advice_{name}"
 
 
+def factor_name(factor: str) -> str:
+    """The coordinate that holds each model's level of a factor."""
+    return f"factor_{factor}"
+
+
 def by_year_name(statistic: str) -> str:
     """The variable that holds each year of a statistic that is judged by its worst."""
     return f"{statistic}_by_year"

@@ -1,7 +1,7 @@
 """Runs jobs in this process, on the local cores or on a cluster. All fanning out is dask's."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING, Self, TypeVar, cast
 
@@ -93,6 +93,23 @@ class Runner:
         patience = self.queue.wait_minutes * 60 if self.queue else 0.0
         self.dispatcher = self.dispatcher or Dispatcher(self.client, patience, self.when_idle)
         return self.stack.enter_context(closing(self.dispatcher.results(jobs)))
+
+    def release(self, shared: Iterable[Shared]) -> None:
+        """Let the cluster forget some large arguments."""
+        for each in shared:
+            if self.dispatcher and (sent := self.dispatcher.sent.pop(each, None)):
+                sent.release()
+
+    @contextmanager
+    def overall(self, label: str, rounds: int) -> Iterator[Callable[[], None]]:
+        """With several rounds of jobs, shows one progress bar in place of each round's own."""
+        shown = self.progress
+        with self.display(label if rounds > 1 else "", rounds) as advance:
+            self.progress = shown and rounds == 1
+            try:
+                yield advance
+            finally:
+                self.progress = shown
 
     @contextmanager
     def display(self, label: str, total: int) -> Iterator[Callable[[], None]]:

@@ -21,6 +21,7 @@ from mse.performance.measures import Measure
 from mse.workflow.run.findings import examine
 
 MODEL_TABLES = {"history", "biology", "recruitment", "fleets", "assessment", "extends"}
+MOST_LISTED = 24
 
 
 def check(file: str | os.PathLike[str]) -> str:
@@ -33,7 +34,7 @@ def check(file: str | os.PathLike[str]) -> str:
         path = path / "scenario.toml"
     if path.is_dir() or MODEL_TABLES & set(read_toml(path)[0]):
         stock = load_stock(path)
-        models = stock.models(stock.variants)
+        models = stock.models([*stock.variants, *stock.single_levels])
         lines = [*describe_model(stock.model()), *describe_variants(models, {})]
         doubts = stock_doubts(stock.model(), models)
     else:
@@ -114,7 +115,11 @@ def describe_model(model: Model) -> Iterator[str]:
 
 def describe_variants(models: dict[str, Model], weights: dict[str, float]) -> Iterator[str]:
     yield "Operating models:"
-    for name, model in models.items():
+    for place, (name, model) in enumerate(models.items()):
+        if weights.get(name) and place >= MOST_LISTED:
+            if place == MOST_LISTED:
+                yield f"  ... and {sum(map(bool, weights.values())) - place:,} more of these"
+            continue
         role = " (robustness)" if weights else ""
         if weights.get(name):
             role = f" (reference, weight {weights[name]:.3g})"

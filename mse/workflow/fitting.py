@@ -23,7 +23,7 @@ from mse.results.file import as_json
 from mse.runtime.cluster.dispatch import Job
 from mse.runtime.output import publishing
 from mse.runtime.runner import Runner
-from mse.workflow.run.results_header import fit_record
+from mse.workflow.run.outlines import fit_record
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -5,11 +5,13 @@ They are worked out from the files at each run, and are no part of any cached re
 
 from collections import defaultdict
 
+from mse.errors import of_models
 from mse.inputs.checks.idle_keys import idle_in_model, idle_in_projection, idle_in_scenario
 from mse.inputs.checks.unit_slips import unit_warnings
 from mse.inputs.checks.unlikely_values import unlikely_limits, unlikely_settings, unlikely_values
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study
+from mse.inputs.variants import levels_in
 from mse.runtime.cache import digest
 
 
@@ -49,7 +51,7 @@ def merged(by_model: dict[str, list[str]]) -> list[str]:
         for text in doubts:
             owners[text].append(name)
     return [
-        text if len(names) == len(by_model) else f"{', '.join(names)}: {text}"
+        text if len(names) == len(by_model) else f"{of_models(names)}: {text}"
         for text, names in owners.items()
     ]
 
@@ -65,7 +67,8 @@ def repeated_variants(base: Model, models: dict[str, Model]) -> dict[str, str]:
         first = first_names.setdefault(fingerprint(model), name)
         description = model.keys.description
         is_other_name = first == base.name and description and description == base.keys.description
-        if first != name and not is_other_name:
+        # A grid will often have the base among its combinations.
+        if first != name and not is_other_name and not (first == base.name and levels_in(name)):
             repeats[name] = f"the variant '{name}' changes nothing: it is the same as '{first}'"
     return repeats
 

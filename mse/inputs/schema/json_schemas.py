@@ -32,11 +32,17 @@ def model_schema() -> Toml:
     changes["properties"] |= {"remove": REMOVE}
     based_on = {"based_on": {**NAMES, "description": "Variants whose changes come first."}}
     variant = {**changes, "properties": changes["properties"] | based_on}
+    level = {**changes, "properties": changes["properties"] | {"weight": {"type": "number"}}}
     extras = {
         "variants": {
             "type": "object",
             "additionalProperties": variant,
             "description": "Other models, by name: each a few keys laid over these.",
+        },
+        "factors": {
+            "type": "object",
+            "additionalProperties": {"type": "object", "additionalProperties": level},
+            "description": "Factors of a grid, by name. Each level is a few keys, and a weight.",
         },
         "extends": {
             "type": "string",

@@ -97,6 +97,19 @@ class OperatingModels(Section):
     """The reference set: a list of names, or a table of names and weights. It is pooled."""
     robustness: list[str] = []
     """Robustness models, which are shown apart."""
+    factors: list[str] = []
+    """In place of `reference`: factors of the model, every combination of whose levels is a model
+    of the reference set, weighted by the product of theirs."""
+    leave_out: list[dict[str, str]] = []
+    """Combinations that are left out: `[{ steepness = "low", mortality = "low" }]`."""
+    fraction: Annotated[int, Field(ge=1, le=bounds.MOST_MODELS)] = 1
+    """Takes one combination in so many, such that the levels of any two factors meet equally
+    often."""
+    table: str | None = None
+    """Or a table of variants: `model`, optionally `weight` and `nll`, and a column a factor. They
+    are the reference set, unless `reference` picks among them."""
+    weight_by: Literal["likelihood", "aic"] | None = None
+    """Multiplies each weight by exp(-nll) or exp(-AIC / 2), from the fits or a table's `nll`."""
 
     @field_validator("reference", mode="before")
     @classmethod
@@ -107,7 +120,14 @@ class OperatingModels(Section):
 
     @model_validator(mode="after")
     def check(self) -> Self:
-        names = [*self.reference, *self.robustness]
+        if self.factors and (self.table or "reference" in self.model_fields_set):
+            raise ValueError("factors: these make the reference set; give no reference or table")
+        if (self.leave_out or self.fraction > 1) and not self.factors:
+            raise ValueError("leave_out and fraction need factors")
+        if len(set(self.factors)) < len(self.factors):
+            raise ValueError("factors: expected each once")
+        is_grid = self.factors or (self.table and "reference" not in self.model_fields_set)
+        names = [*([""] if is_grid else self.reference), *self.robustness]
         if not names:
             raise ValueError("reference: expected one or more models")
         if repeated := [name for name in names if names.count(name) > 1]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Array
-from mse.performance.tables import Statistic, Z, line_of
+from mse.performance.tables import Statistic, Z, level_pool, line_of
 from mse.reporting.figures.charts import (
     Axis,
     Chart,
@@ -109,7 +109,7 @@ def robustness(view: RunView, statistics: Sequence[str] = ()) -> Chart:
 
 def robustness_panel(view: RunView, name: str) -> HeatMap:
     performance, statistic = view.performance, view.performance.statistics[name]
-    models, procedures = performance.rows, view.procedures
+    models, procedures = performance.shown, view.procedures
     values = np.array(
         [[performance.figure(model, each, name)[0] for each in procedures] for model in models]
     )
@@ -188,7 +188,7 @@ def intervals_by_model(view: RunView, name: str) -> Chart:
     statistic = view.performance.statistics[name]
     panels = []
     for each in view.procedures:
-        rows = [interval_row(view, model, each, statistic) for model in view.performance.rows]
+        rows = [interval_row(view, model, each, statistic) for model in view.performance.shown]
         lines = objective_lines(view, statistic)
         panels.append(Intervals(view.label(each), axis_of(statistic), rows, lines, each))
     return Chart(
@@ -196,6 +196,31 @@ def intervals_by_model(view: RunView, name: str) -> Chart:
         shared(panels, "x"),
         "A panel a procedure. Look for the models whose rows stand apart from the rest.",
         notes=[intervals_note(view)],
+    )
+
+
+def factors(view: RunView) -> Chart:
+    performance, panels = view.performance, []
+    levels = [(factor, level) for factor, each in performance.levels.items() for level in each]
+    for name in view.headline_statistics if levels else ():
+        statistic = performance.statistics[name]
+        values = np.array(
+            [
+                [performance.figure(level_pool(*key), it, name)[0] for it in view.procedures]
+                for key in levels
+            ]
+        )
+        texts = [[shown(statistic, value) for value in row] for row in values]
+        badness = -statistic.sign * values
+        colours = shades(badness, badness[:, ~np.isin(view.procedures, view.idle)])
+        rows = [f"{factor}: {level}" for factor, level in levels]
+        panels.append(heat_map(view, with_units(statistic), rows, texts, colours))
+    return Chart(
+        "Every procedure under each level of each factor",
+        panels,
+        "Each row pools the reference models that have one level. A factor matters if its rows"
+        " differ.",
+        notes=["Medians (means for chances). Darker is worse."],
     )
 
 

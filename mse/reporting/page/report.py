@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from markupsafe import Markup
 
-from mse.performance.tables import Performance
+from mse.performance.tables import MOST_SHOWN, Performance
 from mse.reporting.figures import choice_charts, fit_charts, future_charts
 from mse.reporting.figures.charts import Chart
 from mse.reporting.figures.drawing import save_all
@@ -66,10 +66,12 @@ def write_report(performance: Performance, folder: Path) -> None:
 def model_choices(performance: Performance) -> list[Choice]:
     """The entries of the picker of models, with the reference first."""
     pool = ", ".join(f"{name} {performance.weights[name]:.0%}" for name in performance.pooled)
+    if performance.shown != performance.rows:
+        pool = counted(len(performance.pooled), "model")
     descriptions = {name: fit["description"] for name, fit in performance.fits.items()}
     return [
         Choice(name, name, descriptions.get(name, f"pooled by weight ({pool})"))
-        for name in dict.fromkeys([performance.reference, *performance.rows])
+        for name in dict.fromkeys([performance.reference, *performance.shown])
     ]
 
 
@@ -104,6 +106,9 @@ def robustness_section(page: Page, view: RunView, figures: dict[str, Chart]) -> 
         return Section("Robustness", [page.parts.paragraph(alone)])
     figures["robustness"] = choice_charts.robustness(view)
     parts = [page.chart(figures["robustness"])]
+    if (table := wording.by_factor(performance)).rows:
+        figures["factors"] = choice_charts.factors(view)
+        parts[:0] = [page.comparison(table), page.chart(figures["factors"])]
     if performance.robustness:
         parts.append(page.comparison(wording.worst_cases(performance)))
     for name in dict.fromkeys([performance.trade_off[0], "final_depletion"]):
@@ -130,7 +135,7 @@ def detail_charts(view: RunView) -> Iterator[tuple[str, str, Chart]]:
     yield STATUS, "management_monitor", future_charts.management_monitor(view)
     yield DRIVERS, "drivers", choice_charts.drivers(view)
     yield ESTIMATION, "tracking", future_charts.tracking(view)
-    for name in view.members:
+    for name in view.members if len(view.members) <= MOST_SHOWN else view.members[:1]:
         chart = fit_charts.index_fits(name, view.performance.fits[name])
         if len(view.members) > 1:
             chart = replace(chart, title=f"{chart.title}: {name}", subtitle="")
@@ -170,7 +175,9 @@ def method(page: Page, view: RunView) -> Section:
         for each in page.owners
     ]
     models = [
-        (name, f"{about(fit)}. {role(performance, name)}") for name, fit in performance.fits.items()
+        (name, f"{about(fit)}. {role(performance, name)}")
+        for name, fit in performance.fits.items()
+        if name in performance.shown
     ]
     versions = json.loads(attributes["versions"]).items()
     run = {

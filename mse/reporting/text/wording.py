@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from mse.errors import percent
+from mse.errors import of_models, percent
 from mse.inputs.bounds import MOST_REPLICATES
 from mse.performance.assessment_error import assessment_error
-from mse.performance.tables import Performance, Statistic
+from mse.performance.factors import variance_share
+from mse.performance.tables import Performance, Statistic, level_pool
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ def by_model(warnings: dict[str, list[str]]) -> list[str]:
     for name, texts in warnings.items():
         for text in texts:
             models.setdefault(text, []).append(name)
-    return [f"{', '.join(names)}: {text}" for text, names in models.items()]
+    return [f"{of_models(names)}: {text}" for text, names in models.items()]
 
 
 def counted(count: int, noun: str) -> str:
@@ -134,12 +135,38 @@ def ties(performance: Performance, most: int = 12) -> Passage:
     return Passage("Cannot be told apart, paired by replicate", notes=notes)
 
 
+def by_factor(performance: Performance) -> Passage:
+    """For each statistic of the trade-off, how far each factor moves it; the largest first."""
+    if len(performance.pooled) < 2 or not performance.levels:
+        return Passage("")
+    procedures = performance.procedures
+    rows = [["", *map(performance.label, procedures)]]
+    for name in performance.trade_off:
+        statistic, own = performance.statistics[name], []
+        for factor, levels in performance.levels.items():
+            shares, cells = [variance_share(performance, factor, it, name) for it in procedures], []
+            for procedure, share in zip(procedures, shares, strict=True):
+                values = [
+                    performance.figure(level_pool(factor, it), procedure, name)[0] for it in levels
+                ]
+                ends = f"{shown(statistic, min(values))} to {shown(statistic, max(values))}"
+                cells.append(f"{ends}\n{share:.0%}" if math.isfinite(share) else ends)
+            importance = sum(share for share in shares if math.isfinite(share))
+            own.append((-importance, [f"{with_units(statistic)}: {factor}", *cells]))
+        rows += [row for _, row in sorted(own)]
+    note = (
+        "From a factor's lowest level to its highest, over its share of the variance among the"
+        " models. The factor that matters most is first; factors.csv has every level."
+    )
+    return Passage("By factor", rows, [note])
+
+
 def assessment_errors(performance: Performance) -> Passage:
     table = assessment_error(performance.results)
     rows = [
         [row.procedure, row.operating_model, *(f"{each:.3f}" for each in row[3:])]
         for row in table.itertuples()
-        if not performance.sees_truth[row.procedure]
+        if not performance.sees_truth[row.procedure] and row.operating_model in performance.shown
     ]
     if not rows:
         return Passage("")
@@ -148,7 +175,7 @@ def assessment_errors(performance: Performance) -> Passage:
 
 
 def run_passages(performance: Performance) -> list[Passage]:
-    passages = [trade_off(performance)]
+    passages = [trade_off(performance), by_factor(performance)]
     if performance.robustness:
         passages.append(worst_cases(performance))
     passages += [

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.arrays import Array
-from mse.errors import RunError, listed, percent
+from mse.errors import RunError, listed, of_models, percent
 from mse.inputs.schema.scenario_keys import Limits
 from mse.performance.changes import MEAN_CHANGES, TOKEN
 from mse.performance.measures import Measure, capacity_changes, measure_all
@@ -28,6 +28,7 @@ from mse.results.variables import (
 )
 from mse.runtime.blocks import Block
 from mse.runtime.runner import Runner
+from mse.workflow.run.outlines import final_weights, weight_warnings
 from mse.workflow.run.plan import Plan
 from mse.workflow.run.results_header import spawns_at_start, start_file
 
@@ -46,7 +47,7 @@ class Assembly:
         if not spawns_at_start(self.study):
             self.derived.append("ssb_at_spawning")
             self.derived_past.append("ssb_at_spawning_history")
-        if any("ssb_unfished" in fit.draws.history for fit in plan.fits.values()):
+        if any(fit.has_shifts for fit in plan.outlines.values()):
             self.derived_past.append("ssb_unfished_history")
         self.values_seen: dict[str, set[float]] = defaultdict(set)  # a few of each statistic's
         self.fallbacks: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
@@ -72,10 +73,10 @@ class Assembly:
         for name in MODEL_COUNTS:
             self.fallbacks[name, SHARED][model] += int((shared[name] > 0).sum())
         if kept:
-            draws = self.plan.fits[model].draws
-            names = self.writer.coordinates["quantity"]
-            each = [np.broadcast_to(draws.quantities.get(n, np.nan), draws.count) for n in names]
-            write("draw_value", (row,), batch, np.array(each)[:, np.array(batch) % draws.count])
+            fit, names = self.plan.outlines[model], self.writer.coordinates["quantity"]
+            draws, unknown = np.array(batch) % fit.draws, np.full(len(batch), np.nan)
+            each = [fit.quantities[it][draws] if it in fit.quantities else unknown for it in names]
+            write("draw_value", (row,), batch, np.array(each))
         for column, procedure in enumerate(self.study.procedures):
             block = self.block(model, procedure, batch)
             if kept:
@@ -127,7 +128,7 @@ class Assembly:
                 self.writer.write(measure.name, place, batch, rows[:, column].astype(float))
 
     def warnings(self) -> list[str]:
-        found = by_model({name: fit.warnings for name, fit in self.plan.fits.items()})
+        found = by_model({name: fit.warnings for name, fit in self.plan.outlines.items()})
         replicates = self.study.keys.replicates
         for kind, procedure in sorted(self.fallbacks, key=lambda key: key[0]):
             counts = self.fallbacks[kind, procedure]
@@ -142,8 +143,8 @@ class Assembly:
                 what = VARIABLES[kind].warning.format(fallback=fallback(limits))
                 found.append(f"{procedure}: in {share}{where}, {what}")
             elif procedure == SHARED:
-                models = (f"{name} {count:,}" for name, count in counts.items() if count)
-                found.append(f"{VARIABLES[kind].warning}: {', '.join(models)}")
+                models = [f"{name} {count:,}" for name, count in counts.items() if count]
+                found.append(f"{VARIABLES[kind].warning}: {of_models(models)}")
             else:
                 found.append(
                     f"{procedure}: '{kind}' is NaN in {counts.total():,} replicates, which its"
@@ -186,7 +187,9 @@ def fallback(limits: Limits) -> str:
 
 def assemble(path: Path, plan: Plan, runner: Runner, warnings: list[str]) -> None:
     """Write results.nc. `warnings` are those known before the run, which come first."""
-    with closing(start_file(path, plan.study, plan.fits, plan.measures)) as writer:
+    weights = final_weights(plan.study, plan.outlines)
+    warnings = [*warnings, *weight_warnings(plan.study, weights)]
+    with closing(start_file(path, plan.study, plan.outlines, weights, plan.measures)) as writer:
         assembly = Assembly(plan, runner, writer)
         for row, model in enumerate(plan.study.models):
             for batch in plan.batches:

@@ -9,8 +9,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 
-from mse.conditioning.cached import condition_all, fit_key
+from mse.conditioning.cached import condition_all, fit_key, in_lots
 from mse.conditioning.draws import Conditioned
+from mse.inputs.model import Model
 from mse.inputs.scenario import Candidate, Study
 from mse.inputs.user_code import UserCode
 from mse.performance.measures import Measure
@@ -18,6 +19,7 @@ from mse.results.variables import SHARED
 from mse.runtime.blocks import Blocks
 from mse.runtime.cache import digest, library_versions, source_digest
 from mse.runtime.runner import Runner, Shared
+from mse.workflow.run.outlines import Outline, outline_of
 
 BATCH = 2000
 # A large batch shares out the cost of each year's Python; a small one loses less to an
@@ -70,7 +72,8 @@ class Plan:
         self, study: Study, measures: list[Measure], blocks: Blocks, batch: int | None
     ) -> None:
         self.study, self.measures, self.blocks, self.batch = study, measures, blocks, batch
-        self.fits: dict[str, Conditioned] = {}
+        self.fits: dict[str, Conditioned] = {}  # of the latest lot only
+        self.outlines: dict[str, Outline] = {}
         self.prepared: dict[str, Shared] = {}
         self.unhashed = {name: unhashed(each) for name, each in study.procedures.items()}
         self.unhashed_by_measures = set().union(*map(unhashed, measures))
@@ -87,16 +90,31 @@ class Plan:
         self.procedure_keys = {SHARED: "", **procedure_keys}
         self.measures_key = digest([(each.digest(), code_key(each)) for each in measures])
 
-    def condition(self, runner: Runner) -> None:
-        self.fits = condition_all(self.study.models, runner)
+    def condition(self, runner: Runner, models: dict[str, Model] | None = None) -> None:
+        """Condition some models, by default all, and let go of the draws of any others."""
+        runner.release(self.prepared.values())
+        self.fits, self.prepared = {}, {}
+        self.fits = condition_all(models or self.study.models, runner)
+        for name, fit in self.fits.items():
+            self.outlines[name] = outline_of(self.study.models[name], fit, self.study.kept)
+
+    def complete(self, runner: Runner) -> None:
+        """Condition and simulate every model, a lot at a time."""
+        lots = in_lots(self.study.models, runner)
+        with runner.overall("Lots of models", len(lots)) as advance:
+            for lot in lots:
+                self.condition(runner, lot)
+                self.fill(runner, list(itertools.product(lot, self.batches)))
+                advance()
 
     @cached_property
     def batches(self) -> list[range]:
         study = self.study
         # Long-lived stocks have more numbers to hold for each replicate.
+        structures = (model.structure for model in study.models.values())
         cells = max(
-            fit.draws.numbers[..., 0].size * len(study.models[name].keys.fleets)
-            for name, fit in self.fits.items()
+            len(each.part_areas) * len(each.ages) * len(each.fleets) * len(each.seasons)
+            for each in structures
         )
         usual = LONG_BATCH if self.study.keys.replicates >= LONG_RUN and cells <= 25 else BATCH
         batch = self.batch or (usual if cells < 100 else BATCH // 2)
@@ -129,8 +147,9 @@ class Plan:
             return
         from mse.workflow.run.batches import run_batch  # A run served by the cache needs no numba.
 
-        study = self.study
-        jobs = {}
+        study, jobs = self.study, {}
+        if not (needed := {model for model, _ in missing}) <= set(self.fits):
+            self.condition(runner, {name: study.models[name] for name in needed})
         for model, part, names in shared_out(missing, runner.threads()):
             candidates = [study.procedures[name] for name in names if name != SHARED]
             measures = None if self.keeps(part) else self.measures

@@ -6,57 +6,35 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.conditioning.draws import Conditioned
 from mse.errors import InputError
 from mse.inputs.bounds import MOST_TOML_BYTES
-from mse.inputs.model import Model
 from mse.inputs.scenario import Study
 from mse.inputs.schema.model_keys import walk
 from mse.inputs.text_files import read_text
 from mse.inputs.variants import PATH_KEYS
 from mse.performance.measures import Measure
-from mse.reporting.fit_record import Fit
 from mse.results.file import ResultsWriter, as_json
-from mse.results.variables import PAIR, VARIABLES, Variable
+from mse.results.variables import PAIR, VARIABLES, Variable, factor_name
 from mse.runtime.cache import library_versions
 from mse.version import __version__
+from mse.workflow.run.outlines import Outline
 
-SAME_AS = {"recruitment.unfished_biomass", "biology.natural_mortality", "recruitment.steepness"}
-
-
-def fit_record(model: Model, fit: Conditioned) -> Fit:
-    """What reports say of a model's conditioning."""
-    return {
-        "description": model.keys.description,
-        "spawning_unit": model.keys.spawning_unit,
-        "method": fit.method,
-        "warnings": fit.warnings,
-        "estimates": [vars(row) for row in fit.estimates],
-        "catch": sum(map(model.recorded_catch, model.catch)),
-        **fit.pictures,
-    }
-
-
-def uncertain_quantities(fits: dict[str, Conditioned]) -> list[str]:
-    """The headline quantities, and each parameter that is not one of them or of a single year."""
-    names = ["k", "m", "h", "depletion", "msy"]
-    for fit in fits.values():
-        names += fit.draws.parameters
-    return [name for name in dict.fromkeys(names) if name not in SAME_AS]
+MOST_TABLE_TEXT = 20_000_000  # characters in all
 
 
 def table_texts(study: Study) -> dict[Path, str]:
     """The models' tables, but for workbooks and very large ones."""
-    found = {}
+    found, size = {}, 0
     for model in (study.stock.model(), *study.models.values()):
         for key, name in walk(model.keys):
             if isinstance(name, str) and key.rpartition(".")[2] in PATH_KEYS:
                 path = Path(os.path.normpath(study.stock.path.parent / name))
                 if path not in found:
                     try:
-                        found[path] = read_text(path, MOST_TOML_BYTES)
+                        text = read_text(path, MOST_TOML_BYTES if size < MOST_TABLE_TEXT else 0)
                     except InputError:
-                        found[path] = "(not text, or over 1 MB)"
+                        text = "(not text, or left out for its size)"
+                    found[path], size = text, size + len(text)
     return found
 
 
@@ -77,7 +55,11 @@ def spawns_at_start(study: Study) -> bool:
 
 
 def start_file(
-    path: Path, study: Study, fits: dict[str, Conditioned], measures: list[Measure]
+    path: Path,
+    study: Study,
+    fits: dict[str, Outline],
+    weights: dict[str, float],
+    measures: list[Measure],
 ) -> ResultsWriter:
     keys, base = study.keys, study.stock.model()
     first = min(each.years[0] for each in (base, *study.models.values()))
@@ -88,7 +70,7 @@ def start_file(
         "year": study.years,
         "history_year": np.arange(min(first, base.catch_years[0]), keys.first_year),
         "series": list(base.indices) or ["none"],
-        "quantity": uncertain_quantities(fits),
+        "quantity": list(dict.fromkeys(name for fit in fits.values() for name in fit.quantities)),
     }
     if areas := dict.fromkeys(name for each in study.models.values() for name in each.keys.areas):
         coordinates["area"] = list(areas)
@@ -116,13 +98,20 @@ def start_file(
         values = [getattr(each, trait) for each in study.procedures.values()]
         writer.label(name, "procedure", values, meaning)
 
-    draws = [fits[name].draws.count for name in study.models]
+    draws = [fits[name].draws for name in study.models]
     descriptions = [model.keys.description for model in study.models.values()]
-    records = [as_json(fit_record(model, fits[name])) for name, model in study.models.items()]
-    label_models("weight", study.weights.values(), "The model's share of the reference set")
+    records = [fits[name].record for name in study.models]
+    label_models("weight", weights.values(), "The model's share of the reference set")
     label_models("draws", draws, "Replicate i starts from draw i modulo this")
     label_models("model_description", descriptions, "What sets the model apart")
     label_models("conditioning", records, "The fit, as JSON")
+    levels = [study.reference.levels.get(name, {}) for name in study.models]
+    if factors := list(dict.fromkeys(factor for each in levels for factor in each)):
+        for factor in factors:
+            label_models(factor_name(factor), (it.get(factor, "") for it in levels), "Its level")
+        # xarray takes the variables that this attribute names as coordinates.
+        writer.file.attrs["coordinates"] = " ".join(map(factor_name, factors))
+        writer.file.attrs["factors"] = as_json(factors)
     label_procedures("procedure_description", "description", "What the rule does")
     label_procedures("sees_truth", "sees_truth", "1 for a yardstick that cheats")
     if any(each.fault for each in study.procedures.values()):

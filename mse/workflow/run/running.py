@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from mse.errors import InputError
 from mse.inputs.scenario import Study, load_study
 from mse.performance.assessment_error import assessment_error
+from mse.performance.factors import factor_table
 from mse.performance.tables import Performance
 from mse.reporting.exports import assessment_table, write_csv
 from mse.results import file as results_file
@@ -102,6 +103,8 @@ def summarise_into(folder: Path, report: bool) -> Performance:
         performance = Performance(results)
         write_csv(performance.table(), folder / "performance.csv")
         write_csv(assessment_table(performance.fits), folder / "assessment.csv")
+        if len(performance.pooled) > 1 and performance.levels:
+            write_csv(factor_table(performance), folder / "factors.csv")
         if len(errors := assessment_error(results)):
             write_csv(errors, folder / "assessment_error.csv")
         if report:
@@ -119,8 +122,7 @@ def compute(file: Path, examined: Examined, runner: Runner, batch_size: int | No
         to_cache = sum(size * plan.share_missing(part) for part, size in sizes)
         check_space({file.parent: sum(size for _, size in sizes), scratch: int(to_cache)})
         with runner:
-            plan.condition(runner)
-            plan.fill(runner)
+            plan.complete(runner)
             assemble(file, plan, runner, examined.warnings)
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mse.arrays import Array
-from mse.conditioning.cached import condition_all
+from mse.conditioning.cached import condition_all, in_lots
 from mse.errors import InputError, suggestion
 from mse.inputs.functions import check_arguments
 from mse.inputs.scenario import Candidate, Study
@@ -19,6 +19,7 @@ from mse.performance.worst_year import in_worst_year
 from mse.runtime.runner import Runner, Shared
 from mse.simulation.operating_model import prepare
 from mse.workflow.run.batches import run_batch
+from mse.workflow.run.outlines import final_weights, outline_of
 from mse.workflow.run.plan import BATCH
 
 WHOLE_LIMITS = ("every", "no_decrease_before")
@@ -75,11 +76,18 @@ class Trials:
     def __init__(self, study: Study, measures: list[Measure], runner: Runner) -> None:
         self.study, self.runner = study, runner
         self.measures = {each.name: each for each in measures}
-        names = list(study.reference_models)
-        fits = condition_all({name: study.models[name] for name in names}, runner)
-        self.models = [Shared(prepare(study, name, fits[name].draws)) for name in names]
-        self.weights = np.array(list(study.reference_models.values()))
-        self.draws = fewest_draws(fit.draws.count for fit in fits.values())
+        models = {name: study.models[name] for name in study.reference_models}
+        self.models, outlines, lots = [], {}, in_lots(models, runner)
+        for lot in lots:
+            for name, fit in condition_all(lot, runner).items():
+                draws, outlines[name] = fit.draws, outline_of(models[name], fit, 1)
+                # Every model stays in memory, so a grid's keep only the draws that are used.
+                if len(lots) > 1 and study.keys.replicates < draws.count:
+                    draws = draws.take(range(study.keys.replicates), at_once=True)
+                self.models.append(Shared(prepare(study, name, draws)))
+        weights = final_weights(study, outlines)
+        self.weights = np.array([weights[name] or 1.0 for name in models])
+        self.draws = fewest_draws(each.draws for each in outlines.values())
 
     def figures(self, dials: Dials, rows: Array, wanted: Wanted) -> Array:
         """Simulate (setting, dial) rows; gives (setting, statistic, value or Monte Carlo error)."""
