@@ -17,6 +17,7 @@ from mse.population.recruitment import CURVES, StockRecruit
 
 FEWEST_YEARS = 5
 MOST_ROUNDS = 30  # of replacing the samples whose curve cannot sustain the stock
+FEW_ON_BOUND = 0.05  # of the draws; a bootstrap nearly always has some
 HIGHEST_AUTOCORRELATION = 0.99
 
 
@@ -178,7 +179,7 @@ class AssessedRecruitment:
                     f" has only been from {low:,.6g} to {high:,.6g}, so the data say nothing of the"
                     " curve there"
                 )
-        if self.on_bound:
+        if self.on_bound > FEW_ON_BOUND:
             found.append(
                 "the data hardly shape the stock-recruit curve: it ends on a bound in"
                 f" {percent(self.on_bound)} of draws"
