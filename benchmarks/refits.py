@@ -65,8 +65,15 @@ def pella_tomlinson(n: Any, **priors: tuple[float, float]) -> Rule:
     return rule
 
 
+def sam_row(scenario: Path, peer: tuple[str, float] | None = None) -> Row:
+    """The row of a scenario's `full_feedback`, as `mse import sam` writes it."""
+    parameters = mse.load_study(scenario).procedures["full_feedback"].parameters
+    return Row(scenario, shipped("ices_rule", **parameters), 256, 48, 200, peer)
+
+
 # The peers' times are from a machine of the same kind, and are the least that a loop could pay.
 ROWS = {
+    "sam": sam_row(HERE.parent / "scenarios" / "simulated_cod_ices.toml"),
     "spict": Row(
         ALBACORE, shipped("ices_spict", steps=4), 256, 48, 300, ("SPiCT 1.3.9, no errors", 0.12)
     ),
@@ -109,7 +116,8 @@ def closed_loop(row: Row, replicates: int, keep_data: bool = False) -> Loop:
 
     study = mse.load_study(row.scenario)
     study = study.only(["base"])
-    if study.stock.model().keys.conditioning.method in ("posterior", "bootstrap"):
+    keys = study.stock.model().keys
+    if keys.biology and keys.conditioning.method in ("posterior", "bootstrap"):
         study = study.changed(QUICK_DRAWS)
     study = study.with_procedure("timed", timed, limits=row.limits)
     model = prepare(study, "base", condition_all(study.models, Runner())["base"].draws)
@@ -139,7 +147,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
     parser.add_argument("--cold", action="store_true")
+    parser.add_argument("--cod", type=Path, help="SAM's North Sea cod, imported: the row sam_cod")
     options = parser.parse_args()
+    if options.cod:
+        ROWS["sam_cod"] = sam_row(options.cod, ("SAM 0.12.0, warm, no errors", 0.17))
     if unknown := set(options.rows) - set(ROWS):
         parser.error(f"no row '{min(unknown)}'; expected some of {', '.join(ROWS)}")
     if not options.cold:

@@ -4,15 +4,19 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mse.reporting.text.wording import number
-from validation import eqsim, north_sea_cod
+from validation import catch_at_age, eqsim, north_sea_cod, spict, swordfish
 from validation.published import Rows
 
 Row = tuple[str, float, float, float]  # the quantity, published, ours, and a relative tolerance
 QUICK: dict[str, Callable[[Path], list[Row]]] = {
     "sam cod": north_sea_cod.compare,
     "eqsim saithe": eqsim.compare,
+    "swordfish": swordfish.compare,
+    "spict": spict.compare,
+    "catch at age": catch_at_age.compare,
 }
 SLOW: dict[str, Callable[[Path], list[Row]]] = {"wknsmse cod": north_sea_cod.compare_evaluation}
+MOST_ROWS, WORST_ROWS = 30, 10
 
 
 def agrees(row: Row) -> bool:
@@ -21,6 +25,16 @@ def agrees(row: Row) -> bool:
 
 
 def as_table(rows: list[Row]) -> Rows:
+    """Of many rows, it has all that disagree, and the rest that come nearest to doing so."""
+    if len(rows) > MOST_ROWS:
+        worst = sorted(rows, key=lambda row: -abs(row[2] / row[1] - 1) / row[3])
+        count = max(sum(not agrees(row) for row in rows), WORST_ROWS)
+        table = whole_table(worst[:count])
+        return [*table, [f"{len(rows) - count} more, all nearer", "", "", "", "agree"]]
+    return whole_table(rows)
+
+
+def whole_table(rows: list[Row]) -> Rows:
     table = [["quantity", "published", "ours", "gap allowed", "verdict"]]
     for row in rows:
         name, published, ours, tolerance = row

@@ -98,6 +98,19 @@ class OperatingModels(Section):
     """The reference set: a list of names, or a table of names and weights. It is pooled."""
     robustness: list[str] = []
     """Robustness models, which are shown apart."""
+    factors: list[str] = []
+    """In place of `reference`: factors of the model, every combination of whose levels is a model
+    of the reference set, weighted by the product of theirs."""
+    leave_out: list[dict[str, str]] = []
+    """Combinations that are left out: `[{ steepness = "low", mortality = "low" }]`."""
+    fraction: Annotated[int, Field(ge=1, le=bounds.MOST_MODELS)] = 1
+    """Takes one combination in so many, such that the levels of any two factors meet equally
+    often."""
+    table: str | None = None
+    """Or a table of variants: `model`, optionally `weight` and `nll`, and a column a factor. They
+    are the reference set, unless `reference` picks among them."""
+    weight_by: Literal["likelihood", "aic"] | None = None
+    """Multiplies each weight by exp(-nll) or exp(-AIC / 2), from the fits or a table's `nll`."""
 
     @field_validator("reference", mode="before")
     @classmethod
@@ -108,7 +121,14 @@ class OperatingModels(Section):
 
     @model_validator(mode="after")
     def check(self) -> Self:
-        names = [*self.reference, *self.robustness]
+        if self.factors and (self.table or "reference" in self.model_fields_set):
+            raise ValueError("factors: these make the reference set; give no reference or table")
+        if (self.leave_out or self.fraction > 1) and not self.factors:
+            raise ValueError("leave_out and fraction need factors")
+        if len(set(self.factors)) < len(self.factors):
+            raise ValueError("factors: expected each once")
+        is_grid = self.factors or (self.table and "reference" not in self.model_fields_set)
+        names = [*([""] if is_grid else self.reference), *self.robustness]
         if not names:
             raise ValueError("reference: expected one or more models")
         if repeated := [name for name in names if names.count(name) > 1]:
@@ -183,6 +203,26 @@ class Tuning(Section):
         return self
 
 
+class ExceptionalCircumstances(Section):
+    """When real data show that the procedure is outside what was tested; see `mse advise`."""
+
+    interval: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """The share of simulated values within which an index or a biomass is as expected. By default,
+    the scenario's `interval`."""
+    series: list[str] | None = None
+    """The indices that are checked. By default, all."""
+    rescale: bool = True
+    """Whether an index is first put on the scale that was tested, by the years that they share."""
+    catch_above_tac: NonNegative = 0.2
+    """A catch that is more than this share above its TAC is a breach."""
+    catch_below_tac: Fraction = 1.0
+    """And so is one that is more than this share below it."""
+    breaches_running: Annotated[int, Field(ge=1)] = 1
+    """How many breaches in a row, by one index or by the catch, are exceptional."""
+    missed_running: Annotated[int, Field(ge=1)] = 2
+    """How many of an index's observations, missed in a row, are exceptional."""
+
+
 class Cluster(Section):
     """Workers as jobs of a batch system, through dask-jobqueue."""
 
@@ -241,6 +281,8 @@ class ScenarioFile(Section):
     """What a procedure must achieve."""
     tuning: dict[str, Tuning] = {}
     """By procedure."""
+    exceptional_circumstances: ExceptionalCircumstances | None = None
+    """The protocol for real advice. With `--results` and no protocol, that of the defaults."""
     cluster: Cluster | None = None
     """Runs on a batch system unless `--workers` or `--scheduler` is given."""
 
