@@ -80,7 +80,7 @@ class Past:
             self.stock_recruit.with_capacity(timeline.capacity(level_of or year)),
             self.model.catch_shares(year),
             timeline.productivity(level_of or year),
-            self.effort_shares,
+            effort_shares=self.effort_shares,
         )
 
 

@@ -76,7 +76,9 @@ def reference_points(model: Model, draws: Draws, years: range) -> dict[str, Arra
         )
         if (regime := (progress, *shares.values())) not in solved:
             rates, productivity = timeline.rates(year), timeline.productivity(year)
-            steady = Equilibrium(rates, curve, shares, productivity, draws.effort_shares)
+            steady = Equilibrium(
+                rates, curve, shares, productivity, effort_shares=draws.effort_shares
+            )
             solved[regime] = steady.reference_points()
         viable = np.broadcast_to(solved[regime]["ssb_unfished"] > 0, draws.count)
         found["unviable"].append(1.0 - viable)
