@@ -137,8 +137,10 @@ def start_forecast(
     year = data._last_catch_year + 1
     first = year - 10 if recruits_from is None else recruits_from
     logs = [np.log(each) for born, each in recruitment.items() if first <= born < year]
-    if not logs:
-        raise InputError(f"recruits_from: expected {year - 1} or earlier, found {first}")
+    if not logs or (recruits_from is not None and first < data.years[0]):
+        raise InputError(
+            f"recruits_from: expected a year from {data.years[0]} to {year - 1}, found {first}"
+        )
     pattern = sum_in_order(np.moveaxis(recent_fishing, -2, 0))
     forecast = Forecast(
         year=year,
@@ -155,6 +157,6 @@ def start_forecast(
 
 def recent_years(data: Data, count: int) -> range:
     """The last years with a known catch."""
-    if not 1 <= count <= data._last_catch_year - data.years[0] + 1:
-        raise InputError(f"selectivity_years: expected 1 or more years of catches, found {count}")
+    if not 1 <= count <= (most := data._last_catch_year - data.years[0] + 1):
+        raise InputError(f"selectivity_years: expected a count from 1 to {most}, found {count}")
     return range(data._last_catch_year - count + 1, data._last_catch_year + 1)

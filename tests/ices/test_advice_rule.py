@@ -9,6 +9,7 @@ import pytest
 
 import mse
 from mse.cli import main
+from mse.inputs.checks.unlikely_values import unlikely_settings
 from mse.management.data import one_replicate, real_data
 from mse.simulation.recorded import recorded_history
 from validation.published import ROOT, STOCKS
@@ -159,6 +160,10 @@ def true_table():
     return true, table.rename_axis(["year", "age"]).reset_index()
 
 
+def scaled(table, column, factor, since):
+    return table.assign(**{column: table[column] * np.where(table.year >= since, factor, 1)})
+
+
 def test_advice_from_an_assessment_made_elsewhere_is_the_plain_forecast():
     true, table = true_table()
     advice = mse.advise(SCENARIO, "full_feedback", assessment=table)
@@ -172,6 +177,7 @@ def test_advice_from_an_assessment_made_elsewhere_is_the_plain_forecast():
     weight, f = true.weight.loc[2019:2023].mean().to_numpy(), 0.28 * pattern
     catch = numbers * weight * f / (f + MORTALITY) * (1 - np.exp(-f - MORTALITY))
     assert advice["year"] == 2025 and advice["unconstrained_tac"] == pytest.approx(catch.sum())
+    assert not advice["warnings"]
     options = {each["basis"]: each for each in advice["catch_options"]}
     assert options["Target F"]["landings"] == pytest.approx((catch * LANDED).sum())
     assert options["No catch"]["ssb"] == pytest.approx((numbers * weight * MATURITY).sum())
@@ -185,11 +191,55 @@ def test_advice_from_an_assessment_made_elsewhere_is_the_plain_forecast():
         (lambda table: table.assign(numbers=table.numbers * 1000), "units of 1000 fish"),
         (lambda table: table[table.year < 2024], "expected the years"),
         (lambda table: table.assign(numbers=table.numbers.where(table.age != 3)), "0 or more"),
+        (lambda table: scaled(table, "numbers", 0.001, 2024), "the survivors of 2023"),
+        (lambda table: scaled(table, "numbers", 0, 2024), "the survivors of 2023"),
     ],
 )
 def test_a_faulty_assessment_is_refused(change, message):
     with pytest.raises(mse.InputError, match=message):
         mse.advise(SCENARIO, "full_feedback", assessment=change(true_table()[1]))
+
+
+@pytest.mark.parametrize(
+    ("column", "factor", "since", "words"),
+    [
+        ("numbers", 1.5, 0, "t in all, but"),
+        ("fishing_mortality", 0, 2023, "0 t in 2023, but"),
+        ("numbers", 1.6, 2024, "the survivors of 2023"),
+    ],
+)
+def test_an_assessment_at_odds_with_the_catches_is_doubted(column, factor, since, words):
+    table = scaled(true_table()[1], column, factor, since)
+    assert words in " ".join(mse.advise(SCENARIO, "full_feedback", assessment=table)["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        ({"trigger": 175}, "trigger is 175 t"),
+        ({"limit": 125, "below_limit": "zero"}, "limit is 125 t"),
+        ({"limit": 2e5, "below_limit": "zero"}, "above the trigger"),
+        ({"limit_share": 0.3}, "limit_share has no effect"),
+        ({"limit": 125000}, "limit has no effect"),
+        ({"bias": 0.05}, "1.05 for 5% more"),
+    ],
+)
+def test_a_slip_in_the_rule_is_doubted(parameters, words):
+    (doubt,) = unlikely_settings(study(shortcut={"parameters": parameters}), "shortcut")
+    assert words in doubt
+
+
+def test_a_count_of_years_is_no_first_year(present):
+    with pytest.raises(mse.InputError, match="recruits_from: expected a year from"):
+        mse.fit_sam(*present).forecast(recruits_from=10)
+
+
+def test_advice_warns_of_biology_that_was_not_tested(tmp_path):
+    shutil.copytree(COD, newer := tmp_path / "newer")
+    table = pd.read_csv(newer / "stock.csv")
+    scaled(table, "natural_mortality", 1.5, 0).to_csv(newer / "stock.csv", index=False)
+    (warning,) = mse.advise(SCENARIO, "full_feedback", stock=newer)["warnings"]
+    assert "natural mortality differs from the tested record" in warning
 
 
 def test_advice_from_a_newer_folder(tmp_path, capsys):

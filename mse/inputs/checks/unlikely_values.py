@@ -67,10 +67,13 @@ PARAMETERS = {
     "target_f": Usual(0, 3, "as it is a yearly rate"),
     "autocorrelation": Usual(-1, 1, "such as 0.5"),
     "sigma": SIGMA,
+    "bias": Usual(0.2, 5, "such as 1.05 for 5% more"),
+    "limit_share": Usual(0, 1, "such as 0.25"),
 }
 HIGHEST_ADULT_MORTALITY = 3.0  # a year: 95% die
 LARGEST_TAC = 100  # times the largest recorded catch
 BIOMASS_OVER_CATCH = 0.005, 500  # a reference point, over the largest recorded catch
+ICES_RULES = ("ices_rule", "ices_rule_shortcut")
 RISKS = ("risk", "mean_risk", "worst_year_risk")
 
 
@@ -90,6 +93,12 @@ def unlikely_values(model: Model) -> Iterator[str]:
     for key in ("b_lim", "trigger"):
         if level := getattr(model.keys.reference_points, key):
             yield from unlikely_biomass(model, f"reference_points.{key}", level)
+    span = model.keys.imported.recruitment_years if model.assessment else None
+    if span and span[1] > model.last_year:
+        yield (
+            f"assessment.recruitment_years ends in {span[1]}, but recruits are used only up to"
+            f" {model.last_year}, the last year with a catch"
+        )
     future = model.keys.future
     for name, curve in future.selectivity.items():
         if not any(curve.at_age):
@@ -183,6 +192,20 @@ def unlikely_settings(study: Study, procedure: str) -> Iterator[str]:
     yield from FACTOR.doubt(f"{where}.limits.on_failure", limits.on_failure)
     if shipped:
         yield from off_the_scale(study.stock.model(), shipped, candidate.parameters, where)
+    if shipped in ICES_RULES:
+        yield from at_odds(candidate.parameters, f"{where}.parameters")
+
+
+def at_odds(parameters: Toml, where: str) -> Iterator[str]:
+    """Parameters of the ICES rule that contradict one another."""
+    below, limit = parameters.get("below_limit", "linear"), parameters.get("limit")
+    if "limit_share" in parameters and below not in ("fixed", "floor"):
+        yield f'{where}.limit_share has no effect with below_limit = "{below}"'
+    if isinstance(limit, int | float) and below == "linear":
+        yield f'{where}.limit has no effect with below_limit = "linear"'
+    trigger = parameters.get("trigger")
+    if isinstance(limit, int | float) and isinstance(trigger, int | float) and limit > trigger:
+        yield f"{where}.limit is above the trigger; are they the wrong way round?"
 
 
 def unlikely_biomass(model: Model, key: str, value: float) -> Iterator[str]:
@@ -208,8 +231,9 @@ def unlikely_limits(study: Study) -> Iterator[str]:
 def off_the_scale(model: Model, shipped: str, parameters: Toml, where: str) -> Iterator[str]:
     """Parameters of a shipped procedure that seem to be in other units than the data."""
     numbers = {key: each for key, each in parameters.items() if isinstance(each, int | float)}
-    if shipped == "ices_shortcut" and "trigger" in numbers:
-        yield from unlikely_biomass(model, f"{where}.parameters.trigger", numbers["trigger"])
+    if shipped in ("ices_shortcut", *ICES_RULES):
+        for key in sorted({"trigger", "limit"} & set(numbers)):
+            yield from unlikely_biomass(model, f"{where}.parameters.{key}", numbers[key])
     if shipped not in ("ices_rfb", "ices_chr"):
         return
     series = model.indices.get(str(parameters.get("series")))

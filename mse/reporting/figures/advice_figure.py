@@ -19,8 +19,9 @@ def first(values: Array) -> Array:
 
 
 def save_advice_figure(data: Data, fit: "Fit | None", advice: AdviceRecord, path: Path) -> None:
+    is_known = data.years <= data._last_catch_year  # TACs stand in for the later ones.
     catch: list[Mark] = [
-        Line(data.years, first(data.catch), colour=GREY, label="Catch"),
+        Line(data.years[is_known], first(data.catch)[is_known], colour=GREY, label="Catch"),
         Points(
             data.year, np.array(advice["tac"], float), colour=VERMILION, size=8.0, label="The TAC"
         ),
@@ -28,7 +29,9 @@ def save_advice_figure(data: Data, fit: "Fit | None", advice: AdviceRecord, path
     panels = [Panel("Catch", YEARS, from_zero("Tonnes"), catch)]
     if fit is not None:
         biomass = Line(data.years, first(fit.trajectory()), colour=BLUE, label="The rule's fit")
-        panels.append(Panel("Estimated biomass", YEARS, from_zero("Tonnes"), [biomass]))
+        panels.append(
+            Panel("Biomass at the start of the year", YEARS, from_zero("Tonnes"), [biomass])
+        )
     for name in data.index:
         observed = first(data.index[name])
         if not (seen := observed > 0).any():

@@ -16,14 +16,14 @@ from mse.reporting.figures.charts import (
     from_zero,
 )
 from mse.reporting.figures.colours import BLUE, VERMILION
-from mse.reporting.figures.fit_charts import BUBBLE, biomass_axis, fitted_label
+from mse.reporting.figures.fit_charts import BUBBLE, at_spawning_axis, fitted_label
 from mse.reporting.fit_record import Fit
 
 
 def stock_summary(name: str, fit: Fit) -> Chart:
     table, panels = pd.DataFrame(fit.get("history", [])), []
     axes = {
-        "ssb_at_spawning": ("Spawners", biomass_axis(fit)),
+        "ssb_at_spawning": ("Spawners", at_spawning_axis(fit)),
         "recruitment": ("Recruits", from_zero("Fish")),
         "fbar": ("Mean F", from_zero("F (a year)")),
     }

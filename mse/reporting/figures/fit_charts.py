@@ -34,6 +34,10 @@ def biomass_axis(fit: Fit) -> Axis:
     return from_zero(f"Spawning biomass ({fit.get('spawning_unit', 't')})")
 
 
+def at_spawning_axis(fit: Fit) -> Axis:
+    return from_zero(f"Spawners when they spawn ({fit.get('spawning_unit', 't')})")
+
+
 def fitted_label(fit: Fit) -> str:
     return "Model, not fitted" if fit["method"] in ("priors", "imported") else "Best fit"
 
@@ -173,7 +177,7 @@ def stock_recruit(fit: Fit) -> Panel:
         Line(curve["spawners"], curve["recruits"], 2.2, colour=BLUE),
         Points(fit["spawners"][: len(recruits)], recruits, 5, opacity=0.7, label="A year"),
     ]
-    return Panel("Stock and recruits", biomass_axis(fit), from_zero("Recruits (fish)"), marks)
+    return Panel("Stock and recruits", at_spawning_axis(fit), from_zero("Recruits (fish)"), marks)
 
 
 def deviations(fit: Fit) -> Panel:

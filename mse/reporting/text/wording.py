@@ -170,7 +170,7 @@ def assessment_errors(performance: Performance) -> Passage:
     ]
     if not rows:
         return Passage("")
-    note = "Of log spawning biomass. These are the parameters of ices_rule_shortcut."
+    note = "Of log spawning biomass. Give them to ices_rule_shortcut, as docs/ices.md says."
     return Passage("The assessments' error", [["", "model", *table.columns[2:]], *rows], [note])
 
 

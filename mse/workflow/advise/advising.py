@@ -88,6 +88,11 @@ def advise(
     if assessment is not None and not remarks.used_assessment:
         raise InputError(f"assessment: '{procedure}' does not call fit_sam, and so cannot use one")
     notes += departures(base, tested, records, parents, real.odd_values)
+    read = {name if kind == "total" else kind for kind, name in records.read}
+    if catch is not None and "numbers_at_age" in read and not read & {"catch", "catch_by_fleet"}:
+        notes.append("the rule reads numbers at age, not the catch in tonnes; give them by --stock")
+    if source.keys.state_space != base.keys.state_space:
+        notes.append(f"{source.where}: [state_space] is not read; the rule keeps its own settings")
     catches = recorded.tables["total", "catch"]
     notes += out_of_scale("the last TAC in tonnes", np.array([last]), catches)
     advice = describe(candidate, year, last, decision, notes)

@@ -13,6 +13,14 @@ from mse.management.records import Recorded, Records
 
 REVISED = 0.1  # A past value that has moved by more than this share is worth a warning.
 JUMP = 20  # And so is a new value this many times larger or smaller than the record.
+BIOLOGY = {
+    "natural_mortality": "natural mortality",
+    "weight": "the stock's weight in tonnes",
+    "tac_weight": "the catch's weight in tonnes",
+    "maturity": "maturity",
+    "f_before_spawning": "the share of F before spawning",
+    "m_before_spawning": "the share of M before spawning",
+}
 
 
 class WatchedRecords(Records):
@@ -72,6 +80,17 @@ def departures(
                 for each in (real, tested)
             ]
             yield from revised(f"the sum of '{name}'", sums[0], key, sums[1], key, questioned)
+            if real.samplers[name] != tested.samplers[name]:
+                yield f"'{name}' has another time of year or other ages than in the tests"
+    yield from revised_biology(real, tested, base.last_year)
+
+
+def revised_biology(real: Recorded, tested: Recorded, last_year: int) -> Iterator[str]:
+    """Warn where the mean over ages has moved, in the years that both records have."""
+    years = np.arange(max(real.years[0], tested.years[0]), last_year + 1)
+    for name in [each for each in BIOLOGY if each in real.biology.columns]:
+        new, old = (each.biology.over(name, years).mean(axis=1) for each in (real, tested))
+        yield from moved_from(f"the mean over ages of {BIOLOGY[name]}", years, new, old)
 
 
 def sum_over_ages(numbers: Array) -> Array:
@@ -118,7 +137,10 @@ def revised(
         f"a new value of {label}", real.tables[key][later], tested.tables[old_key]
     )
     years, here, there = np.intersect1d(real.years, tested.years, return_indices=True)
-    new, old = real.tables[key][here], tested.tables[old_key][there]
+    yield from moved_from(label, years, real.tables[key][here], tested.tables[old_key][there])
+
+
+def moved_from(label: str, years: Array, new: Array, old: Array) -> Iterator[str]:
     if (moved := np.abs(new - old) > REVISED * old).any():
         at = np.flatnonzero(moved)[-1]
         yield (

@@ -10,7 +10,8 @@ from mse.management.records import OutsideAssessment, Recorded
 from mse.population.dynamics import mean_survival
 
 COLUMNS = ("numbers", "fishing_mortality")
-MOST_GAP = 3.0  # between the catch that it implies and the recorded one
+# Between what the table implies and what is known: the ratios that are refused, and doubted.
+MOST_GAP, USUAL_GAP = 3.0, 1.25
 
 
 def read_outside_assessment(
@@ -45,14 +46,34 @@ def read_outside_assessment(
     unit = units[0] if units else 1.0
     numbers, f = unit * tables["numbers"][0, :, 0, :, 0], tables["fishing_mortality"][0, :, 0, :, 0]
     z = f + recorded.biology.over("natural_mortality", years)
-    catches = (
-        numbers * f * mean_survival(z, np.exp(-z)) * recorded.biology.over("tac_weight", years)
-    )
-    implied, known = catches[:-1].sum(), recorded.tables["total", "catch"][: len(years) - 1].sum()
-    if not known / MOST_GAP < implied < known * MOST_GAP:
+    weight = recorded.biology.over("tac_weight", years)
+    implied = (numbers * f * mean_survival(z, np.exp(-z)) * weight)[:-1].sum(axis=1)
+    known = recorded.tables["total", "catch"][: len(years) - 1]
+    if is_beyond(MOST_GAP, implied.sum(), known.sum()):
         raise InputError(
-            f"{sheet.source}: it implies catches of {implied:,.4g} t in all, but {known:,.4g} t are"
-            f" recorded; expected numbers in units of {unit:g} fish"
+            f"{sheet.source}: it implies catches of {implied.sum():,.0f} t in all, but"
+            f" {known.sum():,.0f} t are recorded; expected numbers in units of {unit:g} fish"
         )
+    for when, span in (("in all", slice(None)), (f"in {last}", slice(-1, None))):
+        if known[span].any() and is_beyond(USUAL_GAP, implied[span].sum(), known[span].sum()):
+            notes.append(
+                f"{sheet.source}: it implies catches of {implied[span].sum():,.0f} t {when}, but"
+                f" {known[span].sum():,.0f} t are recorded; are its numbers and F right?"
+            )
+    # The forecast starts from the last row, which no catch can check.
+    weight = recorded.biology.over("weight", years)[-1]
+    left = numbers[-2] * np.exp(-z[-2])
+    given, survivors = numbers[-1, 1:] @ weight[1:], left @ np.append(weight[1:], weight[-1])
+    text = (
+        f"{sheet.source}: the fish above age {ages[0]} weigh {given:,.0f} t in {last + 1}, but the"
+        f" survivors of {last} would weigh {survivors:,.0f} t"
+    )
+    if is_beyond(MOST_GAP, given, survivors):
+        raise InputError(f"{text}; expected the numbers at the start of each year, in one unit")
+    notes += [text] if is_beyond(USUAL_GAP, given, survivors) else []
     notes += sheet.report().doubts
     return OutsideAssessment(year, years, numbers, f)
+
+
+def is_beyond(gap: float, value: float, expected: float) -> bool:
+    return not expected / gap < value < expected * gap

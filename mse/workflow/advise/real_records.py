@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
@@ -85,6 +86,10 @@ def real_records(
 
 def newer_stock(base: Model, folder: str | os.PathLike[str]) -> Model:
     """The base model of another folder, which must have the data that the study was tested with."""
+    if Path(folder).is_dir() and not Path(folder, "model.toml").exists():
+        raise InputError(
+            f"{folder}: no model.toml; an assessment's own files need mse import first"
+        )
     newer = load_stock(folder).model()
     for kind in ("fleets", "indices", "compositions", "numbers_at_age"):
         names, tested = (list(getattr(each.keys, kind)) for each in (newer, base))
