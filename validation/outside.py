@@ -13,9 +13,11 @@ QUICK: dict[str, Callable[[Path], list[Row]]] = {
     "eqsim saithe": eqsim.compare,
     "swordfish": swordfish.compare,
     "spict": spict.compare,
+}
+SLOW: dict[str, Callable[[Path], list[Row]]] = {
+    "wknsmse cod": north_sea_cod.compare_evaluation,
     "catch at age": catch_at_age.compare,
 }
-SLOW: dict[str, Callable[[Path], list[Row]]] = {"wknsmse cod": north_sea_cod.compare_evaluation}
 MOST_ROWS, WORST_ROWS = 30, 10
 
 
