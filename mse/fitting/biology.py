@@ -55,17 +55,19 @@ class BiologyBuilder:
     def by_year(self) -> BiologyByYear:
         model, structure = self.model, self.model.structure
         builders = [BiologyBuilder(model, self.value, name) for name in self.keys.groups] or [self]
-        selectivity, changes = self.selectivities()
 
         def of_all_parts(season: int | None) -> Biology:
             groups = [each.in_season(season) for each in builders]
-            whole = joined(groups * len(structure.areas or [0])) if len(groups) > 1 else groups[0]
-            return replace(whole, selectivity=selectivity)
+            return joined(groups * len(structure.areas or [0])) if len(groups) > 1 else groups[0]
 
+        # Parameters are numbered as they are met, and a seed's draws depend on that order.
         first = of_all_parts(None)
+        selectivity, changes = self.selectivities()
+        first = replace(first, selectivity=selectivity)
         if structure.is_stepped:
             seasons = {
-                at: self.with_moves(of_all_parts(at), at) for at in range(len(structure.seasons))
+                at: self.with_moves(replace(of_all_parts(at), selectivity=selectivity), at)
+                for at in range(len(structure.seasons))
             }
             first = replace(first, seasons=seasons)
         return BiologyByYear({int(model.years[0]): first}, (*changes, *self.discarding()))

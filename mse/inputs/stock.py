@@ -17,10 +17,10 @@ from mse.inputs.variants import (
     BASE,
     combination_name,
     factor_tables,
+    model_content,
     overlay,
     read_definition,
     relocated,
-    variant_content,
     variant_tables,
     without_removed,
 )
@@ -54,7 +54,7 @@ class Stock:
     def model(self, name: str = BASE) -> Model:
         if name not in self.loaded:
             where = str(self.path) if name == BASE else f"{self.path}, variant {name}"
-            content = variant_content(self.definition, name, self.path)
+            content = model_content(self.definition, name, self.path)
             model = load_model(name, content, self.path.parent, where)
             self.loaded[name] = self.excusing_other_variants(model)
         return self.loaded[name]
@@ -74,7 +74,7 @@ class Stock:
         found = defaultdict(set)
         for name in (*self.variants, *self.single_levels):
             try:
-                keys = validate(ModelFile, variant_content(self.definition, name, self.path), name)
+                keys = validate(ModelFile, model_content(self.definition, name, self.path), name)
             except InputError:
                 continue  # Its faults are reported when it is asked for.
             for file, names in names_read(keys):

@@ -148,11 +148,18 @@ def combination_content(
     return content | {"description": "; ".join(filter(None, descriptions))}
 
 
+def model_content(definition: Toml, name: str, path: Path) -> Toml:
+    """The keys of a stock's variant, or of a combination of its factors' levels."""
+    plain = {key: each for key, each in definition.items() if key != "factors"}
+    if name in variant_tables(definition, path) or not levels_in(name):
+        return variant_content(plain, name, path)
+    base = variant_content(plain, BASE, path)
+    return combination_content(base, factor_tables(definition, path), name, path)
+
+
 def variant_content(definition: Toml, name: str, path: Path) -> Toml:
     variants = variant_tables(definition, path)
-    base = {key: each for key, each in definition.items() if key not in ("variants", "factors")}
-    if name not in variants and levels_in(name):
-        return combination_content(base, factor_tables(definition, path), name, path)
+    base = {key: each for key, each in definition.items() if key != "variants"}
     applied: set[str] = set()
 
     def apply(content: Toml, name: str, depth: int) -> Toml:

@@ -89,7 +89,9 @@ def assert_same(part, whole):
 
 
 def test_every_procedure_is_the_same_bit_for_bit(write_study, write_stock, fresh):
-    names = list(shipped_procedures())
+    # These need stocks of their own, and have the same test in tests/ices and tests/management.
+    elsewhere = {"ices_rule", "ices_rule_shortcut", "ices_spict", "assessed_msy"}
+    names = [name for name in shipped_procedures() if name not in elsewhere]
     uses = "".join(f'{name}.use = "{name}"\n' for name in names if name != "adaptive_catch")
     text = EVERY_PROCEDURE.replace("index_trend = {}\nperfect_fmsy = {}\n", uses)
     path = write_study(text + '[procedures.adaptive_catch]\nuse = "adaptive_catch"', EVERY_CHANCE)
