@@ -278,7 +278,7 @@ def biomass_command(options: Namespace) -> None:
     option(
         "folders",
         "DIR",
-        "for ss3, each with a Report.sso, and several make a reference set; for sam, one with"
+        "for ss3, each with a Report.sso(.gz), and several make a reference set; for sam, one with"
         " Lowestoft files",
         nargs="+",
     ),
@@ -288,6 +288,11 @@ def biomass_command(options: Namespace) -> None:
         "CV",
         "for ss3, of today's abundance (default: the report's, for its last spawning biomass)",
         type=float,
+    ),
+    option(
+        "--levels",
+        "FILE",
+        "for ss3, a grid's table: model (a folder's name), weight, and a column a factor",
     ),
 )
 def import_command(options: Namespace) -> None:
@@ -302,8 +307,8 @@ def import_from_sam(options: Namespace) -> None:
     from mse.reporting.text.wording import Passage
     from mse.workflow.import_sam import import_sam
 
-    if len(options.folders) > 1 or options.state_cv is not None:
-        raise InputError("import sam: expected one folder, and no --state-cv")
+    if len(options.folders) > 1 or options.state_cv is not None or options.levels:
+        raise InputError("import sam: expected one folder, and no --state-cv or --levels")
     table = import_sam(options.folders[0], out=options.out)
     notes = [Passage("Notes", notes=table.attrs["notes"])] if table.attrs["notes"] else []
     print(as_text([recent_history(table, table.attrs["nll"]), *notes]))
@@ -315,7 +320,9 @@ def import_from_ss3(options: Namespace) -> None:
     from mse.reporting.text.wording import Passage, number
     from mse.workflow.importing import import_ss3
 
-    table = import_ss3(*options.folders, out=options.out, state_cv=options.state_cv)
+    table = import_ss3(
+        *options.folders, out=options.out, state_cv=options.state_cv, levels=options.levels
+    )
     passages = []
     for model, each in table.groupby("model", sort=False):
         rows = [["", "Stock Synthesis", "mse", "difference"]]

@@ -70,13 +70,13 @@ class Past:
         return self.residuals.get(year, np.zeros(1))
 
     def equilibrium(self, level_of: int | None = None) -> Equilibrium:
-        """The equilibrium under the biology that the future starts from.
+        """The equilibrium under the biology that the future settles at, before any changes.
 
         With `level_of`, capacity and productivity are those of that past year.
         """
         timeline, year = self.timeline, self.model.last_year + 1
         return Equilibrium(
-            timeline.rates(year),
+            timeline.rates(self.model.settled_year),
             self.stock_recruit.with_capacity(timeline.capacity(level_of or year)),
             self.model.catch_shares(year),
             timeline.productivity(level_of or year),
@@ -138,7 +138,14 @@ def unfished_stock(model: Model, value: Parameters, rates: Rates) -> tuple[Stock
         steepness = value("recruitment.steepness", keys.steepness)
     else:
         steepness = 0.2 * spawners / value("recruitment.breakpoint", keys.breakpoint)
-    curve = StockRecruit(CURVES[keys.curve], value.wide(steepness), recruits, spawners, part_shares)
+    curve = StockRecruit(
+        CURVES[keys.curve],
+        value.wide(steepness),
+        recruits,
+        spawners,
+        part_shares,
+        keys.shape or 0.0,
+    )
     return curve, numbers * recruits
 
 

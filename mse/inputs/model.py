@@ -48,6 +48,12 @@ class Model:
     def last_year(self) -> int:
         return int(self.catch_years[-1])
 
+    @property
+    def settled_year(self) -> int:
+        """The first year with the biology that goes on, and that reference points rest on."""
+        first = self.keys.imported.biology_years[0] if self.assessment else 0
+        return max(self.last_year + 1, first)
+
     @cached_property
     def ages(self) -> Array:
         return self.assessment.ages if self.assessment else ages_of(self.keys)

@@ -46,6 +46,7 @@ class Biology:
     effort: Mapping[str, Array] = field(default_factory=dict)
     movement: Array | None = None
     present: Array | None = None  # 0 for recruits that have yet to settle, and so are not seen
+    recruit_shares: Array | None = None  # (part, replicate), if not those of the curve
 
     def grown(self, factor: Array) -> Self:
         """With every weight multiplied, and lengths by the cube root."""

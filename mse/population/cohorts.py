@@ -104,11 +104,14 @@ class Cohorts:
         curve, capacity, relative = self.stock_recruit, self.conditions.capacity, self.blank()
         depletion = spawners / (curve.unfished_spawners * capacity)
         if isinstance(curve.curve, int):
-            self.loops.recruits_on_curve(curve.curve, self.steepness, depletion, relative)
+            self.loops.recruits_on_curve(
+                curve.curve, self.steepness, curve.shape, depletion, relative
+            )
         else:
             self.loops.recruits_on_curves(self.curves, self.steepness, depletion, relative)
         self.recruits = relative * (curve.unfished_recruits * capacity) * deviation
-        self.numbers[:, 0] = curve.part_shares * self.recruits
+        shares = self.rates.biology.recruit_shares
+        self.numbers[:, 0] = (curve.part_shares if shares is None else shares) * self.recruits
 
     def effort_for(self, catch: Array, max_harvest_rate: float) -> Fishing:
         """The fishing that would take `catch`, (fleet, replicate), or as much as can be taken."""

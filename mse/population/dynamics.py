@@ -21,16 +21,18 @@ MOST_PRESSURE = 10.0
 jitable(relative_recruitment)
 
 
-def recruits_on_curve(curve: int, steepness: Array, depletion: Array, out: Array) -> None:
+def recruits_on_curve(
+    curve: int, steepness: Array, shape: float, depletion: Array, out: Array
+) -> None:
     """R/R0 for each replicate."""
     for r in range(len(out)):
-        out[r] = relative_recruitment(curve, steepness[r], depletion[r])
+        out[r] = relative_recruitment(curve, steepness[r], depletion[r], shape)
 
 
 def recruits_on_curves(curves: Array, steepness: Array, depletion: Array, out: Array) -> None:
     """R/R0 where each replicate has its own form of curve."""
     for r in range(len(out)):
-        out[r] = relative_recruitment(curves[r], steepness[r], depletion[r])
+        out[r] = relative_recruitment(curves[r], steepness[r], depletion[r], 0.0)
 
 
 def total(numbers: Array, weight: Array, out: Array) -> None:

@@ -82,6 +82,7 @@ class SteadyState:
     landings: Array
     removals: Array  # with dead discards and unrecorded catches
     ssb: Array
+    spawners: Array  # at the time of spawning
     exploitable: Array
     fishing: Array  # (part, age, replicate)
     numbers: Array  # for each recruit
@@ -150,6 +151,7 @@ class Equilibrium:
             landings=recruits * catches[lands].sum(axis=0),
             removals=recruits * (effort * dead).sum(axis=0),
             ssb=recruits * (each.numbers * rates.fecundity).sum(axis=(0, 1)),
+            spawners=recruits * each.spawners,
             exploitable=recruits * (shares * exploitable)[lands].sum(axis=0),
             fishing=each.fishing,
             numbers=each.numbers,

@@ -92,6 +92,8 @@ class Nature:
             row *= self.timeline.productivity(year)
             if (failure := future.recruitment_failure) and during(year, failure.years):
                 row *= failure.factor
+            if str(year) in future.recruitment_factors:
+                row *= future.recruitment_factors[str(year)]
         if draws.recruits_known:
             del found[self.years[0]]
         return found
@@ -142,7 +144,7 @@ class Nature:
         sigma = self.draws.survival_sigma if given is None else by_age(given, len(ages))
         if sigma is None or year not in self.projected:
             return None
-        is_tabled = tables is not None and year <= tables.years[-1]
+        is_tabled = tables is not None and year <= min(tables.years[-1], self.model.last_year + 1)
         if is_tabled or (self.draws.recruits_known and year == self.years[0]):
             return None
         logs = np.zeros((1, len(ages), self.draws.count))

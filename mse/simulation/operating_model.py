@@ -61,7 +61,8 @@ def reference_points(model: Model, draws: Draws, years: range) -> dict[str, Arra
     That marks a stock that cannot replace itself even unfished. It keeps the points from before the
     change, since against zero it would seem to be at no risk.
     """
-    timeline, changes = timeline_of(model, draws), model.future_changes
+    settled = replace(draws, biology=draws.biology.since(model.settled_year))
+    timeline, changes = timeline_of(model, settled), model.future_changes
     # Capacity only scales the points, so it needs no new solution.
     curve = draws.stock_recruit.with_capacity(
         factor_on("capacity", draws.biology.changes, years[0])

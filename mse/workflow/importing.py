@@ -2,6 +2,9 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,106 +13,172 @@ import pandas as pd
 import tomli_w
 
 from mse.conditioning.methods.assessed_past import Assessed
-from mse.conditioning.methods.imported import condition_imported
-from mse.errors import InputError
-from mse.importing.ss3 import Synthesis
+from mse.errors import InputError, Problems
+from mse.importing.ss3.assessment import Synthesis
 from mse.inputs.model import Model
 from mse.inputs.stock import load_model, load_stock
 from mse.inputs.variants import BASE
 from mse.runtime.new_files import new_files
+from mse.workflow.import_levels import read_levels
+from mse.workflow.import_matches import Match, matches
 
 Keys = dict[str, Any]  # the content of a model.toml, or of one of its tables
-SSB_TOLERANCE, MSY_TOLERANCE = 0.01, 0.03
 MATCH_COLUMNS = ["model", "quantity", "assessment", "imported", "difference", "tolerance"]
+MOST_DRIFT = 1.1  # of an index from the report's: the highest ratio over the lowest
 HEADER = """\
 # Imported from Stock Synthesis. Add history.last_tac for procedures that limit changes in the TAC.
-# The tables' last year holds today's numbers, and the biology that the assessment used for MSY.
+# After the history, the tables have the years of the report's forecast. Their last year holds the
+# biology that the assessment used for MSY, which goes on from then.
 """
 
 
+@dataclass(frozen=True)
+class Imported:
+    """What is kept of one assessment once its tables are written."""
+
+    path: Path
+    keys: Keys
+    last_year: int
+    recent_catch: float
+    nll: float
+    matches: list[Match]
+    notes: list[str]
+
+
 def import_ss3(
-    *sources: str | os.PathLike[str], out: str | os.PathLike[str], state_cv: float | None = None
+    *sources: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    state_cv: float | None = None,
+    levels: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """Write a stock's folder from one or more reports, and return how closely it matches each.
 
     The first becomes the model `base` and the others its variants; scenario.toml has them all as
-    its reference set. The table's `attrs["notes"]` lists what was left out or changed.
+    its reference set. `levels` is a table with each folder's name as `model`, its `weight`, and a
+    column a factor; every report is then a variant, and the reference set is a grid. The table's
+    `attrs["notes"]` lists what was left out or changed.
     """
     if not sources:
         raise InputError("expected one or more folders with a Report.sso")
-    names = model_names([Path(each) for each in sources])
-    assessments = {name: read(Path(source)) for name, source in zip(names, sources, strict=True)}
+    if state_cv is not None and not 0 <= state_cv <= 2:
+        raise InputError(f"--state-cv: expected a number from 0 to 2, found {state_cv:g}")
+    paths = [Path(each) for each in sources]
+    grid = None if levels is None else read_levels(Path(levels), [*map(folder_name, paths)])
+    names, problems, found = model_names(paths, grid is None), Problems(), {}
     with new_files(Path(out)) as draft:
-        contents = {
-            name: write_tables(name, each, draft, state_cv) for name, each in assessments.items()
-        }
-        definition = joined(contents, assessments)
-        (draft / "model.toml").write_text(HEADER + tomli_w.dumps(definition), encoding="utf-8")
-        stock = load_stock(draft)
-        rows = [row for name in names for row in matches(stock.model(name), assessments[name])]
-        table = pd.DataFrame(rows, columns=MATCH_COLUMNS)
-        (draft / "scenario.toml").write_text(first_scenario(stock.model(), names), encoding="utf-8")
-    notes = [note for each in assessments.values() for note in each.notes]
-    notes += [
-        f"{row.model}: {row.quantity} is {row.difference:+.1%} from the assessment's, beyond the"
-        f" {row.tolerance:.0%} expected; do not rely on this model until you know why"
-        for row in table.itertuples()
-        if abs(row.difference) > row.tolerance
-    ]
-    table.attrs["notes"] = list(dict.fromkeys(notes))
+        for name, path in zip(names, paths, strict=True):
+            with problems.gathered(), understood(path):
+                suffix = "" if name == names[0] else f"_{name}"
+                found[name] = import_one(Synthesis(path, state_cv), name, draft, suffix)
+        problems.raise_any()
+        definition = HEADER + tomli_w.dumps(joined(found))
+        (draft / "model.toml").write_text(definition, encoding="utf-8")
+        load_stock(draft)
+        if grid is not None:
+            grid.insert(0, "model", names)
+            grid.insert(2, "nll", [each.nll for each in found.values()])
+            complete = grid.dropna(axis="columns")
+            complete.to_csv(draft / "grid.csv", index=False, lineterminator="\n")
+        models: Keys = {"reference": names} if grid is None else {"table": "grid.csv"}
+        scenario = first_scenario(found[names[0]], models)
+        (draft / "scenario.toml").write_text(scenario, encoding="utf-8")
+    table = match_table(found)
+    if grid is not None and (unused := grid.attrs["unused"]):
+        table.attrs["notes"].append(f"listed in {levels}, but not imported: {', '.join(unused)}")
     return table
 
 
-def read(source: Path) -> Synthesis:
+@contextmanager
+def understood(source: Path) -> Iterator[None]:
+    """Turns a failure to make sense of a report into a refusal."""
     try:
-        return Synthesis(source)
+        yield
     except InputError:
         raise
-    except (KeyError, IndexError, StopIteration, TypeError, ValueError) as error:
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        StopIteration,
+        TypeError,
+        ValueError,
+    ) as e:
         raise InputError(
-            f"{source}: the report is cut short or laid out in an unknown way ({error!r})"
+            f"{source}: the report is cut short or laid out in an unknown way ({e!r})"
         ) from None
 
 
-def model_names(sources: list[Path]) -> list[str]:
-    stems = [
-        re.sub(r"[^\w.-]", "_", (each if each.is_dir() else each.parent).resolve().name)
-        for each in sources[1:]
-    ]
-    folded = [BASE, *map(str.lower, stems)]
-    numbered = enumerate(stems, 2)
-    others = [f"{stem}_{at}" if folded.count(stem.lower()) > 1 else stem for at, stem in numbered]
-    return [BASE, *others]
+def folder_name(source: Path) -> str:
+    return (source if source.is_dir() else source.parent).resolve().name
 
 
-def write_tables(name: str, assessment: Synthesis, folder: Path, state_cv: float | None) -> Keys:
-    """One assessment's tables, and the keys that name them."""
-    keys = assessment.keys()
+def model_names(sources: list[Path], first_is_base: bool) -> list[str]:
+    stems = [re.sub(r"[^\w.-]", "_", folder_name(each)) for each in sources]
+    is_base = first_is_base or stems[0] == BASE
+    folded = [BASE, *map(str.lower, stems[is_base:])]
+    numbered = enumerate(stems, 1)
+    names = [f"{stem}_{at}" if folded.count(stem.lower()) > 1 else stem for at, stem in numbered]
+    return [BASE, *names[1:]] if is_base else names
+
+
+def import_one(assessment: Synthesis, name: str, folder: Path, suffix: str) -> Imported:
+    """Writes one assessment's tables, and sets the model that they make against it."""
+    report, keys = assessment.report, assessment.keys()
     for kind, table in assessment.tables().items():
-        file = f"{kind}.csv" if name == BASE else f"{kind}_{name}.csv"
+        file = f"{kind}{suffix}.csv"
         table.to_csv(folder / file, index=False, float_format="%.7g", lineterminator="\n")
         keys["assessment" if kind in ("stock", "fleets") else "history"][kind] = file
-    if state_cv is not None:
-        keys["assessment"]["state_cv"] = state_cv
-    elif "state_cv" not in keys["assessment"]:
+    try:
+        model = load_model(name, keys, folder, str(report.path))
+    except InputError as error:
         raise InputError(
-            f"{assessment.report.path}: it has no standard errors; give today's uncertainty with"
-            " --state-cv, such as 0.2"
+            f"{report.path}: the import could not make a valid model of it, through no fault of"
+            f" your assessment:\n{error}"
+        ) from None
+    assessed = Assessed(model)
+    for series in assessment.indices.series:
+        keys["indices"][series]["catchability"] = catchability(assessed, assessment, series)
+    return Imported(
+        report.path,
+        {"description": f"Imported from {folder_name(report.path)}", **keys},
+        model.last_year,
+        recent_catch(model),
+        report.value("TOTAL"),
+        matches(assessed, assessment),
+        assessment.notes,
+    )
+
+
+def recent_catch(model: Model) -> float:
+    return float(f"{np.mean(sum(model.catch.values(), np.zeros(1))[-3:]):.3g}")
+
+
+def catchability(assessed: Assessed, assessment: Synthesis, name: str) -> float:
+    """What gives the assessment's own expected values on average. Notes any drift from them."""
+    series = assessment.indices.series[name]
+    ours = np.array([assessed.past.abundance[name][int(year)][0] for year in series.rows["yr"]])
+    if not (ours > 0).all():
+        raise InputError(
+            f"{assessment.report.path}: the import finds no fish for the index '{name}' in some"
+            " years; the fault is not in your assessment"
         )
-    # Each catchability gives the assessment's own expected values on average, in our units.
-    past = Assessed(load_model(name, keys, folder, str(assessment.report.path))).past
-    for source, rows in assessment.observations.items():
-        ours = [past.abundance[source.name][year][0] for year in rows["yr"].astype(int)]
-        catchability = np.exp(np.log(rows["exp"] / ours).mean())
-        keys["indices"][source.name]["catchability"] = float(f"{catchability:.6g}")
-    return {"description": f"Imported from {assessment.report.path.resolve().parent.name}", **keys}
+    if (drift := np.exp(np.ptp(np.log(series.rows["vuln_bio"] / ours)))) > MOST_DRIFT:
+        assessment.notes.append(
+            f"the index '{name}' drifts from the assessment's Vuln_bio by a factor of {drift:.2f}"
+            " over its years; do not rely on procedures that use it"
+        )
+    return float(f"{np.exp(np.log(series.rows['exp'] / ours**series.power).mean()):.6g}")
 
 
-def joined(contents: dict[str, Keys], assessments: dict[str, Synthesis]) -> Keys:
-    def outline(name: str) -> list[object]:
-        keys = contents[name]
-        tables = keys["fleets"], keys["indices"], keys["future"]["indices"]
-        return [assessments[name].years[-1], *map(list, tables)]
+def joined(found: dict[str, Imported]) -> Keys:
+    """The first assessment's keys, with the others' as variants."""
+
+    def outline(each: Imported) -> dict[str, object]:
+        return {
+            "last year": each.last_year,
+            "fleets": list(each.keys["fleets"]),
+            "indices": [list(each.keys["indices"]), list(each.keys["future"]["indices"])],
+        }
 
     def changes(base: Keys, own: Keys, path: str = "") -> tuple[Keys, list[str]]:
         found = {}
@@ -118,56 +187,57 @@ def joined(contents: dict[str, Keys], assessments: dict[str, Synthesis]) -> Keys
             if isinstance(value, dict) and key in base:
                 value, more = changes(base[key], value, f"{path}{key}.")
                 removed += more
-            if value not in ({}, base.get(key)):
+            if key not in base or value not in ({}, base[key]):
                 found[key] = value
         return found, removed
 
-    variants = {}
-    for name in list(contents)[1:]:
-        if outline(name) != outline(BASE):
-            raise InputError(
-                f"{assessments[name].report.path}: a reference set needs the same last year, fleets"
-                " and indices as the first report"
+    first, variants, problems = next(iter(found.values())), {}, Problems()
+    for name, each in found.items():
+        if differing := [key for key, it in outline(each).items() if it != outline(first)[key]]:
+            problems.append(
+                f"{each.path}: a reference set needs the same last year, fleets and indices as the"
+                f" first report, but this one differs in its {' and '.join(differing)}"
             )
-        own, removed = changes(contents[BASE], contents[name])
-        variants[name] = own | ({"remove": removed} if removed else {})
-    title = assessments[BASE].report.path.resolve().parent.name
-    return {"title": title, **contents[BASE], **({"variants": variants} if variants else {})}
+        if name != BASE:
+            own, removed = changes(first.keys, each.keys)
+            own["description"] = each.keys["description"]
+            variants[name] = own | ({"remove": removed} if removed else {})
+    problems.raise_any()
+    title = folder_name(first.path)
+    return {"title": title, **first.keys, **({"variants": variants} if variants else {})}
 
 
-def matches(model: Model, assessment: Synthesis) -> list[tuple[str | float, ...]]:
-    """Rows of `MATCH_COLUMNS`, which set the imported model against the assessment."""
-    report = assessment.report
-    ours = Assessed(model).replay()[:, 0]
-    theirs = assessment.series["spawnbio"].to_numpy(float)
-    worst = int(np.abs(ours / theirs - 1).argmax())
-    fit = condition_imported(model)
-    assessment.notes += fit.warnings
-    their_msy = report.value("Ret_Catch_MSY", "RetYield_MSY")
+def match_table(found: dict[str, Imported]) -> pd.DataFrame:
     rows = [
-        (f"SSB {model.years[worst]}, the worst", theirs[worst], ours[worst], SSB_TOLERANCE),
-        (f"SSB {model.last_year}, the last", theirs[-1], ours[-1], SSB_TOLERANCE),
-        ("MSY, landed (t)", their_msy, fit.estimate("msy"), MSY_TOLERANCE),
-        ("SSB at MSY", report.value("SSB_MSY"), fit.estimate("ssb_msy"), np.inf),
+        (name, quantity, theirs, ours, ours / theirs - 1 if theirs else float(ours > 0), tolerance)
+        for name, each in found.items()
+        for quantity, theirs, ours, tolerance in each.matches
     ]
-    return [
-        (model.name, name, theirs, ours, ours / (theirs or np.nan) - 1, tolerance)
-        for name, theirs, ours, tolerance in rows
+    table = pd.DataFrame(rows, columns=MATCH_COLUMNS)
+    notes = [
+        note if all(note in other.notes for other in found.values()) else f"{name}: {note}"
+        for name, each in found.items()
+        for note in each.notes
     ]
+    notes += [
+        f"{row.model}: {row.quantity} is {row.difference:+.1%} from the assessment's, beyond the"
+        f" {row.tolerance:.0%} expected; do not rely on this model until you know why"
+        for row in table.itertuples()
+        if not abs(row.difference) <= row.tolerance
+    ]
+    table.attrs["notes"] = list(dict.fromkeys(notes))
+    return table
 
 
-def first_scenario(model: Model, names: list[str]) -> str:
-    recent = float(f"{np.mean(sum(model.catch.values(), np.zeros(1))[-3:]):.3g}")
+def first_scenario(first: Imported, models: Keys) -> str:
+    catch = {"use": "constant_catch", "parameters": {"catch": first.recent_catch}}
     scenario = {
-        "title": f"{model.keys.title}: a first look",
+        "title": f"{folder_name(first.path)}: a first look",
         "stock": ".",
-        "first_year": model.last_year + 1,
-        "last_year": model.last_year + 20,
+        "first_year": first.last_year + 1,
+        "last_year": first.last_year + 20,
         "replicates": 1000,
-        "operating_models": {"reference": names},
-        "procedures": {
-            "recent_catch": {"use": "constant_catch", "parameters": {"catch": recent}},
-            "fmsy": {"use": "perfect_fmsy"},
-        },
+        "operating_models": models,
+        "procedures": {"recent_catch": catch, "fmsy": {"use": "perfect_fmsy"}},
     }
     return tomli_w.dumps(scenario)

@@ -67,7 +67,7 @@ def row(*parts):
     return " ".join(each if isinstance(each, str) else f"{each:.8g}" for each in flat)
 
 
-def report(stock, version="3.30", seasons=1, curve=3, errors=True):
+def report(stock, version="3.30", curve=3, errors=True):
     new, sexes, ages = version == "3.30", range(1, stock.sexes + 1), row(AGES)
     ssb, sex = "SSB" if new else "SPB", "Sex" if new else "Gender"
     msy, ssb_msy = max(stock.equilibrium(f) for f in np.linspace(0, 0.99, 2000))
@@ -192,10 +192,9 @@ def report(stock, version="3.30", seasons=1, curve=3, errors=True):
             selex += [row(name, fleet, 1998, s, values) for name, values in factors.items()]
     table("AGE_SELEX", "Asel_is_age_selectivity_alone", f"Factor Fleet Yr {sex} {ages}", *selex)
     numbers = [
-        row(1, s, season + 1, year, when, "TIME", stock.numbers[year][s - 1] * share)
+        row(1, s, 1, year, when, "TIME", stock.numbers[year][s - 1] * share)
         for s in sexes
         for year in YEARS
-        for season in range(seasons)
         for when, share in (("B", 1), ("M", 0.8))
     ]
     table("NUMBERS_AT_AGE", f"Area {sex} Seas Yr Beg/Mid Era {ages}", *numbers)

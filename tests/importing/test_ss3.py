@@ -74,8 +74,8 @@ def test_a_grid_is_a_reference_set_with_each_reports_uncertainty(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (report(Stock(), seasons=2), "2 seasons"),
-        (report(Stock(), curve=7), "survivorship"),
+        (report(Stock()).replace("1 1 -1 1 2", "1 4 -1 1 2"), "predators (Trawl)"),
+        (report(Stock(), curve=11), "code 11"),
         (report(Stock(), errors=False), "--state-cv"),
         (report(Stock()).replace("#V3.30", "#V3.10"), "found version 3.10"),
         (report(Stock()).split("NUMBERS_AT_AGE")[0], "no NUMBERS_AT_AGE"),

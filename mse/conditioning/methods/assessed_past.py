@@ -16,6 +16,7 @@ from mse.population.cohorts import Cohorts, Conditions
 from mse.population.rates import Timeline
 from mse.population.recruitment import TINY, StockRecruit
 
+ROUNDING = 2e-5  # of the stock: the gap that tables with six digits can leave after a year
 OPTIONAL = ("maturity", "length", "other_mortality", "f_before_spawning", "m_before_spawning")
 
 
@@ -32,10 +33,13 @@ class Assessed:
         self.pressures = {name: self.pressure_of(name) for name in self.tables.fleets}
         biology = {year: self.biology(self.tables.years == year) for year in model.years.tolist()}
         future = during(self.tables.years, settings.biology_years)
-        biology[model.last_year + 1] = self.biology(future)
+        for year in range(model.last_year + 1, model.settled_year):
+            biology[year] = self.with_own_recruit_shares(self.tables.years == year)
+        biology[model.settled_year] = self.biology(future)
         self.timeline = Timeline(model.structure, BiologyByYear(biology), self.numbers.shape[-1])
         recruits = self.numbers[: len(model.years), :, 0].sum(axis=(0, 2))
-        if model.structure.areas and self.numbers[future, :, 0].any():  # Their shares can drift.
+        is_divided = model.structure.areas or len(model.groups) > self.tables.sexes
+        if is_divided and self.numbers[future, :, 0].any():  # Their shares can drift.
             recruits = self.numbers[future, :, 0].sum(axis=(0, 2))
         ones = np.ones(self.timeline.replicates)
         # Recruits come from the tables, so the past needs only their shares among the parts.
@@ -44,6 +48,7 @@ class Assessed:
         self.past = Past(model, self.timeline, curve, ones, ones)
         self.landings: dict[int, Array] = {}  # (fleet, draw), as the tables imply
         self.survivors: list[Array] = []  # of each year, at the start of the next
+        self.replayed: list[list[Array]] = []  # spawners by year and area, once asked for
         self.run_each_year()
         if model.keys.history.msy_holds == "effort_shares":
             shares = [self.efforts[name][future].mean(axis=0) * ones for name in model.keys.fleets]
@@ -83,6 +88,15 @@ class Assessed:
             seasons[at] = replace(own, effort=effort, movement=movement)
         spawning = model.structure.season_of(model.structure.spawning_time)[0]
         return replace(whole, seasons=seasons, fecundity=seasons.get(spawning, whole).fecundity)
+
+    def with_own_recruit_shares(self, rows: Array) -> Biology:
+        """A future year's biology, with its recruits shared among the parts as in the table."""
+        biology, recruits = self.biology(rows), self.numbers[rows, :, 0].sum(axis=0)
+        if not recruits.any(axis=0).all():
+            return biology
+        shares = recruits / recruits.sum(axis=0)
+        seasons = {at: replace(it, recruit_shares=shares) for at, it in biology.seasons.items()}
+        return replace(biology, recruit_shares=shares, seasons=seasons)
 
     def biology_in(
         self, tables: AssessmentTables, rows: Array, curves: dict[str, Array]
@@ -159,15 +173,33 @@ class Assessed:
 
     def replay(self) -> Array:
         """Spawners, (year, draw), from only the first numbers, the recruits and the catches."""
+        return self.replay_by_area().sum(axis=1)
+
+    def replay_by_area(self) -> Array:
+        """The replayed spawners, (year, area, draw)."""
+        if self.replayed:
+            return np.array(self.replayed)
         model, cohorts = self.model, self.cohorts(self.numbers[0])
         for row, year in enumerate(model.years.tolist()):
             cohorts.numbers[:, 0], wanted = self.numbers[row, :, 0], self.landings[year].copy()
+            # Under heavy fishing a fixed catch doubles any gap each year, even one of rounding.
+            weight, tabled = self.tables.stock["weight"][row], self.numbers[row]
+            gap = (np.abs(cohorts.numbers - tabled) * weight).sum(axis=(0, 1))
+            is_rounding = gap < ROUNDING * (tabled * weight).sum(axis=(0, 1))
+            cohorts.numbers[..., is_rounding] = tabled[..., is_rounding]
             for place, name in enumerate(model.keys.fleets):
                 if name in model.catch and year >= model.catch_years[0]:
                     wanted[place] = model.recorded_catch(name)[row]
             take_catch = partial(Cohorts.effort_for, catch=wanted, max_harvest_rate=0.999)
-            cohorts.run_year(Conditions(self.timeline.rates(year)), take_catch)
-        return np.array(cohorts.spawners)
+            cohorts.run_year(Conditions(self.timeline.rates(year)), take_catch, self.note_spawners)
+        return np.array(self.replayed)
+
+    def note_spawners(self, cohorts: Cohorts) -> None:
+        structure = self.model.structure
+        stock = cohorts.in_season(structure.season_of(structure.spawning_time)[0])
+        whole, areas = stock.rates.spawners, np.array(structure.part_areas)[:, None, None]
+        portions = [replace(whole, weight=whole.weight * (areas == at)) for at in np.unique(areas)]
+        self.replayed.append([stock.biomass_of(each) for each in portions])
 
 
 def per_effort(fishing: Array, effort: Array) -> Array:

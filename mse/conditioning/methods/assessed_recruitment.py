@@ -13,7 +13,7 @@ from mse.fitting.reconstruction import Past
 from mse.inputs.model import Model, during
 from mse.population.equilibrium import unfished_per_recruit
 from mse.population.rates import Timeline
-from mse.population.recruitment import CURVES, StockRecruit
+from mse.population.recruitment import CURVES, SHAPES, StockRecruit
 
 FEWEST_YEARS = 5
 MOST_ROUNDS = 30  # of replacing the samples whose curve cannot sustain the stock
@@ -30,13 +30,13 @@ class AssessedRecruitment:
         self.spawners = past.series("spawners")[: len(self.years)]
         self.recruits = past.series("recruitment")[model.structure.youngest : -1]
         self.used = during(self.years, self.settings.recruitment_years)
-        self.curves = [CURVES[name] for name in self.keys.curves or [self.keys.curve]]
+        self.curves = [CURVES[name] for name in self.keys.curves or []] or [CURVES[self.keys.curve]]
         self.breakpoint = self.keys.breakpoint if isinstance(self.keys.breakpoint, float) else None
         self.is_stated = self.keys.unfished_biomass is not None
         self.is_median = not (self.is_stated or model.keys.future.bias_correction)
         self.on_bound = 0.0  # the share of the latest fits that ended on a bound
         self.replaced = 0.0  # the share of the bootstrap's samples that were drawn again
-        rates = past.timeline.rates(model.last_year + 1).unfished()
+        rates = past.timeline.rates(model.settled_year).unfished()
         # Unfished spawners per recruit: at the time of spawning, and at the start of the year.
         numbers, self.spawning = unfished_per_recruit(rates, past.stock_recruit.part_shares)
         self.at_start = (numbers * rates.fecundity).sum(axis=(0, 1))
@@ -124,7 +124,9 @@ class AssessedRecruitment:
         given = self.settings.unfished_recruits
         recruits = unfished / self.spawning if given is None else given * ones
         shares = self.past.stock_recruit.part_shares
-        return StockRecruit(self.curves[0], steepness, recruits, unfished, shares)
+        return StockRecruit(
+            self.curves[0], steepness, recruits, unfished, shares, self.keys.shape or 0.0
+        )
 
     def fit(self, spawners: Array, recruits: Array) -> FittedCurves:
         fit = fit_best(self.curves, spawners, recruits, self.breakpoint)
@@ -189,7 +191,9 @@ class AssessedRecruitment:
                 " that cannot sustain the stock even unfished, and were drawn again"
             )
         is_one_curve = self.is_stated or self.past.timeline.replicates == 1
-        if is_one_curve and not self.settings.recruitment_bootstrap:
+        if self.curves[0] not in SHAPES:
+            found.append("every draw has the same steepness and K, so risk is understated")
+        elif is_one_curve and not self.settings.recruitment_bootstrap:
             found.append(
                 "every draw has the same steepness and K, so risk is understated; set"
                 " assessment.recruitment_bootstrap = true to give them the uncertainty that the"

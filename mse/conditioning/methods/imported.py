@@ -22,8 +22,9 @@ UNCERTAIN_YEARS = 5
 REPLAY_WARNING = 0.1
 
 
-def condition_imported(model: Model) -> Conditioned:
-    assessed = Assessed(model)
+def condition_imported(model: Model, assessed: Assessed | None = None) -> Conditioned:
+    """The model's draws. `assessed` is its past, if that has been worked out already."""
+    assessed = assessed or Assessed(model)
     warnings = [*catch_mismatch(model, assessed), *unweighed_discards(model)]
     recruitment, value = AssessedRecruitment(model, assessed.past), Parameters.given(model, {})
     is_single = assessed.past.timeline.replicates == 1

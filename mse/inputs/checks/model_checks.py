@@ -179,6 +179,8 @@ def years(model: Model) -> Iterator[str]:
     }
     if future.recruitment_failure:
         starts["recruitment_failure"] = future.recruitment_failure.years[0]
+    if future.recruitment_factors:
+        starts["recruitment_factors"] = min(map(int, future.recruitment_factors))
     if future.die_off and future.die_off.year:
         starts["die_off"] = future.die_off.year
     for key, start in starts.items():

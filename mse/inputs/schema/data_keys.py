@@ -208,7 +208,8 @@ class Assessment(Section):
     spawning_time: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """As a share of the year."""
     biology_years: Years
-    """Future biology and selectivity are the means of these years."""
+    """Future biology and selectivity are the means of these years. If they lie beyond the catches,
+    the table's years in between keep their own, though reference points rest on these."""
     recruitment_years: Years | None = None
     """The years of recruitment that the curve and its sigma are fitted to. By default, all."""
     recruitment_bootstrap: bool = False

@@ -176,6 +176,9 @@ class Future(Section):
     """By fleet: the share of the fish caught at each age that is landed."""
     recruitment_failure: RecruitmentFailure | None = None
     """A run of poor year classes."""
+    recruitment_factors: dict[Annotated[str, Field(pattern=r"^[1-9]\d{0,3}$")], Positive] = {}
+    """Multiplies recruitment in single years, such as `{ 2025 = 0.8 }`. Reference points do not
+    follow it."""
     die_off: DieOff | None = None
     """A mass mortality."""
     tac_on: Literal["landings", "catch"] = "landings"

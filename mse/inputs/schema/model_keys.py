@@ -1,7 +1,7 @@
 """The whole of model.toml, and the checks that span its tables."""
 
 from collections.abc import Collection, Iterator
-from typing import Annotated, Self
+from typing import Annotated, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -20,6 +20,7 @@ from mse.inputs.schema.stock_keys import (
     Recruitment,
     Selectivity,
     SelectivityBlock,
+    StatedCurve,
 )
 from mse.inputs.toml_files import Section, must_exist
 
@@ -359,6 +360,12 @@ class ModelFile(Section):
             )
         if recruitment.breakpoint is None and shaped != (recruitment.unfished_biomass is not None):
             raise ValueError("recruitment: give both steepness and unfished_biomass, or neither")
+        is_fitted = recruitment.steepness is None or self.imported.recruitment_bootstrap
+        if is_fitted and recruitment.curve in get_args(StatedCurve):
+            raise ValueError(
+                f"recruitment.curve: {recruitment.curve} is not fitted or bootstrapped; give its"
+                " steepness and unfished_biomass"
+            )
 
 
 IMPORTED_FLEET = {"area", "columns", "follows", "share", "share_years"}
@@ -368,6 +375,7 @@ IMPORTED_RECRUITMENT = {
     "unfished_biomass",
     "steepness",
     "breakpoint",
+    "shape",
     "sigma",
     "autocorrelation",
 }

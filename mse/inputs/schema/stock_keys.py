@@ -25,6 +25,8 @@ from mse.inputs.toml_files import (
 
 TONNES = {"g": 1e-6, "kg": 1e-3, "t": 1.0, "kt": 1e3}
 CurveName = Literal["beverton_holt", "ricker", "segmented"]
+StatedCurve = Literal["flat_topped", "survivorship", "shepherd", "ricker_power", "hockey_stick"]
+WITH_SHAPE = ("survivorship", "shepherd", "ricker_power", "hockey_stick")
 YearKey = Annotated[str, Field(pattern=r"^\d{1,4}$")]
 
 
@@ -148,8 +150,12 @@ class Shift(Section):
 class Recruitment(Section):
     """The stock-recruit curve and the residuals about it."""
 
-    curve: CurveName = "beverton_holt"
-    """The curve's form."""
+    curve: Literal[CurveName, StatedCurve] = "beverton_holt"
+    """The curve's form. With an `[assessment]`, only the first three can be fitted. For constant
+    recruitment, use Beverton-Holt with a steepness of 1."""
+    shape: Annotated[float, Field(gt=0, le=20)] | None = None
+    """The third parameter: the power in `survivorship`, `shepherd` and `ricker_power`, or the
+    `hockey_stick`'s recruitment with no spawners, over that at K."""
     curves: Annotated[list[CurveName], Field(min_length=1)] | None = None
     """With an `[assessment]`, in place of `curve`: each draw keeps the one that fits it best."""
     unfished_biomass: PositiveParameter | None = None
@@ -178,6 +184,12 @@ class Recruitment(Section):
     productivity_shift: Shift | None = None
     """Multiplies recruitment at any spawning biomass."""
 
+    @property
+    def highest_steepness(self) -> float:
+        if self.curve == "shepherd" and self.shape:
+            return min(0.2 ** (1 - self.shape), 20.0)
+        return 1.0 if self.curve in ("beverton_holt", "flat_topped") else 20.0
+
     @model_validator(mode="after")
     def check(self) -> Self:
         self.one_of("steepness", "breakpoint", required=False)
@@ -192,9 +204,23 @@ class Recruitment(Section):
         highest = self.steepness
         if isinstance(highest, Distribution):  # A file's draws are checked when it is read.
             highest = None if highest.draws else highest.support[1]
-        limit, curve = (1, "Beverton-Holt") if self.curve == "beverton_holt" else (20, self.curve)
+        if (self.shape is not None) != (self.curve in WITH_SHAPE):
+            raise ValueError(f"shape: goes with the curves {', '.join(WITH_SHAPE)}, which need it")
+        limit = self.highest_steepness
+        curve = "Beverton-Holt" if self.curve == "beverton_holt" else self.curve
         if isinstance(highest, float) and highest > limit:
-            raise ValueError(f"steepness: expected at most {limit} for {curve}, found {highest:g}")
+            raise ValueError(
+                f"steepness: expected at most {limit:g} for {curve}, found {highest:g}"
+            )
+        if self.curve == "hockey_stick" and self.shape:
+            lowest, least = self.steepness, 0.2 + 0.8 * self.shape
+            if isinstance(lowest, Distribution):
+                lowest = None if lowest.draws else lowest.support[0]
+            if self.shape >= 1 or (isinstance(lowest, float) and lowest < least - 1e-9):
+                raise ValueError(
+                    f"steepness: expected at least {least:g}, and a shape below 1, or the hockey"
+                    " stick does not level off by K"
+                )
         if self.residual_years and not self.sigma:
             raise ValueError("sigma: expected a value above 0, since there are residual_years")
         return self

@@ -63,6 +63,10 @@ class AssessmentTables:
     groups: tuple[tuple[str, ...], ...] = ((),)  # the labels of each area's parts
     seasons: tuple["AssessmentTables", ...] = ()  # each one's own, if there are several
 
+    @property
+    def sexes(self) -> int:
+        return len({it for labels in self.groups for it in labels if it.startswith("sex ")}) or 1
+
 
 def read_assessment(
     keys: ModelFile, folder: Path, reports: dict[str, TableReport]

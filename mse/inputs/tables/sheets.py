@@ -53,7 +53,11 @@ class Sheet:
         """A column's values. A cell that cannot be read is NaN, and is added to `problems`."""
         values = np.full(len(self.lines), np.nan)
         self.unreadable[column] = set()
+        known: dict[Cell, float] = {}  # Long tables repeat most of their values.
         for row, (text, cell) in enumerate(zip(self.text(column), self.cells[column], strict=True)):
+            if cell in known:
+                values[row] = known[cell]
+                continue
             try:
                 if cell == UNCALCULATED:
                     raise ValueError(
@@ -64,6 +68,7 @@ class Sheet:
                 values[row] = read_number(text, self.decimal_mark) if is_text else cell
                 if required and np.isnan(values[row]):
                     raise ValueError("expected a number, found none")
+                known[cell] = values[row]
             except ValueError as cause:
                 self.unreadable[column].add(row)
                 problems.append(f"{self.where(row, column)}: {cause}")
@@ -206,6 +211,8 @@ def split(source: object, text: str, separator: str) -> Grid:
 
 def tidy(rows: Iterable[tuple[int, Sequence[object]]]) -> Grid:
     def cell(value: object) -> Cell:
+        if type(value) is str:
+            return value.strip().strip("\u200b\ufeff")
         if isinstance(value, int | float) and not isinstance(value, bool) and np.isfinite(value):
             return float(value)
         return str(value).strip().strip("\u200b\ufeff")
@@ -216,7 +223,7 @@ def tidy(rows: Iterable[tuple[int, Sequence[object]]]) -> Grid:
 
 def infer_decimal_mark(cells: dict[str, list[Cell]], separator: str) -> str | None:
     """The mark that the table shows, or None if each cell must speak for itself."""
-    texts = [cell for column in cells.values() for cell in column if isinstance(cell, str)]
+    texts = [cell for column in cells.values() for cell in set(column) if isinstance(cell, str)]
     texts = [text for text in texts if text.lower() not in MISSING]
     commas = any("," in text and is_number(text) for text in texts)
     # Elsewhere, and in a workbook's text cells, 1.234 may have a thousands point.

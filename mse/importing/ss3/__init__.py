@@ -1,0 +1,1 @@
+"""Stock Synthesis reports as the keys and tables of a model."""

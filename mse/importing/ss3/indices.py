@@ -1,0 +1,153 @@
+"""A Stock Synthesis model's indices of abundance, as series with one observation a year."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mse.arrays import Array
+from mse.importing.ss3.fleets import Fleets, selectivity_of
+from mse.importing.ss3.layout import Layout
+from mse.importing.ss3.sizes import at_own_sizes
+from mse.importing.ss3.sources import Source
+from mse.inputs.schema.future_keys import STILL_RUNNING, usual_sampling
+from mse.inputs.toml_files import Toml
+
+MEASURES = {0: "survey", 1: "survey", 30: "spawning", 33: "recruits"}
+OTHER_UNITS = {
+    2: "it is fishing effort",
+    31: "it is of recruitment deviations",
+    32: "it is of spawners times recruitment deviations",
+    34: "it is of depletion",
+    35: "it is of a parameter's deviations",
+    36: "it is of recruitment deviations",
+}
+
+
+@dataclass(frozen=True)
+class Series:
+    source: Source
+    rows: pd.DataFrame  # of INDEX_2
+    power: float
+
+
+class Indices:
+    def __init__(self, layout: Layout, fleets: Fleets) -> None:
+        self.layout, self.fleets = layout, fleets
+        self.series: dict[str, Series] = {}
+        columns = "fleet", "yr", "time", "vuln_bio", "obs", "exp", "se", "use"
+        table = layout.report.table("INDEX_2", *columns, optional=not layout.report.has("INDEX_2"))
+        table = table.assign(seas=table.get("seas", 1))
+        for source in layout.sources:
+            if len(listed := table[table["fleet"] == source.number]):
+                self.add(source, listed[(listed["use"] > 0) & listed["yr"].isin(layout.past)])
+        self.surveys: dict[str, dict[str, Array]] = {}  # columns of the fleets' table
+        self.keys = {name: self.index_keys(name, each) for name, each in self.series.items()}
+
+    def parameter(self, kind: str, source: Source) -> float:
+        """One of an index's parameters of catchability, or 0 if it has none."""
+        pattern = rf"Q_{kind}_.*\({source.number}\)$"
+        if self.layout.report.version == "3.24":
+            pattern = rf"Q_{kind}_{source.number}_"
+        return next(iter(self.layout.report.labelled(pattern).values()), 0.0)
+
+    def add(self, source: Source, rows: pd.DataFrame) -> None:
+        """Adds an index, as a series for each season, or notes why it is left out."""
+        notes, power = self.layout.notes, 1 + self.parameter("power", source)
+        if (units := source.index_units) not in MEASURES:
+            cause = OTHER_UNITS.get(units, f"its units ({units}) are not of abundance")
+        elif source.index_error < 0 or not (rows["obs"] > 0).all():
+            cause = "its errors are not lognormal, or an observation is not above zero"
+        elif rows.empty:
+            cause = "the assessment does not fit it"
+        elif rows.duplicated(["yr", "seas"]).any():
+            cause = "it has several observations in a season"
+        elif power <= 0:
+            cause = "its catchability has a power that makes it fall as abundance rises"
+        else:
+            varies = np.ptp(np.log(rows["exp"]) - power * np.log(rows["vuln_bio"])) > 0.01
+            if not (varies and self.parameter("offset", source)):
+                if varies:
+                    notes.append(
+                        f"the catchability of '{source.name}' varies in the assessment; here it is"
+                        " constant"
+                    )
+                for season, own in rows.groupby("seas"):
+                    suffix = f"_season_{season:.0f}" if len(own) < len(rows) else ""
+                    self.series[source.name + suffix] = Series(source, own, power)
+                return
+            cause = "its catchability has an offset"
+        notes.append(f"the index '{source.name}' is left out: {cause}")
+
+    def index_keys(self, name: str, series: Series) -> Toml:
+        """A series' keys, less its catchability. A survey's rows are added to `surveys`."""
+        layout, source, rows = self.layout, series.source, series.rows
+        season, measures = int(rows["seas"].iloc[-1]) - 1, MEASURES[source.index_units]
+        time = float((rows["time"] - rows["yr"]).iloc[-1]) / layout.durations.sum()
+        start, length = layout.starts[season], layout.lengths[season]
+        if source.spans_season:
+            time = start + length / 2
+        elif "month" in rows and np.isclose(layout.durations.sum(), 1):  # `time` is rounded.
+            time = (float(rows["month"].iloc[-1]) % 1000 - 1) / 12
+        time = float(np.clip(time, start, start + length - 0.002))
+        keys: Toml = {"measures": measures, "time": round(time, 4), "sigma": "cv"}
+        if measures == "spawning":
+            keys["time"] = layout.spawning_time
+        elif measures == "recruits":
+            latest = layout.starts[self.fleets.fish.settles.max() % layout.seasons]
+            keys["time"] = max(round(float(latest), 6), layout.spawning_time * (not layout.ages[0]))
+        elif self.follows_fleet(series, season):
+            keys |= {"measures": "exploitable", "fleet": source.name}
+        else:
+            label = f"{source.name}_index" if source in self.fleets.landing else source.name
+            if label not in self.surveys:
+                self.surveys[label] = self.survey_columns(series)
+            keys |= {"selectivity": label} if label != name else {}
+        if source.spans_season and layout.pope and measures == "survey":
+            keys["after_catch"] = 0.0
+        keys |= layout.place(source) if measures != "recruits" else {}
+        keys |= {"power": round(series.power, 6)} if series.power != 1 else {}
+        return keys | ({"in_numbers": True} if source.index_units in (0, 33) else {})
+
+    def follows_fleet(self, series: Series, season: int) -> bool:
+        """Whether a series follows its fleet's F at age, scaled to peak at 1, in all its years."""
+        if series.source not in self.fleets.landing:
+            return False
+        gear, layout = self.fleets.gears[series.source], self.layout
+        years = series.rows["yr"].to_numpy(int) - layout.years[0]
+        future = np.arange(len(layout.past), len(layout.years))
+        peaks = gear.selectivity[np.append(years, future), season].max(axis=(1, 2))
+        is_fished = gear.fishing[years, season].any(axis=(1, 2)).all()
+        return bool(is_fished and np.ptp(peaks) < 0.01 * peaks.max())
+
+    def survey_columns(self, series: Series) -> dict[str, Array]:
+        layout, source, fish = self.layout, series.source, self.fleets.fish
+        if source in self.fleets.landing:
+            gear = self.fleets.gears[source]
+            return {"fishing_mortality": gear.selectivity * gear.kept, "catch_weight": gear.weight}
+        selectivity = selectivity_of(layout, source)
+        if len(rows := layout.factor("bodywt", source)):
+            weight = layout.grid(rows, f"the weights of {source.name}")
+        elif (middle := fish.weight_from_biomass("M")) is not None and middle.any():
+            weight = middle
+        else:
+            weight = self.fleets.gears[self.fleets.landing[0]].weight
+        rows = pd.concat(each.rows for each in self.series.values() if each.source == source)
+        selectivity, weight = at_own_sizes(layout, source, rows, selectivity, weight)
+        return {"fishing_mortality": selectivity * fish.settled, "catch_weight": weight}
+
+    def table(self) -> pd.DataFrame:
+        columns = {
+            name + suffix: pd.Series(each.rows[column].to_numpy(), each.rows["yr"].to_numpy(int))
+            for name, each in self.series.items()
+            for suffix, column in (("", "obs"), ("_cv", "se"))
+        }
+        return pd.DataFrame(columns, pd.Index(self.layout.past, name="year")).reset_index()
+
+    def future(self) -> Toml:
+        """The keys of [future.indices]."""
+        return {
+            name: usual_sampling(each.rows["yr"].to_numpy(int))
+            for name, each in self.series.items()
+            if self.layout.last_year - each.rows["yr"].max() < STILL_RUNNING
+        }
