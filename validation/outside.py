@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mse.reporting.text.wording import number
-from validation import eqsim, north_sea_cod, swordfish
+from validation import eqsim, north_sea_cod, stock_synthesis, swordfish
 from validation.published import Rows
 
 Row = tuple[str, float, float, float]  # the quantity, published, ours, and a relative tolerance
@@ -13,7 +13,10 @@ QUICK: dict[str, Callable[[Path], list[Row]]] = {
     "eqsim saithe": eqsim.compare,
     "swordfish": swordfish.compare,
 }
-SLOW: dict[str, Callable[[Path], list[Row]]] = {"wknsmse cod": north_sea_cod.compare_evaluation}
+SLOW: dict[str, Callable[[Path], list[Row]]] = {
+    "wknsmse cod": north_sea_cod.compare_evaluation,
+    "stock synthesis": stock_synthesis.compare,
+}
 
 
 def agrees(row: Row) -> bool:

@@ -32,7 +32,8 @@ class Nature:
         self.resampled = ResampledBiology(model, self.draws.biology, chance)
         self.resampled_rates: dict[int, Rates] = {}
         # Where the last residual is not estimated, the series starts afresh rather than from zero.
-        self.deviations = self.recruitment_deviations(bool(draws.residual.any()), cut)
+        goes_on = draws.residual.any() and str(self.years[0]) not in self.future.recruitment_factors
+        self.deviations = self.recruitment_deviations(bool(goes_on), cut)
 
     def conditions(self, year: int) -> Conditions:
         return Conditions(

@@ -15,6 +15,7 @@ import tomli_w
 from mse.conditioning.methods.assessed_past import Assessed
 from mse.errors import InputError, Problems
 from mse.importing.ss3.assessment import Synthesis
+from mse.importing.ss3.report import assessments_in
 from mse.inputs.model import Model
 from mse.inputs.stock import load_model, load_stock
 from mse.inputs.variants import BASE
@@ -62,7 +63,7 @@ def import_ss3(
         raise InputError("expected one or more folders with a Report.sso")
     if state_cv is not None and not 0 <= state_cv <= 2:
         raise InputError(f"--state-cv: expected a number from 0 to 2, found {state_cv:g}")
-    paths = [Path(each) for each in sources]
+    paths = [path for each in sources for path in assessments_in(Path(each))]
     grid = None if levels is None else read_levels(Path(levels), [*map(folder_name, paths)])
     names, problems, found = model_names(paths, grid is None), Problems(), {}
     with new_files(Path(out)) as draft:

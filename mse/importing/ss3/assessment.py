@@ -34,6 +34,8 @@ class Synthesis:
         self.moves, self.killed = moves_of(layout, self.fish.settled), self.fleets.killed()
         self.fecundity = self.fish.fecundity(self.killed)
         self.recruits = self.recruitment.recruits * self.fish.benchmark_recruits()
+        if report.value("Retro_year") < layout.last_year:
+            self.notes.append("it is a retrospective run, whose last years are not fitted to data")
         if abs((months := 12 * layout.durations.sum()) - 12) > 0.1:
             self.notes.append(
                 f"each of the assessment's years is {months:.3g} months long, and so is each of the"

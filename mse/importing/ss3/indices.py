@@ -12,6 +12,7 @@ from mse.importing.ss3.sizes import at_own_sizes
 from mse.importing.ss3.sources import Source
 from mse.inputs.schema.future_keys import STILL_RUNNING, usual_sampling
 from mse.inputs.toml_files import Toml
+from mse.population.structure import SAME_TIME
 
 MEASURES = {0: "survey", 1: "survey", 30: "spawning", 33: "recruits"}
 OTHER_UNITS = {
@@ -29,12 +30,14 @@ class Series:
     source: Source
     rows: pd.DataFrame  # of INDEX_2
     power: float
+    season: int  # from 0
 
 
 class Indices:
     def __init__(self, layout: Layout, fleets: Fleets) -> None:
         self.layout, self.fleets = layout, fleets
         self.series: dict[str, Series] = {}
+        self.survival = fleets.fish.survival(fleets.killed())
         columns = "fleet", "yr", "time", "vuln_bio", "obs", "exp", "se", "use"
         table = layout.report.table("INDEX_2", *columns, optional=not layout.report.has("INDEX_2"))
         table = table.assign(seas=table.get("seas", 1))
@@ -74,58 +77,83 @@ class Indices:
                     )
                 for season, own in rows.groupby("seas"):
                     suffix = f"_season_{season:.0f}" if len(own) < len(rows) else ""
-                    self.series[source.name + suffix] = Series(source, own, power)
+                    self.series[source.name + suffix] = Series(source, own, power, int(season) - 1)
                 return
             cause = "its catchability has an offset"
         notes.append(f"the index '{source.name}' is left out: {cause}")
 
     def index_keys(self, name: str, series: Series) -> Toml:
         """A series' keys, less its catchability. A survey's rows are added to `surveys`."""
-        layout, source, rows = self.layout, series.source, series.rows
-        season, measures = int(rows["seas"].iloc[-1]) - 1, MEASURES[source.index_units]
-        time = float((rows["time"] - rows["yr"]).iloc[-1]) / layout.durations.sum()
-        start, length = layout.starts[season], layout.lengths[season]
-        if source.spans_season:
-            time = start + length / 2
-        elif "month" in rows and np.isclose(layout.durations.sum(), 1):  # `time` is rounded.
-            time = (float(rows["month"].iloc[-1]) % 1000 - 1) / 12
-        time = float(np.clip(time, start, start + length - 0.002))
-        keys: Toml = {"measures": measures, "time": round(time, 4), "sigma": "cv"}
-        if measures == "spawning":
-            keys["time"] = layout.spawning_time
-        elif measures == "recruits":
-            latest = layout.starts[self.fleets.fish.settles.max() % layout.seasons]
+        layout, source = self.layout, series.source
+        keys: Toml = {"measures": MEASURES[source.index_units], "sigma": "cv"}
+        if keys["measures"] == "spawning":
+            keys |= {"time": layout.spawning_time} | layout.place(source)
+        elif keys["measures"] == "recruits":
+            latest = layout.starts[(self.fleets.fish.settles % layout.seasons).max()]
             keys["time"] = max(round(float(latest), 6), layout.spawning_time * (not layout.ages[0]))
-        elif self.follows_fleet(series, season):
-            keys |= {"measures": "exploitable", "fleet": source.name}
         else:
-            label = f"{source.name}_index" if source in self.fleets.landing else source.name
-            if label not in self.surveys:
-                self.surveys[label] = self.survey_columns(series)
-            keys |= {"selectivity": label} if label != name else {}
-        if source.spans_season and layout.pope and measures == "survey":
-            keys["after_catch"] = 0.0
-        keys |= layout.place(source) if measures != "recruits" else {}
+            keys |= self.survey_keys(name, series) | layout.place(source)
         keys |= {"power": round(series.power, 6)} if series.power != 1 else {}
         return keys | ({"in_numbers": True} if source.index_units in (0, 33) else {})
 
-    def follows_fleet(self, series: Series, season: int) -> bool:
+    def survey_keys(self, name: str, series: Series) -> Toml:
+        """The keys of a series that selects its fish. Its time is its last observation's."""
+        layout, source, season = self.layout, series.source, series.season
+        years = series.rows["yr"].to_numpy(int) - layout.years[0]
+        passed = self.listed_times(series)
+        spans_season = source.spans_season and not self.keeps_own_time(series, years, passed)
+        passed = np.full(len(years), 0.5) if spans_season else passed
+        time = layout.starts[season] + passed[-1] * layout.lengths[season]
+        keys: Toml = {"time": round(float(time), 4)}
+        keys |= {"after_catch": 0.0} if spans_season and layout.pope else {}
+        if not np.ptp(passed) and self.follows_fleet(series, years):
+            return keys | {"measures": "exploitable", "fleet": source.name}
+        label = f"{source.name}_index" if source in self.fleets.landing else source.name
+        if label not in self.surveys:
+            self.surveys[label] = self.survey_columns(source)
+        # In a year when it was made earlier, it met the fish that died in between as well.
+        survival = self.survival[years, season, source.area].clip(min=1e-30)
+        later = (passed - passed[-1])[:, None, None]
+        self.surveys[label]["fishing_mortality"][years, season] *= survival**later
+        return keys | ({"selectivity": label} if label != name else {})
+
+    def listed_times(self, series: Series) -> Array:
+        """The share of its season that has passed at each observation."""
+        layout, rows = self.layout, series.rows
+        times = (rows["month"] % 1000 - 1) / 12 if "month" in rows else rows["time"] - rows["yr"]
+        within = times.to_numpy(float) / layout.durations.sum() - layout.starts[series.season]
+        length = layout.lengths[series.season]
+        return within.clip(0, length - 2 * SAME_TIME).round(4) / length
+
+    def keeps_own_time(self, series: Series, years: Array, passed: Array) -> bool:
+        """Whether a fleet's index is at its listed time after all, which only its values show."""
+        if (gear := self.fleets.gears.get(series.source)) is None:
+            return False
+        at, area = (years, series.season), series.source.area
+        seen = (gear.selectivity * gear.kept * gear.weight**series.source.index_units)[at]
+        seen = seen * self.fleets.fish.numbers[at][:, area]
+
+        def drift(times: Array) -> float:
+            ours = (seen * self.survival[at][:, area] ** times[:, None, None]).sum(axis=(1, 2))
+            return np.ptp(np.log(series.rows["vuln_bio"] / (ours + 1e-30)))
+
+        return drift(passed) < drift(0 * passed + 0.5) - 0.01
+
+    def follows_fleet(self, series: Series, years: Array) -> bool:
         """Whether a series follows its fleet's F at age, scaled to peak at 1, in all its years."""
         if series.source not in self.fleets.landing:
             return False
         gear, layout = self.fleets.gears[series.source], self.layout
-        years = series.rows["yr"].to_numpy(int) - layout.years[0]
         future = np.arange(len(layout.past), len(layout.years))
-        peaks = gear.selectivity[np.append(years, future), season].max(axis=(1, 2))
-        is_fished = gear.fishing[years, season].any(axis=(1, 2)).all()
+        peaks = gear.selectivity[np.append(years, future), series.season].max(axis=(1, 2))
+        is_fished = gear.fishing[years, series.season].any(axis=(1, 2)).all()
         return bool(is_fished and np.ptp(peaks) < 0.01 * peaks.max())
 
-    def survey_columns(self, series: Series) -> dict[str, Array]:
-        layout, source, fish = self.layout, series.source, self.fleets.fish
+    def survey_columns(self, source: Source) -> dict[str, Array]:
+        layout, fish = self.layout, self.fleets.fish
         if source in self.fleets.landing:
             gear = self.fleets.gears[source]
             return {"fishing_mortality": gear.selectivity * gear.kept, "catch_weight": gear.weight}
-        selectivity = selectivity_of(layout, source)
         if len(rows := layout.factor("bodywt", source)):
             weight = layout.grid(rows, f"the weights of {source.name}")
         elif (middle := fish.weight_from_biomass("M")) is not None and middle.any():
@@ -133,7 +161,9 @@ class Indices:
         else:
             weight = self.fleets.gears[self.fleets.landing[0]].weight
         rows = pd.concat(each.rows for each in self.series.values() if each.source == source)
-        selectivity, weight = at_own_sizes(layout, source, rows, selectivity, weight)
+        selectivity, weight = at_own_sizes(
+            layout, source, rows, selectivity_of(layout, source), weight
+        )
         return {"fishing_mortality": selectivity * fish.settled, "catch_weight": weight}
 
     def table(self) -> pd.DataFrame:

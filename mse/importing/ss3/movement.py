@@ -4,6 +4,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.importing.ss3.layout import Layout
+from mse.importing.ss3.report import CHANGING
 from mse.inputs.toml_files import Toml
 
 
@@ -24,7 +25,7 @@ def moves_of(layout: Layout, settled: Array) -> Array:
     found *= np.where(leaving > 1 - 1e-6, (1 - 1e-5) / (leaving + 1e-30), 1)  # Rounding can pass 1.
     for area in range(areas):
         found[:, area, area] = 1 - found[:, area].sum(axis=1)
-    if layout.report.labelled("MoveParm.*_(BLK|DEV|ENV|Trend|dev)"):
+    if layout.report.labelled(f"MoveParm{CHANGING}"):
         layout.notes.append(
             "movement changes over the years in the assessment, but the report has only its last"
             " year's, which serves for all"

@@ -6,13 +6,12 @@ import numpy as np
 
 from mse.arrays import Array, bisect
 from mse.importing.ss3.layout import Layout
-from mse.importing.ss3.report import Report, number
+from mse.importing.ss3.report import CHANGING, Report, number
 from mse.inputs.toml_files import Toml
 from mse.population.recruitment import CURVES, equilibrium_depletion, relative_recruitment
 
 CURVE_CODES = range(2, 11)
 CONSTANT, SURVIVORSHIP = 4, 7
-CHANGING = ".*_(BLK|DEV|ENV|Trend|dev)"  # in the labels of what makes a parameter change
 NEGLIGIBLE = 0.005
 
 
@@ -79,6 +78,11 @@ class Recruitment:
             "sigma": sigma,
             "autocorrelation": report.parameters.get("SR_autocorr", 0.0),
         }
+        if report.labelled(f"SR_(sigmaR|autocorr){CHANGING}"):
+            layout.notes.append(
+                "sigmaR or the autocorrelation changes in the assessment; the future has its base"
+                " value"
+            )
         changing = report.labelled(f"SR_(?!regime|sigmaR|autocorr){CHANGING}")
         if changing or abs(self.recruits / virgin[1] - 1) > 1e-4:
             self.keys["steepness"] = self.benchmark_steepness()
@@ -148,10 +152,14 @@ class Recruitment:
             regime = 1.0
             if self.has_regime() and (abs(levels[layout.past] - 1) > NEGLIGIBLE).any():
                 layout.notes.append("a regime in past recruitment ends before the future")
-        factors = forecast["pred_recr"] / self.expected(forecast["spawnbio"].to_numpy()) / regime
+        # The report lists recruits by the year of their birth.
+        born = rows.loc[layout.forecast - layout.ages[0]]
+        factors = born["pred_recr"] / self.expected(born["spawnbio"].to_numpy()) / regime
         if (abs(factors - 1) > NEGLIGIBLE).any():
             first, last = int(layout.forecast[0]), int(layout.forecast[-1])
-            found["recruitment_factors"] = {str(int(y)): round(it, 4) for y, it in factors.items()}
+            found["recruitment_factors"] = {
+                str(year): round(it, 4) for year, it in enumerate(factors, first)
+            }
             layout.notes.append(
                 f"the forecast's recruitment is {factors.mean():.3g} times the curve's on average;"
                 f" future.recruitment_factors keeps that from {first} to {last}, and then it is"

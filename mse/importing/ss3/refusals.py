@@ -37,8 +37,6 @@ def refuse_unsupported(report: Report, needs_errors: bool) -> None:
         causes.append(f"its stock-recruit curve (code {code:g}) is not one that the import knows")
     if report.value("N_areas") > bounds.MOST_AREAS:
         causes.append(f"it has more than {bounds.MOST_AREAS} areas")
-    if report.value("Retro_year") < report.value("End_year"):
-        causes.append("it is a retrospective run, whose last years are not fitted to data")
     if needs_errors and is_complete and not last_ssb_cv(report) > 0:
         causes.append(
             "it has no standard errors; give today's uncertainty with --state-cv, such as 0.2"

@@ -27,6 +27,7 @@ SYNONYMS = {
     "spawn_bio": "spawnbio",
     "with_env": "with_regime",
 }
+CHANGING = ".*_(BLK|DEV|ENV|Trend|dev)"  # in the labels of what makes a parameter change
 LINES_TO_HEADER = 80
 
 
@@ -42,6 +43,14 @@ def report_in(source: Path) -> Path:
     plain = source / "Report.sso" if source.is_dir() else source
     packed = plain.with_name(plain.name + ".gz")
     return packed if not plain.exists() and packed.exists() else plain
+
+
+def assessments_in(source: Path) -> list[Path]:
+    """A path itself, unless it is a folder with no report whose own folders have some."""
+    if not source.is_dir() or report_in(source).exists():
+        return [source]
+    inner = sorted(each for each in source.glob("*") if each.is_dir() and report_in(each).exists())
+    return inner or [source]
 
 
 def unpacked(path: Path) -> str:

@@ -11,8 +11,6 @@ from mse.importing.ss3.layout import Layout, share
 from mse.importing.ss3.report import number
 from mse.importing.ss3.sources import Source
 
-BY_AGE = "yml,mla->yma"  # sums over lengths
-
 
 def length_keys(layout: Layout, season: int, part: int) -> Array | None:
     """The shares at length in a part of a season, (morph, length, age), in the last year."""
@@ -47,26 +45,40 @@ def at_length(layout: Layout, source: Source) -> tuple[Array, Array] | None:
 def at_own_sizes(
     layout: Layout, source: Source, rows: pd.DataFrame, selectivity: Array, weight: Array
 ) -> tuple[Array, Array]:
-    """The middle of the season's values, changed as the last year's lengths at age imply.
+    """The report's values, changed as the last year's lengths at age imply.
 
-    `rows` are the survey's in INDEX_2.
+    `rows` are the survey's in INDEX_2. Years without one are as the last with one.
     """
-    report = layout.report
-    if "subseas" not in rows or report.value("Empirical_wt_at_age(0,1)") > 0:
-        return selectivity, weight
+    report, is_by_age_alone = layout.report, layout.factor("Asel2", source).empty
     middle = int(np.nan_to_num(report.value("N_sub_seasons"), nan=2)) // 2 + 1
-    parts = rows.groupby("seas")["subseas"].last()
-    if (parts == middle).all() or (curves := at_length(layout, source)) is None:
+    rows = rows.assign(subseas=rows.get("subseas", middle))
+    is_empirical = report.value("Empirical_wt_at_age(0,1)") > 0 or "wtatage.ss" in report.words(
+        "MEAN_BODY_WT(begin)"
+    )
+    if is_empirical or ((rows["subseas"] == middle).all() and not is_by_age_alone):
         return selectivity, weight
-    selectivity, weight = selectivity.copy(), weight.copy()
-    for season, part in zip(parts.index.astype(int) - 1, parts.astype(int), strict=True):
-        own, usual = (length_keys(layout, season, each) for each in (part, middle))
-        if own is None or usual is None or own.shape[1] != curves[0].shape[-1]:
+    if (curves := at_length(layout, source)) is None:
+        return selectivity, weight
+
+    def selected(season: int, part: int) -> Array | None:
+        """The share of each age that is selected, and its weight, (2, year, morph, age)."""
+        key, (by_length, weights) = length_keys(layout, season, part), curves
+        if key is None or key.shape[1] != by_length.shape[-1]:
+            return None
+        numbers, biomass = np.einsum("kyml,mla->kyma", [by_length, by_length * weights], key)
+        return np.array([numbers, share(biomass, numbers, np.inf)])
+
+    found = np.array([selectivity, weight])
+    for season, own in rows.groupby(rows["seas"].astype(int) - 1):
+        if (usual := selected(season, middle)) is None:
             continue
-        numbers, biomass = (
-            share(np.einsum(BY_AGE, curve, own), np.einsum(BY_AGE, curve, usual), np.inf)
-            for curve in (curves[0], curves[0] * curves[1])
-        )
-        selectivity[:, season] *= numbers
-        weight[:, season] *= share(biomass, numbers, np.inf)
-    return selectivity, weight
+        if is_by_age_alone:  # Version 3.24 leaves a survey's lengths out of its rows at age.
+            found[0, :, season] *= usual[0]
+            found[1, :, season] = usual[1]
+        parts = np.full(len(layout.years), int(own["subseas"].iloc[-1]))
+        parts[own["yr"].to_numpy(int) - layout.years[0]] = own["subseas"]
+        for part in set(parts.tolist()) - {middle}:
+            if (then := selected(season, part)) is not None:
+                changes = np.where((parts == part)[:, None, None], share(then, usual, np.inf), 1)
+                found[:, :, season] *= changes
+    return found[0], found[1]

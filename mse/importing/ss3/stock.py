@@ -4,6 +4,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.importing.ss3.layout import Layout, share
+from mse.importing.ss3.report import CHANGING
 
 BY_PATTERN = ("bio_pattern", "sex", "settlement")
 
@@ -35,9 +36,12 @@ class Fish:
         if listed.empty:
             return layout.by_area(yearly, what, BY_PATTERN)
         found = span * layout.by_area(listed, what, BY_PATTERN)
-        if len(yearly):
-            total = np.average(found, axis=1, weights=layout.lengths)[:, None]
-            change = share(layout.by_area(yearly, what, BY_PATTERN), total, np.inf)
+        if len(yearly) and report.labelled(f"NatM{CHANGING}"):
+            totals = layout.by_area(yearly, what, BY_PATTERN)
+            listed_total = np.average(found, axis=1, weights=layout.lengths)[:, None]
+            if layout.morphs["settlement"].nunique() > 1:  # Z is of all of them together.
+                listed_total = totals[len(layout.past) - 1]
+            change = share(totals, listed_total, np.inf)
             # Z misleads at the ages that recruits settle at, and where the plus group mixes in.
             first = min(-(-self.settles.max() // layout.seasons), len(layout.ages) - 3)
             ages = np.clip(np.arange(len(layout.ages)), first, len(layout.ages) - 3)
@@ -104,7 +108,7 @@ class Fish:
             found, output, adults = found * females, output * females, adults * females
         if (newborn := output[:, born].sum(axis=1))[past].sum() > 1e-4 * adults[past].sum():
             # Age 1 takes on the output of age 0, where the report counts it.
-            counted = np.abs(reported - adults - newborn) < np.abs(reported - adults)
+            counted = share(reported - adults, newborn, 2) * (reported > (1 + 1e-4) * adults)
             for_each = share(alive[..., 0], alive[..., 1], np.inf) * counted[:, None]
             for_each[-1] = np.exp(layout.lengths @ self.mortality[-1, :, 0, :, 0])
             found[..., 1] += found[..., 0] * for_each
@@ -121,6 +125,12 @@ class Fish:
         """
         layout, last = self.layout, len(self.layout.past) - 1
         reported, weight = layout.spawners().sum(axis=1), self.weight[:, layout.spawning_season, 0]
+        # The forecast can overwrite the last year's too.
+        gaps = np.abs(
+            (alive[last] * fecundity[last - 1 : last + 1]).sum(axis=(1, 2)) - reported[last]
+        )
+        if gaps[0] < 1e-4 * reported[last] < gaps[1]:
+            fecundity[last] = fecundity[last - 1]
         for year in range(last + 1, len(fecundity) - 1):
             if not np.isclose((alive[year] * fecundity[year]).sum(), reported[year], rtol=1e-3):
                 usual = fecundity[last] * share(weight[year], weight[last], np.inf)

@@ -178,7 +178,7 @@ class Future(Section):
     """A run of poor year classes."""
     recruitment_factors: dict[Annotated[str, Field(pattern=r"^[1-9]\d{0,3}$")], Positive] = {}
     """Multiplies recruitment in single years, such as `{ 2025 = 0.8 }`. Reference points do not
-    follow it."""
+    follow it. A factor for the first year replaces any autocorrelation with the past."""
     die_off: DieOff | None = None
     """A mass mortality."""
     tac_on: Literal["landings", "catch"] = "landings"
