@@ -87,7 +87,7 @@ class Section(BaseModel):
 
 def read_toml(path: Path) -> tuple[Toml, str]:
     """A file's content, and its text."""
-    text = read_text(path, bounds.MOST_TOML_BYTES)
+    text = read_text(path, bounds.MOST_DEFINITION_BYTES)
     try:
         return tomllib.loads(text), text
     except RecursionError:

@@ -20,9 +20,13 @@ def weight(season, heavier=1.0):
 
 
 class Migrant:
-    """It spawns `late` into its first season, and its forecast's fish are heavier."""
+    """It spawns `late` into its first season, and its forecast's fish are heavier.
 
-    def __init__(self, late=0.0, regime=1.0, females=1.0):
+    With `hidden`, fish of age 0 are not fished, and the report has its recruits settle at age 1.
+    """
+
+    def __init__(self, late=0.0, regime=1.0, females=1.0, hidden=False):
+        self.hidden = hidden
         self.late, self.regime, self.females = late, regime, females
         numbers, self.s0, _ = self.steady(0.0)
         self.rows = {}
@@ -48,6 +52,7 @@ class Migrant:
         seasons, numbers = [], numbers.copy()
         for season, length in enumerate(LENGTHS):
             fishing = (f * PATTERN[season, :, None] * SELECTIVITY)[:, None] * np.ones((2, 1))
+            fishing[..., 0] *= not self.hidden
             if season == 0:
                 fishing[..., 0] *= not self.late
                 alive = numbers * np.exp(-(M + fishing) * self.late)
@@ -78,22 +83,27 @@ class Migrant:
         return landings * x / ratio, x * self.s0
 
 
-def report(stock, power=0.0, proxy=False, more=()):
-    """`power` is the survey's, `proxy` puts MSY at a low F, and `more` are further parameters."""
-    lines, ages = ["#V3.30.23.00"], row(AGES)
+def report(stock, power=0.0, proxy=False, more=(), span=1.0):
+    """`power` is the survey's, `proxy` puts MSY at a low F, and `more` are further parameters.
+
+    Each of its years lasts `span` true ones.
+    """
+    lines, ages, listed = ["#V3.30.23.00"], row(AGES), stock.hidden <= AGES
+    settlers = stock.steady(0.0)[0][..., 1] if stock.hidden else R0 * SHARES
+    r0 = settlers.sum()
 
     def table(title, *rows):
         lines.extend(["", title + " report:1", *rows])
 
     table(
         "DEFINITIONS",
-        "Season_Durations: 0.25 0.75",
-        row("Spawn_month:", 1 + 12 * stock.late),
+        row("Season_Durations:", span * LENGTHS),
+        row("Spawn_month:", 1 + 12 * span * stock.late),
         "Fleet fleet_type timing area catch_units catch_mult survey_units survey_error Fleet_name",
         *("1 1 -1 1 1 0 1 0 Seine", "2 1 -1 2 1 0 1 0 Longline", "3 3 1 2 1 0 1 0 Survey"),
     )
     table("LIKELIHOOD", row("TOTAL", 100 * stock.regime))
-    parameters = {"SR_LN(R0)": np.log(R0), "SR_BH_steep": STEEPNESS, "SR_sigmaR": 0.3}
+    parameters = {"SR_LN(R0)": np.log(r0), "SR_BH_steep": STEEPNESS, "SR_sigmaR": 0.3}
     parameters |= {"SR_regime": 0, "SR_regime_BLK1add_2006": np.log(stock.regime)}
     parameters |= {"FracFemale_GP_1": 0.5, "Q_power_Survey(3)": power} | dict(more)
     table("PARAMETERS", *(row(at, *each) for at, each in enumerate(parameters.items(), 1)))
@@ -101,24 +111,25 @@ def report(stock, power=0.0, proxy=False, more=()):
     msy, ssb_msy = max(map(stock.equilibrium, rates))
     last = stock.rows[PAST[-1]][0][0][1].sum()
     derived = {"SSB_Virgin": stock.s0, "SSB_unfished": stock.s0, "SSB_2010": last}
-    derived |= {"Recr_Virgin": R0, "Recr_unfished": R0, "SSB_MSY": ssb_msy, "Ret_Catch_MSY": msy}
+    derived |= {"Recr_Virgin": r0, "Recr_unfished": r0, "SSB_MSY": ssb_msy, "Ret_Catch_MSY": msy}
     table("DERIVED_QUANTITIES", *(row(name, each, 0.2 * each) for name, each in derived.items()))
     table("Kobe_Plot", "MSY_basis:_" + ("set_Fmsy=Fspr" if proxy else "calculate_FMSY"))
     table(
         "RECRUITMENT_DIST_Bmark",
         "Settle# settle_timing# G_pattern Area Time_w/in_seas recr_dist_F",
-        *(row(1, s + 1, 1, a + 1, 0, SHARES[a, s]) for a, s in np.ndindex(2, 2)),
+        *(row(1, s + 1, 1, a + 1, 0, settlers[a, s] / r0) for a, s in np.ndindex(2, 2)),
     )
     moves = [row(season + 1, 1, 1, 2, MOVES[season]) for season in range(2)]
     table("MOVEMENT", f"Seas GP Source_area Dest_area {ages}", *moves)
     series, numbers, recruits, observed, selex, weights = [], [], [], [], [], []
     for year, (seasons, f, level, shock) in stock.rows.items():
         era, expected = "TIME" if year in PAST else "FORE", stock.curve(seasons[0][1].sum())
-        values = expected * np.array([1, level, level * shock])
+        values = expected * r0 / R0 * np.array([1, level, level * shock])
         recruits.append(row(year, seasons[0][1].sum(), values))
         for season, (fish, spawners, catch, z) in enumerate(seasons):
+            fish = fish * listed
             for area, own in enumerate(np.eye(2)):
-                columns = np.c_[catch, catch, catch, f * PATTERN[season]] * own[:, None]
+                columns = np.c_[catch, catch, catch, f * PATTERN[season] / span] * own[:, None]
                 ssb = "_" if season else spawners[area]
                 series.append(row(area + 1, year, era, season + 1, ssb, columns.ravel()))
                 numbers += [
@@ -129,7 +140,7 @@ def report(stock, power=0.0, proxy=False, more=()):
             passed = 0.1 * (2 - year % 2)
             seen = (fish * np.exp(-z * passed) * weight(season) * MATURITY)[1].sum()
             time, index = 0.25 * season + passed, 0.01 * seen ** (1 + power)
-            when = row(year, season + 1, 1 + 12 * time, year + time)
+            when = row(year, season + 1, 1 + 12 * span * time, year + time)
             observed += [row(3, when, seen, index, index, 0.2, 1)] * (year in PAST)
     for year in (PAST[0] - 3, PAST[0], FORECAST[0]):
         for season, morph in np.ndindex(2, 2):
@@ -147,6 +158,6 @@ def report(stock, power=0.0, proxy=False, more=()):
     table("AGE_SELEX", f"Factor Fleet Yr Seas Sex Morph {ages}", *selex)
     header = f"Area Bio_Pattern Sex Settlement Morph Yr Seas Beg/Mid Era {ages}"
     table("NUMBERS_AT_AGE", header, *numbers)
-    table("Natural_Mortality", f"Bio_Pattern Sex Seas {ages}", row(1, 1, 1, M + 0 * AGES))
+    table("Natural_Mortality", f"Bio_Pattern Sex Seas {ages}", row(1, 1, 1, M / span + 0 * AGES))
     table("MEAN_BODY_WT(Begin)", f"Morph Yr Seas {ages}", *weights)
     return "\n".join(lines) + "\n"

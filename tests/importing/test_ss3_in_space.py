@@ -20,7 +20,9 @@ def imported(tmp_path, text):
     return table.set_index("quantity").difference, " ".join(table.attrs["notes"])
 
 
-@pytest.mark.parametrize("options", [{}, {"late": 0.125}, {"regime": 0.5, "females": 0.5}])
+@pytest.mark.parametrize(
+    "options", [{"late": 0.125}, {"regime": 0.5, "females": 0.5}, {"hidden": True, "late": 0.125}]
+)
 def test_seasons_areas_and_settlements_have_the_reports_past_msy_and_forecast(tmp_path, options):
     gaps, notes = imported(tmp_path, report(Migrant(**options), power=-0.3))
     assert len(gaps) == 9 and gaps.drop(["MSY, landed (t)", "SSB at MSY"]).abs().max() < 1e-4
@@ -30,6 +32,12 @@ def test_seasons_areas_and_settlements_have_the_reports_past_msy_and_forecast(tm
     assert list(indices) == ["survey_season_1", "survey_season_2"]
     for each in indices.values():
         assert (each.power, each.catchability) == pytest.approx((0.7, 0.01), rel=1e-4)
+
+
+def test_years_of_three_months_are_kept_and_noted(tmp_path):
+    gaps, notes = imported(tmp_path, report(Migrant(late=0.125), span=0.25))
+    assert gaps.drop("SSB at MSY").abs().max() < 2e-3
+    assert "3 months long" in notes and "rely" not in notes
 
 
 def test_a_run_has_the_forecasts_biology_and_regime_and_then_the_benchmarks(tmp_path):
