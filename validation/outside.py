@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mse.reporting.text.wording import number
-from validation import catch_at_age, eqsim, north_sea_cod, spict, swordfish
+from validation import catch_at_age, eqsim, north_sea_cod, spict, stock_synthesis, swordfish
 from validation.published import Rows
 
 Row = tuple[str, float, float, float]  # the quantity, published, ours, and a relative tolerance
@@ -17,6 +17,7 @@ QUICK: dict[str, Callable[[Path], list[Row]]] = {
 SLOW: dict[str, Callable[[Path], list[Row]]] = {
     "wknsmse cod": north_sea_cod.compare_evaluation,
     "catch at age": catch_at_age.compare,
+    "stock synthesis": stock_synthesis.compare,
 }
 MOST_ROWS, WORST_ROWS = 30, 10
 

@@ -32,7 +32,8 @@ class Nature:
         self.resampled = ResampledBiology(model, self.draws.biology, chance)
         self.resampled_rates: dict[int, Rates] = {}
         # Where the last residual is not estimated, the series starts afresh rather than from zero.
-        self.deviations = self.recruitment_deviations(bool(draws.residual.any()), cut)
+        goes_on = draws.residual.any() and str(self.years[0]) not in self.future.recruitment_factors
+        self.deviations = self.recruitment_deviations(bool(goes_on), cut)
 
     def conditions(self, year: int) -> Conditions:
         return Conditions(
@@ -92,6 +93,8 @@ class Nature:
             row *= self.timeline.productivity(year)
             if (failure := future.recruitment_failure) and during(year, failure.years):
                 row *= failure.factor
+            if str(year) in future.recruitment_factors:
+                row *= future.recruitment_factors[str(year)]
         if draws.recruits_known:
             del found[self.years[0]]
         return found
@@ -142,7 +145,7 @@ class Nature:
         sigma = self.draws.survival_sigma if given is None else by_age(given, len(ages))
         if sigma is None or year not in self.projected:
             return None
-        is_tabled = tables is not None and year <= tables.years[-1]
+        is_tabled = tables is not None and year <= min(tables.years[-1], self.model.last_year + 1)
         if is_tabled or (self.draws.recruits_known and year == self.years[0]):
             return None
         logs = np.zeros((1, len(ages), self.draws.count))
