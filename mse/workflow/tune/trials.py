@@ -14,7 +14,7 @@ from mse.inputs.scenario import Candidate, Study
 from mse.inputs.schema.scenario_keys import Limits
 from mse.inputs.toml_files import validate
 from mse.performance.measures import Measure
-from mse.performance.summaries import fewest_draws, monte_carlo_error, summarise
+from mse.performance.summaries import Summary, fewest_draws, monte_carlo_error, summarise
 from mse.performance.worst_year import in_worst_year
 from mse.runtime.runner import Runner, Shared
 from mse.simulation.operating_model import prepare
@@ -91,6 +91,15 @@ class Trials:
 
     def figures(self, dials: Dials, rows: Array, wanted: Wanted) -> Array:
         """Simulate (setting, dial) rows; gives (setting, statistic, value or Monte Carlo error)."""
+        return np.array(
+            [
+                [(each.value, monte_carlo_error(each.influence, self.draws)) for each in row]
+                for row in self.summaries(dials, rows, wanted)
+            ]
+        )
+
+    def summaries(self, dials: Dials, rows: Array, wanted: Wanted) -> list[list[Summary]]:
+        """Simulate (setting, dial) rows; gives each setting's summary of each statistic."""
         keys = self.study.keys
         measures = [self.measures[name] for name in dict(wanted)]
         candidates = [
@@ -110,19 +119,18 @@ class Trials:
                 jobs[row, batch, group] = run_batch, model, keys.seed, batch, own, measures
         done = dict(self.runner.run("", jobs))
 
-        def figure(at: int, name: str, summary: str | None) -> tuple[float, float]:
+        def pooled(at: int, name: str, summary: str | None) -> Summary:
             values = []
             for row in range(len(self.models)):
                 parts = [done[row, batch, at % groups][candidates[at].name] for batch in batches]
                 values.append(np.concatenate([part.block[name] for part in parts], axis=-1))
-            return self.figure(self.measures[name], np.array(values), summary)
+            return self.summary(self.measures[name], np.array(values), summary)
 
-        return np.array([[figure(at, *each) for each in wanted] for at in range(len(rows))])
+        return [[pooled(at, *each) for each in wanted] for at in range(len(rows))]
 
-    def figure(self, measure: Measure, values: Array, summary: str | None) -> tuple[float, float]:
-        """A summary and its error, of (model, replicate) or (model, year, replicate) values."""
+    def summary(self, measure: Measure, values: Array, summary: str | None) -> Summary:
+        """The summary of (model, replicate) or (model, year, replicate) values."""
         if values.ndim == 3:
             values = in_worst_year(values.swapaxes(1, 2), self.weights, measure.traits.better)
         summary = summary or measure.traits.summary
-        found = summarise(values, self.weights, summary, self.study.keys.interval, self.draws)
-        return found.value, monte_carlo_error(found.influence, self.draws)
+        return summarise(values, self.weights, summary, self.study.keys.interval, self.draws)
