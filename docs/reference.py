@@ -9,7 +9,7 @@ from typing import Any
 from pydantic_core import PydanticUndefined
 
 from mse.inputs.schema.model_keys import ModelFile
-from mse.inputs.schema.parameters import AgeForm, Distribution
+from mse.inputs.schema.parameters import AgeForm, Distribution, LengthForm
 from mse.inputs.schema.scenario_keys import ScenarioFile
 from mse.inputs.toml_files import Section
 from mse.results.variables import VARIABLES
@@ -21,7 +21,7 @@ FOLDER = Path(__file__).parent
 def inner_section(annotation: Any, suffix: str = "") -> tuple[type[Section], str] | None:
     """The table that a key holds, and how its heading ends."""
     if isinstance(annotation, type) and issubclass(annotation, Section):
-        return None if annotation in (Distribution, AgeForm) else (annotation, suffix)
+        return None if annotation in (Distribution, AgeForm, LengthForm) else (annotation, suffix)
     suffix += {dict: ".NAME", list: "[]"}.get(typing.get_origin(annotation), "")
     return next(
         filter(None, (inner_section(each, suffix) for each in typing.get_args(annotation))), None
@@ -74,6 +74,7 @@ def pages() -> dict[Path, str]:
         "model keys": keys_table(ModelFile),
         "distributions": keys_table(Distribution),
         "forms at age": keys_table(AgeForm),
+        "forms at length": keys_table(LengthForm),
         "biomass keys": keys_table(SurveyFile),
         "scenario keys": keys_table(ScenarioFile),
         "variables": variables_table(),

@@ -21,7 +21,14 @@ def unsupported(model: Model) -> Iterator[str]:
             model.assessment or keys.conditioning.method == "priors"
         ),
         "several fleets": len(keys.fleets) > 1,
-        "discards": any(each.retention != [1.0] for each in keys.fleets.values()),
+        "discards": any(each.discards for each in keys.fleets.values()),
+        "selectivity at length": any(
+            block.at_length
+            for name in keys.selectivities_used
+            for block in keys.curves(name).values()
+        )
+        if keys.biology
+        else False,
         "corrected catches": any(each.catch_factor != 1 for each in keys.fleets.values()),
         "continuous catch": keys.history.catch_timing == "continuous",
         "spawning within the year": keys.spawning_time > 0,

@@ -10,12 +10,14 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.fitting.parameters import Given, Parameters
+from mse.inputs.lengths import length_edges
 from mse.inputs.model import Model
-from mse.inputs.resolving import movement_in
-from mse.inputs.schema.parameters import AgeForm
+from mse.inputs.resolving import curve_at_length, movement_in
+from mse.inputs.schema.parameters import AgeForm, LengthForm
 from mse.inputs.schema.stock_keys import TONNES, SelectivityBlock
-from mse.population.biology import Biology, BiologyByYear, Change, Handling, by_age
+from mse.population.biology import Biology, BiologyByYear, Change, Handling, Spread, by_age
 from mse.population.elementwise import exp, log, maximum
+from mse.population.lengths import CUBE
 
 OF_A_GROUP = ("natural_mortality", "maturity", "growth", "weight")
 
@@ -58,7 +60,8 @@ class BiologyBuilder:
 
         def of_all_parts(season: int | None) -> Biology:
             groups = [each.in_season(season) for each in builders]
-            return joined(groups * len(structure.areas or [0])) if len(groups) > 1 else groups[0]
+            parts = joined(groups * len(structure.areas or [0])) if len(groups) > 1 else groups[0]
+            return parts if parts.length is None else self.with_spread(parts, builders)
 
         # Parameters are numbered as they are met, and a seed's draws depend on that order.
         first = of_all_parts(None)
@@ -80,7 +83,8 @@ class BiologyBuilder:
         maturity = self.at_age(self.key("maturity"), life.maturity)
         mortality = self.at_age(self.key("natural_mortality"), life.natural_mortality)
         at_start, fecundity = weight(start), maturity * weight(life.spawning_time)
-        length, landed = self.mid_year_length(), weight(start + span * keys.catch_time)
+        length = self.mean_length(start + span / 2)
+        landed = weight(start + span * keys.catch_time)
         handling = {name: self.handling(name, landed) for name in keys.fleets}
         index_weight = {}
         for name, index in self.model.samplers.indices.items():
@@ -88,6 +92,26 @@ class BiologyBuilder:
                 each = weight(keys.time_of(name))
                 index_weight[name] = each * maturity if index.measures == "spawning" else each
         return Biology(mortality, at_start, fecundity, {}, handling, index_weight, maturity, length)
+
+    def with_spread(self, biology: Biology, groups: list["BiologyBuilder"]) -> Biology:
+        """The biology of all parts, with the spread of its lengths and any retention at length."""
+        powers = [each.life.growth.weight_b if each.life.growth else CUBE for each in groups]
+        powers *= len(self.keys.areas or [0]) if len(groups) > 1 else 1
+        cv = self.value("biology.length_cv", self.life.length_cv)
+        handling = dict(biology.handling)
+        for name, fleet in self.keys.fleets.items():
+            if fleet.retention_at_length and not fleet.retention_years:
+                handling[name] = replace(handling[name], retention=self.retention(name))
+        spread = Spread(self.edges, cv, np.reshape(powers, (-1, 1, 1)))
+        return replace(biology, spread=spread, handling=handling)
+
+    @functools.cached_property
+    def edges(self) -> tuple[float, ...]:
+        return length_edges(self.model)
+
+    def at_length(self, key: str, form: LengthForm) -> Array:
+        curve = curve_at_length(form, lambda name, given: self.value(f"{key}.{name}", given))
+        return curve(self.edges)
 
     def with_moves(self, biology: Biology, season: int) -> Biology:
         """A season's biology with its effort and movement, and with the recruits that it lacks."""
@@ -154,10 +178,10 @@ class BiologyBuilder:
         assert life.growth is not None
         return unit * life.growth.weight_a * exp(life.growth.weight_b * log(self.length(time)))
 
-    def mid_year_length(self) -> Array | None:
+    def mean_length(self, time: float = 0.5) -> Array | None:
         if self.life.length is not None:
             return self.at_age(self.key("length"), self.life.length)
-        return self.length(0.5) if self.life.growth else None
+        return self.length(time) if self.life.growth else None
 
     def handling(self, name: str, landed_weight: Array) -> Handling:
         """A fleet's handling of its catch, outside any years of discarding that it names."""
@@ -172,8 +196,15 @@ class BiologyBuilder:
         for name, fleet in self.keys.fleets.items():
             if fleet.retention_years:
                 first, last = fleet.retention_years
-                retention = by_age(fleet.retention, self.ages.size)
-                yield self.change("retention", (first - 1, first), retention, name, last)
+                yield self.change("retention", (first - 1, first), self.retention(name), name, last)
+
+    def retention(self, name: str) -> Array:
+        fleet = self.keys.fleets[name]
+        at_age = by_age(fleet.retention, self.ages.size)
+        if fleet.retention_at_length is None:
+            return at_age
+        key = f"fleets.{name}.retention_at_length"
+        return at_age * self.at_length(key, fleet.retention_at_length)
 
     def selectivities(self) -> tuple[dict[str, Array], list[Change]]:
         """The first block of each curve that is used, and the changes to its later blocks."""
@@ -194,8 +225,17 @@ class BiologyBuilder:
         return first, changes
 
     def selectivity(self, key: str, block: SelectivityBlock) -> Array:
-        """One block's curve, scaled to a peak of 1."""
-        curve = self.at_age(key, block.at_age)
+        """One block's curve: its part at age, times any at length."""
+        if block.at_length is None:
+            return self.selectivity_at_age(key, block)
+        at_length = self.at_length(f"{key}.at_length", block.at_length)
+        if all(getattr(block, it) is None for it in ("at_age", "times", "slope", "zero_below")):
+            return at_length
+        return self.selectivity_at_age(key, block) * at_length
+
+    def selectivity_at_age(self, key: str, block: SelectivityBlock) -> Array:
+        """Scaled to a peak of 1."""
+        curve = self.at_age(key, 1.0 if block.at_age is None else block.at_age)
         if block.times is not None:
             curve = curve * self.at_age(f"{key}.times", block.times)
         if block.slope is not None:

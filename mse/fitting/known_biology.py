@@ -11,6 +11,7 @@ from mse.fitting.parameters import Parameters
 from mse.inputs.model import Model, during
 from mse.inputs.schema.stock_keys import TONNES
 from mse.population.biology import Biology, Handling
+from mse.population.lengths import collapsed
 
 Columns = dict[str, Array]
 
@@ -59,6 +60,7 @@ def from_keys(model: Model) -> Columns:
     by_year, shares = BiologyBuilder(model, Parameters.at_start(model)).by_year(), model.tac_split()
 
     def columns(biology: Biology) -> Columns:
+        biology = collapsed(biology, model.structure.fleets)
         assert biology.maturity is not None
         curves = {name: biology.selectivity[model.keys.fleet_selectivity(name)] for name in shares}
         pressures = [shares[name] * curve for name, curve in curves.items()]

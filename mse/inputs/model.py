@@ -114,6 +114,12 @@ class Model:
         kept = whole.years <= (self.keys.history.data_until or bounds.LAST_YEAR)
         return Proportions(whole.years[kept], whole.classes, whole.values[kept])
 
+    def length_classes(self, name: str) -> Array | None:
+        """The lower edges of a sample's classes, if it is at length."""
+        is_at_length = self.keys.compositions[name].classes == "length"
+        sample = self.compositions.get(name)
+        return sample.classes if sample and is_at_length else None
+
     def tac_split(self) -> dict[str, float]:
         """Each landing fleet's share of a future TAC."""
         parts = self.keys.future.tac_split

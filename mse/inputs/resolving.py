@@ -1,16 +1,19 @@
 """Turns a model's keys into the plain structures that the dynamics and the samplers take."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.inputs.schema.model_keys import ModelFile
+from mse.inputs.schema.parameters import LengthForm, Parameter
 from mse.inputs.tables.yearly import AtAge
 from mse.observation.compositions import CompositionSampler
 from mse.observation.indices import IndexErrors, IndexSampler
 from mse.observation.numbers_at_age import NumbersSampler
+from mse.population import lengths
 from mse.population.biology import Change, Subject, by_age
 from mse.population.structure import Fleet, Structure
 
@@ -119,6 +122,21 @@ def samplers_of(keys: ModelFile, structure: Structure, tables: dict[str, AtAge])
     return Samplers(indices, errors, compositions, numbers)
 
 
+def curve_at_length(
+    form: LengthForm, value: Callable[[str, Parameter], Array]
+) -> Callable[[tuple[float, ...]], Array]:
+    """The curve as a function of the classes' edges. `value(key, given)` gives each parameter."""
+    given = {key: value(key, each) for key, each in form if each is not None}
+    if form.knife_edge is not None:
+        return partial(lengths.knife_edge, length=given["knife_edge"])
+    if form.peak is None:
+        return partial(lengths.logistic, length_50=given["length_50"], to_95=given["to_95"])
+    peak, rise, fall = given["peak"], given["rise"], given["fall"]
+    return partial(
+        lengths.dome, peak=peak, rise=rise, fall=fall, final=given.get("final", np.zeros(1))
+    )
+
+
 def future_changes(keys: ModelFile, ages: int) -> Iterator[Change]:
     """The changes under `[future]`, in the order in which they apply."""
     scaled: tuple[Subject, ...] = ("capacity", "productivity", "natural_mortality", "weight")
@@ -130,4 +148,8 @@ def future_changes(keys: ModelFile, ages: int) -> Iterator[Change]:
     replaced: tuple[Subject, ...] = ("selectivity", "retention")
     for subject in replaced:
         for name, new in getattr(keys.future, subject).items():
-            yield Change(subject, tuple(new.years), by_age(new.at_age, ages), name, new.until)
+            change = Change(subject, tuple(new.years), by_age(new.at_age, ages), name, new.until)
+            if new.at_length:
+                curve = curve_at_length(new.at_length, lambda key, given: np.array([given]))
+                change = replace(change, at_length=curve)
+            yield change

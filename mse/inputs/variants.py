@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from mse.errors import InputError, suggestion
-from mse.inputs.schema.parameters import FAMILIES, AgeForm, Distribution
+from mse.inputs.schema.parameters import FAMILIES, LENGTH_FORMS, AgeForm, Distribution
 from mse.inputs.toml_files import Toml, read_toml
 
 BASE = "base"
@@ -25,10 +25,13 @@ MOST_DEPTH = 20
 def overlay(base: Toml, changes: Toml, key: str = "") -> Toml:
     """`changes` laid over `base`, key by key.
 
-    A distribution is replaced whole, and so is a form at age by one of another kind.
+    A distribution is replaced whole, and so is a form at age or length by one of another kind.
     """
     old, new = FORMS & set(base), FORMS & set(changes)
     is_value = key and key not in NAMED and set(base) <= VALUE_KEYS and old and new
+    if key in ("at_length", "retention_at_length"):
+        old, new = (set(LENGTH_FORMS) & set(each) for each in (base, changes))
+        is_value = old and new
     merged = {} if is_value and (old != new or new & set(FAMILIES)) else dict(base)
     for name, value in changes.items():
         nested = isinstance(value, dict) and isinstance(merged.get(name), dict)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from mse.arrays import Array, Values
+from mse.population.biology import Biology, Taken
 from mse.population.elementwise import log, maximum, sqrt
 from mse.population.rates import Portion, Rates
 
@@ -46,11 +47,18 @@ class IndexSampler:
             seen = seen * np.eye(len(rates.structure.ages), 1)
         return seen * np.where(rates.newborn, 0.0, 1.0) if self.measures == "spawning" else seen
 
+    def sizes(self, biology: Biology) -> Taken | None:
+        """The sizes of the fish that it sees, if they are not those of each whole age."""
+        if self.measures == "exploitable":
+            return biology.handling[self.fleet].landed
+        return biology.selected.get(self.selectivity or "")
+
     def unit(self, rates: Rates) -> Values:
         """What each fish that is seen adds to the series."""
         biology = rates.biology
         if not self.in_numbers:
-            return biology.index_weight[self.name]
+            weight, sizes = biology.index_weight[self.name], self.sizes(biology)
+            return weight * sizes.relative_weight if sizes else weight
         only_mature = self.measures == "spawning"
         return biology.maturity if only_mature and biology.maturity is not None else 1.0
 

@@ -1,6 +1,6 @@
 """A stock's biology in any year, past or future: a starting point and the changes to it."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
@@ -14,6 +14,26 @@ Subject = RecruitmentSubject | Literal["natural_mortality", "weight", "selectivi
 
 
 @dataclass(frozen=True)
+class Spread:
+    """How lengths vary within an age."""
+
+    edges: tuple[float, ...]  # the lower ones of the narrow classes that curves at length run over
+    cv: Array
+    weight_power: Array  # weight goes as length to this power
+
+
+@dataclass(frozen=True)
+class Taken:
+    """The sizes of the fish of each age that a gear selects, or that a fleet lands."""
+
+    curve: Array  # in proportion to the chance of being taken; it can be at length
+    minimum: Array | None  # (replicate): no shorter fish is among them
+    relative_weight: Array  # over that of the whole age
+    mean_length: Array
+    mean_square: Array  # of length
+
+
+@dataclass(frozen=True)
 class Handling:
     """What becomes of the fish that one fleet catches."""
 
@@ -21,11 +41,17 @@ class Handling:
     discard_mortality: Array
     landed_weight: Array
     discard_weight: Array
+    # Where lengths were collapsed to give these: the sizes landed, and the handling before that.
+    landed: Taken | None = None
+    stated: "Handling | None" = None
 
 
 @dataclass(frozen=True)
 class Biology:
-    """One year's values. Each broadcasts to (part, age, replicate), and weights are in tonnes."""
+    """One year's values. Each broadcasts to (part, age, replicate), and weights are in tonnes.
+
+    Selectivity and retention can be at length until `Rates` collapses them; see `lengths.py`.
+    """
 
     natural_mortality: Array
     weight: Array
@@ -47,6 +73,8 @@ class Biology:
     movement: Array | None = None
     present: Array | None = None  # 0 for recruits that have yet to settle, and so are not seen
     recruit_shares: Array | None = None  # (part, replicate), if not those of the curve
+    spread: Spread | None = None  # wherever there is a `length`
+    selected: Mapping[str, Taken] = field(default_factory=dict)  # by each curve that was collapsed
 
     def grown(self, factor: Array) -> Self:
         """With every weight multiplied, and lengths by the cube root."""
@@ -77,6 +105,7 @@ class Change:
     name: str = ""  # of the selectivity, or of the fleet whose retention it is
     until: int | None = None  # after this year, the old level is back
     held_from: int | None = None  # later years are as this one
+    at_length: Callable[[tuple[float, ...]], Array] | None = None  # of edges: multiplies `value`
 
     def progress(self, year: int) -> float:
         """How far the change has gone, from 0 to 1."""
@@ -88,9 +117,12 @@ class Change:
     def factor(self, year: int) -> Array:
         return 1 + self.progress(year) * (self.value - 1)
 
-    def blended(self, old: Array, year: int) -> Array:
-        done = self.progress(year)
-        return self.value if done == 1 else (1 - done) * old + done * self.value
+    def blended(self, old: Array, year: int, spread: Spread | None) -> Array:
+        done, new = self.progress(year), self.value
+        if self.at_length:
+            assert spread is not None
+            new = new * self.at_length(spread.edges)
+        return new if done == 1 else (1 - done) * old + done * new
 
     def applied(self, biology: Biology, year: int) -> Biology:
         if biology.seasons:
@@ -103,11 +135,11 @@ class Change:
             case "weight":
                 return biology.grown(self.factor(year))
             case "selectivity":
-                curve = self.blended(biology.selectivity[self.name], year)
+                curve = self.blended(biology.selectivity[self.name], year, biology.spread)
                 return replace(biology, selectivity={**biology.selectivity, self.name: curve})
             case "retention":
                 old = biology.handling[self.name]
-                new = replace(old, retention=self.blended(old.retention, year))
+                new = replace(old, retention=self.blended(old.retention, year, biology.spread))
                 return replace(biology, handling={**biology.handling, self.name: new})
         return biology
 

@@ -43,9 +43,15 @@ def indicators(cohorts: Cohorts, tac_shares: Sequence[float]) -> dict[str, Array
 def catch_mean_length(cohorts: Cohorts) -> Array:
     """Σ C l / Σ C over the numbers C that are landed (Kirchner et al. 2012, A2.36); NaN if none."""
     effort, fleets = cohorts.fishing.effort, cohorts.structure.landing_fleets
-    landed = sum_in_order(np.array([effort[at] * cohorts.landed_per_effort(at) for at in fleets]))
+    landed, summed = [], []
+    for at in fleets:
+        for stock in cohorts.by_season():
+            biology = stock.rates.biology
+            sizes = biology.handling[stock.structure.fleets[at].name].landed
+            landed.append(fish := effort[at] * stock.landed_per_effort(at))
+            summed.append(fish * (sizes.mean_length if sizes else biology.length))
     count, lengths = (
-        sum_in_order(each.reshape(-1, each.shape[-1]))
-        for each in (landed, landed * cohorts.rates.biology.length)
+        sum_in_order(sum_in_order(np.array(each)).reshape(-1, effort.shape[-1]))
+        for each in (landed, summed)
     )
     return lengths / np.where(count > 0, count, np.nan)

@@ -9,6 +9,7 @@ import numpy as np
 from mse.arrays import Array, Values, sum_in_order
 from mse.population.biology import Biology, BiologyByYear, factor_on
 from mse.population.elementwise import exp, maximum
+from mse.population.lengths import collapsed
 from mse.population.structure import Fleet, Structure
 
 
@@ -29,6 +30,7 @@ class Rates:
         self, structure: Structure, biology: Biology, replicates: int, dtype: type
     ) -> None:
         """`dtype` is float, or object for the symbols of a tape."""
+        biology = collapsed(biology, structure.fleets)
         self.structure, self.biology, self.dtype = structure, biology, dtype
         self.shape = len(structure.part_areas), len(structure.ages), replicates
         self.newborn = (structure.ages == 0)[:, None]
@@ -50,6 +52,7 @@ class Rates:
         cells = self.dead_selectivity.reshape(len(structure.fleets), -1, replicates).swapaxes(0, 1)
         self.full_effort = 1 / maximum(functools.reduce(maximum, cells), 1e-6)
         self.portions: dict[str, Portion] = {}  # kept for the samplers, by series
+        self.length_keys: dict[str, Array] = {}  # and by sample
         self.seasons = [self.of_season(at) for at in range(len(biology.seasons))]
         if self.seasons:  # The year's exposure to each fleet is the sum of its seasons'.
             self.landed_weight = sum_in_order(np.array([it.landed_weight for it in self.seasons]))

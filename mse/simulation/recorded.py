@@ -86,7 +86,7 @@ def lengths_at_age(base: Model) -> Array | None:
     if base.assessment:
         lengths = base.assessment.stock.get("length")
         return None if lengths is None else lengths[-1].mean(axis=(0, 2))
-    lengths = BiologyBuilder(base, Parameters.at_start(base)).mid_year_length()
+    lengths = BiologyBuilder(base, Parameters.at_start(base)).mean_length()
     return None if lengths is None else lengths[0, :, 0]
 
 

@@ -36,7 +36,7 @@ class ResampledBiology:
                 return "selectivity" if any(name == each.selectivity for each in fleets) else None
             case ("handling", name, "retention" | "discard_mortality"):
                 return "selectivity" if any(name == each.name for each in fleets) else None
-            case ("other_mortality",):
+            case ("other_mortality",) | ("spread", _):
                 return None
         return "biology"
 
@@ -54,9 +54,10 @@ class ResampledBiology:
         picked = {}
         for kind, pool in self.pools.items():
             count = len(next(iter(pool.values())))
-            chosen = self.chance.choices(f"resampled {kind}", [year], count)[None, None]
+            chosen = self.chance.choices(f"resampled {kind}", [year], count)[0]
             for place, values in pool.items():
-                picked[place] = np.take_along_axis(values, chosen, axis=0)[0]
+                rows = np.array(chosen, ndmin=values.ndim)  # A curve at length has an axis more.
+                picked[place] = np.take_along_axis(values, rows, axis=0)[0]
         biology = with_arrays(self.past.in_year(year), picked)
         return BiologyByYear({year: biology}, self.model.future_changes).in_year(year)
 

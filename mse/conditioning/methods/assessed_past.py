@@ -7,12 +7,14 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.fitting.reconstruction import Past
+from mse.inputs.lengths import has_lengths, length_edges
 from mse.inputs.model import Model, during
 from mse.inputs.resolving import movement_in
 from mse.inputs.schema.stock_keys import TONNES
 from mse.inputs.tables.assessment_tables import AssessmentTables
-from mse.population.biology import Biology, BiologyByYear, Handling
+from mse.population.biology import Biology, BiologyByYear, Handling, Spread
 from mse.population.cohorts import Cohorts, Conditions
+from mse.population.lengths import CUBE
 from mse.population.rates import Timeline
 from mse.population.recruitment import TINY, StockRecruit
 
@@ -28,6 +30,10 @@ class Assessed:
         self.model, self.tables, settings = model, model.assessment, model.keys.imported
         self.numbers = self.tables.stock["numbers"] * settings.numbers_unit
         self.unit = TONNES[settings.weight_unit]
+        self.spread = None
+        if has_lengths(model):
+            cv, power = np.array([settings.length_cv]), np.full((1, 1, 1), CUBE)
+            self.spread = Spread(length_edges(model), cv, power)
         self.efforts: dict[str, Array] = {}  # by fleet, (year, draw)
         # By fleet or survey, (season, year, part, age, draw); a fleet's is over its year's effort.
         self.pressures = {name: self.pressure_of(name) for name in self.tables.fleets}
@@ -128,6 +134,7 @@ class Assessed:
             selectivity=curves,
             handling=handling,
             index_weight=index_weight,
+            spread=self.spread,
             **optional,
         )
 

@@ -7,6 +7,7 @@ from collections import defaultdict
 
 from mse.errors import of_models
 from mse.inputs.checks.idle_keys import idle_in_model, idle_in_projection, idle_in_scenario
+from mse.inputs.checks.length_checks import length_doubts
 from mse.inputs.checks.unit_slips import unit_warnings
 from mse.inputs.checks.unlikely_values import unlikely_limits, unlikely_settings, unlikely_values
 from mse.inputs.model import Model
@@ -19,6 +20,7 @@ def model_doubts(model: Model) -> list[str]:
     """Doubts about a model's tables, units and keys, as sentences."""
     doubts = [text for report in model.reports.values() for text in report.doubts]
     doubts += [*unit_warnings(model), *unlikely_values(model), *idle_in_model(model)]
+    doubts += length_doubts(model)
     return list(dict.fromkeys(doubts))
 
 

@@ -72,7 +72,7 @@ def resampled_residuals(model: Model) -> Iterator[str]:
 
 def has_past_discards(model: Model) -> bool:
     if not model.assessment:
-        return any(min(fleet.retention) < 1 for fleet in model.keys.fleets.values())
+        return any(fleet.discards for fleet in model.keys.fleets.values())
     tables = [model.assessment.fleets[name] for name in model.keys.fleets]
     return any((table["retention"] < 1).any() for table in tables if "retention" in table)
 

@@ -7,6 +7,7 @@ import numpy as np
 from mse.inputs.checks.future_checks import has_past_discards
 from mse.inputs.checks.model_checks import is_reference, listing
 from mse.inputs.checks.unlikely_values import RISKS, shipped_name
+from mse.inputs.lengths import has_lengths
 from mse.inputs.model import Model, during
 from mse.inputs.scenario import Study
 from mse.inputs.schema.future_keys import Change, NewCurve, Sampling
@@ -61,11 +62,13 @@ def idle_in_fleets(model: Model) -> Iterator[str]:
             ].any():
                 reason = f"no catch is recorded in its years; the record is {first} to {last}"
                 yield no_effect(f"{key}.catch_factor", reason)
-        if fleet.retention_years and min(fleet.retention) == 1:
+        if fleet.retention_years and not fleet.discards:
             yield no_effect(f"{key}.retention_years", "retention is 1 at every age")
         future = model.keys.future.retention.get(name)
-        if not model.assessment and min(fleet.retention + (future.at_age if future else [])) == 1:
-            if fleet.discard_mortality != 1:
+        will_discard = future and (future.at_length or min(future.at_age) < 1)
+        if not (model.assessment or fleet.discards or will_discard):
+            # With lengths, it applies to the fish under any minimum length that a rule sets.
+            if fleet.discard_mortality != 1 and not has_lengths(model):
                 yield no_effect(f"{key}.discard_mortality", "retention is 1 at every age")
             if fleet.discard_weight:
                 yield no_effect(f"{key}.discard_weight", "retention is 1 at every age")
@@ -111,12 +114,14 @@ def idle_changes(model: Model) -> Iterator[str]:
     for name, curve in model.keys.future.selectivity.items():
         last = list(model.keys.curves(name).values())[-1]
         is_plain = last.times is None and last.slope is None and not last.zero_below
-        if is_plain and is_same_at_age(curve.at_age, listing(last.at_age)):
+        past = listing(1.0 if last.at_age is None else last.at_age)
+        if is_plain and curve.at_length == last.at_length and is_same_at_age(curve.at_age, past):
             yield no_effect(f"future.selectivity.{name}", "it is the selectivity of the past")
     for name, curve in model.keys.future.retention.items():
         fleet = model.keys.fleets[name]
-        present = fleet.retention if during(model.last_year + 1, fleet.retention_years) else [1.0]
-        if is_same_at_age(curve.at_age, present):
+        holds = during(model.last_year + 1, fleet.retention_years)
+        at_age, at_length = (fleet.retention, fleet.retention_at_length) if holds else ([1.0], None)
+        if is_same_at_age(curve.at_age, at_age) and curve.at_length == at_length:
             yield no_effect(f"future.retention.{name}", "it is the retention that already holds")
 
 

@@ -9,6 +9,7 @@ from mse.arrays import Array
 from mse.errors import Problems, suggestion
 from mse.inputs import bounds
 from mse.inputs.checks.future_checks import future_faults
+from mse.inputs.checks.length_checks import length_faults
 from mse.inputs.model import Model
 from mse.inputs.resolving import moves_of
 from mse.inputs.schema.future_keys import Change, NewCurve
@@ -23,7 +24,16 @@ PARAMETER_KEYS = AT_AGE_KEYS | {
     *("length", "initial_depletion", "l_infinity", "kappa", "t0", "factor", "unfished_biomass"),
     *("steepness", "slope", "age_50", "width", "alpha", "beta_over_age", "scale", "log_ratio"),
     *("additional_sigma", "catchability", "power", "length_cv", "depletion", "biomass"),
-    *("aggregating_proportion", "breakpoint"),
+    *(
+        "aggregating_proportion",
+        "breakpoint",
+        "length_50",
+        "to_95",
+        "peak",
+        "rise",
+        "fall",
+        "final",
+    ),
 }
 FASTEST_MORTALITY = 15.0  # a year; a squid's is under 10
 
@@ -44,6 +54,7 @@ def check_model(model: Model) -> None:
             numbers_at_age,
             movement,
             future_faults,
+            length_faults,
         ],
     )
     run(model, [state_space])

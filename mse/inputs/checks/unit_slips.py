@@ -1,13 +1,12 @@
 """The classic slip: weights, catches and biomass in different units."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from mse.inputs.checks.model_checks import listing
 from mse.inputs.model import Model
-from mse.inputs.schema.parameters import AgeForm, Distribution
+from mse.inputs.schema.parameters import AgeForm, Distribution, likely_range
 from mse.inputs.schema.stock_keys import TONNES
 
 LIGHTEST, HEAVIEST = 2e-6, 1.0  # tonnes: a sandeel and a bluefin tuna, with room to spare
@@ -26,19 +25,6 @@ def heaviest_fish(model: Model) -> float | None:
         weight = growth.weight_a * min(growth.l_infinity, 1e30) ** growth.weight_b
     values = [each for each in listing(weight) if isinstance(each, float)]
     return max(values) * TONNES[biology.weight_unit] if values else None
-
-
-def likely_range(value: float | Distribution) -> tuple[float, float]:
-    if not isinstance(value, Distribution):
-        return value, value
-    low, high = value.support
-    if value.lognormal:
-        median, spread = value.lognormal[0], math.exp(3 * min(value.lognormal[1], 10))
-        return max(low, median / spread), min(high, median * spread)
-    if value.normal:
-        mean, spread = value.normal[0], 3 * value.normal[1]
-        return max(low, mean - spread), min(high, mean + spread)
-    return low, high
 
 
 def largest_catch(model: Model) -> float:

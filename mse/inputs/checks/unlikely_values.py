@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.inputs.checks.model_checks import extremes, extremes_at_age
-from mse.inputs.checks.unit_slips import largest_catch, likely_range
+from mse.inputs.checks.unit_slips import largest_catch
 from mse.inputs.content import shipped_procedures
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study
 from mse.inputs.schema.model_keys import walk
-from mse.inputs.schema.parameters import AgeForm, Distribution
+from mse.inputs.schema.parameters import AgeForm, Distribution, likely_range
 from mse.inputs.toml_files import Toml
 
 
@@ -43,6 +43,7 @@ MODEL_VALUES = {
     r"future\.survival_sigma(\.\d+)?": Usual(0, 1, "such as 0.1 for a CV of about 10%"),
     r"(future\.)?indices\..+\.(sigma|additional_sigma|extra_sigma|sigma_floor|cv)": SIGMA,
     r"future\.implementation\.sigma|compositions\..+\.length_cv": SIGMA,
+    r"(biology|assessment)\.length_cv": Usual(0.01, 0.35, "and usually near 0.1"),
     r".+\.lognormal\.1": Usual(0, 5, "as it is the standard deviation of a logarithm"),
     r"(future|recruitment)\.\w+\.factor(\.\d+)?|fleets\..+\.catch_factor": FACTOR,
     r"future\.(implementation|indices\..+)\.bias": Usual(0.1, 10, "such as 1.2 for 20% more"),

@@ -203,6 +203,8 @@ class Assessment(Section):
     """The fish in one unit of `numbers`: 1000 for thousands."""
     weight_unit: Literal["g", "kg", "t"] = "kg"
     """The unit of every weight of a fish."""
+    length_cv: Annotated[float, Field(gt=0, le=1)] = 0.1
+    """With a column `length`: the standard deviation of length at age over its mean."""
     spawning_unit: str = "t"
     """What fish times `fecundity` sum to, if not tonnes: a label."""
     spawning_time: Annotated[float, Field(ge=0, lt=1)] = 0.0

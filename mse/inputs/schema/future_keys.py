@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.arrays import Array
+from mse.inputs.schema.parameters import LengthForm
 from mse.inputs.toml_files import (
     Correlation,
     Fraction,
@@ -30,14 +31,25 @@ class Change(Section):
 
 
 class NewCurve(Section):
-    """A change to other values at age."""
+    """A change to another curve: at age, at length, or the product of the two."""
 
     years: Years
     """The last year of the old values and the first of the new; the change between is linear."""
-    at_age: Annotated[list[Fraction], Field(min_length=1)]
+    at_age: Annotated[list[Fraction], Field(min_length=1)] = [1.0]
     """From the youngest age; the last value repeats."""
+    at_length: LengthForm | None = None
+    """A curve at length, given by numbers."""
     until: Year | None = None
     """The last year of the change, if it is not for good."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        if not self.model_fields_set & {"at_age", "at_length"}:
+            raise ValueError("expected at_age or at_length")
+        for key, value in self.at_length or ():
+            if not isinstance(value, float | None):
+                raise ValueError(f"at_length.{key}: expected a number, as the future is not fitted")
+        return self
 
 
 class RecruitmentFailure(Section):
@@ -173,7 +185,7 @@ class Future(Section):
     selectivity: dict[str, NewCurve] = {}
     """By the selectivity's name."""
     retention: dict[str, NewCurve] = {}
-    """By fleet: the share of the fish caught at each age that is landed."""
+    """By fleet: the share of the fish caught at each age or length that is landed."""
     recruitment_failure: RecruitmentFailure | None = None
     """A run of poor year classes."""
     recruitment_factors: dict[Annotated[str, Field(pattern=r"^[1-9]\d{0,3}$")], Positive] = {}

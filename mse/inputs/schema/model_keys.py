@@ -288,8 +288,8 @@ class ModelFile(Section):
             ended = 0
             for label, block in self.curves(name).items():
                 key = f"selectivity.{name}" + (f".blocks.{label}" if label else "")
-                if block.at_age is None:
-                    raise ValueError(f"{key}.at_age: this key is required")
+                if block.at_age is None and block.at_length is None:
+                    raise ValueError(f"{key}.at_age: this key is required, or else at_length")
                 if block.slope is not None and block.slope_after is None:
                     raise ValueError(f"{key}.slope_after: required, as there is a slope")
                 if block.years[0] <= ended:

@@ -5,9 +5,10 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from mse.inputs.toml_files import Age, NonNegative, Pair, Section
+from mse.inputs.toml_files import Age, NonNegative, Pair, Positive, Section
 
 FAMILIES = ("uniform", "log_uniform", "normal", "lognormal", "beta", "flat_topped", "draws")
+LENGTH_FORMS = ("length_50", "peak", "knife_edge")
 
 
 class Distribution(Section):
@@ -61,6 +62,23 @@ class Distribution(Section):
         low, high = self.uniform or self.log_uniform or natural or [-math.inf, math.inf]
         lowest, highest = self.bounds or [low, high]
         return max(low, lowest), min(high, highest)
+
+
+def likely_range(value: float | Distribution) -> tuple[float, float]:
+    """The least and the most that a parameter is likely to be."""
+    if not isinstance(value, Distribution):
+        return value, value
+    low, high = value.support
+    if value.lognormal:
+        median, spread = value.lognormal[0], math.exp(3 * min(value.lognormal[1], 10))
+        return max(low, median / spread), min(high, median * spread)
+    if value.normal:
+        mean, spread = value.normal[0], 3 * value.normal[1]
+        return max(low, mean - spread), min(high, mean + spread)
+    if value.flat_topped:
+        centre, spread = value.flat_topped[0], 2 * value.flat_topped[1]
+        return max(low, centre - spread), min(high, centre + spread)
+    return low, high
 
 
 def kind_of(value: object) -> str:
@@ -138,6 +156,35 @@ class AgeForm(Section):
         for first, second in (("age_50", "width"), ("alpha", "beta_over_age")):
             if (getattr(self, first) is None) != (getattr(self, second) is None):
                 raise ValueError(f"{first} and {second} go together")
+        return self
+
+
+class LengthForm(Section):
+    """A curve at length, in the unit of the model's lengths: logistic, a dome or a knife edge."""
+
+    length_50: PositiveParameter | None = None
+    """The length at which a logistic curve is 50%."""
+    to_95: PositiveParameter | None = None
+    """How much longer a fish is where that curve is 95%."""
+    peak: PositiveParameter | None = None
+    """The length at which a dome is 1. Each side is half of a normal curve."""
+    rise: PositiveParameter | None = None
+    """The standard deviation of the dome's left side."""
+    fall: PositiveParameter | None = None
+    """That of its right side."""
+    final: Annotated[Parameter, Range(0, 1)] | None = None
+    """The level to which the right side falls. By default, 0."""
+    knife_edge: Positive | None = None
+    """0 below this length, 1 from it on."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        self.one_of(*LENGTH_FORMS)
+        for keys in (("length_50", "to_95"), ("peak", "rise", "fall")):
+            if len({getattr(self, key) is None for key in keys}) > 1:
+                raise ValueError(f"{', '.join(keys[:-1])} and {keys[-1]} go together")
+        if self.final is not None and self.peak is None:
+            raise ValueError("final: only a dome has one")
         return self
 
 

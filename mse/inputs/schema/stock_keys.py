@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from mse.inputs.schema.parameters import (
     AtAge,
     Distribution,
+    LengthForm,
     NonNegativeParameter,
     Parameter,
     PositiveParameter,
@@ -124,6 +125,8 @@ class Biology(Section):
     """Weight in the middle of the year. By default, `weight` or the growth curve's."""
     length: AtAge | None = None
     """Mean length, in place of the growth curve's."""
+    length_cv: Annotated[Parameter, Range(0, 1, above=True)] = 0.1
+    """The standard deviation of length at age over its mean."""
     weight_unit: Literal["g", "kg", "t"] = "kg"
     """The unit of every weight of a fish."""
     spawning_time: Annotated[float, Field(ge=0, lt=1)] = 0.0
@@ -227,10 +230,12 @@ class Recruitment(Section):
 
 
 class Curve(Section):
-    """Selectivity at age. It is scaled to peak at 1."""
+    """Selectivity at age, at length, or the product of the two. Each peaks at 1."""
 
     at_age: AtAge | None = None
     """The curve: a list, `{ age_50, width }`, `{ knife_edge }` or `{ column }`."""
+    at_length: LengthForm | None = None
+    """`{ length_50, to_95 }`, `{ peak, rise, fall }` or `{ knife_edge }`."""
     times: AtAge | None = None
     """Multiplies the curve, age by age."""
     zero_below: Age | None = None
@@ -270,6 +275,8 @@ class Fleet(Section):
     """By default, all past years."""
     retention: Annotated[list[Fraction], Field(min_length=1)] = [1.0]
     """The share of the fish caught at each age that is landed; the last value repeats."""
+    retention_at_length: LengthForm | None = None
+    """The share at each length that is landed. It multiplies `retention`."""
     retention_years: Years | None = None
     """The years of discarding; in others, all is landed. By default, all years."""
     discard_mortality: Fraction = 1.0
@@ -283,6 +290,10 @@ class Fleet(Section):
     """With `follows`: its removals over that fleet's landings, by weight."""
     share_years: Years | None = None
     """With `follows`: the years in which it happens. By default, all."""
+
+    @property
+    def discards(self) -> bool:
+        return min(self.retention) < 1 or self.retention_at_length is not None
 
     @model_validator(mode="after")
     def check(self) -> Self:
