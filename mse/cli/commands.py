@@ -325,10 +325,11 @@ def import_from_ss3(options: Namespace) -> None:
     )
     passages = []
     for model, each in table.groupby("model", sort=False):
-        rows = [["", "Stock Synthesis", "mse", "difference"]]
+        rows = [["", "Stock Synthesis", "mse", "difference", "allowed"]]
         for row in each.itertuples():
             values = number(row.assessment, 6), number(row.imported, 6)
-            rows.append([row.quantity, *values, f"{row.difference:+.2%}"])
+            allowed = f"{row.tolerance:.0%}" if row.tolerance < 1 else "any"
+            rows.append([row.quantity, *values, f"{row.difference:+z.2%}", allowed])
         heading = f"The model '{model}' against its report, with the catches replayed"
         passages.append(Passage(heading, rows))
     if table.attrs["notes"]:

@@ -9,7 +9,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from mse.arrays import Array
 from mse.conditioning.draws import Draws
-from mse.conditioning.methods.assessed_past import Assessed
+from mse.conditioning.methods.assessed_past import ROUNDING, Assessed
 from mse.conditioning.methods.assessed_recruitment import AssessedRecruitment
 from mse.conditioning.methods.imported import condition_imported
 from mse.errors import InputError
@@ -53,7 +53,7 @@ def matches(assessed: Assessed, assessment: Synthesis) -> list[Match]:
     exact = without_chance(model)
     fit = condition_imported(exact, assessed)
     assessment.notes += [it for it in fit.warnings if not any(text in it for text in MISLEADING)]
-    return found + forecast_matches(exact, fit.draws, assessment)
+    return found + forecast_matches(exact, fit.draws, assessed, assessment)
 
 
 def check_landings(assessed: Assessed, assessment: Synthesis) -> None:
@@ -109,14 +109,17 @@ def msy_matches(steady: Equilibrium, assessment: Synthesis) -> list[Match]:
     best = steady.at_msy()
     if assessment.recruitment.is_msy_unsteady():
         return unsteady_matches(steady, best, assessment, landed)
-    if is_proxy(report):
+    if is_proxy(report) or assessment.scales_bycatch:
+        label, cause = "MSY proxy", "is a proxy"
+        if not is_proxy(report):
+            label, cause = "SSB for MSY", "has the bycatch rise and fall with the other fleets' F"
         assessment.notes.append(
-            "the report's MSY is a proxy, so it is set against our yield at the same spawning"
+            f"the report's MSY {cause}, so it is set against our yield at the same spawning"
             f" biomass. Runs use the true MSY: {best.landings[0]:,.6g} t, at a spawning biomass of"
             f" {best.spawners[0]:,.6g}"
         )
         ours = with_spawners(steady, spawners).landings[0]
-        return [Match("yield at its MSY proxy (t)", landed, ours, MSY_TOLERANCE)]
+        return [Match(f"yield at its {label} (t)", landed, ours, MSY_TOLERANCE)]
     by_landings = any("retained" in report.lines[at] for at in report.starting("MSY_basis"))
     has_discards = best.removals[0] > 1.001 * best.landings[0]
     if has_discards and not by_landings and report.value("Dead_Catch_MSY", "TotYield_MSY") > 0:
@@ -157,9 +160,10 @@ def unsteady_matches(
     )
     ours = at_spr.landings[0] * curve.expected(np.array([spawners]))[0] / curve.recruits
     assessment.notes.append(
-        "the report's MSY is not an equilibrium of its own survivorship curve, as happens in older"
-        " versions of Stock Synthesis unless Beta is 1. Its yield is checked at its own SPR and"
-        f" recruits. Runs use the curve's true MSY, {best.landings[0]:,.6g} t"
+        "the report's MSY is not an equilibrium of its own survivorship curve, as happens in Stock"
+        " Synthesis before 3.30.24.2 unless Beta is 1. Its yield is checked at its own SPR and"
+        f" recruits. Runs use the curve's true MSY, {best.landings[0]:,.6g} t, at a spawning"
+        f" biomass of {best.spawners[0]:,.6g}, so their Kobe status differs from the assessment's"
     )
     return [
         Match("yield at its SPR and recruits for MSY (t)", landed, ours, MSY_TOLERANCE),
@@ -175,7 +179,9 @@ def without_chance(model: Model) -> Model:
     )
 
 
-def forecast_matches(model: Model, draws: Draws, assessment: Synthesis) -> list[Match]:
+def forecast_matches(
+    model: Model, draws: Draws, assessed: Assessed, assessment: Synthesis
+) -> list[Match]:
     """Our projection, under each fleet's catches in the report's forecast."""
     layout = assessment.layout
     if not len(years := layout.forecast):
@@ -184,7 +190,13 @@ def forecast_matches(model: Model, draws: Draws, assessment: Synthesis) -> list[
     nature = Nature(model, draws, range(years[0], years[-1] + 1), Chance(1, range(1)))
     cohorts, catches = nature.first_cohorts(), np.array([*assessment.fleets.catches().values()])
     for year in years.tolist():
-        wanted = catches[:, year - layout.years[0], None].copy()
+        row = year - layout.years[0]
+        # As in the replay: a catch beyond MSY would make a gap of rounding grow each year.
+        survivors, tabled = cohorts.numbers[:, 1:], assessed.numbers[row, :, 1:]
+        weight = assessed.tables.stock["weight"][row, :, 1:]
+        if (np.abs(survivors - tabled) * weight).sum() < ROUNDING * (tabled * weight).sum():
+            survivors[:] = tabled
+        wanted = catches[:, row, None].copy()
         ceiling = model.keys.history.max_harvest_rate
         take_catch = partial(Cohorts.effort_for, catch=wanted, max_harvest_rate=ceiling)
         cohorts.run_year(nature.conditions(year), take_catch)

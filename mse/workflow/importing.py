@@ -26,6 +26,8 @@ from mse.workflow.import_matches import Match, matches
 Keys = dict[str, Any]  # the content of a model.toml, or of one of its tables
 MATCH_COLUMNS = ["model", "quantity", "assessment", "imported", "difference", "tolerance"]
 MOST_DRIFT = 1.1  # of an index from the report's: the highest ratio over the lowest
+SAME_INDEX = 0.001  # the gap in the logarithm, within which two reports have the same observation
+JOINING_YEARS = 3
 HEADER = """\
 # Imported from Stock Synthesis. Add history.last_tac for procedures that limit changes in the TAC.
 # After the history, the tables have the years of the report's forecast. Their last year holds the
@@ -42,6 +44,7 @@ class Imported:
     last_year: int
     recent_catch: float
     nll: float
+    indices: pd.DataFrame  # the observations, (year, series)
     matches: list[Match]
     notes: list[str]
 
@@ -72,6 +75,9 @@ def import_ss3(
                 suffix = "" if name == names[0] else f"_{name}"
                 found[name] = import_one(Synthesis(path, state_cv), name, draft, suffix)
         problems.raise_any()
+        check_alike(list(found.values()))
+        for each in found.values():
+            join_first_indices(each, found[names[0]])
         definition = HEADER + tomli_w.dumps(joined(found))
         (draft / "model.toml").write_text(definition, encoding="utf-8")
         load_stock(draft)
@@ -125,7 +131,8 @@ def model_names(sources: list[Path], first_is_base: bool) -> list[str]:
 def import_one(assessment: Synthesis, name: str, folder: Path, suffix: str) -> Imported:
     """Writes one assessment's tables, and sets the model that they make against it."""
     report, keys = assessment.report, assessment.keys()
-    for kind, table in assessment.tables().items():
+    tables = assessment.tables()
+    for kind, table in tables.items():
         file = f"{kind}{suffix}.csv"
         table.to_csv(folder / file, index=False, float_format="%.7g", lineterminator="\n")
         keys["assessment" if kind in ("stock", "fleets") else "history"][kind] = file
@@ -145,6 +152,7 @@ def import_one(assessment: Synthesis, name: str, folder: Path, suffix: str) -> I
         model.last_year,
         recent_catch(model),
         report.value("TOTAL"),
+        tables.get("indices", tables["catch"]).set_index("year")[list(assessment.indices.series)],
         matches(assessed, assessment),
         assessment.notes,
     )
@@ -171,15 +179,51 @@ def catchability(assessed: Assessed, assessment: Synthesis, name: str) -> float:
     return float(f"{np.exp(np.log(series.rows['exp'] / ours**series.power).mean()):.6g}")
 
 
+def check_alike(found: list[Imported]) -> None:
+    """Refuses assessments that cannot be one reference set, and says how each differs."""
+
+    def outline(each: Imported) -> dict[str, str]:
+        names = {
+            "fleets": each.keys["fleets"],
+            "indices": each.keys["indices"],
+            "indices that go on": each.keys["future"]["indices"],
+        }
+        listed = {key: ", ".join(it) or "none" for key, it in names.items()}
+        return {"last year": str(each.last_year)} | listed
+
+    first = outline(found[0])
+    Problems(
+        f"{each.path}: a reference set needs the same {key} as the first report ({first[key]}),"
+        f" but this one has {own}"
+        for each in found
+        for key, own in outline(each).items()
+        if own != first[key]
+    ).raise_any()
+
+
+def join_first_indices(own: Imported, first: Imported) -> None:
+    """Puts an assessment's future indices on the scale of the first's recorded ones.
+
+    Procedures see the first's record under every model, so another scale would look like a jump.
+    """
+    for name, future in own.keys["future"]["indices"].items():
+        ratios = np.log(first.indices[name] / own.indices[name]).dropna()
+        if ratios.empty:
+            own.notes.append(
+                f"the index '{name}' shares no year with the first report's, which is the one that"
+                " procedures see; do not rely on procedures that use it"
+            )
+        elif ratios.abs().max() > SAME_INDEX:
+            future["bias"] = round(float(np.exp(ratios.iloc[-JOINING_YEARS:].mean())), 5)
+            own.notes.append(
+                f"the index '{name}' differs from the first report's, which is the one that"
+                f" procedures see; future.indices.{name}.bias = {future['bias']:.3g} joins its"
+                f" future to that, by their last {JOINING_YEARS} observations"
+            )
+
+
 def joined(found: dict[str, Imported]) -> Keys:
     """The first assessment's keys, with the others' as variants."""
-
-    def outline(each: Imported) -> dict[str, object]:
-        return {
-            "last year": each.last_year,
-            "fleets": list(each.keys["fleets"]),
-            "indices": [list(each.keys["indices"]), list(each.keys["future"]["indices"])],
-        }
 
     def changes(base: Keys, own: Keys, path: str = "") -> tuple[Keys, list[str]]:
         found = {}
@@ -192,18 +236,12 @@ def joined(found: dict[str, Imported]) -> Keys:
                 found[key] = value
         return found, removed
 
-    first, variants, problems = next(iter(found.values())), {}, Problems()
+    first, variants = next(iter(found.values())), {}
     for name, each in found.items():
-        if differing := [key for key, it in outline(each).items() if it != outline(first)[key]]:
-            problems.append(
-                f"{each.path}: a reference set needs the same last year, fleets and indices as the"
-                f" first report, but this one differs in its {' and '.join(differing)}"
-            )
         if name != BASE:
             own, removed = changes(first.keys, each.keys)
             own["description"] = each.keys["description"]
             variants[name] = own | ({"remove": removed} if removed else {})
-    problems.raise_any()
     title = folder_name(first.path)
     return {"title": title, **first.keys, **({"variants": variants} if variants else {})}
 

@@ -31,7 +31,7 @@ class Migrant:
         numbers, self.s0, _ = self.steady(0.0)
         self.rows = {}
         shocks = np.random.default_rng(2).lognormal(0, 0.3, len(PAST))
-        for year, shock in zip([*PAST, *FORECAST], [*shocks, *[1] * 4], strict=True):
+        for year, shock in zip([*PAST, *FORECAST], [*shocks, *[1] * len(FORECAST)], strict=True):
             f, level = 0.04 * (min(year, 2009) - 2000), regime if year > 2005 else 1
 
             def recruits(spawners, factor=shock * level):

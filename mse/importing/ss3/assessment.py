@@ -14,6 +14,7 @@ from mse.importing.ss3.recruitment import Recruitment
 from mse.importing.ss3.refusals import last_ssb_cv, refuse_unsupported
 from mse.importing.ss3.report import Report
 from mse.importing.ss3.stock import Fish
+from mse.importing.ss3.yield_profile import fish_as_profile
 from mse.inputs.toml_files import Toml
 
 USUAL_CEILING = 0.9  # on the harvest rate
@@ -31,7 +32,11 @@ class Synthesis:
         self.notes, self.fish = layout.notes, Fish(layout)
         self.fleets = Fleets(layout, self.fish)
         self.indices, self.recruitment = Indices(layout, self.fleets), Recruitment(layout)
-        self.moves, self.killed = moves_of(layout, self.fish.settled), self.fleets.killed()
+        self.moves = moves_of(layout, self.fish.settled)
+        self.scales_bycatch = False  # whether the report's MSY varies it with the other fleets' F
+        if len(self.fleets.gears) * layout.seasons > 1 and not self.fleets.has_relative_f:
+            self.infer_relative_f()
+        self.killed = self.fleets.killed()
         self.fecundity = self.fish.fecundity(self.killed)
         self.recruits = self.recruitment.recruits * self.fish.benchmark_recruits()
         if report.value("Retro_year") < layout.last_year:
@@ -41,6 +46,19 @@ class Synthesis:
                 f"each of the assessment's years is {months:.3g} months long, and so is each of the"
                 " model's: TACs, MSY, ages and lags are all for that step"
             )
+
+    def infer_relative_f(self) -> None:
+        """Finds the fleets' F at MSY for a report that does not state it."""
+        fleets, lacking = self.fleets, "the fleets' relative F at MSY"
+        if len(fleets.gears) > 1 and fish_as_profile(fleets, self.moves):
+            has_bycatch = len(fleets.landing) < len(fleets.gears)
+            self.scales_bycatch = has_bycatch and self.report.version == "3.24"
+            if self.layout.seasons == 1:
+                return
+            lacking = "each fleet's seasons of fishing at MSY"
+        self.notes.append(
+            f"the report does not give {lacking}; the last year with a catch stands in"
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         layout, fish = self.layout, self.fish

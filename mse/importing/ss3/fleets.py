@@ -46,11 +46,6 @@ class Fleets:
         )
         self.gears = {each: self.gear(each) for each in killing}
         self.add_discards()
-        if len(self.landing) * layout.seasons > 1 and not self.has_relative_f:
-            layout.notes.append(
-                "the report does not give the fleets' relative F at MSY; it is taken from the last"
-                " year with a catch"
-            )
         if layout.report.labelled("Catch_Mult"):
             layout.notes.append(
                 "the assessment has catch multipliers; the catch table holds the catches that it"
@@ -136,7 +131,9 @@ class Fleets:
             gear.weight *= np.where(scale > 0, scale, 1)[..., None, None]
 
     def yearly(self, rows: pd.DataFrame) -> Array:
+        """A table of catches at age, with zeros in the benchmark and in years that it lacks."""
         found = self.layout.grid(rows, "the catch at age")
+        found[~np.isin(self.layout.years, rows["yr"])] = 0
         found[-1] = 0
         return found
 

@@ -1,6 +1,6 @@
 """A Stock Synthesis model's indices of abundance, as series with one observation a year."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -43,9 +43,26 @@ class Indices:
         table = table.assign(seas=table.get("seas", 1))
         for source in layout.sources:
             if len(listed := table[table["fleet"] == source.number]):
-                self.add(source, listed[(listed["use"] > 0) & listed["yr"].isin(layout.past)])
+                rows = listed[(listed["use"] > 0) & listed["yr"].isin(layout.past)]
+                self.add(self.with_true_units(source, rows), rows)
         self.surveys: dict[str, dict[str, Array]] = {}  # columns of the fleets' table
         self.keys = {name: self.index_keys(name, each) for name, each in self.series.items()}
+
+    def with_true_units(self, source: Source, rows: pd.DataFrame) -> Source:
+        """A survey with the units of spawning output or recruits, if its values are those.
+
+        Up to the first versions of 3.30, such a survey is marked by its pattern of selectivity,
+        which the report leaves out.
+        """
+        layout = self.layout
+        if source.index_units not in (0, 1) or source in self.fleets.gears or rows.empty:
+            return source
+        years = rows["yr"].to_numpy(int) - layout.years[0]
+        recruits = np.sum([layout.column("recruit_0", at) for at in range(layout.areas)], axis=0)
+        for units, values in ((30, layout.spawners()[:, source.area]), (33, recruits.sum(axis=1))):
+            if np.allclose(rows["vuln_bio"], values[years], rtol=2e-5, atol=0):
+                return replace(source, index_units=units)
+        return source
 
     def parameter(self, kind: str, source: Source) -> float:
         """One of an index's parameters of catchability, or 0 if it has none."""

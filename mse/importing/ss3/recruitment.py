@@ -158,7 +158,7 @@ class Recruitment:
         if (abs(factors - 1) > NEGLIGIBLE).any():
             first, last = int(layout.forecast[0]), int(layout.forecast[-1])
             found["recruitment_factors"] = {
-                str(year): round(it, 4) for year, it in enumerate(factors, first)
+                str(year): round(it, 6) for year, it in enumerate(factors, first)
             }
             layout.notes.append(
                 f"the forecast's recruitment is {factors.mean():.3g} times the curve's on average;"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mse.arrays import Array
+from mse.errors import InputError
 from mse.importing.ss3.layout import Layout, share
 from mse.importing.ss3.report import CHANGING
 
@@ -84,11 +85,15 @@ class Fish:
         fishing = -np.log1p(-killed.clip(max=0.999)) if self.layout.pope else killed * lengths
         return np.exp(-part * (self.mortality * lengths + fishing))
 
+    def exposure(self, killed: Array) -> Array:
+        """The share of the fish that is caught for each unit of F, or of the harvest rate."""
+        if self.layout.pope:
+            return self.survival(0 * killed, 0.5)
+        return share(1 - self.survival(killed), self.mortality + killed, np.inf)
+
     def exposed(self, killed: Array) -> Array:
         """The catch in numbers for each unit of F, or of the harvest rate."""
-        if self.layout.pope:
-            return self.numbers * self.survival(0 * killed, 0.5)
-        return self.numbers * share(1 - self.survival(killed), self.mortality + killed, np.inf)
+        return self.numbers * self.exposure(killed)
 
     def fecundity(self, killed: Array) -> Array:
         """What a fish adds to the report's spawning biomass, (year, 1, 1, morph, age)."""
@@ -101,6 +106,11 @@ class Fish:
         born = layout.ages == 0
         output, past = (alive * found).sum(axis=1), slice(len(layout.past))
         reported, adults = layout.spawners().sum(axis=1), output[:, ~born].sum(axis=1)
+        if len(barren := layout.past[(adults[past] <= 0) & (reported[past] > 0)]):
+            raise InputError(
+                f"{layout.report.path}: its fecundity at age is zero in {len(barren)} years that"
+                f" have spawning biomass, from {barren[0]}; check that wtatage.ss has their rows"
+            )
         # With Nsexes = -1 only the females' share counts, which the report does not say.
         females = next(iter(layout.report.labelled("FracFemale").values()), 1.0)
         ratio = np.median(reported[past] / adults[past])
