@@ -3,6 +3,8 @@
 import itertools
 import math
 import random
+import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,10 +16,12 @@ from mse.errors import InputError, Problems, suggestion
 from mse.inputs import bounds
 from mse.inputs.schema.scenario_keys import OperatingModels
 from mse.inputs.stock import Stock
-from mse.inputs.tables.sheets import read_sheet
+from mse.inputs.tables.numerals import is_number
+from mse.inputs.tables.sheets import Sheet, read_sheet
 from mse.inputs.variants import combination_name, levels_in
 
 TRIES = 1000  # at a balanced fraction
+LIKE_WEIGHT = re.compile(r"(\w*_)?(weig?ht\w*|wg?ts?|w|prob\w*|plausibility)")
 
 
 @dataclass(frozen=True)
@@ -125,6 +129,40 @@ def crossed(rows: Array, sizes: list[int], order: int) -> list[bool]:
     return found
 
 
+def factors_in(sheet: Sheet, problems: Problems) -> dict[str, list[str]]:
+    """Each factor's level in each row. All columns are factors but `model`, `weight` and `nll`."""
+    factors = {it: sheet.text(it) for it in sheet.cells if it not in ("model", "weight", "nll")}
+    for column, levels in factors.items():
+        if not (column.isidentifier() and column.isascii()):
+            problems.append(
+                f"{sheet.source}: expected a factor's name of letters, digits and _, found"
+                f" '{column}'"
+            )
+        is_numeric = all(is_number(each) for each in levels)
+        if "weight" not in sheet.cells and is_numeric and LIKE_WEIGHT.fullmatch(column):
+            problems.append(
+                f"{sheet.source}: the column '{column}' would be a factor, and all models would"
+                " weigh the same; name it 'weight', or add a column of that name"
+            )
+        spellings: dict[str, str] = {}
+        for row, level in enumerate(levels):
+            if (first := spellings.setdefault(plain_level(level), level)) != level:
+                problems.append(
+                    f"{sheet.where(row, column)}: '{level}' would be another level than '{first}';"
+                    " expected one spelling"
+                )
+    return factors
+
+
+def plain_level(level: str) -> str:
+    """A level without what typing can vary: its case, a full stop, or a number's last zeros."""
+    text = unicodedata.normalize("NFKC", level).casefold().rstrip(".")
+    try:
+        return repr(float(text.replace(",", ".")))
+    except ValueError:
+        return text
+
+
 def read_levels(file: Path, stock: Stock) -> ReferenceSet:
     sheet, problems = read_sheet(file, "model", label="model"), Problems()
     names, counts = sheet.text("model"), Counter(sheet.text("model"))
@@ -133,15 +171,7 @@ def read_levels(file: Path, stock: Stock) -> ReferenceSet:
         for column in ("weight", "nll")
         if column in sheet.cells
     }
-    factors = {
-        column: sheet.text(column) for column in sheet.cells if column not in ("model", *numbers)
-    }
-    for column in (
-        column for column in factors if not (column.isidentifier() and column.isascii())
-    ):
-        problems.append(
-            f"{file}: expected a factor's name of letters, digits and _, found '{column}'"
-        )
+    factors = factors_in(sheet, problems)
     weights, variants = numbers.get("weight", [1.0] * len(names)), stock.variants
     for row, name in enumerate(names):
         if name not in variants:

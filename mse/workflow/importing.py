@@ -90,8 +90,8 @@ def import_ss3(
         scenario = first_scenario(found[names[0]], models)
         (draft / "scenario.toml").write_text(scenario, encoding="utf-8")
     table = match_table(found)
-    if grid is not None and (unused := grid.attrs["unused"]):
-        table.attrs["notes"].append(f"listed in {levels}, but not imported: {', '.join(unused)}")
+    if grid is not None:
+        table.attrs["notes"] += grid.attrs["notes"]
     return table
 
 

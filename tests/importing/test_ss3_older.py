@@ -5,6 +5,7 @@ import pytest
 
 import mse
 from mse.cli import main
+from mse.workflow.import_levels import read_levels
 from tests.importing import synthesis, synthesis_in_space
 from tests.importing.synthesis import row
 from tests.importing.synthesis_in_space import AGES, LENGTHS, PAST, R0, M, Migrant, report
@@ -107,3 +108,25 @@ def test_reports_that_cannot_be_one_set_are_told_apart(tmp_path):
     folders = [folder_with(tmp_path / name, each) for name, each in texts.items()]
     with pytest.raises(mse.InputError, match=r"same fleets .* \(trawl\), but this one has seine"):
         mse.import_ss3(*folders, out=tmp_path / "stock")
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        ("model,weights,h\na,1,0.7\nb,3,0.8", "'weights' would be a factor"),
+        ("model,h\na,0.7\nb,0.70", "row 3, column 'h': '0.70' would be another level than '0.7'"),
+        ("model,m\na,low\nb,Low", "'Low' would be another level than 'low'"),
+    ],
+)
+def test_a_table_of_levels_that_would_be_misread_is_refused(tmp_path, table, cause):
+    (tmp_path / "levels.csv").write_text(table)
+    with pytest.raises(mse.InputError, match=cause):
+        read_levels(tmp_path / "levels.csv", ["a", "b"])
+
+
+def test_a_table_of_levels_is_told_back(tmp_path):
+    (file := tmp_path / "levels.csv").write_text("model,nll,m\na,1,low\nb,2,high\nc,3,low")
+    table = read_levels(file, ["b", "a"])
+    assert table.to_dict("list") == {"weight": [1, 1], "m": ["high", "low"]}
+    for said in ("'nll' is replaced", "not imported: c", "'m' has the levels high, low"):
+        assert said in " ".join(table.attrs["notes"])
