@@ -8,6 +8,7 @@ from .management.data import latest as latest
 from .management.estimators.age_structured.fit import fit_age_structured as fit_age_structured
 from .management.estimators.catch_at_age.fit import fit_catch_at_age as fit_catch_at_age
 from .management.estimators.choice import estimate as estimate
+from .management.estimators.lbspr.fit import fit_lbspr as fit_lbspr
 from .management.estimators.production.fit import fit_fox as fit_fox
 from .management.estimators.production.fit import fit_pella_tomlinson as fit_pella_tomlinson
 from .management.estimators.production.fit import fit_schaefer as fit_schaefer

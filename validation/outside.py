@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mse.reporting.text.wording import number
-from validation import catch_at_age, eqsim, north_sea_cod, spict, stock_synthesis, swordfish
+from validation import catch_at_age, eqsim, lbspr, north_sea_cod, spict, stock_synthesis, swordfish
 from validation.published import Rows
 
 Row = tuple[str, float, float, float]  # the quantity, published, ours, and a relative tolerance
@@ -13,6 +13,7 @@ QUICK: dict[str, Callable[[Path], list[Row]]] = {
     "eqsim saithe": eqsim.compare,
     "swordfish": swordfish.compare,
     "spict": spict.compare,
+    "lbspr": lbspr.compare,
 }
 SLOW: dict[str, Callable[[Path], list[Row]]] = {
     "wknsmse cod": north_sea_cod.compare_evaluation,
