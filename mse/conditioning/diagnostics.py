@@ -84,6 +84,12 @@ def peeled(model: Model, years: int) -> Model:
         for name, each in model.compositions.items()
         if each.years[0] <= last and keys.compositions[name].index in (None, *indices)
     }
+    means = {
+        name: each.within(0, last)
+        for name, each in model.mean_lengths.items()
+        if (each.years <= last).sum() >= (1 if keys.compositions[name].sample_size else 3)
+        and keys.compositions[name].index in (None, *indices)
+    }
     first, final = keys.recruitment.residual_years or (0, 0)
     span = [first, final - years] if 0 < first <= final - years else None
     shorter = replace(
@@ -92,9 +98,10 @@ def peeled(model: Model, years: int) -> Model:
         catch={name: each[:-years] for name, each in model.catch.items()},
         indices=indices,
         compositions=samples,
+        mean_lengths=means,
     ).changed(
         indices={name: keys.indices[name] for name in indices},
-        compositions={name: keys.compositions[name] for name in samples},
+        compositions={name: keys.compositions[name] for name in (*samples, *means)},
         recruitment=keys.recruitment.model_copy(update={"residual_years": span}),
         conditioning=keys.conditioning.model_copy(update={"redraw_recruitment_from": None}),
     )

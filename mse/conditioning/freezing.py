@@ -53,7 +53,11 @@ def unsupported(model: Model) -> Iterator[str]:
         )
     for name in model.compositions:
         sample = keys.compositions[name]
-        features[f"lengths or a multinomial in '{name}'"] = sample.sample_size or sample.length_cv
+        features[f"lengths or a multinomial in '{name}'"] = (
+            sample.sample_size or sample.classes == "length"
+        )
+    features["mean lengths"] = model.mean_lengths
+    features["no catch history"] = model.is_relative
     return (feature for feature, present in features.items() if present)
 
 

@@ -46,16 +46,29 @@ def pictures_of(model: Model, past: Past, comparison: Comparison) -> dict[str, A
         }
         for name, predicted in comparison.proportions.items()
     }
-    return trajectories | {
-        "residual": np.array([past.residual(year)[0] for year in years]),
-        "years": np.array(years),
-        "ages": model.ages,
-        "indices": indices,
-        "compositions": compositions,
-        "selectivity": selectivities(model, past),
-        "yield_curve": yield_curve(past),
-        "stock_recruit": stock_recruit_curve(past),
+    means = {
+        name: {
+            "years": model.fitted_mean_lengths(name).years,
+            "observed": model.fitted_mean_lengths(name).values,
+            "sigma": sigmas[:, 0],
+            "expected": np.exp(expected[:, 0]),
+        }
+        for name, (expected, sigmas) in comparison.mean_lengths.items()
     }
+    return (
+        trajectories
+        | ({"mean_lengths": means} if means else {})
+        | {
+            "residual": np.array([past.residual(year)[0] for year in years]),
+            "years": np.array(years),
+            "ages": model.ages,
+            "indices": indices,
+            "compositions": compositions,
+            "selectivity": selectivities(model, past),
+            "yield_curve": yield_curve(past),
+            "stock_recruit": stock_recruit_curve(past),
+        }
+    )
 
 
 def yield_curve(past: Past) -> dict[str, Array]:

@@ -31,13 +31,17 @@ from mse.fitting.parameters import UNFISHED
 from mse.fitting.priors import as_scipy
 from mse.fitting.reconstruction import Past
 from mse.fitting.tape import Tape
-from mse.inputs.model import Model
+from mse.inputs.model import NOMINAL_CATCH, Model
 from mse.runtime.cache import digest
 
 # CasADi's symbols and our buffers are not safe to share between a worker's threads.
 LOCK = threading.RLock()
 LAST_TAPE: dict[str, Tape] = {}
 STEP = 0.01  # standard deviations, for the delta method
+RELATIVE = (
+    "there is no catch history, so no catch or biomass here is in real tonnes: each is relative to"
+    f" a present catch of {NOMINAL_CATCH:g}, and the past is taken to be an equilibrium"
+)
 
 
 @contextmanager
@@ -118,7 +122,11 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
             warnings.append(
                 'with method = "priors", the indices only set their own catchability and error'
             )
+        if model.is_relative and (model.compositions or model.mean_lengths):
+            warnings.append('with method = "priors", the samples do not inform the draws')
     warnings += summary.yield_warnings(draws)
+    if model.is_relative:
+        warnings.insert(0, RELATIVE)
     if len(model.keys.landing_fleets) > 1:
         alone = functools.partial(replace, past.equilibrium())
         for name in model.catch:
@@ -141,6 +149,11 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
 
 def cap_warnings(model: Model, past: Past) -> list[str]:
     """Warn where the ceiling on the harvest rate, and not the data, shapes the best fit."""
+    if past.shortfall[0] > SUPPLIED and model.is_relative:
+        return [
+            "the best fit is at the most fishing that the stock could bear, or that"
+            " history.max_harvest_rate allows; are growth, natural mortality and steepness right?"
+        ]
     if past.shortfall[0] > 100 * SUPPLIED:
         return [
             "the best fit sits on the harvest cap and cannot supply every recorded catch; is the"

@@ -4,20 +4,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.arrays import Array, sum_in_order
 from mse.fitting.parameters import Parameters
 from mse.fitting.priors import prior_penalty
 from mse.fitting.reconstruction import Past
 from mse.inputs.model import Model
 from mse.observation.compositions import (
     expected_proportions,
-    length_key,
     lognormal_likelihood,
     multinomial_likelihood,
     pooling,
 )
 from mse.observation.indices import IndexWeights, index_likelihood
-from mse.population.elementwise import exp, log
+from mse.observation.lengths import mean_and_cv, mean_length_likelihood, numbers_at_length
+from mse.population.elementwise import exp, log, sqrt
 
 # Steep enough that a stock which could not have supplied the catches is never the best fit.
 SHORTFALL_PENALTY = 1000.0
@@ -31,10 +31,11 @@ class Observations:
     compositions: dict[str, Array]  # pooled proportions, (year, group)
     # On a tape that serves many sets of data; otherwise they follow from the model's tables.
     index_weights: dict[str, IndexWeights] = field(default_factory=dict)
-    cells_seen: dict[str, Array] = field(default_factory=dict)  # 1 or 0, (year, group)
+    cells_seen: dict[str, Array] = field(default_factory=dict)  # 1 or 0, (year, group) or (year)
+    mean_lengths: dict[str, Array] = field(default_factory=dict)  # logarithms
 
     def flat(self) -> Array:
-        arrays = [*self.indices.values(), *self.compositions.values()]
+        arrays = [*self.indices.values(), *self.compositions.values(), *self.mean_lengths.values()]
         return np.concatenate([np.zeros(0), *(each.ravel() for each in arrays)])
 
 
@@ -58,6 +59,8 @@ class Comparison:
     indices: dict[str, IndexResult] = field(default_factory=dict)
     proportions: dict[str, Array] = field(default_factory=dict)  # (year, class, replicate)
     composition_sigma: dict[str, Array] = field(default_factory=dict)
+    # The logarithm of each mean length that is expected, and its error; (year, replicate).
+    mean_lengths: dict[str, tuple[Array, Array]] = field(default_factory=dict)
 
     @property
     def total(self) -> Array:
@@ -80,7 +83,8 @@ def observations(model: Model) -> Observations:
         pooled /= pooled.sum(axis=1, keepdims=True)
         compositions[name] = np.where(pooled > 0, pooled, model.keys.compositions[name].zeros)
     indices = {name: np.log(model.fitted_index(name).values) for name in model.indices}
-    return Observations(indices, compositions)
+    means = {name: np.log(model.fitted_mean_lengths(name).values) for name in model.mean_lengths}
+    return Observations(indices, compositions, mean_lengths=means)
 
 
 def compare(
@@ -110,6 +114,8 @@ def compare(
             nll, sigma = lognormal_likelihood(observed[used], expected[used], by_observed, seen)
         result.nll[f"composition_{name}"] = keys.weight * nll
         result.composition_sigma[name] = sigma
+    for name in model.mean_lengths:
+        compare_mean_lengths(model, name, past, data, result)
     for key, prior in value.priors.items():
         part = value.yearly.get(key, "priors")
         result.nll[part] = result.nll.get(part, 0.0) + prior_penalty(prior, value.values[key])
@@ -180,12 +186,37 @@ def compare_index(
 
 def predict_proportions(model: Model, name: str, value: Parameters, past: Past) -> Array:
     """A composition's expected proportions, (year, group, replicate)."""
-    keys, sample, key = model.keys.compositions[name], model.fitted_composition(name), None
-    if keys.classes == "length":
-        lengths = past.timeline.rates(model.last_year).biology.length
-        assert lengths is not None
-        cv = value(f"compositions.{name}.length_cv", keys.length_cv)
-        key = length_key(sample.classes, lengths, cv)
-    groups = groups_of(model, name, model.ages if key is None else sample.classes)
-    numbers = [past.samples[name][year] for year in sample.years.tolist()]
-    return np.stack([expected_proportions(each, groups, key) for each in numbers])
+    keys, sample = model.keys.compositions[name], model.fitted_composition(name)
+    years = sample.years.tolist()
+    if keys.classes == "age":
+        groups = groups_of(model, name, model.ages)
+        counts = [sum_in_order(past.samples[name][year]) for year in years]
+    else:
+        groups, cv = groups_of(model, name, sample.classes), own_length_cv(name, value)
+        counts = [
+            numbers_at_length(name, past.measured[name][year], sample.classes, cv) for year in years
+        ]
+    return np.stack([expected_proportions(each, groups) for each in counts])
+
+
+def own_length_cv(name: str, value: Parameters) -> Array | None:
+    """The CV of length at age that a sample has in place of the biology's, if any."""
+    given = value.model.keys.compositions[name].length_cv
+    return None if given is None else value(f"compositions.{name}.length_cv", given)
+
+
+def compare_mean_lengths(
+    model: Model, name: str, past: Past, data: Observations, result: Comparison
+) -> None:
+    """ln(mean length) is normal, with σ = CV / √n, or with σ estimated."""
+    keys, years = model.keys.compositions[name], model.fitted_mean_lengths(name).years.tolist()
+    found = [mean_and_cv(past.measured[name][year]) for year in years]
+    expected, cvs = log(np.stack([mean for mean, _ in found])), np.stack([cv for _, cv in found])
+    nll, sigmas = mean_length_likelihood(
+        data.mean_lengths[name][:, None] - expected,
+        cvs / keys.sample_size**0.5 if keys.sample_size else None,
+        data.cells_seen[name][:, None] if name in data.cells_seen else None,
+    )
+    result.nll[f"composition_{name}"] = keys.weight * nll
+    result.composition_sigma[name] = sqrt((sigmas**2).sum(axis=0) / len(years))
+    result.mean_lengths[name] = expected, sigmas

@@ -9,8 +9,10 @@ import numpy as np
 from mse.arrays import Array
 from mse.fitting.biology import BiologyBuilder
 from mse.fitting.parameters import UNFISHED, Parameters
+from mse.fitting.steady_past import steady_past
 from mse.inputs.model import Model, during
 from mse.inputs.schema.parameters import Distribution
+from mse.observation.lengths import Measurable
 from mse.population.cohorts import Cohorts, Conditions
 from mse.population.elementwise import exp, log
 from mse.population.equilibrium import Equilibrium, unfished_per_recruit
@@ -35,6 +37,9 @@ class Past:
     stock: Yearly = field(default_factory=lambda: defaultdict(dict))  # indicators, and "spawners"
     abundance: Yearly = field(default_factory=lambda: defaultdict(dict))  # behind each series
     samples: Yearly = field(default_factory=lambda: defaultdict(dict))  # numbers behind each
+    measured: dict[str, dict[int, list[Measurable]]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
     at_age: Yearly = field(default_factory=lambda: defaultdict(dict))  # behind numbers at age
     # Σ (ln wanted − ln taken)²: zero unless the stock could not supply a recorded catch.
     shortfall: Array = field(default_factory=lambda: np.zeros(1))
@@ -50,9 +55,13 @@ class Past:
         for name, series in model.indices.items():
             if not observed_only or year in series.years:
                 self.abundance[name][year] = model.samplers.indices[name].abundance(cohorts)
-        for name, sample in model.compositions.items():
-            if year in sample.years:
-                self.samples[name][year] = model.samplers.compositions[name].numbers(cohorts)
+        for name, sampling in model.samplers.compositions.items():
+            sample = model.compositions.get(name) or model.mean_lengths.get(name)
+            if sample and year in sample.years:
+                if model.keys.compositions[name].classes == "age":
+                    self.samples[name][year] = sampling.numbers(cohorts)
+                else:
+                    self.measured[name][year] = sampling.measurable(cohorts)
         if year == model.last_year:
             self.last_numbers = cohorts.numbers.copy()
         if not observed_only:
@@ -142,7 +151,8 @@ def unfished_stock(model: Model, value: Parameters, rates: Rates) -> tuple[Stock
     )
     part_shares = np.outer(areas, groups).reshape(-1, 1) / (sum(areas) * sum(groups))
     # When K is solved for, it is handed in like any other uncertain parameter.
-    unfished = value(UNFISHED, keys.unfished_biomass or Distribution(lognormal=[1.0, 1.0]))
+    solved = 1.0 if model.is_relative else Distribution(lognormal=[1.0, 1.0])
+    unfished = value(UNFISHED, keys.unfished_biomass or solved)
     numbers, spawning = unfished_per_recruit(rates, part_shares)
     recruits = unfished / (numbers * rates.fecundity).sum(axis=(0, 1))
     spawners = recruits * spawning
@@ -172,14 +182,25 @@ def reconstruct(
     k = (numbers * timeline.rates(first).fecundity).sum(axis=(0, 1))
     start = value("history.initial_depletion", history.initial_depletion)
     spawners = [curve.unfished_spawners * start] * structure.youngest
-    cohorts = Cohorts(structure, curve, value.wide(numbers * start), spawners)
+    numbers, steady = numbers * start, None
+    if model.is_relative:
+        steady = steady_past(model, value, timeline.rates(first), curve)
+        k = k * steady.stock_recruit.unfished_recruits / curve.unfished_recruits
+        curve, numbers = steady.stock_recruit, steady.numbers
+        spawners = [steady.spawners] * structure.youngest
+    cohorts = Cohorts(structure, curve, value.wide(numbers), spawners)
     sigma = np.array([model.keys.recruitment.sigma])
     past = Past(model, timeline, curve, k, sigma, residuals(model, value))
+    if steady:
+        past.shortfall = steady.shortfall
     timeline.biology = timeline.biology.with_changes(builder.shifts())
 
     def take_catches(cohorts: Cohorts, year: int) -> Fishing:
         wanted = drivers.catches[year - first] if drivers else model.true_catches(year)
-        fishing = cohorts.effort_for(value.wide(wanted), history.max_harvest_rate)
+        if steady:  # Under a fixed catch, an overfished equilibrium is unstable.
+            fishing = cohorts.at_effort(steady.effort * float(wanted.any()))
+        else:
+            fishing = cohorts.effort_for(value.wide(wanted), history.max_harvest_rate)
         for catch, taken in zip(wanted, fishing.landings, strict=True):
             if drivers:  # Any of these catches may be zero.
                 past.shortfall = past.shortfall + log((taken + TINY) / (catch + TINY)) ** 2

@@ -63,7 +63,11 @@ class Tape:
             return boxed([casadi.exp(symbol) if on_log_scale(prior) else symbol])
 
         recorded = observations(model)
-        data = Observations(as_symbols(recorded.indices), as_symbols(recorded.compositions))
+        data = Observations(
+            as_symbols(recorded.indices),
+            as_symbols(recorded.compositions),
+            mean_lengths=as_symbols(recorded.mean_lengths),
+        )
         value = Parameters(model, new_symbol, 1, object)
         with np.errstate(all="ignore"):
             total = compare(model, value, reconstruct(model, value, observed_only=True), data).total

@@ -18,6 +18,7 @@ from mse.population.structure import Structure
 from mse.runtime.cache import digest
 
 NO_SERIES = Series(np.zeros(0, int), np.zeros(0), np.zeros(0))
+NOMINAL_CATCH = 100.0  # a year's landings from a stock with no catch history
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,12 @@ class Model:
     # By the key that names the table, such as "history.catch". No result depends on these.
     reports: dict[str, TableReport] = field(default_factory=dict)
     numbers_at_age: dict[str, AtAge] = field(default_factory=dict)
+    mean_lengths: dict[str, Series] = field(default_factory=dict)  # samples that have only those
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether it has no catch history, so that its "tonnes" are shares of a nominal catch."""
+        return self.keys.history.catch is None
 
     @cached_property
     def years(self) -> Array:
@@ -116,9 +123,13 @@ class Model:
 
     def length_classes(self, name: str) -> Array | None:
         """The lower edges of a sample's classes, if it is at length."""
-        is_at_length = self.keys.compositions[name].classes == "length"
-        sample = self.compositions.get(name)
-        return sample.classes if sample and is_at_length else None
+        keys, sample = self.keys.compositions[name], self.compositions.get(name)
+        if keys.classes != "length":
+            return None
+        return sample.classes if sample else np.array(keys.edges, float)
+
+    def fitted_mean_lengths(self, name: str) -> Series:
+        return self.mean_lengths[name].within(0, self.keys.history.data_until or bounds.LAST_YEAR)
 
     def tac_split(self) -> dict[str, float]:
         """Each landing fleet's share of a future TAC."""
@@ -148,7 +159,7 @@ class Model:
         # An assessment's curve is fitted as the mean or the median, whichever the future takes.
         as_median = self.keys.biology is None and not self.keys.future.bias_correction
         # Reference points depend on how the catch is shared.
-        others = self.numbers_at_age, self.drawn, self.assessment
+        others = self.numbers_at_age, self.mean_lengths, self.drawn, self.assessment
         return digest(keys, tables, *others, self.tac_split(), as_median)
 
     def digest(self) -> str:

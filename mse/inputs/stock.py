@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mse.errors import InputError, Problems
 from mse.inputs.checks.model_checks import check_model
+from mse.inputs.checks.relative_checks import relative_faults
 from mse.inputs.model import Model
 from mse.inputs.schema.model_keys import ModelFile, walk
 from mse.inputs.tables.model_tables import LOGNORMAL_ZERO as LOGNORMAL_ZERO
@@ -119,6 +120,7 @@ def load_model(name: str, content: Toml, folder: Path, where: str) -> Model:
         keys = validate(ModelFile, content, where)
     except InputError as error:
         raise InputError(*error.args, *table_faults(content, folder)) from None
+    Problems(f"{where}: {fault}" for fault in relative_faults(keys)).raise_any()
     model = ModelTables(keys, folder).model(name, where)
     check_model(model)
     return model

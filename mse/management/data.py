@@ -142,9 +142,11 @@ class Data:
     def lengths(self, sample: str) -> tuple[Array, Array]:
         """A sample's lengths and the share of its fish at each, both (replicate, year, class).
 
-        A table at length gives the lengths that name its columns. A sample at age gives each age's
-        mean length.
+        A sample at length gives its classes' lower edges. A sample at age gives each age's mean
+        length.
         """
+        if sample in self.mean_length and sample not in self._class_length:
+            raise InputError(f"the sample '{sample}' has mean lengths alone, and no classes")
         lengths = self._class_length[sample]
         at_length = sample in self._catch_at_length
         shares = (self._catch_at_length if at_length else self.catch_at_age)[sample]

@@ -41,6 +41,7 @@ class Recorded:
     biology: KnownBiology = KnownBiology(0, {})
     fbar_ages: tuple[int, int] | None = None
     assessment: OutsideAssessment | None = None
+    length_classes: dict[str, Array] = field(default_factory=dict)  # lower edges, by sample
 
     def last_observed(self, kind: str, name: str) -> int:
         values = self.tables[kind, name].reshape(len(self.years), -1)

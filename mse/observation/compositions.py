@@ -7,7 +7,9 @@ import numpy as np
 
 from mse.arrays import Array, sum_in_order
 from mse.observation.indices import LEAST_VARIANCE, IndexSampler
-from mse.population.elementwise import log, maximum, normal_cdf, sqrt
+from mse.observation.lengths import Measurable
+from mse.population.elementwise import log, maximum, sqrt
+from mse.population.lengths import all_fish
 
 if TYPE_CHECKING:  # Reading a study does not wait for numba.
     from mse.population.cohorts import Cohorts
@@ -25,27 +27,27 @@ class CompositionSampler:
             return self.source.numbers(cohorts)
         return cohorts.landed_per_effort(self.source)
 
+    def measurable(self, cohorts: "Cohorts") -> list[Measurable]:
+        """The same fish with their sizes, in each season in which they are sampled."""
+        if isinstance(self.source, IndexSampler):
+            rates = self.source.its_season(cohorts).rates
+            sizes = self.source.sizes(rates.biology) or all_fish(rates.biology)
+            return [Measurable(self.source.numbers(cohorts), rates, sizes)]
+        fleet, found = cohorts.structure.fleets[self.source].name, []
+        for stock in cohorts.by_season():
+            biology = stock.rates.biology
+            sizes = biology.handling[fleet].landed or all_fish(biology)
+            found.append(Measurable(stock.landed_per_effort(self.source), stock.rates, sizes))
+        return found
+
 
 def pooling(classes: Array, groups: Array, low: float, high: float) -> Array:
     """(group, class): true where a class falls in a group, with those beyond the ends pooled."""
     return groups[:, None] == np.clip(classes, low, high)
 
 
-def length_key(edges: Array, mean_length: Array, cv: Array) -> Array:
-    """The share of each age in each length class, (class, part, age, replicate).
-
-    `edges` are the classes' lower ones, and the first and last classes are open.
-    """
-    below = normal_cdf((edges[1:, None, None, None] - mean_length) / (cv * mean_length + 1e-9))
-    return np.concatenate([below[:1], below[1:] - below[:-1], 1 - below[-1:]])
-
-
-def expected_proportions(numbers: Array, groups: Array, key: Array | None = None) -> Array:
-    """(group, replicate), for numbers (part, age, replicate) and the matrix from `pooling`.
-
-    The classes are ages, or with a `length_key` lengths.
-    """
-    counts = sum_in_order(numbers) if key is None else (key * numbers).sum(axis=(1, 2))
+def expected_proportions(counts: Array, groups: Array) -> Array:
+    """(group, replicate), for fish at age or length, (class, replicate), and a `pooling`."""
     pooled = np.stack([sum(counts[members], 0 * counts[0]) for members in groups])
     return pooled / (sum_in_order(pooled) + 1e-30)
 

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from mse.arrays import Array, Values
+from mse.population.elementwise import log, maximum
 
 TINY = 1e-30
 BEVERTON_HOLT, RICKER, SEGMENTED = range(3)
@@ -57,7 +58,7 @@ def equilibrium_depletion(curve: int, h: Values, ratio: Array, shape: float = 0.
     if curve in (BEVERTON_HOLT, FLAT_TOPPED):
         x = (4 * h * ratio - (1 - h)) / (5 * h - 1)
     elif curve == RICKER:
-        x = 1 + np.log(ratio) / (1.25 * np.log(5 * h))
+        x = 1 + log(ratio) / (1.25 * log(5 * h))
     elif curve == SEGMENTED:
         x = np.where(5 * h * ratio >= 1, ratio, 0.0)
     elif curve == HOCKEY_STICK:
@@ -71,7 +72,7 @@ def equilibrium_depletion(curve: int, h: Values, ratio: Array, shape: float = 0.
         x = np.maximum(excess / (5 * h - 1), 0) ** (1 / shape)
     if curve in (FLAT_TOPPED, RICKER_POWER):  # These are flat above the unfished level.
         x = np.where(ratio > 1, ratio, x)
-    return np.maximum(x, 0)
+    return maximum(x, 0.0)
 
 
 def by_curve(curve: int | Array, values_for: Callable[[int], Array]) -> Array:

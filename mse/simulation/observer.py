@@ -4,7 +4,8 @@ import numpy as np
 
 from mse.arrays import Array, Values, sum_in_order
 from mse.conditioning.draws import Draws
-from mse.fitting.comparison import creep
+from mse.errors import InputError
+from mse.fitting.comparison import creep, own_length_cv
 from mse.fitting.parameters import Parameters
 from mse.fitting.priors import quantile
 from mse.inputs.model import Model
@@ -17,12 +18,15 @@ from mse.observation.compositions import (
     noisy_proportions,
     pooling,
 )
+from mse.observation.lengths import mean_and_cv, numbers_at_length
 from mse.observation.numbers_at_age import independent_errors
 from mse.population.biology import by_age
 from mse.population.cohorts import Cohorts
+from mse.population.lengths import middles_of
 from mse.simulation.chance import Chance, exponentials
 
 Observed = dict[tuple[str, str], Values]  # by kind and name, as in the managers' records
+SAMPLED = {"age": "catch_at_age", "length": "catch_at_length", "mean_length": "mean_length"}
 
 
 class Observer:
@@ -36,15 +40,30 @@ class Observer:
         future = model.keys.future
         self.cvs = {name: self.reported_cv(name) for name in future.indices}
         self.factors = {name: self.index_factors(name) for name in future.indices}
+        for name in future.compositions:
+            self.check_sample(name)
         self.sampled = {
             name: {
                 year: self.lost(name, each, year)
-                for year in self.years_of("catch_at_age", name, each)
+                for year in self.years_of(
+                    SAMPLED[model.keys.compositions[name].classes], name, each
+                )
                 if year >= draws.first_year
             }
             for name, each in future.compositions.items()
         }
         self.at_age_factors = {name: self.numbers_factors(name) for name in future.numbers_at_age}
+
+    def check_sample(self, name: str) -> None:
+        """Refuse a variant's sample that could not join the base model's records."""
+        keys, tables = self.model.keys.compositions[name], self.recorded.tables
+        recorded = next((it for it, kind in SAMPLED.items() if (kind, name) in tables), None)
+        edges = self.recorded.length_classes.get(name, np.zeros(0)).tolist()
+        if recorded != keys.classes or keys.edges not in (None, edges):
+            raise InputError(
+                f"{self.model.where}: compositions.{name}: expected a sample of this name, with the"
+                " same classes, in the base model too, since procedures see that model's records"
+            )
 
     def years_of(self, kind: str, name: str, sampling: Sampling) -> list[int]:
         """The years sampled, with any from just before the projection that is not on record."""
@@ -153,8 +172,10 @@ class Observer:
         proportion = self.model.keys.aggregating_proportion
         if isinstance(proportion, Distribution):
             return quantile(proportion, self.chance.uniform("aggregating", year), self.model.drawn)
-        drawn = Parameters(self.model, lambda key, prior: self.draws.quantities[key], 1)
-        return drawn("", proportion)
+        return self.parameters()("", proportion)
+
+    def parameters(self) -> Parameters:
+        return Parameters(self.model, lambda key, prior: self.draws.quantities[key], 1)
 
     def index(self, name: str, year: int, abundance: Array) -> Array:
         linear = self.model.keys.indices[name].power == 1
@@ -182,23 +203,64 @@ class Observer:
         return found
 
     def composition(self, name: str, cohorts: Cohorts, year: int) -> Observed:
-        """A sample at age, with its lengths if the model has any."""
-        sampler, ages = self.model.samplers.compositions[name], self.model.ages
-        keys, numbers = self.model.keys.compositions[name], sampler.numbers(cohorts)
-        youngest, oldest = self.recorded.sampled_ages.get(name, (ages[0], ages[-1]))
-        # Pooled as the recorded samples were, or they would step where the two join.
-        expected = expected_proportions(numbers, pooling(ages, ages, youngest, oldest))
-        size = self.model.keys.future.compositions[name].sample_size or keys.sample_size
+        samplers = {"age": self.ages, "length": self.lengths, "mean_length": self.mean_length}
+        return samplers[self.model.keys.compositions[name].classes](name, cohorts, year)
+
+    def sample_size(self, name: str) -> float | None:
+        keys = self.model.keys
+        return keys.future.compositions[name].sample_size or keys.compositions[name].sample_size
+
+    def taken(self, name: str, cohorts: Cohorts, year: int, has_fish: Array) -> Array:
+        """1 where a sample was taken, and NaN elsewhere."""
+        source = self.model.samplers.compositions[name].source
+        if isinstance(source, int):  # With no landings there is nothing to sample.
+            has_fish = has_fish & (cohorts.fishing.landings[source] > 0)
+        return np.where(has_fish, self.sampled[name][year], np.nan)
+
+    def proportions(
+        self, name: str, cohorts: Cohorts, year: int, expected: Array, labels: list[str]
+    ) -> Array:
+        """A sample about the expected proportions, (class, replicate)."""
+        size = self.sample_size(name)
         draw = self.chance.uniform if size else self.chance.normal
-        noise = np.array([draw(f"sample {name} age {age}", year) for age in ages])
+        noise = np.array([draw(f"sample {name} {label}", year) for label in labels])
         if size:
             drawn = multinomial_proportions(expected, max(round(size), 1), noise)
         else:
             drawn = noisy_proportions(expected, self.draws.composition_sigma[name], noise)
-        there = expected.any(axis=0)
-        if isinstance(sampler.source, int):  # With no landings there is nothing to sample.
-            there &= cohorts.fishing.landings[sampler.source] > 0
-        drawn = np.where(there, drawn, np.nan) * self.sampled[name][year]
+        return drawn * self.taken(name, cohorts, year, sum_in_order(expected) > 0)
+
+    def lengths(self, name: str, cohorts: Cohorts, year: int) -> Observed:
+        """A sample at length, in the classes of the recorded ones."""
+        edges = self.recorded.length_classes[name]
+        fish = self.model.samplers.compositions[name].measurable(cohorts)
+        counts = numbers_at_length(name, fish, edges, own_length_cv(name, self.parameters()))
+        expected = expected_proportions(counts, np.eye(len(edges), dtype=bool))
+        labels = [f"length {edge:g}" for edge in edges]
+        drawn = self.proportions(name, cohorts, year, expected, labels)
+        return {
+            ("catch_at_length", name): drawn.T,
+            ("class_length", name): edges + 0 * drawn.T,
+            ("mean_length", name): sum_in_order(drawn * middles_of(tuple(edges))[..., 0, 0]),
+        }
+
+    def mean_length(self, name: str, cohorts: Cohorts, year: int) -> Observed:
+        """A mean length alone, with the lognormal error of its likelihood."""
+        fish = self.model.samplers.compositions[name].measurable(cohorts)
+        (mean, cv), size = mean_and_cv(fish), self.sample_size(name)
+        sigma = cv / size**0.5 if size else self.draws.composition_sigma[name]
+        drawn = mean * exponentials(sigma * self.chance.normal(f"sample {name} mean", year))
+        has_fish = sum(each.total(1.0) for each in fish) > np.zeros(1)
+        return {("mean_length", name): drawn * self.taken(name, cohorts, year, has_fish)}
+
+    def ages(self, name: str, cohorts: Cohorts, year: int) -> Observed:
+        """A sample at age, with its lengths if the model has any."""
+        numbers, ages = self.model.samplers.compositions[name].numbers(cohorts), self.model.ages
+        youngest, oldest = self.recorded.sampled_ages.get(name, (ages[0], ages[-1]))
+        # Pooled as the recorded samples were, or they would step where the two join.
+        groups = pooling(ages, ages, youngest, oldest)
+        expected = expected_proportions(sum_in_order(numbers), groups)
+        drawn = self.proportions(name, cohorts, year, expected, [f"age {age}" for age in ages])
         found: Observed = {("catch_at_age", name): drawn.T}
         at_age = cohorts.rates.biology.length
         if at_age is not None and ("mean_length", name) in self.recorded.tables:

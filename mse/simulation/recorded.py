@@ -8,9 +8,10 @@ from mse.arrays import Array
 from mse.fitting.biology import BiologyBuilder
 from mse.fitting.known_biology import known_biology
 from mse.fitting.parameters import Parameters
-from mse.inputs.model import Model
+from mse.inputs.model import NO_SERIES, Model
 from mse.inputs.tables.yearly import Proportions, Series
 from mse.management.records import Recorded
+from mse.population.lengths import middles_of
 
 INDEX_KINDS = ("index", "index_cv")
 
@@ -21,6 +22,7 @@ def recorded_history(base: Model, last_tac: float | None, biology: Model | None 
     `biology` is the model as it was read, when `base` has had its tables replaced.
     """
     sources: list[Series | Proportions] = [*base.indices.values(), *base.compositions.values()]
+    sources += base.mean_lengths.values()
     observed = [
         each.years[0] for each in (*sources, *base.numbers_at_age.values()) if len(each.years)
     ]
@@ -41,7 +43,7 @@ def recorded_history(base: Model, last_tac: float | None, biology: Model | None 
     for name, series in base.indices.items():
         tables["index", name] = series.over(years)
         tables["index_cv", name] = series.over(years, "cvs")
-    lengths, sampled_ages = lengths_at_age(biology or base), {}
+    lengths, sampled_ages, length_classes = lengths_at_age(biology or base), {}, {}
     for name, keys in base.keys.compositions.items():
         sample = base.compositions.get(name)
         if keys.classes == "age":
@@ -51,11 +53,12 @@ def recorded_history(base: Model, last_tac: float | None, biology: Model | None 
             if lengths is not None:
                 tables["mean_length", name] = proportions @ lengths
                 tables["class_length", name] = lengths + 0 * proportions
-        elif sample:
-            edges = sample.classes
-            middles = edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2
+        elif (edges := base.length_classes(name)) is None:
+            tables["mean_length", name] = base.mean_lengths.get(name, NO_SERIES).over(years)
+        else:
+            length_classes[name] = edges
             tables["catch_at_length", name] = proportions = over_years(sample, years, edges)
-            tables["mean_length", name] = proportions @ middles
+            tables["mean_length", name] = proportions @ middles_of(tuple(edges)).ravel()
             tables["class_length", name] = edges + 0 * proportions
     times = {name: base.keys.time_of(name) for name in base.indices}
     samplers = (biology or base).samplers.numbers_at_age
@@ -65,7 +68,15 @@ def recorded_history(base: Model, last_tac: float | None, biology: Model | None 
             table[:, sampler.places] = base.numbers_at_age[name].over(years)
     known = known_biology(biology or base)
     return Recorded(
-        years, tables, times, base.ages, sampled_ages, samplers, known, base.structure.fbar_ages
+        years,
+        tables,
+        times,
+        base.ages,
+        sampled_ages,
+        samplers,
+        known,
+        base.structure.fbar_ages,
+        length_classes=length_classes,
     )
 
 

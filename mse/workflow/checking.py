@@ -83,6 +83,9 @@ def describe_model(model: Model) -> Iterator[str]:
         f"Stock: {keys.title or 'untitled'}; ages {span(model.ages)}+, history {span(model.years)}"
     )
     for name, catch in model.catch.items():
+        if model.is_relative:
+            yield f"  fleet {name}: no catch history; a nominal {catch[-1]:.4g} a year, not tonnes"
+            continue
         yield (
             f"  fleet {name}: {catch.sum():,.6g} t in all from {span(model.catch_years)},"
             f" {catch[-1]:,.6g} t in the last"
@@ -97,9 +100,10 @@ def describe_model(model: Model) -> Iterator[str]:
             )
         outlook = f"goes on with lag {future.lag}" if future else "does not go on"
         yield f"  index {name} ({keys.indices[name].measures}): {record}; {outlook}"
-    for name, sample in model.compositions.items():
-        classes = keys.compositions[name].classes
-        yield f"  composition {name}: {len(sample.years)} years at {classes}"
+    for name, own in keys.compositions.items():
+        sample = model.compositions.get(name) or model.mean_lengths.get(name)
+        kind = "of mean length" if own.classes == "mean_length" else f"at {own.classes}"
+        yield f"  composition {name}: {len(sample.years) if sample else 0} years {kind}"
     for name, keys_at_age in keys.numbers_at_age.items():
         table, sampling = model.numbers_at_age.get(name), keys.future.numbers_at_age.get(name)
         record = f"ages {span(table.ages)}, {span(table.years)}" if table else "no record"

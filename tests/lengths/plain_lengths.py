@@ -10,6 +10,7 @@ from mse.population.rates import Timeline
 
 AGES = np.arange(7)
 GRID = np.arange(0.005, 130, 0.01)[:, None]
+EDGES = np.arange(20, 61, 5)
 AT_LENGTH = """
 remove = ["selectivity.trawl.at_age"]
 selectivity.trawl.at_length = { length_50 = 30, to_95 = 8 }
@@ -43,3 +44,23 @@ def timeline(folder):
     model = load_stock(folder).model()
     biology = BiologyBuilder(model, Parameters.at_start(model)).by_year()
     return Timeline(model.structure, biology.with_changes(model.future_changes), 1)
+
+
+def steady_numbers(selectivity, f):
+    """For each recruit, at the start of the year, with a pulse that takes 1 − exp(−f) at most."""
+    at_age = (density() * selectivity).sum(axis=0)
+    survival = np.exp(-0.3) * (1 - (1 - np.exp(-f)) * at_age / at_age.max())
+    numbers = np.cumprod([1, *survival[:-1]])
+    numbers[-1] /= 1 - survival[-1]
+    return numbers
+
+
+def steady_catch(selectivity, f):
+    """(length, age), up to a factor."""
+    return density() * selectivity * steady_numbers(selectivity, f)
+
+
+def in_classes(fish):
+    """The shares in the classes of EDGES, whose ends are open."""
+    counts = np.histogram(GRID[:, 0], [0, *EDGES[1:], 999], weights=fish.sum(axis=1))[0]
+    return counts / counts.sum()

@@ -30,6 +30,8 @@ def pseudo_data(model: Model, fitted: Comparison, random: np.random.Generator) -
             noise = random.standard_normal(expected.shape)
             drawn = noisy_proportions(expected.T, fitted.composition_sigma[name], noise.T).T
         data.compositions[name] = np.where(drawn > 0, drawn, keys.zeros or 1e-100)
+    for name, (logs, errors) in fitted.mean_lengths.items():
+        data.mean_lengths[name] = logs[:, 0] + errors[:, 0] * random.standard_normal(len(logs))
     return data
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.conditioning.draws import Draws
 from mse.conditioning.methods.imported import condition_imported
-from mse.conditioning.methods.sample import priors_of
+from mse.conditioning.methods.sample import priors_of, sample_priors
 from mse.conditioning.tasks import draws_at
 from mse.fitting.parameters import UNFISHED, Parameters
 from mse.fitting.priors import quantile
@@ -31,6 +31,11 @@ def rough_draws(model: Model) -> Draws:
             few = model.keys.conditioning.model_copy(update={"draws": ROUGH_SAMPLES})
             model = model.changed(conditioning=few)
         return condition_imported(model).draws
+
+    if model.is_relative:
+        few = model.keys.conditioning.model_copy(update={"draws": ROUGH_SAMPLES})
+        with np.errstate(all="ignore"):
+            return draws_at(model, sample_priors(model.changed(conditioning=few)).values)
 
     def middle(key: str, prior: Distribution) -> Array:
         if prior.start is not None:

@@ -17,6 +17,7 @@ from mse.runtime.cache import digest
 
 SUPPLIED = 1e-6  # the most squared log shortfall of a stock that supplied its catches
 MOST_ROUNDS = 50
+STEADY = "an equilibrium at their fishing mortality or depletion"
 Proposal = tuple[dict[str, Array], Array | bool]  # each parameter's values, and which are usable
 
 
@@ -40,6 +41,11 @@ def accepted(model: Model, propose: Callable[[int], Proposal]) -> Sample:
     batches, passed = list[dict[str, Array]](), np.zeros(0, bool)
     while passed.sum() < wanted:
         if len(batches) == MOST_ROUNDS or (len(batches) == 5 and passed.mean() < 0.5 / MOST_ROUNDS):
+            if model.is_relative:
+                raise RunError(
+                    f"{model.where}: only {percent(passed.mean())} of the draws have {STEADY};"
+                    " check its prior, the steepness and history.max_harvest_rate"
+                )
             raise RunError(
                 f"{model.where}: only {percent(passed.mean())} of the draws could have supplied"
                 " the recorded catches; are catches and biomass both in tonnes, and the ranges"
@@ -53,6 +59,8 @@ def accepted(model: Model, propose: Callable[[int], Proposal]) -> Sample:
     rejected, tried = int(kept[-1] + 1 - wanted), int(kept[-1] + 1)
     values = {key: np.concatenate([each[key] for each in batches])[kept] for key in batches[0]}
     note = f"{rejected:,} of {tried:,} draws could not have supplied the catches, and were rejected"
+    if model.is_relative:
+        note = f"{rejected:,} of {tried:,} draws were rejected, for lack of {STEADY}"
     return Sample(values, {"rejected_draws": rejected}, [note] if rejected else [])
 
 
@@ -66,7 +74,7 @@ def sample_priors(model: Model) -> Sample:
             return quantile(prior, random.random(settings.draws), model.drawn)
 
         values = {key: draw(key, prior) for key, prior in priors.items()}
-        if model.keys.recruitment.unfished_biomass is not None:
+        if model.keys.recruitment.unfished_biomass is not None or model.is_relative:
             return values, True
         value = Parameters(model, draw, settings.draws)
         return solve_unfished(model, values, value("state", settings.depletion or settings.biomass))

@@ -66,3 +66,16 @@ def length_doubts(model: Model) -> Iterator[str]:
     for key, name, (_, most) in places(model):
         if most < EARLIEST * low:
             yield f"{key}.{name} is at most {most:g}, but {fish}"
+    for name, mean in sampled_means(model).items():
+        if not EARLIEST * low < mean < LATEST * high:
+            yield f"compositions.{name}: its lengths average {mean:.4g}, but {fish}"
+
+
+def sampled_means(model: Model) -> dict[str, float]:
+    """Roughly the mean length in each sample, or the middle of its classes if it has no record."""
+    means = {name: float(each.values.mean()) for name, each in model.mean_lengths.items()}
+    for name in model.keys.compositions:
+        if (classes := model.length_classes(name)) is not None:
+            sample = model.compositions.get(name)
+            means[name] = float((sample.values @ classes if sample else classes).mean())
+    return means

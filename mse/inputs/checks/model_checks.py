@@ -33,9 +33,11 @@ PARAMETER_KEYS = AT_AGE_KEYS | {
         "rise",
         "fall",
         "final",
+        "fishing_mortality",
     ),
 }
 FASTEST_MORTALITY = 15.0  # a year; a squid's is under 10
+FEWEST_MEANS = 3  # from which to estimate the error of a mean length
 
 Check = Callable[[Model], Iterator[str]]
 
@@ -351,11 +353,21 @@ def indices(model: Model) -> Iterator[str]:
             yield f"indices.{name}: no CV for {year}; expected one in the column '{name}_cv'"
     informative = any(index.recorded and index.weight for index in keys.indices.values())
     fitted_model = keys.biology and keys.conditioning.method not in ("priors", "best_fit")
-    if fitted_model and not informative and not model.compositions:
+    if fitted_model and not informative and not (model.compositions or model.mean_lengths):
         yield 'there is nothing to fit; add an index, or set conditioning.method = "priors"'
 
 
 def compositions(model: Model) -> Iterator[str]:
+    for name, series in model.mean_lengths.items():
+        keys = model.keys.compositions[name]
+        at_start = keys.index is not None and before_the_catch(model, keys.index)
+        first, last = model.years[0], model.last_year + at_start
+        needed = 1 if keys.sample_size else FEWEST_MEANS
+        if len(model.fitted_mean_lengths(name).years) < needed:
+            cure = "" if keys.sample_size else ", or a sample_size"
+            yield f"compositions.{name}: expected {needed} or more mean lengths to fit{cure}"
+        elif series.years[0] < first or series.years[-1] > last:
+            yield f"compositions.{name}: expected samples from {first} to {last} only"
     for name, sample in model.compositions.items():
         keys = model.keys.compositions[name]
         at_start = keys.index is not None and before_the_catch(model, keys.index)

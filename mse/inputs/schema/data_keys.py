@@ -98,22 +98,31 @@ class Index(Section):
 
 
 class Composition(Section):
-    """Proportions at age or length, in a fleet's landings or in a survey."""
+    """Samples of ages or lengths, from a fleet's landings or from a survey."""
 
     file: str | None = None
-    """A table: `year` and a column a class. Leave it out for samples of the future only."""
+    """A table of proportions or counts: `year` and a column a class, or the columns `year`,
+    `length` or `age`, and `count`. Leave it out for samples of the future only."""
     fleet: str | None = None
     """The fleet sampled."""
     index: str | None = None
     """Or the survey sampled."""
-    classes: Literal["age", "length"] = "age"
-    """Length columns are named by their lower edges; the first and last classes are open."""
+    classes: Literal["age", "length", "mean_length"] = "age"
+    """Length classes are named by their lower edges, and the first and last are open. A table of
+    mean lengths has the columns `year` and `mean_length`."""
+    midpoints: bool = False
+    """Whether the table names its length classes by their middles instead."""
+    edges: (
+        Annotated[list[NonNegative], Field(min_length=2, max_length=bounds.MOST_CLASSES)] | None
+    ) = None
+    """For lengths with no file: the classes' lower edges."""
     length_cv: PositiveParameter | None = None
-    """For lengths: the standard deviation of length at age over its mean."""
+    """For lengths: this sample's own, in place of `biology.length_cv`."""
     likelihood: Literal["lognormal", "lognormal_observed", "multinomial"] = "lognormal"
     """The adjusted lognormal, weighted by predicted or by observed proportions; or multinomial."""
     sample_size: Positive | None = None
-    """For the multinomial: the effective number of fish a year."""
+    """For the multinomial or a mean length: the effective number of fish a year. Without it, the
+    error of a mean length is estimated."""
     minus_group: NonNegative | None = None
     """Smaller classes are pooled with this one."""
     plus_group: NonNegative | None = None
@@ -126,11 +135,27 @@ class Composition(Section):
     @model_validator(mode="after")
     def check(self) -> Self:
         self.one_of("fleet", "index")
-        if (self.likelihood == "multinomial") != (self.sample_size is not None):
+        for key in ("midpoints", "edges", "length_cv"):
+            if getattr(self, key) and self.classes != "length":
+                raise ValueError(f'{key}: needs classes = "length"')
+        if self.classes == "mean_length":
+            unused = self.model_fields_set & {"likelihood", "minus_group", "plus_group", "zeros"}
+            if unused:
+                raise ValueError(f"{min(unused)}: a mean length has no classes; remove this key")
+        elif (self.likelihood == "multinomial") != (self.sample_size is not None):
             raise ValueError('likelihood = "multinomial" and sample_size go together')
-        if (self.classes == "length") != (self.length_cv is not None):
-            raise ValueError('classes = "length" and length_cv go together')
+        if self.classes == "length":
+            self.check_lengths()
         return self
+
+    def check_lengths(self) -> None:
+        self.one_of("file", "edges")
+        if self.edges and self.edges != sorted(set(self.edges)):
+            raise ValueError("edges: expected each to be longer than the one before")
+        if self.edges and self.midpoints:
+            raise ValueError("midpoints: only for a file; edges are the classes' lower ones")
+        if self.edges and not isinstance(self.length_cv, float | None):
+            raise ValueError("length_cv: expected a number, as there is no file to fit it to")
 
 
 class NumbersAtAge(Section):

@@ -130,10 +130,10 @@ class FutureIndex(Sampling):
 
 
 class FutureComposition(Sampling):
-    """Samples at age, and their mean length, that go on."""
+    """Samples of ages or lengths that go on."""
 
     sample_size: Annotated[int, Field(ge=1, le=10**9)] | None = None
-    """Fish a year, for multinomial error. By default, the error that was fitted."""
+    """Fish a year, drawn independently. By default, the error that was fitted."""
 
 
 class FutureNumbers(Sampling):
@@ -197,6 +197,9 @@ class Future(Section):
     """What the TAC limits: landings, or the total catch with its discards. Every catch in the
     results, in the managers' records and at MSY is then the same; see
     `history.catch_includes_discards`."""
+    relative_tacs: bool = False
+    """With no `history.catch`: lets a rule set a TAC, which is then a percentage of today's catch.
+    Without it, a TAC is refused."""
     tac_split: dict[str, NonNegative] | None = None
     """Each fleet's part of the TAC, in any units. By default, as in the last year with a catch."""
     max_harvest_rate: Annotated[float, Field(gt=0, lt=1)] | None = None

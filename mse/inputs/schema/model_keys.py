@@ -159,6 +159,7 @@ class ModelFile(Section):
         if self.biology:
             self.check_selectivities()
             self.check_conditioning()
+            self.check_draws()
         else:
             self.check_imported()
         return self
@@ -206,12 +207,6 @@ class ModelFile(Section):
                 raise ValueError(f"future.compositions.{name}.lag: 0 needs a survey at time 0")
             if not (sample.file or sampling.sample_size or sample.sample_size):
                 raise ValueError(f"future.compositions.{name}.sample_size: required, with no file")
-            if sample.classes == "length":
-                raise ValueError(
-                    f"future.compositions.{name}: future samples are at age, and this one is at"
-                    " length; for the closed loop, add a sample at age with no file, whose ages"
-                    " give the lengths"
-                )
 
     def check_space(self) -> None:
         """Checks seasons, areas and groups."""
@@ -311,22 +306,22 @@ class ModelFile(Section):
         for key in ("steepness" if recruitment.breakpoint is None else "breakpoint", "sigma"):
             if getattr(recruitment, key) is None:
                 raise ValueError(f"recruitment.{key}: this key is required")
+        if self.history.catch is None:  # It has no scale; see `relative_checks`.
+            return
         scales = [recruitment.unfished_biomass, settings.depletion, settings.biomass]
         if sum(each is not None for each in scales) != 1:
             raise ValueError(
                 "expected one of recruitment.unfished_biomass, conditioning.depletion and "
                 "conditioning.biomass"
             )
-        if settings.method != "priors":
-            if recruitment.unfished_biomass is None:
-                raise ValueError('conditioning: depletion and biomass need method = "priors"')
+        if settings.method != "priors" and recruitment.unfished_biomass is None:
+            raise ValueError('conditioning: depletion and biomass need method = "priors"')
+
+    def check_draws(self) -> None:
+        if self.conditioning.method != "priors":
             for key, value in walk(self):
                 if isinstance(value, Distribution) and value.draws:
                     raise ValueError(f'{key}: draws need conditioning.method = "priors"')
-        lengths = self.biology.growth or self.biology.length is not None
-        for name, sample in self.compositions.items():
-            if sample.classes == "length" and not lengths:
-                raise ValueError(f"compositions.{name}: needs biology.growth or biology.length")
 
     def check_imported(self) -> None:
         """Refuses keys that would change an imported past, which is fixed."""

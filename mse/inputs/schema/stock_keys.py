@@ -34,8 +34,9 @@ YearKey = Annotated[str, Field(pattern=r"^\d{1,4}$")]
 class History(Section):
     """The recorded fishery."""
 
-    catch: str
-    """The table of landings: `year` and a column a fleet."""
+    catch: str | None = None
+    """The table of landings: `year` and a column a fleet. Without it the past is an equilibrium,
+    and results are relative to a present catch of 100."""
     indices: str | None = None
     """The table of indices: `year`, a column a series, and `<series>_cv` or `<series>_se`."""
     catch_unit: Literal["kg", "t", "kt"] = "t"
@@ -49,6 +50,10 @@ class History(Section):
     """Columns of the model's tables that are left unread on purpose."""
     first_year: Year | None = None
     """The year in which the model starts, if before the first catch."""
+    last_year: Year | None = None
+    """With no `catch`: the last year of the past."""
+    fishing_mortality: PositiveParameter | None = None
+    """With no `catch`: the constant F of the most exposed age. Or give `conditioning.depletion`."""
     data_until: Year | None = None
     """The fit ignores later indices and compositions."""
     catch_timing: Literal["start", "mid_year", "continuous"] = "mid_year"
@@ -86,6 +91,11 @@ class History(Section):
     def check(self) -> Self:
         if self.harvest_cap == "each_age" and self.catch_timing == "continuous":
             raise ValueError('harvest_cap: "each_age" is for a pulse, not for a continuous catch')
+        if self.catch is None and not (self.first_year and self.last_year):
+            raise ValueError(
+                "catch: this key is required; for a stock with no catch history, give first_year"
+                " and last_year instead"
+            )
         return self
 
 
@@ -269,6 +279,8 @@ class Fleet(Section):
     """Where it fishes. By default, everywhere alike."""
     effort_by_season: Annotated[list[NonNegative], Field(min_length=1)] | None = None
     """Each season's part of its year's effort, in any units. By default, the seasons' lengths."""
+    catch_share: Positive | None = None
+    """With several fleets and no `history.catch`: its part of the landings, in any units."""
     catch_factor: Positive = 1.0
     """True landings over recorded ones, in `catch_factor_years`. Procedures see the record."""
     catch_factor_years: Years | None = None

@@ -9,13 +9,14 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError, Problems
 from mse.inputs import bounds
-from mse.inputs.model import NO_SERIES, Model, ages_of
+from mse.inputs.model import NO_SERIES, NOMINAL_CATCH, Model, ages_of
 from mse.inputs.schema.model_keys import ModelFile, walk
 from mse.inputs.schema.parameters import AgeForm, Distribution
 from mse.inputs.schema.stock_keys import TONNES
 from mse.inputs.tables import outliers
 from mse.inputs.tables.assessment_tables import read_assessment
 from mse.inputs.tables.cells import column_name, resembles_number
+from mse.inputs.tables.samples import MEAN_LENGTH, read_classes, read_mean_lengths
 from mse.inputs.tables.sheets import Sheet, read_sheet
 from mse.inputs.tables.table_reports import Remark, TableReport
 from mse.inputs.tables.yearly import (
@@ -46,7 +47,8 @@ def with_errors(series: str) -> list[str]:
 def names_read(keys: ModelFile) -> Iterator[tuple[str, list[str]]]:
     """Files, each with names that these keys read in it, as `TableReport.unread` has them."""
     for name in keys.landing_fleets:
-        yield keys.history.catch, [*map(column_name, keys.fleets[name].columns or [name])]
+        if keys.history.catch:
+            yield keys.history.catch, [*map(column_name, keys.fleets[name].columns or [name])]
     for name, index in keys.indices.items():
         if keys.history.indices and index.recorded:
             yield keys.history.indices, with_errors(index.column or name)
@@ -72,11 +74,17 @@ def table_faults(content: Toml, folder: Path) -> list[str]:
     files = [each for each in tables if isinstance(each, dict)]
     mark = history.get("decimal_mark") if isinstance(history, dict) else None
     for key in ("catch", "indices", "file"):
-        for file in (each[key] for each in files if isinstance(each.get(key), str)):
+        for each in (each for each in files if isinstance(each.get(key), str)):
             with problems.gathered():
-                table = YearlyTable(folder / file, problems, mark if mark in (".", ",") else None)
+                is_mean = each.get("classes") == MEAN_LENGTH
+                own_mark = mark if mark in (".", ",") else None
+                table = YearlyTable(
+                    folder / each[key], problems, own_mark, key == "file" and not is_mean
+                )
                 if key == "catch":
                     table.catches(table.names())
+                elif is_mean or (key == "file" and MEAN_LENGTH in table.places):
+                    read_mean_lengths(table)
                 elif key == "file":
                     table.proportions()
                 else:
@@ -100,7 +108,8 @@ class ModelTables:
             tacs = self.tacs()
         with gathered():
             indices = self.indices()
-        samples, numbers = self.compositions(), self.numbers_at_age()
+        samples, means = self.compositions()
+        numbers = self.numbers_at_age()
         with gathered():
             assessment = None if keys.biology else read_assessment(keys, self.folder, self.reports)
             at_age = self.biology(keys.biology.table) if keys.biology else {}
@@ -109,7 +118,7 @@ class ModelTables:
         self.problems.raise_any()
         reports = {key: less_ignored(each, keys) for key, each in self.reports.items()}
         tables = years, catch, indices, samples, tacs, at_age, drawn, assessment
-        return Model(name, where, keys, *tables, reports, numbers)
+        return Model(name, where, keys, *tables, reports, numbers, means)
 
     def yearly(self, file: str) -> YearlyTable:
         return YearlyTable(self.folder / file, self.problems, self.mark)
@@ -117,6 +126,8 @@ class ModelTables:
     def catch(self) -> tuple[Array, dict[str, Array]]:
         """The years, and each landing fleet's catches in tonnes."""
         keys, history = self.keys, self.keys.history
+        if history.catch is None:
+            return self.nominal_catch()
         table = self.yearly(history.catch)
         columns = {name: keys.fleets[name].columns or [name] for name in keys.landing_fleets}
         used = [column for each in columns.values() for column in each]
@@ -130,6 +141,15 @@ class ModelTables:
         self.reports["history.catch"] = table.report(IGNORE)
         totals = {name: np.sum([catches[each] for each in columns[name]], 0) for name in columns}
         return years, {name: TONNES[history.catch_unit] * each for name, each in totals.items()}
+
+    def nominal_catch(self) -> tuple[Array, dict[str, Array]]:
+        """As `catch`, for a stock with no record of it."""
+        history, fleets = self.keys.history, self.keys.fleets
+        assert history.first_year is not None and history.last_year is not None
+        years = np.arange(history.first_year, history.last_year + 1)
+        parts = {name: fleets[name].catch_share or 1.0 for name in self.keys.landing_fleets}
+        each = np.full(len(years), NOMINAL_CATCH / sum(parts.values()))
+        return years, {name: part * each for name, part in parts.items()}
 
     def tacs(self) -> Series:
         if not self.keys.history.tacs:
@@ -156,15 +176,22 @@ class ModelTables:
             self.reports["history.indices"] = table.report(cure, takes_errors=True)
         return indices
 
-    def compositions(self) -> dict[str, Proportions]:
-        samples = {}
+    def compositions(self) -> tuple[dict[str, Proportions], dict[str, Series]]:
+        """The samples by class, and those that are only mean lengths."""
+        samples, means = {}, {}
         for name, sample in self.keys.compositions.items():
             if sample.file:
                 with self.problems.gathered():
-                    table = self.yearly(sample.file)
-                    samples[name] = table.proportions()
+                    is_mean = sample.classes == MEAN_LENGTH
+                    table = YearlyTable(
+                        self.folder / sample.file, self.problems, self.mark, not is_mean
+                    )
+                    if is_mean:
+                        means[name] = read_mean_lengths(table)
+                    else:
+                        samples[name] = read_classes(table, sample)
                     self.reports[f"compositions.{name}.file"] = table.report(IGNORE)
-        return samples
+        return samples, means
 
     def numbers_at_age(self) -> dict[str, AtAge]:
         found = {}

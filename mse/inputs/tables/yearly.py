@@ -18,8 +18,11 @@ from mse.inputs.tables.table_reports import Remark, TableReport, error_column_me
 
 LONG_NAMES = ("series", "fleet", "index", "name", "variable")
 LONG_VALUES = ("value", "catch", "data")
+LONG_CLASSES = ("length", "age")
+LONG_COUNTS = ("count", "counts", "number", "numbers", "n", "frequency")
 CLASS = re.compile(r"[a-z_]*(\d+(?:\.\d+)?)_?[+.-]?")
 SUM_TOLERANCE = 0.03  # Printed proportions are rounded.
+FEWEST_RAISED = 10  # A row of fractions with a smaller sum is taken for mistyped proportions.
 
 
 @dataclass(frozen=True)
@@ -72,8 +75,13 @@ class YearlyTable:
     """
 
     def __init__(
-        self, source: TableSource, problems: Problems, decimal_mark: str | None = None
+        self,
+        source: TableSource,
+        problems: Problems,
+        decimal_mark: str | None = None,
+        of_classes: bool = False,
     ) -> None:
+        """A table `of_classes` can also have the columns year, length or age, and count."""
         self.sheet = read_sheet(source, "year", decimal_mark, bounds.MOST_YEARLY_TABLE_BYTES)
         self.problems = problems
         self.read: set[str] = set()  # of `places`
@@ -84,7 +92,11 @@ class YearlyTable:
         value = next((name for name in LONG_VALUES if name in columns), "")
         # For each series: its column, and which rows are its own.
         self.places: dict[str, tuple[str, Array]] = {}
-        if label and value and not self.sheet.has_numbers(label):
+        by = next((name for name in LONG_CLASSES if name in columns), "")
+        count = next((name for name in (*LONG_COUNTS, "value") if name in columns), "")
+        if of_classes and by and count and self.sheet.has_numbers(by):
+            self.places = self.rows_by_class(by, count)
+        elif label and value and not self.sheet.has_numbers(label):
             labels = np.array([column_name(text) for text in self.sheet.text(label)])
             for row in np.flatnonzero(labels == "").tolist():
                 problems.append(f"{self.sheet.where(row, label)}: expected a name, found none")
@@ -99,6 +111,21 @@ class YearlyTable:
             self.places = {name: (name, every) for name in columns if name != "year"}
         for _, rows in self.places.values():
             self.refuse_repeats(np.flatnonzero(rows))
+
+    def rows_by_class(self, by: str, count: str) -> dict[str, tuple[str, Array]]:
+        """The rows of each class. If they are evenly spaced, one with no row has no fish."""
+        faults = len(self.problems)
+        named = np.round(self.sheet.numbers(by, self.problems, required=True), 6)
+        for row in np.flatnonzero(named < 0).tolist():
+            self.problems.append(f"{self.sheet.where(row, by)}: {named[row]:g} is negative")
+        if len(self.problems) > faults:
+            self.problems.raise_any()
+        classes = np.unique(named)
+        if len(classes) > 1:
+            steps = (classes - classes[0]) / (width := np.diff(classes).min())
+            if np.allclose(steps, np.round(steps), atol=1e-3) and steps[-1] < bounds.MOST_CLASSES:
+                classes = np.round(classes[0] + width * np.arange(round(steps[-1]) + 1), 6)
+        return {f"{each:.6f}": (count, named == each) for each in classes}
 
     def refuse_near_misses(self, labels: Array, column: str) -> None:
         """Refuses a misspelt name in long form, which would take its row out of its series."""
@@ -290,16 +317,34 @@ class YearlyTable:
             self.sheet.remarks.append(Remark(text, is_doubt=False))
         return AtAge(years, ages.astype(int), np.where(values > 0, unit * values, np.nan))
 
-    def proportions(self) -> Proportions:
-        """Proportions by age or length class. The classes are the column names."""
-        years, classes, values = self.by_class(2, "two or more columns of proportions")
+    def proportions(self, sample_size: float | None = None) -> Proportions:
+        """Proportions by age or length class, from a table of those, of percentages or of counts.
+
+        A count that is below the `sample_size` of the likelihood is questioned.
+        """
+        years, classes, values = self.by_class(2, "two or more columns of proportions or counts")
         values = np.nan_to_num(values)
-        totals = values.sum(axis=1)
-        for year, total in zip(years, totals, strict=True):
-            if abs(total - 1) > SUM_TOLERANCE:
-                where = self.sheet.where(int(np.argmax(self.years == year)))
-                self.problems.append(f"{where}: the proportions add up to {total:.3g}, not to 1")
-        return Proportions(years, classes, values)
+        totals, rows = values.sum(axis=1), [int(np.argmax(self.years == year)) for year in years]
+        is_whole, sampled = not (values % 1).any(), totals > 0
+        if is_whole and totals.max(initial=0) > 1:
+            if sample_size and len(few := np.flatnonzero(sampled & (totals < sample_size))):
+                text = f"{totals[few[0]]:g} fish, but sample_size weights them as {sample_size:g}"
+                text += f", and so too in {len(few) - 1} more years" if len(few) > 1 else ""
+                self.sheet.question(rows[few[0]], text, "lower it, or leave out thin samples")
+        elif not sampled.any() or totals[sampled].min() < FEWEST_RAISED:
+            for row, total in zip(rows, totals, strict=True):
+                if abs(total - 1) > SUM_TOLERANCE:
+                    text = f"the proportions add up to {total:.3g}, not to 1"
+                    self.problems.append(f"{self.sheet.where(row)}: {text}")
+            return Proportions(years, classes, values)
+        elif abs(np.median(totals[sampled]) / 100 - 1) < SUM_TOLERANCE:
+            for place in np.flatnonzero(sampled & (np.abs(totals / 100 - 1) > SUM_TOLERANCE)):
+                text = f"this row adds up to {totals[place]:.4g}, and most to 100"
+                self.sheet.question(rows[place], text, "is a percentage mistyped?")
+        for place in np.flatnonzero(~sampled):
+            text = "no fish were counted, so this year has no sample"
+            self.sheet.remarks.append(Remark(text, self.sheet.lines[rows[place]], is_doubt=False))
+        return Proportions(years[sampled], classes, values[sampled] / totals[sampled, None])
 
 
 def read_years(sheet: Sheet, problems: Problems) -> Array:

@@ -143,6 +143,21 @@ def mean_compositions(name: str, fit: Fit) -> Chart:
     return Chart("Fits to the compositions", panels, reading, name)
 
 
+def mean_lengths(name: str, fit: Fit) -> Chart:
+    panels = []
+    for series, sample in fit.get("mean_lengths", {}).items():
+        years, observed, sigma = observations(sample)
+        low, high = observed * np.exp(-Z * sigma), observed * np.exp(Z * sigma)
+        marks: list[Mark] = [
+            segments(years, low, years, high, width=1, colour=GREY, label="95% interval"),
+            Line(years, sample["expected"], 2.2, colour=BLUE, label=fitted_label(fit)),
+            Points(years, observed, label="Observed"),
+        ]
+        panels.append(Panel(series, YEARS, Axis("Mean length"), marks))
+    reading = "In a good fit the line passes through nearly all the bars."
+    return Chart("Fits to the mean lengths", panels, reading, name)
+
+
 def selectivities(name: str, fit: Fit) -> Chart:
     curves = fit.get("selectivity", {})
     colours = palette(list(curves))

@@ -18,6 +18,7 @@ CHARTS = {
         fit_charts.index_fits,
         fit_charts.index_residuals,
         fit_charts.mean_compositions,
+        fit_charts.mean_lengths,
         fit_charts.composition_bubbles,
         at_age_charts.numbers_fits,
         at_age_charts.numbers_residuals,

@@ -16,6 +16,7 @@ from mse.inputs.model import NO_SERIES, Model
 from mse.inputs.schema.stock_keys import TONNES
 from mse.inputs.stock import load_stock
 from mse.inputs.tables.model_tables import LOGNORMAL_ZERO, less_ignored
+from mse.inputs.tables.samples import read_classes, read_mean_lengths
 from mse.inputs.tables.sheets import column_name
 from mse.inputs.tables.table_reports import TableReport
 from mse.inputs.tables.yearly import Series, YearlyTable
@@ -67,10 +68,15 @@ def real_records(
                 raise InputError(
                     f"no composition '{name}'; {suggestion(name, base.keys.compositions)}"
                 )
-            table = newer[f"compositions.{name}.file"] = YearlyTable(file, problems, mark)
-            sample = table.proportions()
-            by_age = base.keys.compositions[name].classes == "age"
-            if by_age and not set(sample.classes) <= set(base.ages):
+            own = base.keys.compositions[name]
+            table = YearlyTable(file, problems, mark, of_classes=own.classes != "mean_length")
+            newer[f"compositions.{name}.file"] = table
+            if own.classes == "mean_length":
+                means = {**model.mean_lengths, name: read_mean_lengths(table)}
+                model = replace(model, mean_lengths=means)
+                continue
+            sample = read_classes(table, own)
+            if own.classes == "age" and not set(sample.classes) <= set(base.ages):
                 raise InputError(
                     f"composition '{name}': expected ages within {base.ages[0]} to {base.ages[-1]}"
                 )
@@ -120,6 +126,7 @@ def beyond_the_catches(model: Model, last_year: int) -> list[str]:
     """Names the observations that are too late for any TAC that the catches allow."""
     years = {name: each.years for name, each in model.indices.items()}
     years |= {name: each.years for name, each in model.compositions.items()}
+    years |= {name: each.years for name, each in model.mean_lengths.items()}
     return [
         f"'{name}' is not read after {last_year}, as the catches end in {model.last_year}"
         for name, observed in years.items()

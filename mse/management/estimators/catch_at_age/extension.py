@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.fitting.reconstruction import Drivers, bias_correction
-from mse.inputs.model import Model, during
+from mse.inputs.model import NO_SERIES, Model, during
 from mse.inputs.schema.future_keys import Sampling
 from mse.inputs.tables.yearly import Proportions, Series
 
@@ -52,7 +52,7 @@ def with_places(model: Model, last_year: int, everywhere: bool) -> Model:
             chosen |= every_year >= min(sampling.first_year or usual, usual)
         return every_year[chosen]
 
-    indices, compositions = {}, {}
+    indices, compositions, means = {}, {}, {}
     for name, series in model.indices.items():
         years = places(series.years, future.indices.get(name))
         if model.keys.indices[name].aggregating:  # So both kinds of tape have the same parameters.
@@ -60,11 +60,16 @@ def with_places(model: Model, last_year: int, everywhere: bool) -> Model:
         indices[name] = Series(years, np.ones(len(years)), np.ones(len(years)))
     for name, keys in model.keys.compositions.items():
         sample = model.compositions.get(name)
-        classes = sample.classes if sample else model.ages
-        years = places(sample.years if sample else np.zeros(0), future.compositions.get(name))
-        if len(years) and (sample or keys.classes == "age"):
+        classes = sample.classes if sample else np.array(keys.edges or model.ages)
+        recorded = sample or model.mean_lengths.get(name, NO_SERIES)
+        years = places(recorded.years, future.compositions.get(name))
+        if len(years) and keys.classes == "mean_length":
+            means[name] = Series(years, np.ones(len(years)), np.ones(len(years)))
+        elif len(years):
             compositions[name] = Proportions(years, classes, np.ones((len(years), len(classes))))
-    return replace(ending_in(model, last_year), indices=indices, compositions=compositions)
+    return replace(
+        ending_in(model, last_year), indices=indices, compositions=compositions, mean_lengths=means
+    )
 
 
 def drivers_of(current: Model, landings: dict[str, Array]) -> Drivers:

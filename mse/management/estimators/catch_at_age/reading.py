@@ -9,7 +9,8 @@ from mse.arrays import Array, sum_in_order
 from mse.errors import InputError, listed
 from mse.fitting.comparison import groups_of
 from mse.inputs import bounds
-from mse.inputs.model import Model, during
+from mse.inputs.checks.model_checks import FEWEST_MEANS
+from mse.inputs.model import NO_SERIES, Model, during
 from mse.inputs.tables.sheets import column_name
 from mse.management.data import Data, without_zeros
 from mse.management.estimators.catch_at_age.extension import with_places
@@ -31,6 +32,7 @@ class Readings:
     cvs: dict[str, Array]
     compositions: dict[str, Array]  # (replicate, year, group): pooled proportions
     data_names: dict[str, str]  # what the data call each series
+    mean_lengths: dict[str, Array]
 
     @property
     def replicates(self) -> int:
@@ -41,12 +43,20 @@ class Readings:
         kept = self.years <= tac_year
         landings, *observed = (
             {name: values[:, kept] for name, values in each.items()}
-            for each in (self.landings, self.indices, self.cvs, self.compositions)
+            for each in (
+                self.landings,
+                self.indices,
+                self.cvs,
+                self.compositions,
+                self.mean_lengths,
+            )
         )
         for each in landings.values():
             each[:, -1] = 0.0
-        indices, cvs, compositions = observed
-        return Readings(self.years[kept], landings, indices, cvs, compositions, self.data_names)
+        indices, cvs, compositions, means = observed
+        return Readings(
+            self.years[kept], landings, indices, cvs, compositions, self.data_names, means
+        )
 
 
 def read(model: Model, data: Data) -> Readings:
@@ -65,7 +75,19 @@ def read(model: Model, data: Data) -> Readings:
         name: np.where(years[:, None] <= until, pooled, np.nan)
         for name, pooled in pooled_samples(model, data, years)
     }
-    return Readings(years, landings_of(model, data, years), indices, cvs, compositions, names)
+    means = {}
+    for name, keys in model.keys.compositions.items():
+        if keys.classes == "mean_length":
+            stated = np.tile(model.mean_lengths.get(name, NO_SERIES).over(years), (len(nothing), 1))
+            values = (
+                over(years, data, data.mean_length[name]) if name in data.mean_length else stated
+            )
+            means[name] = np.where(years <= until, values, np.nan)
+            if not keys.sample_size:  # Its σ would run to zero on too few.
+                means[name][np.isfinite(means[name]).sum(axis=1) < FEWEST_MEANS] = np.nan
+    return Readings(
+        years, landings_of(model, data, years), indices, cvs, compositions, names, means
+    )
 
 
 def over(years: Array, data: Data, values: Array, fill: float = np.nan) -> Array:
@@ -188,7 +210,10 @@ def pooled_samples(model: Model, data: Data, years: Array) -> Iterator[tuple[str
 
 def left_unfitted(model: Model, data: Data) -> Iterator[str]:
     """Says which sources are in only one of the model and the data."""
-    names, samples = data_names(model, data), [*data.catch_at_age, *data._catch_at_length]
+    names, samples = (
+        data_names(model, data),
+        dict.fromkeys([*data.catch_at_age, *data._catch_at_length, *data.mean_length]),
+    )
     extra = [name for name in data.index if name not in names.values()]
     for name in extra + [name for name in samples if name not in model.keys.compositions]:
         yield f"the model that it refits has no '{name}', so those data are not fitted"

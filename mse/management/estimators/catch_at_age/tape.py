@@ -14,7 +14,7 @@ from mse.fitting.parameters import Parameters, Space
 from mse.fitting.priors import on_log_scale
 from mse.fitting.reconstruction import Drivers, reconstruct
 from mse.fitting.tape import as_symbols, boxed
-from mse.inputs.model import Model
+from mse.inputs.model import NO_SERIES, Model
 from mse.inputs.schema.parameters import Distribution
 from mse.management.estimators.catch_at_age.kinks import with_rounded_kinks
 from mse.management.estimators.catch_at_age.reading import Readings
@@ -42,16 +42,18 @@ class RefitTape:
         driving = as_symbols({"catches": catches, **by_year})
         logs, recency, sigmas, seen = (as_symbols(shapes.indices) for _ in range(4))
         shares, cells_seen = (as_symbols(shapes.compositions) for _ in range(2))
+        means, means_seen = (as_symbols(shapes.mean_lengths) for _ in range(2))
         weights = {name: IndexWeights(recency[name], sigmas[name], seen[name]) for name in logs}
         value = Parameters(placed, new_symbol, 1, object)
         with np.errstate(all="ignore"):
             past = reconstruct(placed, value, observed_only=True, drivers=Drivers(**driving))
-            data = Observations(logs, shares, weights, cells_seen)
+            data = Observations(logs, shares, weights, cells_seen | means_seen, means)
             nll = casadi.SX(compare(placed, value, past, data).total[0])
         # In the order of `table`.
         inputs = [*driving.values()]
         inputs += [each[name] for name in logs for each in (logs, recency, sigmas, seen)]
         inputs += [each[name] for name in shares for each in (shares, cells_seen)]
+        inputs += [each[name] for name in means for each in (means, means_seen)]
         self.space, self.point = Space(value), casadi.vertcat(*symbols.values())
         self.symbols = casadi.vertcat(self.point, *(one for each in inputs for one in each.ravel()))
         self.nll, self.exact = nll, self.with_gradient(nll)
@@ -74,6 +76,9 @@ class RefitTape:
             sample = self.model.compositions.get(name)
             elsewhere = ~np.isin(readings.years, sample.years if sample else [])
             fits &= np.isnan(values[:, elsewhere, 0]).all(axis=1)
+        for name, values in readings.mean_lengths.items():
+            elsewhere = ~np.isin(readings.years, self.model.mean_lengths.get(name, NO_SERIES).years)
+            fits &= np.isnan(values[:, elsewhere]).all(axis=1)
         return fits
 
     def table(self, readings: Readings, drivers: Drivers) -> Array:
@@ -112,3 +117,7 @@ class RefitTape:
             unseen = 0.0 if model.keys.compositions[name].sample_size else 1.0
             yield np.where(shares > 0, shares, unseen)
             yield shares > 0
+        for name, series in model.mean_lengths.items():
+            values = in_years(series.years, readings.mean_lengths[name], np.nan)
+            yield np.log(np.where(values > 0, values, 1.0))
+            yield values > 0
