@@ -1,4 +1,4 @@
-"""What a model knows of lengths: whether it has any, and the narrow classes that it sums over."""
+"""What a model knows of lengths: which controls it can bear, and the classes that it sums over."""
 
 import math
 
@@ -36,6 +36,16 @@ def minimum_length_fault(model: Model) -> str:
     """Why a minimum length cannot be applied to a model; "" if it can."""
     missing = missing_lengths(model)
     return missing and f"a minimum length needs lengths at age; give the model {missing}"
+
+
+def tac_fault(model: Model) -> str:
+    """Why a TAC cannot be applied to a model; "" if it can."""
+    if not model.is_relative or model.keys.future.relative_tacs:
+        return ""
+    return (
+        f"{model.where} has no catch history, so a TAC in tonnes means nothing to it; set effort,"
+        " or if the TAC is a percentage of today's catch, set future.relative_tacs = true"
+    )
 
 
 def adult_lengths(model: Model) -> tuple[float, float]:

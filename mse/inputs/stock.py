@@ -57,6 +57,11 @@ class Stock:
             where = str(self.path) if name == BASE else f"{self.path}, variant {name}"
             content = model_content(self.definition, name, self.path)
             model = load_model(name, content, self.path.parent, where)
+            if name != BASE and model.is_relative != self.model().is_relative:
+                raise InputError(
+                    f"{where}: history.catch: expected it in the base model and every variant, or"
+                    " in none, since tonnes and relative catches cannot be compared"
+                )
             self.loaded[name] = self.excusing_other_variants(model)
         return self.loaded[name]
 

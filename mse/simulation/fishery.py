@@ -3,6 +3,8 @@
 import numpy as np
 
 from mse.arrays import Array, Values, sum_in_order
+from mse.errors import InputError
+from mse.inputs.lengths import tac_fault
 from mse.inputs.model import Model
 from mse.management.decision import Decision
 from mse.population.cohorts import Cohorts
@@ -38,6 +40,7 @@ class Fishery:
         self.max_harvest_rate = (
             model.keys.future.max_harvest_rate or model.keys.history.max_harvest_rate
         )
+        self.tac_fault = tac_fault(model)
         self.landing = model.structure.landing_fleets
         self.tac_shares = list(model.tac_split().values())
         self.shares, self.errors = {}, {}
@@ -64,6 +67,8 @@ class Fishery:
 
     def wanted(self, tac: Array, year: int) -> Array:
         """What each fleet sets out to catch, (fleet, replicate)."""
+        if self.tac_fault and np.isfinite(tac).any():
+            raise InputError(self.tac_fault)
         return self.shares[year] * self.errors[year] * tac
 
     def reported(self, catch: Array) -> list[Array]:

@@ -173,12 +173,12 @@ def test_all_faults_come_in_one_pass(write_stock, capsys, steepness):
     files = {
         "catch.csv": "year,trawl\n1990,5\n1990,5\n1992,-1\n",
         "indices.csv": "year,cpue,survey\n1990,0,-99\n",
-        "ages.csv": "year,1,2\n1990,40,60\n",
+        "ages.csv": "year,1,2\n1990,0.4,0.8\n",
     }
     folder = write_stock(f"recruitment.steepness = {steepness}\n{AGES}", files)
     assert main(["check", str(folder)]) == 2
     lines = capsys.readouterr().err.splitlines()
-    expected = ["already in row", "a gap", "-1 is neg", "cannot be zero", "-99", "add up to 100"]
+    expected = ["already in row", "a gap", "-1 is neg", "cannot be zero", "-99", "add up to 1.2"]
     expected += ["recruitment.steepness: expected a value above 0.2"] * (steepness < 0.2)
     assert [sum(each in line for line in lines) for each in expected] == [1] * len(lines)
 

@@ -111,3 +111,23 @@ def test_lengths_alone_give_back_the_fishing_mortality(write_stock):
 def test_keys_that_cannot_apply_are_refused(write_stock, keys, message):
     with pytest.raises(mse.InputError, match=message):
         load_stock(write_stock(keys)).model()
+
+
+def test_a_tac_is_refused_unless_it_is_said_to_be_relative(write_study):
+    study = '[procedures.same]\nuse = "constant_catch"\nparameters.catch = 100'
+    still = FISHED + "recruitment.sigma = 0\n"
+    with pytest.raises(mse.InputError, match="a TAC in tonnes means nothing"):
+        mse.run(write_study(study, still), replicates=2)
+    results = mse.run(write_study(study, still + "future.relative_tacs = true"), replicates=2)
+    assert_allclose(results.ssb, results.ssb_history.values.flat[0], rtol=1e-9)
+
+
+def test_a_variant_cannot_add_a_catch_history(write_stock):
+    variant = """
+    [variants.tonnes]
+    remove = ["history.last_year", "history.fishing_mortality", "history.first_year"]
+    history.catch = "catch.csv"
+    recruitment.unfished_biomass = 9000
+    """
+    with pytest.raises(mse.InputError, match="every variant, or in none"):
+        load_stock(write_stock(FISHED + variant)).model("tonnes")

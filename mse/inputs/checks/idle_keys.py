@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mse.inputs.checks.future_checks import has_past_discards
+from mse.inputs.checks.length_checks import is_about_lengths
 from mse.inputs.checks.model_checks import is_reference, listing
 from mse.inputs.checks.unlikely_values import RISKS, shipped_name
 from mse.inputs.lengths import has_lengths
@@ -67,9 +68,12 @@ def idle_in_fleets(model: Model) -> Iterator[str]:
         future = model.keys.future.retention.get(name)
         will_discard = future and (future.at_length or min(future.at_age) < 1)
         if not (model.assessment or fleet.discards or will_discard):
-            # With lengths, it applies to the fish under any minimum length that a rule sets.
-            if fleet.discard_mortality != 1 and not has_lengths(model):
-                yield no_effect(f"{key}.discard_mortality", "retention is 1 at every age")
+            # In a model that is about lengths, it is for the fish under a minimum length.
+            if fleet.discard_mortality != 1 and not is_about_lengths(model):
+                reason = "retention is 1 at every age"
+                if has_lengths(model):
+                    reason += "; if it is for a minimum length, state biology.length_cv"
+                yield no_effect(f"{key}.discard_mortality", reason)
             if fleet.discard_weight:
                 yield no_effect(f"{key}.discard_weight", "retention is 1 at every age")
         for span in ("share_years", "retention_years"):

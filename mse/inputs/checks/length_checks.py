@@ -15,6 +15,12 @@ def curves_at_length(model: Model) -> dict[str, LengthForm]:
     return {key: each for key, each in walk(model.keys) if isinstance(each, LengthForm)}
 
 
+def is_about_lengths(model: Model) -> bool:
+    """Whether a written model states the spread of its lengths, or has a curve at length."""
+    life = model.keys.biology
+    return bool(life and "length_cv" in life.model_fields_set or curves_at_length(model))
+
+
 def length_faults(model: Model) -> Iterator[str]:
     keys, curves = model.keys, curves_at_length(model)
     if missing := missing_lengths(model):

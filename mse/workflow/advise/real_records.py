@@ -43,6 +43,8 @@ def real_records(
     notes: list[str],
 ) -> RealRecords:
     """The records for real advice. Doubts about the tables and the model go to `notes`."""
+    if base.is_relative and not (catch is None and tacs is None):
+        raise InputError(f"{base.where}: it has no catch history, so it takes no catches or TACs")
     newer: dict[str, YearlyTable] = {}
     problems = Problems()
     mark = base.keys.history.decimal_mark
@@ -82,12 +84,23 @@ def real_records(
                 )
             model = replace(model, compositions={**model.compositions, name: sample})
     problems.raise_any()
+    if base.is_relative:
+        model = up_to_its_samples(model)
     reports = {key: report_on(table, key, base) for key, table in newer.items()}
     notes += model_doubts(replace(base, reports=base.reports | reports))
     recorded = recorded_history(model, None, base)
     notes += beyond_the_catches(model, int(recorded.years[-1]))
     odd_values = [value for table in newer.values() for value in table.odd_values]
     return RealRecords(recorded, parents, odd_values)
+
+
+def up_to_its_samples(model: Model) -> Model:
+    """A model with no catch history, with its nominal catch carried on to its latest sample."""
+    sampled = [each.years for each in model.compositions.values()]
+    sampled += [each.years for each in model.mean_lengths.values()]
+    years = np.arange(model.years[0], np.concatenate([model.years, *sampled]).max() + 1)
+    catch = {name: np.full(len(years), each[-1]) for name, each in model.catch.items()}
+    return replace(model, catch_years=years, catch=catch)
 
 
 def newer_stock(base: Model, folder: str | os.PathLike[str]) -> Model:
@@ -104,6 +117,8 @@ def newer_stock(base: Model, folder: str | os.PathLike[str]) -> Model:
                 f"{newer.where}: {kind}: expected {listed(tested) or 'none'}, as in the study;"
                 f" found {listed(names) or 'none'}"
             )
+    if newer.is_relative != base.is_relative:
+        raise InputError(f"{newer.where}: history.catch: expected it only if the study has one")
     if not np.array_equal(newer.ages, base.ages):
         raise InputError(
             f"{newer.where}: expected ages {base.ages[0]} to {base.ages[-1]}, as in the study"
