@@ -32,6 +32,7 @@ from .workflow.comparing import report as report
 from .workflow.fitting import fit as fit
 from .workflow.import_sam import import_sam as import_sam
 from .workflow.importing import import_ss3 as import_ss3
+from .workflow.monitoring.valuing import monitoring as monitoring
 from .workflow.procedure_checks import check_procedure as check_procedure
 from .workflow.run.running import run as run
 from .workflow.stochastic_points.finding import reference_points as reference_points

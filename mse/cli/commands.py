@@ -177,6 +177,29 @@ def tune_command(options: Namespace) -> None:
 
 
 @command(
+    "monitoring",
+    SCENARIO,
+    output("results/<scenario>_worth"),
+    repeated("--procedure"),
+    *REPLICATES,
+    *WORKERS,
+)
+def monitoring_command(options: Namespace) -> None:
+    """Find the catch that each plan of monitoring gains or loses, at the same risk."""
+    from mse.reporting.text.terminal import as_text
+    from mse.workflow.monitoring.valuing import FILE, monitoring
+    from mse.workflow.monitoring.wording import monitoring_passages
+    from mse.workflow.run.running import as_study
+
+    study = as_study(options.scenario, options.replicates, options.seed)
+    out = Path(options.out or f"results/{study.path.stem}_worth")
+    where = where_to_run(options, study.keys.cluster is not None)
+    table = monitoring(study, out=out, procedures=options.procedure, **where)
+    print(as_text(monitoring_passages(table)))
+    print(f"\nWritten to {out / FILE}")
+
+
+@command(
     "freeze",
     STOCK,
     option("--variant", "NAME", default="base"),

@@ -18,6 +18,7 @@ from mse.inputs.tables.yearly import Series
 from mse.inputs.toml_files import read_toml
 from mse.inputs.variants import BASE
 from mse.performance.measures import Measure
+from mse.workflow.monitoring.plans import planned_studies
 from mse.workflow.run.findings import examine
 
 MODEL_TABLES = {"history", "biology", "recruitment", "fleets", "assessment", "extends"}
@@ -42,6 +43,8 @@ def check(file: str | os.PathLike[str]) -> str:
         study, doubts = examined.study, examined.warnings
         models = {BASE: study.stock.model(), **study.models}
         lines = list(describe_study(study, examined.measures))
+        if study.keys.monitoring:
+            lines.append(f"Plans of monitoring: {', '.join(planned_studies(study))}")
     lines += describe_unread(models.values())
     lines += [f"warning: {text}" for text in doubts]
     # A path stays whole, so that it can be copied.

@@ -44,7 +44,8 @@ def test_list_has_stocks_procedures_and_statistics(capsys):
 
 
 @pytest.mark.parametrize(
-    "command", ["run", "check", "fit", "freeze", "tune", "biomass", "compare", "report"]
+    "command",
+    ["run", "check", "fit", "freeze", "tune", "monitoring", "biomass", "compare", "report"],
 )
 def test_a_missing_file_is_one_line_and_leaves_nothing(command, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -9,6 +9,7 @@ from mse.inputs.schema.stock_keys import YearKey
 from mse.inputs.toml_files import Fraction, NonNegative, Pair, Positive, Section, Toml, Year, Years
 
 Summary = Literal["median", "mean", "lower", "upper"]
+SAMPLING = ("indices", "compositions", "numbers_at_age", "catch_lag")  # of a model's [future]
 
 
 class Threshold(Section):
@@ -203,6 +204,24 @@ class Tuning(Section):
         return self
 
 
+class MonitoringPlan(Section):
+    """Which data are collected in the future, for `mse monitoring` to compare."""
+
+    future: Toml = {}
+    """Keys laid over the model's `[future]`: any under `indices`, `compositions` and
+    `numbers_at_age`, and `catch_lag`. With none, sampling is as the model has it."""
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        for key in self.future:
+            if key not in SAMPLING:
+                raise ValueError(
+                    f"future.{key}: a plan changes only what is observed; expected one of"
+                    f" {', '.join(SAMPLING)}"
+                )
+        return self
+
+
 class ExceptionalCircumstances(Section):
     """When real data show that the procedure is outside what was tested; see `mse advise`."""
 
@@ -281,6 +300,8 @@ class ScenarioFile(Section):
     """What a procedure must achieve."""
     tuning: dict[str, Tuning] = {}
     """By procedure."""
+    monitoring: dict[str, MonitoringPlan] = {}
+    """Plans by name; the first is the baseline."""
     exceptional_circumstances: ExceptionalCircumstances | None = None
     """The protocol for real advice. With `--results` and no protocol, that of the defaults."""
     cluster: Cluster | None = None
