@@ -340,21 +340,14 @@ def import_from_sam(options: Namespace) -> None:
 
 def import_from_ss3(options: Namespace) -> None:
     from mse.reporting.text.terminal import as_text
-    from mse.reporting.text.wording import Passage, number
+    from mse.reporting.text.wording import Passage
+    from mse.workflow.import_wording import match_passages
     from mse.workflow.importing import import_ss3
 
     table = import_ss3(
         *options.folders, out=options.out, state_cv=options.state_cv, levels=options.levels
     )
-    passages = []
-    for model, each in table.groupby("model", sort=False):
-        rows = [["", "Stock Synthesis", "mse", "difference", "allowed"]]
-        for row in each.itertuples():
-            values = number(row.assessment, 6), number(row.imported, 6)
-            allowed = f"{row.tolerance:.0%}" if row.tolerance < 1 else "any"
-            rows.append([row.quantity, *values, f"{row.difference:+z.2%}", allowed])
-        heading = f"The model '{model}' against its report, with the catches replayed"
-        passages.append(Passage(heading, rows))
+    passages = match_passages(table)
     if table.attrs["notes"]:
         passages.append(Passage("Notes", notes=table.attrs["notes"]))
     print(as_text(passages))

@@ -1,5 +1,7 @@
 """From a reconstructed past to draws and the quantities that are reported."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mse.arrays import Array
@@ -11,6 +13,8 @@ from mse.fitting.reconstruction import Past, handover_year
 from mse.inputs.model import Model, during
 from mse.observation.numbers_at_age import NumbersErrors, errors_about
 from mse.population.recruitment import SEGMENTED
+
+SHARING_GAP = 0.2  # in spawning biomass, relative to that at MSY
 
 
 def unfished_history(model: Model, past: Past, today: Array) -> Array:
@@ -173,6 +177,33 @@ def yield_warnings(draws: Draws) -> list[str]:
         " there"
     )
     return [text] if share >= 0.01 else []
+
+
+def sharing_warnings(model: Model, past: Past) -> list[str]:
+    """Warn if the TAC's shares lead far from an MSY that holds the fleets' relative F."""
+    if past.effort_shares is None or len(model.keys.fleets) < 2:
+        return []
+    steady = past.equilibrium()
+    best = steady.at_msy()
+    if not (viable := best.landings > 0).any():
+        return []
+    reached = replace(steady, effort_shares=None).at(best.harvest_rate)
+    ssb = np.median(reached.ssb[viable] / best.ssb[viable])
+    if abs(ssb - 1) <= SHARING_GAP:
+        return []
+    catch = np.median(reached.landings[viable] / best.landings[viable])
+    shares = (best.by_fleet[:, viable] / best.landings[viable]).mean(axis=1)
+    split = ", ".join(
+        f"{name} = {share:.3g}"
+        for name, share in zip(model.keys.fleets, shares, strict=True)
+        if name in model.catch
+    )
+    return [
+        f"with the TAC's shares, fishing at the MSY harvest rate settles at {ssb:.2f} times SSB_MSY"
+        f" and {catch:.2f} times MSY, since those hold the fleets' relative F. To share the TAC as"
+        f" at MSY, set future.tac_split = {{ {split} }}; for reference points under the TAC's"
+        ' shares, set history.msy_holds = "catch_shares"'
+    ]
 
 
 def estimates(

@@ -124,7 +124,7 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
             )
         if model.is_relative and (model.compositions or model.mean_lengths):
             warnings.append('with method = "priors", the samples do not inform the draws')
-    warnings += summary.yield_warnings(draws)
+    warnings += [*summary.yield_warnings(draws), *summary.sharing_warnings(model, past)]
     if model.is_relative:
         warnings.insert(0, RELATIVE)
     if len(model.keys.landing_fleets) > 1:

@@ -80,6 +80,7 @@ class PerRecruit:
 class SteadyState:
     harvest_rate: Array
     landings: Array
+    by_fleet: Array  # (fleet, replicate): each one's landings, recorded or not
     removals: Array  # with dead discards and unrecorded catches
     ssb: Array
     spawners: Array  # at the time of spawning
@@ -153,6 +154,7 @@ class Equilibrium:
         return SteadyState(
             harvest_rate=harvest_rate,
             landings=recruits * catches[lands].sum(axis=0),
+            by_fleet=recruits * catches,
             removals=recruits * (effort * dead).sum(axis=0),
             ssb=recruits * (each.numbers * rates.fecundity).sum(axis=(0, 1)),
             spawners=recruits * each.spawners,

@@ -38,6 +38,7 @@ def condition_imported(model: Model, assessed: Assessed | None = None) -> Condit
         draws = with_recruitment(model, summary.draws_of(model, value, sampled, comparison))
     draws = with_state_error(model, draws)
     warnings += [*recruitment.warnings(), *summary.yield_warnings(draws)]
+    warnings += summary.sharing_warnings(model, past)
     rows = summary.estimates(draws, None, {})
     if is_single:  # The assessment's own values, rather than the draws' median.
         own = {name: float(each[0]) for name, each in exact.quantities.items()}

@@ -50,6 +50,9 @@ PROPORTIONS = (
 STEADY_FACTOR = {"weight": 8.0, "length": 8.0, "catch_weight": 30.0}
 VARIABLE_FACTOR = {"numbers": 300.0, "natural_mortality": 8.0, "fecundity": 300.0}
 HIGHEST_RATE = 10.0  # of fishing mortality, a year
+# The factors within which a value is borne out: numbers by the same fish a year earlier or later,
+# and a catch by its year's numbers and F.
+COHORT_FACTOR, CATCH_FACTOR = 5.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,20 @@ class AssessmentTables:
     @property
     def sexes(self) -> int:
         return len({it for labels in self.groups for it in labels if it.startswith("sex ")}) or 1
+
+    def years_bearing_out(self, fleet: str, years: Array, catch: Array) -> set[int]:
+        """The years in which a fleet's catch has its usual ratio to numbers × F × weight."""
+        own = self.fleets.get(fleet, {})
+        if "numbers" not in self.stock or "fishing_mortality" not in own:
+            return set()
+        weight = own.get("catch_weight", self.stock["weight"]) * own.get("retention", 1.0)
+        implied = (self.stock["numbers"] * own["fishing_mortality"] * weight).sum(axis=(1, 2, 3))
+        shared, ours, theirs = np.intersect1d(self.years, years, return_indices=True)
+        if not (fished := (implied[ours] > 0) & (catch[theirs] > 0)).any():
+            return set()
+        ratios = np.log(catch[theirs][fished] / implied[ours][fished])
+        is_usual = np.abs(ratios - np.median(ratios)) < np.log(CATCH_FACTOR)
+        return set(shared[fished][is_usual].tolist())
 
 
 def read_assessment(
@@ -250,6 +267,8 @@ def question_scale(sheet: Sheet, name: str, values: Array, rows: Array) -> None:
         odd = values > VARIABLE_FACTOR[name] * usual
     else:
         odd = values > HIGHEST_RATE if name.endswith("mortality") else np.zeros_like(values, bool)
+    if name == "numbers":  # Old fish can be thousands of times commoner when fishing is light.
+        odd &= values > COHORT_FACTOR * same_fish(values)
     odd &= (values > 0) & (usual > 0)
     for row, value, median in zip(rows[odd], values[odd], usual[odd], strict=True):
         text = (
@@ -257,6 +276,19 @@ def question_scale(sheet: Sheet, name: str, values: Array, rows: Array) -> None:
             f" {median:,.6g}"
         )
         sheet.question(row, text, outliers.CURE)
+
+
+def same_fish(numbers: Array) -> Array:
+    """Each cohort's numbers a year earlier, or for the first year's a year later; 0 if unknown.
+
+    They are summed over the parts, since fish move, and are the first season's, which are read.
+    """
+    total = numbers[0].sum(axis=1, keepdims=True)  # (year, 1, age, draw)
+    found = np.zeros_like(total)
+    found[1:, :, 1:] = total[:-1, :, :-1]
+    found[1:, :, -1] += total[:-1, :, -1]
+    found[0, :, :-1], found[0, :, -1] = total[1, :, 1:], total[1, :, -1]
+    return found
 
 
 def report_on_fleets(sheet: Sheet, fleets: list[str], keys: ModelFile) -> TableReport:

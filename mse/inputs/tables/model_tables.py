@@ -14,7 +14,7 @@ from mse.inputs.schema.model_keys import ModelFile, walk
 from mse.inputs.schema.parameters import AgeForm, Distribution
 from mse.inputs.schema.stock_keys import TONNES
 from mse.inputs.tables import outliers
-from mse.inputs.tables.assessment_tables import read_assessment
+from mse.inputs.tables.assessment_tables import AssessmentTables, read_assessment
 from mse.inputs.tables.cells import column_name, resembles_number
 from mse.inputs.tables.samples import MEAN_LENGTH, read_classes, read_mean_lengths
 from mse.inputs.tables.sheets import Sheet, read_sheet
@@ -100,6 +100,7 @@ class ModelTables:
         self.keys, self.folder, self.mark = keys, folder, keys.history.decimal_mark
         self.problems = Problems()
         self.reports: dict[str, TableReport] = {}
+        self.catch_years: dict[int | None, int] = {}  # by the line of the catch table
 
     def model(self, name: str, where: str) -> Model:
         keys, gathered = self.keys, self.problems.gathered
@@ -116,9 +117,29 @@ class ModelTables:
         with gathered():
             drawn = self.draws()
         self.problems.raise_any()
+        if assessment and keys.history.catch:
+            self.accept_assessed_catches(assessment, years, catch)
         reports = {key: less_ignored(each, keys) for key, each in self.reports.items()}
         tables = years, catch, indices, samples, tacs, at_age, drawn, assessment
         return Model(name, where, keys, *tables, reports, numbers, means)
+
+    def accept_assessed_catches(
+        self, assessment: AssessmentTables, years: Array, catch: dict[str, Array]
+    ) -> None:
+        """Withdraws the doubts about a catch's scale where the assessment has the same catch."""
+        accepted = {
+            (name, year)
+            for name, values in catch.items()
+            if not self.keys.fleets[name].columns  # A sum would hide a slip in a small part.
+            for year in assessment.years_bearing_out(name, years, values)
+        }
+        report = self.reports["history.catch"]
+        left = [
+            each
+            for each in report.remarks
+            if (each.series, self.catch_years.get(each.line)) not in accepted
+        ]
+        self.reports["history.catch"] = replace(report, remarks=left)
 
     def yearly(self, file: str) -> YearlyTable:
         return YearlyTable(self.folder / file, self.problems, self.mark)
@@ -132,6 +153,7 @@ class ModelTables:
         columns = {name: keys.fleets[name].columns or [name] for name in keys.landing_fleets}
         used = [column for each in columns.values() for column in each]
         years, catches = table.catches(used)
+        self.catch_years = dict(zip(table.sheet.lines, table.years.tolist(), strict=True))
         accounted = set(map(column_name, [*used, *history.ignore_columns]))
         for column in sorted(set(table.names()) - accounted):
             self.problems.append(

@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mse.arrays import Array
 from mse.inputs.tables.sheets import Sheet
+from mse.inputs.tables.table_reports import Remark
 
 NEIGHBOURS = 3  # on each side
 SMOOTH_JUMP = 8.0  # Under 10, to catch a slipped decimal point in a series that moves a little.
@@ -54,7 +55,7 @@ def question(sheet: Sheet, name: str, rows: Array, values: Array, odd: Array) ->
         if len(ordinary):
             other = ordinary[max(int(np.searchsorted(ordinary, place)) - 1, 0)]
             text += f", which is {values[other]:,.10g} in row {sheet.lines[rows[other]]}"
-        sheet.question(rows[place], text, CURE)
+        sheet.remarks.append(Remark(text, sheet.lines[rows[place]], cure=CURE, series=name))
 
 
 def question_by_year(

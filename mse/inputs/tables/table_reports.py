@@ -17,6 +17,7 @@ class Remark:
     line: int | None = None
     is_doubt: bool = True
     cure: str = ""
+    series: str = ""  # whose scale the line's value is outside, if that is the doubt
 
     def sentence(self, source: str) -> str:
         where = source if self.line is None else f"{source}, row {self.line}"

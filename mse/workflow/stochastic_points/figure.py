@@ -20,16 +20,17 @@ from mse.reporting.figures.charts import (
     Rule,
     from_zero,
 )
-from mse.reporting.figures.colours import BLUE, GREY, VERMILION
+from mse.reporting.figures.colours import BLUE, GREEN, GREY, VERMILION
 from mse.reporting.figures.drawing import save
 
 RULES = {CONSTANT_F: (BLUE, "Constant F"), WITH_TRIGGER: (VERMILION, "With the trigger")}
-# By their entry in the key: some points' names, their size, and whether they are hollow.
+# By their entry in the key: some points' names, their size, whether they are hollow, and their
+# colour if it is not their curve's. The key shows no size, so each must differ in one of the rest.
 YIELD_POINTS = {
-    "F_MSY": (["f_msy"], 8, False),
-    "Range of F_MSY": (["f_msy_lower", "f_msy_upper"], 6, True),
+    "F_MSY": (["f_msy"], 8, False, None),
+    "Range of F_MSY": (["f_msy_lower", "f_msy_upper"], 6, True, None),
 }
-RISK_POINTS = {"5%, 10% and 50% risk": (list(RISKS), 5, False)}
+RISK_POINTS = {"5%, 10% and 50% risk": (list(RISKS), 7, False, GREEN)}
 NOTE = (
     "Lines are medians over the years kept and the replicates, and bands hold 90% of them. The"
     " range has at least 95% of the greatest median catch."
@@ -66,10 +67,10 @@ def marks(found: StochasticPoints, quantity: str) -> list[Mark]:
             drawn.append(Band(grid, low, high, colour=colour, opacity=0.12))
         drawn.append(Line(grid, column(curve, quantity), colour=colour, label=label))
         groups = RISK_POINTS if quantity == "risk" else YIELD_POINTS
-        for meaning, (names, size, hollow) in groups.items():
+        for meaning, (names, size, hollow, own) in groups.items():
             points = [found.points[rule][name] for name in names]
             x, y = column(points, "f"), column(points, quantity)
-            drawn.append(Points(x, y, size, hollow, colour=colour, label=meaning))
+            drawn.append(Points(x, y, size, hollow, colour=own or colour, label=meaning))
     if quantity == "ssb":
         drawn.append(Rule(y=found.b_lim, colour=GREY, label="B_lim"))
     return drawn
