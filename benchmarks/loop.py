@@ -15,11 +15,11 @@ from threadpoolctl import threadpool_limits
 
 import mse
 from benchmarks import plain_loop
-from mse.conditioning.cached import condition_all
 from mse.runtime.runner import Runner
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import prepare
-from mse.simulation.world import World
+from mse.simulation.system import System
+from mse.workflow.run.outlines import condition_stocks, draws_of
 from mse.workflow.run.plan import LONG_BATCH
 
 SCENARIOS = Path(__file__).parent.parent / "scenarios"
@@ -64,10 +64,11 @@ ROWS = {
 def measure(row: Row) -> tuple[float, float, float]:
     """Our rate, the plain loop's, and the largest relative gap between their TACs."""
     study = mse.load_study(SCENARIOS / f"{row.scenario}.toml").changed(row.changes).only(["base"])
-    model = prepare(study, "base", condition_all(study.models, Runner())["base"].draws)
+    model = prepare(study, "base", draws_of(condition_stocks(study, ["base"], Runner())["base"]))
     candidate, years = study.procedures[row.procedure], len(study.years)
-    world = World(model, 1, range(row.plain_replicates))
-    ours, start = simulate(world, candidate)["tac"].T, time.perf_counter()
+    system = System(model, 1, range(row.plain_replicates))
+    (world,) = system.worlds
+    ours, start = simulate(system, candidate)["tac"].T, time.perf_counter()
     plain = [
         plain_loop.plain_tacs(world, each, row.plain_rule(candidate.parameters), candidate.limits)
         for each in world.replicates
@@ -82,7 +83,7 @@ def measure(row: Row) -> tuple[float, float, float]:
             range(len(times) * LONG_BATCH, (len(times) + 1) * LONG_BATCH),
             time.perf_counter(),
         )
-        simulate(World(model, 1, batch), candidate)
+        simulate(System(model, 1, batch), candidate)
         times.append(time.perf_counter() - start)
     return LONG_BATCH * years / float(np.median(times)), plain_rate, gap
 

@@ -20,14 +20,14 @@ from threadpoolctl import threadpool_limits
 
 import mse
 from mse.arrays import Array
-from mse.conditioning.cached import condition_all
 from mse.inputs.content import shipped_procedures
 from mse.inputs.model_parameter import read_model_parameter
 from mse.inputs.user_code import read_code
 from mse.runtime.runner import Runner
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import prepare
-from mse.simulation.world import World
+from mse.simulation.system import System
+from mse.workflow.run.outlines import condition_stocks, draws_of
 
 HERE = Path(__file__).parent
 HAKE = HERE.parent / "scenarios" / "namibian_hake_omp.toml"
@@ -120,8 +120,8 @@ def closed_loop(row: Row, replicates: int, keep_data: bool = False) -> Loop:
     if keys.biology and keys.conditioning.method in ("posterior", "bootstrap"):
         study = study.changed(QUICK_DRAWS)
     study = study.with_procedure("timed", timed, limits=row.limits)
-    model = prepare(study, "base", condition_all(study.models, Runner())["base"].draws)
-    simulate(World(model, 1, range(replicates)), study.procedures["timed"])
+    model = prepare(study, "base", draws_of(condition_stocks(study, ["base"], Runner())["base"]))
+    simulate(System(model, 1, range(replicates)), study.procedures["timed"])
     return loop
 
 

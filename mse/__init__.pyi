@@ -3,6 +3,7 @@ from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .inputs.scenario import Study as Study
 from .inputs.scenario import load_study as load_study
+from .management.controls import Controls as Controls
 from .management.data import Data as Data
 from .management.data import latest as latest
 from .management.estimators.age_structured.fit import fit_age_structured as fit_age_structured

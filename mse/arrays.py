@@ -43,3 +43,6 @@ class OnDemand(Mapping[str, Value]):
 
     def __len__(self) -> int:
         return len(self.source)
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Value]]]:
+        return dict, (dict(self),)

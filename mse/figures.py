@@ -2,6 +2,7 @@
 
 `model` is an operating model's name, by default the reference model or the pooled reference set.
 `procedures` and `statistics` are lists of names. A procedure has the same colour in every figure.
+`stock` is one of a run's several stocks; without it, a figure is of their total.
 """
 
 from collections.abc import Iterable
@@ -50,14 +51,18 @@ def robustness(results: Dataset, procedures: Names = None, statistics: Names = N
 
 
 def trajectories(
-    results: Dataset, model: str | None = None, procedures: Names = None, variable: str = "ssb"
+    results: Dataset,
+    model: str | None = None,
+    procedures: Names = None,
+    variable: str = "ssb",
+    stock: str | None = None,
 ) -> Figure:
     """History and projection, with envelopes, worms and reference points.
 
     `variable` is ssb, ssb_at_spawning, total_biomass, depletion, exploitable, catch, tac,
     harvest_rate, fbar, recruitment, old_fish_share or catch_mean_length.
     """
-    view = RunView(Performance(results), model, procedures)
+    view = RunView(Performance(results), model, procedures, stock=stock)
     return draw(future_charts.trajectories(view, variable))
 
 
@@ -77,41 +82,54 @@ def intervals_by_model(
     return draw(choice_charts.intervals_by_model(view, _statistics(view, [statistic])[0]))
 
 
-def kobe(results: Dataset, model: str | None = None, procedures: Names = None) -> Figure:
+def kobe(
+    results: Dataset, model: str | None = None, procedures: Names = None, stock: str | None = None
+) -> Figure:
     """Biomass against harvest rate, each over its MSY level."""
-    return draw(future_charts.kobe(RunView(Performance(results), model, procedures)))
+    return draw(future_charts.kobe(RunView(Performance(results), model, procedures, stock=stock)))
 
 
 def management_monitor(
-    results: Dataset, model: str | None = None, procedures: Names = None
+    results: Dataset, model: str | None = None, procedures: Names = None, stock: str | None = None
 ) -> Figure:
     """Catch over replacement yield against relative biomass, as each procedure estimates them."""
-    chart = future_charts.management_monitor(RunView(Performance(results), model, procedures))
+    chart = future_charts.management_monitor(
+        RunView(Performance(results), model, procedures, stock=stock)
+    )
     return _drawn(chart, "no procedure returns both `relative_biomass` and `replacement_yield`")
 
 
 def drivers(
-    results: Dataset, model: str | None = None, procedures: Names = None, statistics: Names = None
+    results: Dataset,
+    model: str | None = None,
+    procedures: Names = None,
+    statistics: Names = None,
+    stock: str | None = None,
 ) -> Figure:
     """Rank correlations between the uncertain quantities and each procedure's statistics."""
-    view = RunView(Performance(results), model, procedures)
+    view = RunView(Performance(results), model, procedures, stock=stock)
     chart = choice_charts.drivers(view, _statistics(view, statistics))
     fewest = choice_charts.FEWEST_TO_CORRELATE
     return _drawn(chart, f"drivers need {fewest} replicates or more, and a quantity that varies")
 
 
-def tracking(results: Dataset, model: str | None = None, procedures: Names = None) -> Figure:
+def tracking(
+    results: Dataset, model: str | None = None, procedures: Names = None, stock: str | None = None
+) -> Figure:
     """Each procedure's estimate of biomass over the truth."""
-    chart = future_charts.tracking(RunView(Performance(results), model, procedures))
+    chart = future_charts.tracking(RunView(Performance(results), model, procedures, stock=stock))
     return _drawn(chart, "no procedure returns a diagnostic `biomass` or `ssb`")
 
 
-def index_fits(results: Dataset, model: str | None = None) -> Figure:
+def index_fits(results: Dataset, model: str | None = None, stock: str | None = None) -> Figure:
     """A model's fits to the indices; for the pooled reference set, its first model's."""
-    view = RunView(Performance(results), model)
+    view = RunView(Performance(results), model, stock=stock)
     name = view.members[0]
+    if view.performance.stocks and not view.stock:
+        raise InputError(f"stock: expected one of: {', '.join(view.performance.stocks)}")
     return _drawn(
-        fit_charts.index_fits(name, view.performance.fits[name]), f"{name} has no indices"
+        fit_charts.index_fits(name, view.performance.fits_of(view.stock)[name]),
+        f"{name} has no indices",
     )
 
 

@@ -4,7 +4,16 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mse.reporting.text.wording import number
-from validation import catch_at_age, eqsim, lbspr, north_sea_cod, spict, stock_synthesis, swordfish
+from validation import (
+    catch_at_age,
+    eqsim,
+    lbspr,
+    mixed_north_sea,
+    north_sea_cod,
+    spict,
+    stock_synthesis,
+    swordfish,
+)
 from validation.published import Rows
 
 Row = tuple[str, float, float, float]  # the quantity, published, ours, and a relative tolerance
@@ -16,6 +25,7 @@ QUICK: dict[str, Callable[[Path], list[Row]]] = {
     "lbspr": lbspr.compare,
 }
 SLOW: dict[str, Callable[[Path], list[Row]]] = {
+    "mixed north sea": mixed_north_sea.compare,
     "wknsmse cod": north_sea_cod.compare_evaluation,
     "catch at age": catch_at_age.compare,
     "stock synthesis": stock_synthesis.compare,

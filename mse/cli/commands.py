@@ -20,6 +20,7 @@ from mse.cli.options import (
     STOCK,
     WORKERS,
     command,
+    one_or_named,
     option,
     output,
     picked,
@@ -229,19 +230,20 @@ def stdout_to_stderr() -> Iterator[None]:
     "advise",
     SCENARIO,
     option("--procedure", "NAME", required=True),
-    option("--catch", "FILE", "in place of the stock's table"),
-    option("--indices", "FILE", "in place of the stock's table"),
+    repeated("--catch", "FILE", "in place of the stock's table; for one of several, STOCK=FILE"),
+    repeated("--indices", "FILE", "in place of the stock's table"),
     repeated("--composition", "NAME=FILE", "in place of one of the stock's"),
-    option("--tacs", "FILE", "past TACs (year, tac), for rules that read them"),
-    option("--stock", "DIR", "a newer folder of the stock, in place of all its tables"),
-    option("--assessment", "FILE", "numbers and F at age from elsewhere, in place of fit_sam's"),
+    repeated("--tacs", "FILE", "past TACs (year, tac), for rules that read them"),
+    repeated("--stock", "DIR", "a newer folder of the stock, in place of all its tables"),
+    repeated("--assessment", "FILE", "numbers and F at age from elsewhere, in place of fit_sam's"),
     option(
         "--year",
         "Y",
         "default: the year after the last catch; for a state-space stock, future.catch_lag after",
         type=int,
     ),
-    option("--last-tac", "T", "the TAC of the year before, in tonnes", type=float),
+    repeated("--last-tac", "T", "the TAC of the year before, in tonnes; or QUOTA=T"),
+    repeated("--last-effort", "E", "the effort that was set for the year before; or FLEET=E"),
     option("--results", "DIR", "a stored run, to check for exceptional circumstances"),
     repeated("--biomass", "YEAR=SSB", "a new assessment's, to check against the stored run"),
     output("results/<scenario>_advice; with --json, nowhere"),
@@ -249,6 +251,7 @@ def stdout_to_stderr() -> Iterator[None]:
 )
 def advise_command(options: Namespace) -> None:
     """Set next year's TAC from real data, with one of a scenario's procedures."""
+    from mse.inputs.scenario import load_study
     from mse.reporting.text.advice_wording import advice_passages
     from mse.reporting.text.terminal import as_text
     from mse.workflow.advise.advising import advise
@@ -256,18 +259,23 @@ def advise_command(options: Namespace) -> None:
     if not all("=" in each for each in options.composition):
         raise InputError("--composition: expected NAME=FILE")
     out = options.out or (None if options.json else f"results/{Path(options.scenario).stem}_advice")
-    passed = picked(options, "catch", "indices", "tacs", "year", "last_tac", "results")
-    passed |= picked(options, "stock", "assessment")
+    with stdout_to_stderr() if options.json else contextlib.nullcontext():
+        study, passed = load_study(options.scenario), picked(options, "year", "results")
+    for name in ("catch", "indices", "tacs", "stock", "assessment"):
+        passed[name] = one_or_named(options, name, str, may_be_named=study.is_mixed)
+    for name in ("last_tac", "last_effort"):
+        passed[name] = one_or_named(options, name, float)
     try:
-        pairs = [each.split("=") for each in options.biomass]
-        passed["biomass"] = {int(year): float(value) for year, value in pairs}
+        biomass: dict[str, dict[int, float]] = {}
+        for key, value in (each.split("=") for each in options.biomass):
+            stock, _, year = key.rpartition(".")
+            biomass.setdefault(stock, {})[int(year)] = float(value)
+        passed["biomass"] = biomass[""] if list(biomass) == [""] else biomass
     except ValueError:
         raise InputError("--biomass: expected YEAR=SSB, such as 2025=140000") from None
     samples = dict(each.split("=", 1) for each in options.composition)
     with stdout_to_stderr() if options.json else contextlib.nullcontext():
-        advice = advise(
-            options.scenario, options.procedure, compositions=samples, out=out, **passed
-        )
+        advice = advise(study, options.procedure, compositions=samples, out=out, **passed)
     if options.json:
         print(json.dumps(advice, indent=2))
     else:
@@ -357,7 +365,9 @@ def import_from_ss3(options: Namespace) -> None:
 @command(
     "new",
     option("folder", "DIR"),
-    option("--from", "STOCK", "a shipped stock; see `mse list`", dest="stock"),
+    option(
+        "--from", "STOCK", "a shipped stock, or a study of several; see `mse list`", dest="stock"
+    ),
     option("--catch", "FILE", "your table of catches"),
     option("--indices", "FILE", "your table of indices"),
     option("--catch-unit", help="default: t", choices=["kg", "t", "kt"], default="t"),

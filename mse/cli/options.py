@@ -4,6 +4,8 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
+from mse.errors import InputError
+
 Command = Callable[[Namespace], None]
 Settings = dict[str, Any]  # keyword arguments
 Option = tuple[str, Settings]
@@ -63,3 +65,24 @@ def where_to_run(options: Namespace, has_cluster: bool = False) -> Settings:
     by_default = options.workers is None and options.scheduler is None and not has_cluster
     workers = local_cores() if by_default else options.workers
     return {"workers": workers, "client": options.scheduler, "progress": True}
+
+
+def one_or_named(
+    options: Namespace, name: str, convert: Callable[[str], object], may_be_named: bool = True
+) -> object:
+    """A repeated option's one value, or a dict of those given as NAME=VALUE; None if it has none.
+
+    Among named values, one with no name is that of the total.
+    """
+    flag, found = f"--{name.replace('_', '-')}", {}
+    for text in getattr(options, name):
+        key, _, value = text.partition("=") if may_be_named and "=" in text else ("", "", text)
+        if key in found:
+            raise InputError(f"{flag}: it is given twice{key and ' for '}{key}")
+        try:
+            found[key] = convert(value)
+        except ValueError:
+            raise InputError(f"{flag}: expected a number, found '{value}'") from None
+    if list(found) in ([], [""]):
+        return found.get("")
+    return {key or ("total" if convert is str else ""): value for key, value in found.items()}

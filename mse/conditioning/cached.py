@@ -1,6 +1,7 @@
 """Conditions several models at once, and never the same one twice."""
 
 from pathlib import Path
+from typing import TypeVar
 
 from mse.conditioning.draws import Conditioned
 from mse.inputs.model import Model
@@ -16,7 +17,7 @@ from mse.runtime.cache import (
 from mse.runtime.runner import Runner
 
 REFITS_A_TASK = 25
-MODELS_HELD = 24
+Name = TypeVar("Name")
 
 
 def fit_key(model: Model) -> str:
@@ -28,7 +29,7 @@ def fit_path(model: Model) -> Path:
     return cache_folder("fits") / fit_key(model)
 
 
-def condition_all(models: dict[str, Model], runner: Runner) -> dict[str, Conditioned]:
+def condition_all(models: dict[Name, Model], runner: Runner) -> dict[Name, Conditioned]:
     paths = {name: fit_path(model) for name, model in models.items()}
     found = {path: old for path in set(paths.values()) if (old := fetch(path, Conditioned))}
     missing = {
@@ -64,9 +65,3 @@ def condition_all(models: dict[str, Model], runner: Runner) -> dict[str, Conditi
                 ordered: list = [parts[path][start] for start in sorted(parts[path])]
                 keep(path, tasks.finish_bootstrap(missing[path], fits[path], ordered))
     return {name: found[path] for name, path in paths.items()}
-
-
-def in_lots(models: dict[str, Model], runner: Runner) -> list[dict[str, Model]]:
-    """The models in lots, each small enough for its draws to be in memory together."""
-    size, names = max(MODELS_HELD, 2 * runner.threads()), list(models)
-    return [{it: models[it] for it in names[at : at + size]} for at in range(0, len(names), size)]

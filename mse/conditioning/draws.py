@@ -52,6 +52,8 @@ class Draws:
     # Whether `numbers` are first_year's in full, so that it draws no recruits or survival error.
     recruits_known: bool = False
     effort_shares: Array | None = None  # (fleet, draw), if the yield curve holds them
+    # (fleet, draw), in the past years that a fleet's future effort can be relative to
+    effort: Mapping[int, Array] = field(default_factory=dict)
 
     def for_replicates(self, values: Array, replicates: range) -> Array:
         """Values by replicate: replicate i has draw i, counting round when the draws run out."""
@@ -64,6 +66,11 @@ class Draws:
         return np.concatenate(
             [values[..., max(start - at, 0) : stop - at] for at in rounds], axis=-1
         )
+
+    def rotated(self, share: float) -> Self:
+        """The same draws, starting this share of the way through them."""
+        start = int(share * self.count)
+        return self.take(range(start, start + self.count), at_once=True) if start else self
 
     def take(self, replicates: range, at_once: bool = False) -> Self:
         """These draws with a last axis that runs over some replicates.

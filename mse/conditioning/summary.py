@@ -10,6 +10,7 @@ from mse.errors import InputError, percent
 from mse.fitting.comparison import Comparison
 from mse.fitting.parameters import Parameters
 from mse.fitting.reconstruction import Past, handover_year
+from mse.inputs.bounds import EFFORT_YEARS
 from mse.inputs.model import Model, during
 from mse.observation.numbers_at_age import NumbersErrors, errors_about
 from mse.population.recruitment import SEGMENTED
@@ -103,9 +104,16 @@ def draws_of(model: Model, value: Parameters, past: Past, comparison: Comparison
         parameters=tuple(name for name in value.values if name not in value.yearly),
         past_residuals=past_residuals(model, past),
         effort_shares=past.effort_shares,
+        effort={year: past.effort[year] for year in effort_years(model)},
         numbers_errors={name: numbers_errors(model, past, name) for name in model.numbers_at_age},
         at_age={name: np.stack(list(each.values()))[:-1] for name, each in past.at_age.items()},
     )
+
+
+def effort_years(model: Model) -> list[int]:
+    """The latest years of the history, and each fleet's last with a catch."""
+    lasts = [model.years[catches[:-1] > 0][-1:] for catches in model.true_catch_table]
+    return np.unique(np.concatenate([model.years[-EFFORT_YEARS:], *lasts])).tolist()
 
 
 def numbers_errors(model: Model, past: Past, name: str) -> NumbersErrors:

@@ -41,6 +41,7 @@ class Past:
         default_factory=lambda: defaultdict(dict)
     )
     at_age: Yearly = field(default_factory=lambda: defaultdict(dict))  # behind numbers at age
+    effort: dict[int, Array] = field(default_factory=dict)  # (fleet, replicate), by year
     # Σ (ln wanted − ln taken)²: zero unless the stock could not supply a recorded catch.
     shortfall: Array = field(default_factory=lambda: np.zeros(1))
     effort_shares: Array | None = None  # (fleet, replicate), if the yield curve holds them
@@ -68,6 +69,7 @@ class Past:
             for name, values in indicators(cohorts, list(model.tac_split().values())).items():
                 self.stock[name][year] = values
             self.stock["spawners"][year] = cohorts.spawners[-1]
+            self.effort[year] = cohorts.fishing.effort
             for name, sampler in model.samplers.numbers_at_age.items():
                 self.at_age[name][year] = sampler.numbers(cohorts)
 

@@ -14,8 +14,8 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError, Problems, suggestion
 from mse.inputs import bounds
+from mse.inputs.fishery.stocks import Stocks
 from mse.inputs.schema.scenario_keys import OperatingModels
-from mse.inputs.stock import Stock
 from mse.inputs.tables.numerals import is_number
 from mse.inputs.tables.sheets import Sheet, read_sheet
 from mse.inputs.variants import combination_name, levels_in
@@ -33,7 +33,7 @@ class ReferenceSet:
     nll: dict[str, float] = field(default_factory=dict)  # if a table gives it
 
 
-def reference_set(keys: OperatingModels, stock: Stock, path: Path) -> ReferenceSet:
+def reference_set(keys: OperatingModels, stock: Stocks, path: Path) -> ReferenceSet:
     where = f"{path}: operating_models"
     if keys.table:
         whole = read_levels(path.parent / keys.table, stock)
@@ -56,7 +56,7 @@ def reference_set(keys: OperatingModels, stock: Stock, path: Path) -> ReferenceS
     return ReferenceSet(weights, levels)
 
 
-def combinations(keys: OperatingModels, stock: Stock, where: str) -> list[dict[str, str]]:
+def combinations(keys: OperatingModels, stock: Stocks, where: str) -> list[dict[str, str]]:
     factors = stock.factors
     for name in (name for name in keys.factors if name not in factors):
         raise InputError(f"{where}.factors: the model has no '{name}'; {suggestion(name, factors)}")
@@ -163,7 +163,7 @@ def plain_level(level: str) -> str:
         return text
 
 
-def read_levels(file: Path, stock: Stock) -> ReferenceSet:
+def read_levels(file: Path, stock: Stocks) -> ReferenceSet:
     sheet, problems = read_sheet(file, "model", label="model"), Problems()
     names, counts = sheet.text("model"), Counter(sheet.text("model"))
     numbers = {

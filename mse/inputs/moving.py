@@ -9,6 +9,7 @@ import tomli_w
 from mse.errors import InputError
 from mse.inputs.model_parameter import names_a_model
 from mse.inputs.scenario import Study
+from mse.inputs.toml_files import Toml
 from mse.inputs.variants import relocated
 
 
@@ -26,7 +27,17 @@ def scenario_text(study: Study, folder: Path) -> str:
         return Path(os.path.normpath(back / path)).as_posix()
 
     content = copy.deepcopy(study.content)
-    content["stock"] = moved(content["stock"])
+    if "stock" in content:
+        content["stock"] = moved(content["stock"])
+    for name, stock in content.get("stocks", {}).items():
+        own: Toml = {"path": stock} if isinstance(stock, str) else stock
+        content["stocks"][name] = own
+        own["path"] = moved(own["path"])
+        if "model" in own:
+            own["model"] = relocated(own["model"], back)
+    for index in content.get("summed_indices", {}).values():
+        if "file" in index:
+            index["file"] = moved(index["file"])
     if levels := content.get("operating_models", {}).get("table"):
         content["operating_models"]["table"] = moved(levels)
     if "model" in content:
@@ -36,7 +47,8 @@ def scenario_text(study: Study, folder: Path) -> str:
             own = content[kind][name] = copy.deepcopy(table)  # Procedures can share their tables.
             if ".py:" in own.get("use", ""):
                 own["use"] = moved(own["use"])
-            for value in own.get("parameters", {}).values():
+            parameters = [own.get("parameters", {}), *own.get("stocks", {}).values()]
+            for value in (value for each in parameters for value in each.values()):
                 if isinstance(value, dict) and list(value) == ["file"]:
                     value["file"] = moved(value["file"])
                 elif names_a_model(value):

@@ -14,14 +14,20 @@ from mse.arrays import Array
 from mse.errors import InputError, Problems, suggestion
 from mse.inputs import bounds
 from mse.inputs.content import shipped_procedures
+from mse.inputs.fishery.checks import fishery_faults, renaming_faults, unknown
+from mse.inputs.fishery.layout import ALL, Layout, LayoutBuilder
+from mse.inputs.fishery.stocks import Stocks, load_stocks
+from mse.inputs.fishery.summed_indices import read_summed, summed_faults
 from mse.inputs.functions import check_arguments, find_code, with_files
 from mse.inputs.grids import ReferenceSet, reference_set
 from mse.inputs.model import Model
 from mse.inputs.schema.scenario_keys import Limits, ScenarioFile
-from mse.inputs.stock import Stock, load_stock
+from mse.inputs.stock import Stock
+from mse.inputs.tables.table_reports import TableReport
+from mse.inputs.tables.yearly import Series
 from mse.inputs.toml_files import Toml, read_toml, validate
 from mse.inputs.user_code import LiveCode, UserCode, UserFunction
-from mse.inputs.variants import overlay, without_removed
+from mse.inputs.variants import BASE, overlay, without_removed
 
 POOLED = "reference set"
 LIVE = "<a function from Python>"
@@ -38,6 +44,17 @@ class Candidate:
     description: str = ""
     sees_truth: bool = False
     fault: str = ""  # "mixes replicates" or "keeps state", if a trial found so
+    # If the rule is run for each of some stocks: the parameters that are that stock's own.
+    stocks: dict[str, Toml] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Fishery:
+    """One operating model: the scenario's keys under it, each stock's model, and their layout."""
+
+    keys: ScenarioFile
+    models: dict[str, Model]
+    layout: Layout
 
 
 @dataclass(frozen=True)
@@ -47,8 +64,9 @@ class Study:
     path: Path
     content: Toml = field(repr=False)
     keys: ScenarioFile = field(repr=False)
-    stock: Stock = field(repr=False)
-    models: dict[str, Model] = field(repr=False)
+    stocks: Stocks = field(repr=False)
+    base: Fishery = field(repr=False)  # whose tables procedures see
+    fisheries: dict[str, Fishery] = field(repr=False)  # by operating model
     procedures: dict[str, Candidate] = field(repr=False)
     texts: dict[Path, str] = field(repr=False)
     live: dict[str, UserFunction] = field(repr=False)
@@ -59,8 +77,51 @@ class Study:
         return np.arange(self.keys.first_year, self.keys.last_year + 1)
 
     @property
+    def stock(self) -> Stock:
+        """The stock of a study that has only one."""
+        (only,) = self.stocks.files.values()
+        return only
+
+    @property
+    def models(self) -> dict[str, Model]:
+        """By operating model, the model of a study's only stock."""
+        (only,) = self.stocks.files
+        return {name: each.models[only] for name, each in self.fisheries.items()}
+
+    @property
+    def every_model(self) -> list[Model]:
+        return [model for each in self.fisheries.values() for model in each.models.values()]
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it has several stocks."""
+        return self.base.layout.is_mixed
+
+    @property
     def last_tac(self) -> float | None:
-        return self.stock.model().last_tac if self.keys.last_tac is None else self.keys.last_tac
+        return self.last_tac_of(ALL)
+
+    def last_tac_of(self, quota: str) -> float | None:
+        """The TAC before the first year, of a stock or a quota."""
+        tac = self.base.layout.quotas[quota if self.is_mixed else ALL].last_tac
+        return None if math.isnan(tac) else tac
+
+    @cached_property
+    def summed_indices(self) -> tuple[dict[str, Series], list[TableReport]]:
+        """The record of each, and a report on each of their tables."""
+        return read_summed(self.keys.summed_indices, self.base.models, self.path)
+
+    def description_of(self, name: str) -> str:
+        """What sets an operating model apart."""
+        trial, models = self.keys.variants.get(name), self.fisheries[name].models
+        if trial and trial.description:
+            return trial.description
+        if not self.is_mixed:
+            return "" if trial else next(iter(models.values())).keys.description
+        changed = {
+            stock: it.keys.description or it.name for stock, it in models.items() if it.name != BASE
+        }
+        return "; ".join(f"{stock}: {text}" for stock, text in changed.items())
 
     @property
     def kept(self) -> int:
@@ -72,7 +133,7 @@ class Study:
         """Each model's share of the reference set; 0 for a robustness model. It is before any
         weighting by likelihood."""
         total = sum(self.reference.weights.values()) or 1
-        return {name: self.reference.weights.get(name, 0.0) / total for name in self.models}
+        return {name: self.reference.weights.get(name, 0.0) / total for name in self.fisheries}
 
     @property
     def reference_models(self) -> dict[str, float]:
@@ -81,7 +142,7 @@ class Study:
         They are the reference set, or the first model of a study that has only robustness models.
         """
         pooled = {name: weight for name, weight in self.weights.items() if weight}
-        return pooled or {next(iter(self.models)): 1.0}
+        return pooled or {next(iter(self.fisheries)): 1.0}
 
     def changed(self, changes: Toml | None = None, /, **keys: object) -> "Study":
         """A copy with other keys, nested as in the file: `changed(procedures={"f0.1": {...}})`."""
@@ -160,17 +221,56 @@ def build_study(path: Path, content: Toml, text: str, live: dict[str, UserFuncti
         with problems.gathered():
             procedures[name] = read_candidate(name, keys, path, live, texts)
     with problems.gathered():
-        stock = load_stock(path.parent / keys.stock).changed(keys.model, path.parent)
-        reference = reference_set(keys.operating_models, stock, path)
+        stocks = load_stocks(keys, path)
+        reference = reference_set(keys.operating_models, stocks, path)
         robustness = keys.operating_models.robustness
         for name in set(robustness) & set(reference.weights):
             raise InputError(f"{path}: operating_models: '{name}' is listed twice")
-        models = stock.models([*reference.weights, *robustness])
+        names = [*reference.weights, *robustness]
+        models = stocks.models([BASE, *names])
     problems.raise_any()
-    texts |= stock.texts
-    study = Study(path, content, keys, stock, models, procedures, texts, live, reference)
-    Problems(f"{path}: {fault}" for fault in mismatches(study)).raise_any()
+    faults = [*renaming_faults(stocks), *mismatches(keys, models)]
+    Problems(f"{path}: {fault}" for fault in faults).raise_any()
+    fisheries = {name: fishery_of(name, content, stocks, each) for name, each in models.items()}
+    for each in stocks.files.values():
+        texts |= each.texts
+    chosen = {name: fisheries[name] for name in names}
+    study = Study(
+        path, content, keys, stocks, fisheries[BASE], chosen, procedures, texts, live, reference
+    )
+    Problems(f"{path}: {fault}" for fault in unknown_names(study)).raise_any()
     return study
+
+
+def fishery_of(name: str, content: Toml, stocks: Stocks, models: dict[str, Model]) -> Fishery:
+    keys, where = stocks.scenario, str(stocks.path)
+    if name in keys.variants:
+        where = f"{where}, variant {name}"
+        changes = keys.variants[name].model_dump(
+            exclude_unset=True, exclude={"description", "stocks"}
+        )
+        changed = overlay(content, changes) | {"procedures": {"any": {"use": ""}}}
+        if "recruitment_correlation" in changes:
+            changed["recruitment_correlation"] = changes["recruitment_correlation"]
+        keys = validate(ScenarioFile, changed, where)
+        if what_is_recorded(keys) != what_is_recorded(stocks.scenario):
+            raise InputError(
+                f"{where}: procedures have the same records under every operating model, so it"
+                " cannot change which catches and indices are summed"
+            )
+    layout = LayoutBuilder(stocks, models, keys).build()
+    faults = list(fishery_faults(keys, layout, models))
+    for index, summed in keys.summed_indices.items():
+        faults += summed_faults(index, summed, models)
+    Problems(f"{where}: {fault}" for fault in faults).raise_any()
+    return Fishery(keys, models, layout)
+
+
+def what_is_recorded(keys: ScenarioFile) -> object:
+    indices = {
+        name: (it.sum_of, it.file, it.parts_known) for name, it in keys.summed_indices.items()
+    }
+    return indices, {name for name, each in keys.fleets.items() if not each.catch_by_stock}
 
 
 def inherited(tables: Toml, name: str, where: str, depth: int = 0) -> Toml:
@@ -236,41 +336,68 @@ def read_candidate(
         raise InputError(
             f"{where}: a yardstick takes all replicates at once; it must be vectorized"
         )
-    check_arguments(function, 1 + sees_truth, parameters, where)
+    stocks = {stock: with_files(own, path.parent, texts) for stock, own in table.stocks.items()}
+    for stock, own in (stocks or {"": {}}).items():
+        place = f"{where}, for {stock}" if stock else where
+        check_arguments(function, 1 + sees_truth, parameters | own, place)
     description = table.description or (function.__doc__ or "").strip().split("\n")[0]
-    return Candidate(name, code, parameters, table.limits, description, sees_truth)
+    return Candidate(name, code, parameters, table.limits, description, sees_truth, stocks=stocks)
 
 
-def mismatches(study: Study) -> Iterable[str]:
-    base = study.stock.model()
-    for name, model in {base.name: base, **study.models}.items():
-        if model.last_year + 1 != study.keys.first_year:
-            yield (
-                f"first_year: expected {model.last_year + 1}, the year after the last catch of "
-                f"'{name}'; TACs already set for later years go in a procedure's limits.agreed"
+def mismatches(keys: ScenarioFile, models: dict[str, dict[str, Model]]) -> Iterable[str]:
+    """Where the models, by operating model and stock, are at odds with the base or the years."""
+    for name, stocks in models.items():
+        for stock, model in stocks.items():
+            base, label = (
+                models[BASE][stock],
+                f"'{name}'" if len(stocks) == 1 else f"{stock} under '{name}'",
             )
-            return
-        for kind in ("indices", "compositions", "numbers_at_age"):
-            for series in set(getattr(model.keys.future, kind)) - set(getattr(base.keys, kind)):
+            if model.last_year + 1 != keys.first_year:
+                cure = "TACs already set for later years go in a procedure's limits.agreed"
+                if len({each.last_year for each in stocks.values()}) > 1:
+                    cure = (
+                        "every stock's catches must end in one year, so give the shorter a longer"
+                        " table as stocks.NAME.model.history.catch"
+                    )
                 yield (
-                    f"'{name}' goes on with '{series}', which the base model lacks; procedures see"
-                    " only the base's data"
+                    f"first_year: expected {model.last_year + 1}, the year after the last catch of"
+                    f" {label}; {cure}"
                 )
+                return
+            for kind in ("indices", "compositions", "numbers_at_age"):
+                for series in set(getattr(model.keys.future, kind)) - set(getattr(base.keys, kind)):
+                    yield (
+                        f"{label} goes on with '{series}', which the base model lacks; procedures"
+                        " see only the base's data"
+                    )
         if name == POOLED:
             yield f"operating_models: the name '{POOLED}' is taken by the pooled models"
+
+
+def series_of(study: Study) -> list[str]:
+    """The series that procedures see. With several stocks, a stock's own is "stock.series"."""
+    if not study.is_mixed:
+        return list(study.stock.model().indices)
+    sums = study.keys.summed_indices.values()
+    hidden = {part for each in sums if not each.parts_known for part in each.sum_of}
+    own = [f"{stock}.{name}" for stock, it in study.base.models.items() for name in it.indices]
+    return [*(name for name in own if name not in hidden), *study.summed_indices[0]]
+
+
+def unknown_names(study: Study) -> Iterable[str]:
+    series, layout = series_of(study), study.base.layout
     protocol = study.keys.exceptional_circumstances
-    for name in set((protocol and protocol.series) or []) - set(base.indices):
-        yield f"exceptional_circumstances.series: no '{name}'; {suggestion(name, base.indices)}"
+    for name in set((protocol and protocol.series) or []) - set(series):
+        yield f"exceptional_circumstances.series: no '{name}'; {suggestion(name, series)}"
+    for name, statistic in study.keys.statistics.items():
+        named = [statistic.stock] if statistic.stock else []
+        yield from unknown(f"statistics.{name}.stock", "stock", named, layout.stocks)
     for name, candidate in study.procedures.items():
-        limits = candidate.limits
-        is_agreed = str(study.keys.first_year) in limits.agreed
-        if limits.need_last_tac and study.last_tac is None and not is_agreed:
-            yield (
-                f"procedures.{name}.limits: these need last_tac, which is never guessed from the"
-                " last catch"
-            )
-        if limits.lifted_when and (series := limits.lifted_when.index) not in base.indices:
-            yield (
-                f"procedures.{name}.limits.lifted_when.index: no '{series}';"
-                f" {suggestion(series, base.indices)}"
-            )
+        key, limits = f"procedures.{name}", candidate.limits
+        if candidate.stocks and not study.is_mixed:
+            yield f"{key}.stocks: needs several stocks"
+        yield from unknown(f"{key}.stocks", "stock", candidate.stocks, layout.stocks)
+        quotas = filter(None, layout.quotas)
+        yield from unknown(f"{key}.limits.quotas", "quota", limits.quotas, quotas)
+        if limits.lifted_when and (index := limits.lifted_when.index) not in series:
+            yield f"{key}.limits.lifted_when.index: no '{index}'; {suggestion(index, series)}"

@@ -16,7 +16,7 @@ VALUE_KEYS = {*Distribution.model_fields, *AgeForm.model_fields}
 # Tables whose keys are the user's own names, which may be "alpha" or "normal".
 NAMED = {"parameters", "variants", "fleets", "indices", "compositions", "selectivity", "blocks"}
 NAMED |= {"tac_split", "retention", "procedures", "reference", "numbers_at_age", "series"}
-NAMED |= {"areas", "groups", "factors"}
+NAMED |= {"areas", "groups", "factors", "stocks", "quotas", "prices", "summed_indices"}
 LEVEL = re.compile(r"[\w.+-]+")
 PATH_KEYS = {"catch", "indices", "tacs", "table", "file", "draws", "stock", "fleets"}
 MOST_DEPTH = 20

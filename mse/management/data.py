@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mse.arrays import Array
+from mse.arrays import Array, OnDemand
 from mse.errors import InputError, suggestion
 from mse.fitting.known_biology import KnownBiology
 from mse.management.record_tables import Table, read_records
@@ -89,6 +89,10 @@ class Data:
     # These two are (replicate, year, age). A series is NaN at the ages that it does not cover.
     numbers_at_age: Mapping[str, Array] = field(kw_only=True, default_factory=dict)
     biology: Mapping[str, Array] = field(kw_only=True, default_factory=dict)  # weights in tonnes
+    stocks: Mapping[str, "Data"] = field(kw_only=True, default_factory=dict)  # each one's own data
+    # Last year's TAC of each quota, stock, fleet and area; and each fleet's limit on effort, or 1.
+    last_tacs: Mapping[str, Array] = field(kw_only=True, default_factory=dict)
+    last_effort: Mapping[str, Array] = field(kw_only=True, default_factory=dict)
     _totals: Mapping[str, Array] = field(kw_only=True)
     _samplers: Mapping[str, NumbersSampler] = field(kw_only=True, default_factory=dict)
     _fbar_ages: tuple[int, int] | None = field(kw_only=True, default=None)
@@ -251,23 +255,35 @@ def one_replicate(data: Data, replicate: int) -> Data:
         biology=each(data.biology),
         _class_length=each(data._class_length),
         _catch_at_length=each(data._catch_at_length),
+        stocks=OnDemand(data.stocks, partial(one_replicate, replicate=replicate)),
+        last_tacs=each(data.last_tacs),
+        last_effort=each(data.last_effort),
         _totals=each(data._totals),
         _memory=lambda key: data._memory((replicate, key)),
         _note_mode_changes=lambda changed: data._note_mode_changes(changed, replicate),
     )
 
 
-def data_known(records: Records, year: int, last_tac: Array) -> Data:
+def data_known(
+    records: Records,
+    year: int,
+    last_tac: Array,
+    stocks: Mapping[str, Data] | None = None,
+    last_tacs: Mapping[str, Array] | None = None,
+    last_effort: Mapping[str, Array] | None = None,
+) -> Data:
     """What the records let a procedure know when it sets the TAC for `year`."""
 
     def maker(kind: str, name: str) -> Callable[[], Array]:
         return lambda: records.cut(kind, name, year)
 
     def arrays(kind: str, **fallbacks: Callable[..., Array]) -> Arrays:
-        return Arrays(
-            {name: maker(kind, name) for each, name in records.written if each == kind},
-            **fallbacks,
-        )
+        names = [name for each, name in records.written if each == kind]
+        if recorded.only_summed:  # These are not listed, but to ask for one is told why.
+            hidden = [name for name in names if (kind, name) in recorded.only_summed]
+            names = [name for name in names if name not in hidden]
+            fallbacks.setdefault("missing", partial(refuse_missing, names, hidden))
+        return Arrays({name: maker(kind, name) for name in names}, **fallbacks)
 
     def not_yet_returned(name: str) -> Array:
         note_unreturned(name)
@@ -300,6 +316,9 @@ def data_known(records: Records, year: int, last_tac: Array) -> Data:
         _catch_at_length=arrays("catch_at_length"),
         numbers_at_age=arrays("numbers_at_age"),
         biology=Arrays({name: partial(biology, name) for name in recorded.biology.columns}),
+        stocks=stocks or {},
+        last_tacs=last_tacs or {},
+        last_effort=last_effort or {},
         _totals=arrays("total"),
         _samplers=dict(recorded.samplers),
         _fbar_ages=recorded.fbar_ages,
@@ -309,6 +328,12 @@ def data_known(records: Records, year: int, last_tac: Array) -> Data:
         _memory=memory,
         _note_mode_changes=note_mode_changes,
     )
+
+
+def refuse_missing(known: list[str], only_summed: list[str], name: str) -> Array:
+    if name in only_summed:
+        raise KeyError(f"this stock's '{name}' is recorded only in a sum with other stocks'")
+    raise KeyError(f"no data named '{name}'; {suggestion(str(name), known)}")
 
 
 def real_data(recorded: Recorded, year: int, last_tac: float | None) -> Data:

@@ -1,41 +1,59 @@
 """Asks a procedure for advice and limits it: the one path to a TAC, simulated or real."""
 
 import copy
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mse.arrays import Array
-from mse.errors import RunError
+from mse.errors import InputError, RunError
+from mse.inputs.fishery.layout import ALL, Layout
 from mse.inputs.scenario import Candidate
+from mse.inputs.toml_files import Toml
 from mse.inputs.user_code import blame, explain
-from mse.management.data import Data, data_known, latest, one_replicate
-from mse.management.limits import limit_steps
+from mse.management.books import Books
+from mse.management.controls import (
+    Controls,
+    Regulations,
+    for_each_replicate,
+    joined,
+    resolve,
+    shared_out,
+)
+from mse.management.data import Data, latest, one_replicate
+from mse.management.limits import is_decision_year, limit_steps
 from mse.management.procedure import Advice
-from mse.management.records import Records
+
+Diagnostics = dict[str, Array]
+Steps = list[tuple[str, Array]]  # each limit in turn, by its key, with the value after it
 
 
 @dataclass(frozen=True)
 class Decision:
-    advice: Array  # before any limit
-    diagnostics: dict[str, Array]
-    steps: list[tuple[str, Array]]
-    lifted: Array | bool = False  # whether the rule or `lifted_when` has lifted the limits
+    advice: Regulations  # before any limit
+    limited: Regulations
+    # By the stock that the rule was run for, or under `ALL` if it was run for the whole fishery.
+    diagnostics: dict[str, Diagnostics]
+    is_fixed: bool  # whether all was settled beforehand, so that the advice played no part
+    tac_steps: dict[str, Steps] = field(default_factory=dict)  # by quota
+    effort_steps: dict[str, Steps] = field(default_factory=dict)  # by fleet
+    lifted: dict[str, Array | None] = field(default_factory=dict)  # whether each quota's limits are
 
-    @property
-    def tac(self) -> Array:
-        return self.steps[-1][1]
+    def is_settled(self, quota: str) -> bool:
+        """Whether a quota's TAC was agreed beforehand, or is held since an earlier decision."""
+        return self.tac_steps[quota][0][0] in ("agreed", "every")
 
-    @property
-    def is_agreed(self) -> bool:
-        return self.steps[0][0] == "agreed"
+    def failed(self) -> Array:
+        """Whether any of the advice was NaN, infinite or less than zero."""
+        advice, usable = self.advice, np.ones(self.advice.replicates, bool)
+        for values in (advice.tac, advice.effort, advice.minimum_length, advice.closed):
+            for each in values.values():
+                usable &= (each >= 0) & (each < np.inf)
+        return ~usable
 
-    @property
-    def fixed(self) -> bool:
-        """Whether the TAC was settled beforehand, so that the advice played no part."""
-        return self.steps[0][0] in ("agreed", "every")
+    def unconverged(self) -> Array | bool:
+        own = [each["converged"] == 0 for each in self.diagnostics.values() if "converged" in each]
+        return np.any(own, axis=0) if own else False
 
 
 class Manager:
@@ -44,70 +62,135 @@ class Manager:
         if candidate.fault:  # Any state of its own must not pass from one procedure to the next.
             candidate.code.forget()
         self.function = candidate.code.load()
-        self.parameters = copy.deepcopy(candidate.parameters)
+        self.parameters = {
+            stock: copy.deepcopy(candidate.parameters | own)
+            for stock, own in (candidate.stocks or {ALL: {}}).items()
+        }
 
     def decide(
-        self, records: Records, year: int, last_tac: Array, truth: object = None
+        self, books: Books, year: int, last: Regulations, truths: dict[str, object] | None = None
     ) -> Decision:
-        advice, diagnostics = self.ask(data_known(records, year, last_tac), truth)
-        for name, values in diagnostics.items():
-            records.write("past", name, year, values)
-        lifted = diagnostics["lift_limits"] > 0 if "lift_limits" in diagnostics else None
-        limits = self.candidate.limits
-        if threshold := limits.lifted_when:
+        """`last` were in force last year. A yardstick needs `truths`, by stock and under `ALL`."""
+        advice, diagnostics = Regulations(last.layout, last.replicates), {}
+        for stock, parameters in self.parameters.items():
+            data = books.data_of(stock, year, last) if stock else books.data(year, last)
+            truth = truths and truths[stock]
+            own, diagnostics[stock] = self.ask(data, last.layout, parameters, truth, stock)
+            advice = replace(own, tac=advice.tac | own.tac) if stock else own
+            for name, values in diagnostics[stock].items():
+                books.stocks.get(stock, books.whole).write("past", name, year, values)
+        lifted = {
+            it: each["lift_limits"] > 0 for it, each in diagnostics.items() if "lift_limits" in each
+        }
+        if threshold := self.candidate.limits.lifted_when:
             # These data are the limits' own: the procedure has not had them in its hands.
-            series = data_known(records, year, last_tac).index[threshold.index]
+            series = books.data(year, last).index[threshold.index]
             low = latest(series, threshold.observations) < threshold.below
-            lifted = low if lifted is None else low | lifted
-        steps = list(limit_steps(limits, advice, year, last_tac, self.first_year, lifted))
-        return Decision(advice, diagnostics, steps, False if lifted is None else lifted)
+            lifted = {stock: low | lifted.get(stock, False) for stock in diagnostics}
+        return self.limit(Decision(advice, advice, diagnostics, False), year, last, lifted)
 
-    def ask(self, data: Data, truth: object = None) -> tuple[Array, dict[str, Array]]:
+    def limit(
+        self, advised: Decision, year: int, last: Regulations, lifted: dict[str, Array]
+    ) -> Decision:
+        """Apply the limits. `lifted` is keyed as the diagnostics are."""
+        limits, advice, layout = self.candidate.limits, advised.advice, last.layout
+        is_agreed = str(year) in limits.agreed
+        is_held = not is_agreed and not is_decision_year(limits, year, self.first_year)
+        tacs = advice.tac
+        if is_agreed and not tacs:
+            tacs = shared_out(np.full(last.replicates, np.nan), layout)
+        shares = layout.shares_of_total(list(tacs)) if limits.agreed and len(tacs) > 1 else {}
+        found = replace(advised, limited=Regulations(layout, last.replicates))
+        for name, values in tacs.items():
+            own = limits.of_quota(name, shares.get(name, 1.0))
+            found.lifted[name] = free = lifted.get(name, lifted.get(ALL))
+            steps = list(limit_steps(own, values, year, last.tac_of(name), self.first_year, free))
+            found.tac_steps[name], found.limited.tac[name] = steps, steps[-1][1]
+        if is_held:
+            held = {kind: getattr(last, kind) for kind in ("effort", "minimum_length", "closed")}
+            found = replace(found, limited=replace(found.limited, **held))
+        elif not is_agreed:  # An agreed TAC is then the only control.
+            self.limit_others(found, year, last, lifted.get(ALL))
+        settled = all(map(found.is_settled, tacs))
+        is_idle = (
+            is_agreed or is_held or not (advice.effort or advice.minimum_length or advice.closed)
+        )
+        return replace(found, is_fixed=settled and is_idle)
+
+    def limit_others(
+        self, decision: Decision, year: int, last: Regulations, lifted: Array | None
+    ) -> None:
+        """Fill in effort, minimum lengths and closures. Where a rule gives NaN, the last stand."""
+        advice, limited = decision.advice, decision.limited
+        for name, values in advice.effort.items():
+            limits = self.candidate.limits.of_effort()
+            steps = limit_steps(limits, values, year, last.effort_of(name), self.first_year, lifted)
+            decision.effort_steps[name] = [
+                (key.replace("_tac", "_effort"), it) for key, it in steps
+            ]
+            limited.effort[name] = decision.effort_steps[name][-1][1]
+        for kind in ("minimum_length", "closed"):
+            for name, values in getattr(advice, kind).items():
+                before = getattr(last, kind).get(name, 0.0)
+                usable = np.where(np.isfinite(values), np.maximum(values, 0), before)
+                getattr(limited, kind)[name] = usable
+
+    def ask(
+        self, data: Data, layout: Layout, parameters: Toml, truth: object = None, stock: str = ALL
+    ) -> tuple[Regulations, Diagnostics]:
+        """The rule's advice, for the whole fishery or for one stock."""
         count, extra = len(data.last_tac), [truth] if self.candidate.sees_truth else []
         try:
             with np.errstate(all="ignore"):  # What comes of a NaN is counted.
                 if getattr(self.function, "vectorized", True):
-                    return as_arrays(self.function(data, *extra, **self.parameters), count)
+                    return as_arrays(
+                        self.function(data, *extra, **parameters), layout, count, stock
+                    )
                 calls = (
-                    self.function(one_replicate(data, each), **self.parameters)
-                    for each in range(count)
+                    self.function(one_replicate(data, it), **parameters) for it in range(count)
                 )
-                return joined([as_arrays(result, 1) for result in calls])
+                results = [as_arrays(result, layout, 1, stock) for result in calls]
+                return joined([each for each, _ in results]), side_by_side(
+                    [it for _, it in results]
+                )
+        except Refused as error:
+            raise InputError(f"procedure '{self.candidate.name}': {error}") from None
         except (Exception, SystemExit) as error:
             line, hint = blame(error, self.candidate.code.paths), ""
             if "truth value of an array" in str(error):
                 hint = "\nFor a rule written with `if`, use @mse.procedure(vectorized=False)."
             raise RunError(
-                f"procedure '{self.candidate.name}' failed in {data.year}"
+                f"procedure '{self.candidate.name}' failed in {data.year}{stock and ' for '}{stock}"
                 f"{line and ' at '}{line}: {explain(error)}{hint}"
             ) from error
 
 
-def as_arrays(result: Advice | ArrayLike, count: int) -> tuple[Array, dict[str, Array]]:
-    def for_each_replicate(name: str, values: Any) -> Array:
-        array = (
-            np.ma.filled(values.astype(float), np.nan)
-            if np.ma.isMaskedArray(values)
-            else np.asarray(values)
-        )
-        if array.dtype.kind not in "fiub" or array.shape not in ((), (1,), (count,)):
-            found = f"shape {array.shape}" if array.ndim else repr(values)
-            raise ValueError(
-                f"expected {name} as one number, or one for each replicate; found {found} for"
-                f" {count} replicates"
-            )
-        return np.full(count, array, float)
+class Refused(Exception):
+    """The rule worked, but the study cannot apply what it returned."""
 
-    advice = result if isinstance(result, Advice) else Advice(result)
-    if odd := [name for name in advice.diagnostics if not name.isidentifier()]:
+
+def as_arrays(
+    result: object, layout: Layout, count: int, stock: str
+) -> tuple[Regulations, Diagnostics]:
+    answer, diagnostics = (
+        (result.tac, result.diagnostics) if isinstance(result, Advice) else (result, {})
+    )
+    if odd := [name for name in diagnostics if not name.isidentifier()]:
         raise ValueError(f"expected a diagnostic's name to be an identifier, found '{odd[0]}'")
-    return for_each_replicate("the TAC", advice.tac), {
-        name: for_each_replicate(f"'{name}'", each) for name, each in advice.diagnostics.items()
+    if stock and isinstance(answer, Controls):
+        raise Refused("with `stocks` it is run for each stock, and must return a plain TAC")
+    if not isinstance(answer, Controls):
+        tac = for_each_replicate("the TAC", answer, count)
+        answer = Controls({stock: tac} if stock else tac)
+    try:
+        advice = resolve(answer, layout, count)
+    except InputError as error:
+        raise Refused(str(error)) from None
+    return advice, {
+        name: for_each_replicate(f"'{name}'", each, count) for name, each in diagnostics.items()
     }
 
 
-def joined(results: list[tuple[Array, dict[str, Array]]]) -> tuple[Array, dict[str, Array]]:
-    names = dict.fromkeys(name for _, diagnostics in results for name in diagnostics)
-    return np.concatenate([tac for tac, _ in results]), {
-        name: np.concatenate([each.get(name, [np.nan]) for _, each in results]) for name in names
-    }
+def side_by_side(each: list[Diagnostics]) -> Diagnostics:
+    names = dict.fromkeys(name for diagnostics in each for name in diagnostics)
+    return {name: np.concatenate([one.get(name, [np.nan]) for one in each]) for name in names}

@@ -5,13 +5,15 @@ from typing import TypeVar, overload
 
 from numpy.typing import ArrayLike
 
+from mse.management.controls import Controls
+
 Rule = TypeVar("Rule", bound=Callable[..., object])
 
 
 class Advice:
-    """A TAC with diagnostics, each one number a replicate or one number for all."""
+    """A TAC or `Controls`, with diagnostics: each one number a replicate or one number for all."""
 
-    def __init__(self, tac: ArrayLike, **diagnostics: ArrayLike) -> None:
+    def __init__(self, tac: ArrayLike | Controls, **diagnostics: ArrayLike) -> None:
         self.tac = tac
         self.diagnostics = diagnostics
 

@@ -42,6 +42,8 @@ class Recorded:
     fbar_ages: tuple[int, int] | None = None
     assessment: OutsideAssessment | None = None
     length_classes: dict[str, Array] = field(default_factory=dict)  # lower edges, by sample
+    # The tables that procedures know only as parts of a sum over stocks.
+    only_summed: frozenset[tuple[str, str]] = frozenset()
 
     def last_observed(self, kind: str, name: str) -> int:
         values = self.tables[kind, name].reshape(len(self.years), -1)
@@ -107,8 +109,12 @@ class Records:
         return values
 
     def stand_ins(self, kind: str, name: str, unknown: int, year: int) -> Array:
-        """The TACs, as stand-ins for catches not yet known, shared as the last known was."""
+        """The TACs, as stand-ins for catches not yet known, shared as the last known was.
+
+        In a year with no TAC, the last known catch stands in.
+        """
         tacs = self.book(("total", "tac"))[:, unknown : year - self.first]
+        tacs = np.where(np.isnan(tacs), self.book(("total", "catch"))[:, unknown - 1, None], tacs)
         if kind == "total":
             return tacs
         own, total = (

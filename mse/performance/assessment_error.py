@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from mse.results.totals import slice_of, stocks_of
 from mse.results.variables import diagnostic_name
 
 if TYPE_CHECKING:
@@ -21,6 +22,10 @@ def assessment_error(results: "Dataset") -> pd.DataFrame:
     `assessed_year`. `sigma` and `autocorrelation` are of the errors about their overall mean, and
     `bias` is the geometric mean of the estimate over the truth.
     """
+    if stocks := stocks_of(results):
+        tables = {name: assessment_error(slice_of(results, name)) for name in stocks}
+        found = [each.assign(stock=name) for name, each in tables.items() if len(each)]
+        return pd.concat(found, ignore_index=True) if found else tables[stocks[0]]
     names, rows = [diagnostic_name("assessed_ssb"), diagnostic_name("assessed_year")], []
     if not set(names) <= set(results.data_vars):
         return pd.DataFrame(columns=COLUMNS)

@@ -9,6 +9,7 @@ from mse.arrays import Array
 from mse.errors import InputError, suggestion
 from mse.performance.summaries import quantiles
 from mse.performance.tables import Performance
+from mse.results.totals import slice_of
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -57,13 +58,14 @@ class Simulated:
         self.interval = interval or performance.interval
         self.years = np.concatenate([results["history_year"], results["year"]])
 
-    def values(self, name: str, years: Array, series: str | None = None) -> Array:
+    def values(self, name: str, years: Array, series: str | None = None, stock: str = "") -> Array:
         """A variable, (model, replicate, year); NaN in the years that the run does not have."""
         if series is not None and series not in self.results["series"]:
             raise InputError(
                 f"the stored run has no series '{series}'; is it a run of this scenario?"
             )
-        parts = [self.results[each] for each in (f"{name}_history", name) if each in self.results]
+        own = slice_of(self.results, stock or None)
+        parts = [own[each] for each in (f"{name}_history", name) if each in own]
         table = np.concatenate(
             [it if series is None else it.sel(series=series) for it in parts], -1
         )

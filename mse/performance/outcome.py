@@ -7,7 +7,19 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import suggestion
 from mse.management.data import read_only
-from mse.results.variables import DECIDED, VARIABLES, past_of, values_of
+from mse.results.variables import (
+    DECIDED,
+    MONEY,
+    VARIABLES,
+    ZERO_IF_ABSENT,
+    past_of,
+    series_key,
+    values_of,
+)
+
+
+class Unavailable(AttributeError):
+    """A variable that some models have, and this one does not."""
 
 
 class Outcome:
@@ -52,6 +64,24 @@ class Outcome:
         """A variable a year earlier than each of `years`."""
         return self.over(name, self.years[0] - 1, self.years[-1] - 1)
 
+    def by_fleet(self, name: str) -> dict[str, Array]:
+        """Each fleet's part of a variable that has one, such as "effort" or "catch_by_fleet"."""
+        known = [each for each, variable in VARIABLES.items() if "fleet" in variable.dimensions]
+        if name not in known:
+            raise AttributeError(f"no variable '{name}' by fleet; {suggestion(name, known)}")
+        keys = (key.partition("/") for key in self._arrays)
+        found = {
+            fleet: getattr(self, series_key(own, fleet)) for own, _, fleet in keys if own == name
+        }
+        if found:
+            return found
+        if name == "catch_by_fleet":  # A lone fleet's is not stored.
+            return dict.fromkeys(self.by_fleet("effort"), self.catch)
+        if name not in ZERO_IF_ABSENT:
+            hint = "; it needs [prices] in the scenario" if VARIABLES[name].units == MONEY else ""
+            raise Unavailable(f"this run has no '{name}'{hint}")
+        return {fleet: np.zeros_like(each) for fleet, each in self.by_fleet("effort").items()}
+
     def _projected(self, name: str) -> Array:
         arrays = self._arrays
         if name == "decided":
@@ -61,14 +91,16 @@ class Outcome:
         hint = suggestion(name, [each for each in {**VARIABLES, **arrays} if self._has(each)])
         if name in VARIABLES and VARIABLES[name].needs:
             hint = f"it needs history.{VARIABLES[name].needs} in the model"
-        raise AttributeError(f"no yearly variable '{name}'; {hint}")
+        if name in VARIABLES and "fleet" in VARIABLES[name].dimensions:
+            hint = f"it is by fleet, so use outcome.by_fleet('{name}')"
+        raise Unavailable(f"no yearly variable '{name}'; {hint}")
 
     def _has(self, name: str) -> bool:
         """Whether there is a variable of this name for the years of the projection."""
         if (variable := VARIABLES.get(name)) is None:  # It may be a diagnostic, or a series.
             return name in self._arrays
-        is_known = name in self._arrays or variable.ratio or variable.repeats
-        return bool(is_known) and variable.dimensions[-1] == "year"
+        is_derived = (variable.ratio or variable.repeats) and "ssb" in self._arrays
+        return bool(name in self._arrays or is_derived) and variable.dimensions[-1] == "year"
 
     def _past(self, name: str) -> Array:
         tac = self._arrays["tac"]

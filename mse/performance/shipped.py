@@ -6,12 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from mse.arrays import Array
+from mse.errors import suggestion
 from mse.inputs.toml_files import Fraction, NonNegative, Year, Years
 from mse.performance.changes import catch_changes, mean_change, tac_changes
 from mse.performance.outcome import Outcome
 from mse.performance.statistic import statistic
-from mse.results.variables import SPAWNING
+from mse.results.variables import MONEY, SPAWNING
 
+EVERY_FLEET = "all fleets"
 Base = Literal["k", "ssb_msy", "tonnes"]
 BASE_WORDS = {
     "k": "of its unfished level",
@@ -30,38 +32,83 @@ def below(outcome: Outcome, limit: float, of: Base) -> Array:
     return outcome.ssb < limit * (outcome.ssb_unfished if of == "k" else outcome.ssb_msy)
 
 
+def discounted(values: Array, rate: float) -> Array:
+    """The sum of (replicate, year) values, discounted to their first year."""
+    return (values * (1 + rate) ** -np.arange(values.shape[1], dtype=float)).sum(axis=1)
+
+
+def of_fleet(outcome: Outcome, name: str, fleet: str) -> Array:
+    """One fleet's part of a variable, or the sum over all. A stock that it does not fish has 0."""
+    own, fleets = outcome.by_fleet(name), outcome.by_fleet("effort")
+    if fleet not in (EVERY_FLEET, *fleets):
+        raise ValueError(f"no fleet '{fleet}'; {suggestion(fleet, fleets)}")
+    return sum((it for each, it in own.items() if fleet in (EVERY_FLEET, each)), 0 * outcome.catch)
+
+
 def ratio(top: Array, bottom: Array) -> Array:
     """The ratio of two arrays, and zero where there is nothing to divide by."""
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
 
 
-@statistic(label="Mean catch", units="t")
+@statistic(label="Mean catch", units="t", in_total=True)
 def mean_catch(outcome: Outcome) -> Array:
     """The average yearly catch from {first} to {last}."""
     return outcome.catch.mean(axis=1)
 
 
-@statistic(label="Total catch", units="t")
+@statistic(label="Total catch", units="t", in_total=True)
 def total_catch(outcome: Outcome) -> Array:
     """All the catch from {first} to {last}."""
     return outcome.catch.sum(axis=1)
 
 
-@statistic(label="Discounted catch", units="t")
+@statistic(label="Discounted catch", units="t", in_total=True)
 def discounted_catch(outcome: Outcome, rate: Fraction = 0.03) -> Array:
     """All the catch from {first} to {last}, discounted to {first} at a yearly rate of {rate}."""
-    discounts = (1 + rate) ** (outcome.years[0] - outcome.years).astype(float)
-    return (outcome.catch * discounts).sum(axis=1)
+    return discounted(outcome.catch, rate)
 
 
-@statistic(label="Catch variation (AAV)", better="lower")
+@statistic(label="Mean catch of the fleet", units="t", in_total=True)
+def fleet_catch(outcome: Outcome, fleet: str) -> Array:
+    """The average yearly catch of {fleet} from {first} to {last}."""
+    return of_fleet(outcome, "catch_by_fleet", fleet).mean(axis=1)
+
+
+@statistic(label="Mean discards", units="t", better="lower", in_total=True)
+def mean_discards(outcome: Outcome, fleet: str = EVERY_FLEET) -> Array:
+    """The average yearly discards of {fleet}, dead or alive, from {first} to {last}."""
+    return of_fleet(outcome, "discards_by_fleet", fleet).mean(axis=1)
+
+
+@statistic(label="Mean effort", in_total=True)
+def mean_effort(outcome: Outcome, fleet: str = EVERY_FLEET) -> Array:
+    """The average effort of {fleet} from {first} to {last}, over that of the last year with a
+    catch."""
+    count = len(outcome.by_fleet("effort")) if fleet == EVERY_FLEET else 1
+    return of_fleet(outcome, "effort", fleet).mean(axis=1) / count
+
+
+@statistic(label="Mean revenue", units=MONEY, in_total=True)
+def mean_revenue(outcome: Outcome, fleet: str = EVERY_FLEET) -> Array:
+    """The average yearly value of the landings of {fleet} from {first} to {last}."""
+    return of_fleet(outcome, "revenue", fleet).mean(axis=1)
+
+
+@statistic(label="Discounted profit", units=MONEY, in_total=True)
+def discounted_profit(outcome: Outcome, rate: Fraction = 0.03, fleet: str = EVERY_FLEET) -> Array:
+    """The revenue less the costs of {fleet} from {first} to {last}, discounted to {first} at a
+    yearly rate of {rate}."""
+    return discounted(of_fleet(outcome, "profit", fleet), rate)
+
+
+@statistic(label="Catch variation (AAV)", better="lower", in_total=True)
 def aav(outcome: Outcome) -> Array:
     """The average yearly change in catch from {first} to {last}, as a share of the year before's.
     No catch after no catch is no change; a year in which fishing reopens is left out."""
     return mean_change(catch_changes(outcome))
 
 
-@statistic(label="TAC change at a decision", better="lower")
+@statistic(label="TAC change at a decision", better="lower", in_total=True)
 def tac_change(outcome: Outcome) -> Array:
     """The average change in the TAC, as a share of the one before, in the years from {first} to
     {last} in which it is decided. A decision that reopens a closed fishery is left out."""
@@ -69,14 +116,14 @@ def tac_change(outcome: Outcome) -> Array:
     return np.where(np.isnan(changes).all(axis=1), np.nan, mean_change(changes))
 
 
-@statistic(label="Catch variation over mean catch", better="lower")
+@statistic(label="Catch variation over mean catch", better="lower", in_total=True)
 def aav_over_mean_catch(outcome: Outcome) -> Array:
     """The average yearly change in catch within {first} to {last}, as a share of the mean catch."""
     changes = np.abs(np.diff(outcome.catch, axis=1))
     return ratio(changes.sum(axis=1), changes.shape[1] * outcome.catch.mean(axis=1))
 
 
-@statistic(label="Chance of a TAC cut", better="lower", probability=True)
+@statistic(label="Chance of a TAC cut", better="lower", probability=True, in_total=True)
 def tac_cut(outcome: Outcome, above: Fraction = 0.1) -> Array:
     """The chance, in a year from {first} to {last}, that the TAC falls by a share of more than
     {above}.
@@ -87,7 +134,7 @@ def tac_cut(outcome: Outcome, above: Fraction = 0.1) -> Array:
     return ratio(cuts.sum(axis=1), np.isfinite(before).sum(axis=1))
 
 
-@statistic(label="Chance of a closure", better="lower", probability=True)
+@statistic(label="Chance of a closure", better="lower", probability=True, in_total=True)
 def closures(outcome: Outcome, below: NonNegative = 0.0) -> Array:
     """The chance, in a year from {first} to {last}, that the TAC is {below} t or less."""
     return (outcome.tac <= below).mean(axis=1)
@@ -200,7 +247,7 @@ def ssb_over_unfished_future(outcome: Outcome) -> Array:
     return ratio(outcome.ssb[:, -1], outcome.ssb_without_fishing[:, -1])
 
 
-@statistic(label="Relative catch rate")
+@statistic(label="Relative catch rate", in_total=True)
 def relative_catch_rate(outcome: Outcome, reference_years: Years) -> Array:
     """The average catch rate from {first} to {last} over that in the years {reference_years}."""
     reference = outcome.over("exploitable", *reference_years)

@@ -13,6 +13,7 @@ class Traits:
     units: str = "1"
     better: Literal["higher", "lower"] = "higher"
     probability: bool = False
+    in_total: bool = False
     better_is_stated: bool = False
 
     @property
@@ -29,6 +30,7 @@ def statistic(
     units: str = "1",
     better: Literal["higher", "lower"] = "higher",
     probability: bool = False,
+    in_total: bool = False,
 ) -> Callable[[Function], Function]: ...
 def statistic(
     function: Function | None = None, /, **traits: Any
@@ -39,6 +41,7 @@ def statistic(
     filled in. A `probability` is summarised by its mean, and all else by the median. A function
     that returns true or false for each replicate and year is judged by its worst year. If
     `better` is not given, it is "lower" where the objectives are `at_most`, and else "higher".
+    With several stocks, the figure that is judged is the worst stock's, unless `in_total`.
     """
     if traits.get("better", "higher") not in ("higher", "lower"):
         raise ValueError('better: expected "higher" or "lower"')

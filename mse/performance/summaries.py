@@ -135,3 +135,9 @@ def fewest_draws(counts: Iterable[int]) -> int:
 
 def monte_carlo_error(influence: Array, draws: int) -> float:
     return float(np.sqrt(sum(error_parts(influence, draws))))
+
+
+def worst_of(figures: list[float], better: str) -> int:
+    """The place of the worst of some figures, passing over any that are NaN."""
+    scores = np.array(figures) * (1 if better == "higher" else -1)
+    return int(np.where(np.isnan(scores), np.inf, scores).argmin())

@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +13,7 @@ import pandas as pd
 
 from mse.arrays import Array
 from mse.errors import percent
+from mse.inputs.fishery.stocks import TOTAL
 from mse.inputs.scenario import POOLED
 from mse.inputs.schema.scenario_keys import Objective
 from mse.performance.summaries import (
@@ -23,9 +24,11 @@ from mse.performance.summaries import (
     probabilities_of,
     quantiles,
     summarise,
+    worst_of,
 )
 from mse.performance.worst_year import in_worst_year, selection_bias
-from mse.results.variables import by_year_name, factor_name
+from mse.results.totals import slice_of, stocks_of
+from mse.results.variables import by_year_name, factor_name, split_stock, stock_key
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -44,6 +47,9 @@ class Statistic:
     better: str
     summary: str  # "mean" for a probability, else "median"
     fault: str = ""  # "mixes replicates" or "keeps state"
+    # With several stocks: those that it has, "" being their total; and those whose worst it shows.
+    stocks: tuple[str, ...] = ("",)
+    judged: tuple[str, ...] = ("",)
 
     @property
     def sign(self) -> int:
@@ -54,7 +60,41 @@ class Statistic:
 def statistic_of(name: str, attributes: Mapping[str, str]) -> Statistic:
     fault, label = attributes.get("fault", ""), attributes["long_name"]
     traits = {key: attributes[key] for key in ("definition", "units", "better", "summary")}
-    return Statistic(name, f"{label} [{fault}]" if fault else label, fault=fault, **traits)
+    stocks, judged = (
+        tuple(json.loads(attributes.get(key, '[""]'))) for key in ("stocks", "judged")
+    )
+    label = f"{label} [{fault}]" if fault else label
+    return Statistic(name, label, fault=fault, stocks=stocks, judged=judged, **traits)
+
+
+class Statistics(dict[str, Statistic]):
+    """A run's statistics. With several stocks, each is also "stock.name" and "total.name"."""
+
+    def __init__(self, results: "Dataset") -> None:
+        self.plain = {
+            str(name): statistic_of(str(name), each.attrs)
+            for name, each in results.data_vars.items()
+            if "better" in each.attrs and "apart_from" not in each.attrs
+        }
+        for name, each in self.plain.items():
+            whose = "worst stock" if len(each.judged) > 1 else each.judged[0] or "all stocks"
+            self[name] = (
+                replace(each, label=f"{each.label}, {whose}") if stocks_of(results) else each
+            )
+
+    def __missing__(self, key: str) -> Statistic:
+        stock, name = split_stock(key)
+        plain, own = self.plain[name], "" if stock == TOTAL else stock
+        if own not in plain.stocks:
+            raise KeyError(key)
+        return replace(
+            plain, name=key, label=f"{plain.label}, {own or 'all stocks'}", judged=(own,)
+        )
+
+    def by_stock(self, name: str) -> dict[str, str]:
+        """A statistic's name for each stock that it has, and for their total."""
+        stocks = sorted(self.plain[name].stocks, key=lambda each: not each)
+        return {each or TOTAL: stock_key(each or TOTAL, name) for each in stocks}
 
 
 def line_of(objective: Objective) -> float:
@@ -97,21 +137,30 @@ class Performance:
         self.faults = dict.fromkeys(self.procedures, "")
         if "procedure_fault" in results:
             self.faults |= results["procedure_fault"].to_series().to_dict()
-        self.statistics = {
-            str(name): statistic_of(str(name), each.attrs)
-            for name, each in results.data_vars.items()
-            if "better" in each.attrs
-        }
+        self.stocks, self.statistics = stocks_of(results), Statistics(results)
+        self.read_fits: dict[str, dict[str, dict[str, Any]]] = {}
+        self.slices: dict[str, Dataset] = {}
         self.trade_off: list[str] = json.loads(results.attrs["trade_off"])
         self.objectives = [Objective(**each) for each in json.loads(results.attrs["objectives"])]
+        named = [*self.trade_off, *(each.statistic for each in self.objectives)]
+        self.statistics.update({name: self.statistics[name] for name in named})
         self.found: dict[tuple[str, ...], tuple[float, float]] = {}
-        self.loaded: dict[str, Array] = {}
+        self.loaded: dict[tuple[str, str], Array] = {}
 
-    @cached_property
-    def fits(self) -> dict[str, dict[str, Any]]:
+    def fits_of(self, stock: str) -> dict[str, dict[str, Any]]:
         """Each model's conditioning: its estimates, warnings and the lists behind its figures."""
-        records = self.results["conditioning"].to_series()
-        return {name: json.loads(text) for name, text in records.items()}
+        if stock not in self.read_fits:
+            records = self.of_stock(stock)["conditioning"].to_series()
+            self.read_fits[stock] = {name: json.loads(text) for name, text in records.items()}
+        return self.read_fits[stock]
+
+    def of_stock(self, stock: str) -> "Dataset":
+        """The results of one of several stocks; or, with "", of their total or of a lone stock."""
+        if not self.stocks and not stock:
+            return self.results
+        if stock not in self.slices:
+            self.slices[stock] = slice_of(self.results, stock or None)
+        return self.slices[stock]
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -136,45 +185,59 @@ class Performance:
     def members(self, model: str) -> list[str]:
         return self.pools.get(model, [model])
 
-    def read(self, variable: str, model: str, procedure: str) -> Array:
+    def read(self, variable: str, model: str, procedure: str, stock: str = "") -> Array:
         """A variable's values, (model, replicate, ...). Small variables are read whole, once."""
         rows = [self.places[name] for name in self.members(model)]
         places = rows, self.procedures.index(procedure)
-        if self.results[variable].size > 2_000_000:
-            return self.results[variable][places].to_numpy()
-        if variable not in self.loaded:
-            self.loaded[variable] = self.results[variable].to_numpy()
-        return self.loaded[variable][places]
+        if (variable, stock) not in self.loaded:
+            if (stored := self.of_stock(stock)[variable]).size > 2_000_000:
+                return stored[places].to_numpy()
+            self.loaded[variable, stock] = stored.to_numpy()
+        return self.loaded[variable, stock][places]
 
-    def values(self, model: str, procedure: str, statistic: str) -> tuple[Array, Array]:
+    def judged(self, model: str, procedure: str, statistic: str, summary: str | None = None) -> str:
+        """The stock whose figure stands for a statistic: the worst, if it is of several."""
+        own = self.statistics[statistic]
+        if len(own.judged) == 1:
+            return own.judged[0]
+        names = (stock_key(stock, statistic) for stock in own.judged)
+        figures = [self.figure(model, procedure, name, summary)[0] for name in names]
+        return own.judged[worst_of(figures, own.better)]
+
+    def values(
+        self, model: str, procedure: str, statistic: str, summary: str | None = None
+    ) -> tuple[Array, Array]:
         """(model, replicate) values, and the models' weights."""
-        weights = self.weights_of(model)
-        if model in self.pools and by_year_name(statistic) in self.results:
+        weights, stock = self.weights_of(model), self.judged(model, procedure, statistic, summary)
+        name = split_stock(statistic)[1]
+        if model in self.pools and (yearly := self.yearly(model, procedure, name, stock)).size:
             # The pool's worst year need not be any one model's.
-            yearly = self.yearly(model, procedure, statistic)
             return in_worst_year(yearly, weights, self.statistics[statistic].better), weights
-        return self.read(statistic, model, procedure), weights
+        return self.read(name, model, procedure, stock), weights
 
     def weights_of(self, model: str) -> Array:
         return np.array([self.weights[name] or 1.0 for name in self.members(model)])
 
-    def yearly(self, model: str, procedure: str, statistic: str) -> Array:
-        """A worst-year statistic in each year of its window, (model, replicate, year)."""
-        values = self.read(by_year_name(statistic), model, procedure)
+    def yearly(self, model: str, procedure: str, name: str, stock: str = "") -> Array:
+        """A worst-year statistic in its window's years, (model, replicate, year); else empty."""
+        if by_year_name(name) not in self.results:
+            return np.zeros(0)
+        values = self.read(by_year_name(name), model, procedure, stock)
         return values[..., values[0, 0] >= 0]
 
     def bias(self, model: str, procedure: str, statistic: str) -> float:
         """How much worse than the truth a worst year's chance may be, from picking the worst."""
-        if by_year_name(statistic) not in self.results:
+        name, better = split_stock(statistic)[1], self.statistics[statistic].better
+        yearly = self.yearly(model, procedure, name, self.judged(model, procedure, statistic))
+        if not yearly.size:
             return 0.0
-        yearly, better = self.yearly(model, procedure, statistic), self.statistics[statistic].better
         return selection_bias(yearly, self.weights_of(model), better, self.draws_of(model))
 
     def summary(
         self, model: str, procedure: str, statistic: str, summary: str | None = None
     ) -> Summary:
         kind = summary or self.statistics[statistic].summary
-        values = self.values(model, procedure, statistic)
+        values = self.values(model, procedure, statistic, kind)
         return summarise(*values, kind, self.interval, self.draws_of(model))
 
     def draws_of(self, model: str) -> int:
@@ -195,14 +258,28 @@ class Performance:
         probabilities = list(probabilities_of(self.interval).values())
         rows = [
             [*key, *quantiles(*self.values(*key), probabilities), *self.figure(*key, "mean")]
-            for key in itertools.product(self.rows, self.procedures, self.statistics)
+            for key in itertools.product(self.rows, self.procedures, self.every_statistic)
         ]
         columns = ["operating_model", "procedure", "statistic", *SUMMARIES, "mc_error"]
-        return self.with_faults(pd.DataFrame(rows, columns=columns))
+        table = self.with_faults(pd.DataFrame(rows, columns=columns))
+        if self.stocks:
+            stocks, names = zip(*map(split_stock, table.statistic), strict=True)
+            table.insert(2, "stock", stocks)
+            table["statistic"] = names
+        return table
+
+    @property
+    def every_statistic(self) -> list[str]:
+        """With several stocks, each statistic for each stock and in total."""
+        if not self.stocks:
+            return list(self.statistics)
+        return [
+            it for name in self.statistics.plain for it in self.statistics.by_stock(name).values()
+        ]
 
     def with_faults(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table with the column `fault`, if any procedure or statistic in it has one."""
-        named = {name: each.fault for name, each in self.statistics.items()}
+        named = {it: self.statistics[it].fault for it in [*self.statistics, *self.every_statistic]}
         faults = {"procedure": self.faults, "other": self.faults, "statistic": named}
         columns = [table[name].map(each) for name, each in faults.items() if name in table]
         found = ["; ".join(dict.fromkeys(filter(None, row))) for row in zip(*columns, strict=True)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -49,15 +50,13 @@ class Cohorts:
         choose_effort: Callable[["Cohorts"], Fishing],
         observe: Callable[["Cohorts"], None] | None = None,
     ) -> None:
-        """One year, for the fit, the replay, a forecast and the projection alike.
+        """One year of this stock alone; see the function `run_year`."""
+        run_year(
+            [self], [conditions], lambda: [choose_effort(self)], observe and partial(observe, self)
+        )
 
-        `choose_effort` sees the stock once the recruits have joined. `observe` sees it once the
-        effort is settled, and can then look at it at any time of the year.
-        """
-        self.begin(conditions)
-        self.apply(choose_effort(self))
-        if observe:
-            observe(self)
+    def end_year(self) -> None:
+        """The year's deaths, and then the survivors' birthday."""
         if self.fishing.survivors is None:
             self.survive(self.numbers)
         else:
@@ -172,3 +171,39 @@ class Cohorts:
             return sum_in_order(np.array([it.landed_per_effort(fleet) for it in self.by_season()]))
         landed = self.numbers * self.rates.landed_numbers(self.structure.fleets[fleet])
         return landed * self.way.exposure(self.rates, self.fishing.at_age, self.fishing.realised)
+
+    def weight_caught(self, weights: Callable[[Rates], Array]) -> Array:
+        """What each fleet catches in the year, (fleet, replicate), in any measure.
+
+        `weights` gives a season's measure as `Rates.landed_weight` does the landings.
+        """
+        found = []
+        for season in self.by_season():
+            rates, fishing = season.rates, season.fishing
+            met = season.numbers * season.way.exposure(rates, fishing.at_age, fishing.realised)
+            totals = np.empty_like(fishing.effort)
+            for weight, out in zip(weights(rates), totals, strict=True):
+                self.loops.total(met, weight, out)
+            found.append(fishing.effort * totals)
+        return sum_in_order(np.array(found))
+
+
+def run_year(
+    stocks: Sequence[Cohorts],
+    conditions: Sequence[Conditions],
+    choose_effort: Callable[[], Sequence[Fishing]],
+    observe: Callable[[], None] | None = None,
+) -> None:
+    """One year of some stocks, for the fit, the replay, a forecast and the projection alike.
+
+    `choose_effort` is called once the recruits have joined. `observe` is called once the effort is
+    settled, and can then look at a stock at any time of the year.
+    """
+    for stock, own in zip(stocks, conditions, strict=True):
+        stock.begin(own)
+    for stock, fishing in zip(stocks, choose_effort(), strict=True):
+        stock.apply(fishing)
+    if observe:
+        observe()
+    for stock in stocks:
+        stock.end_year()

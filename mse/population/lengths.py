@@ -101,6 +101,15 @@ class AgeLengthKey:
         """A fleet's handling at age, from its curves at length and any minimum length."""
         selectivity = selectivity + TRACE
         caught = self.shares * selectivity
+        if minimum is None and not goes_by_length(stated.retention):  # This makes a shorter tape.
+            sizes = self.taken(caught, selectivity)
+            return replace(
+                stated,
+                landed_weight=stated.landed_weight * sizes.relative_weight,
+                discard_weight=stated.discard_weight * sizes.relative_weight,
+                landed=sizes,
+                stated=stated,
+            )
         legal = caught if minimum is None else self.above(minimum) * selectivity
         landed = legal * stated.retention + TRACE * caught
         unwanted = caught * (1 - stated.retention + TRACE)
@@ -132,8 +141,8 @@ def collapsed(biology: Biology, fleets: tuple[Fleet, ...]) -> Biology:
     for fleet in sorting:
         selectivity = biology.selectivity[fleet.selectivity]
         handling[fleet.name] = key.handling(handling[fleet.name], selectivity, None)
-    at_age = {name: sum_in_order(key.shares * each) for name, each in curves.items()}
     floored = {name: each + TRACE for name, each in curves.items()}
+    at_age = {name: sum_in_order(key.shares * each) for name, each in floored.items()}
     return replace(
         biology,
         selectivity={**biology.selectivity, **at_age},

@@ -141,10 +141,17 @@ class Rates:
         """The weight that a unit of effort adds to the catch: landings, and discards that count."""
         handling = self.biology.handling[fleet.name]
         landed = self.landed_numbers(fleet) * handling.landed_weight
-        if not self.structure.counts_discards:
-            return landed
+        return landed + self.discarded(fleet) if self.structure.counts_discards else landed
+
+    def discarded(self, fleet: Fleet) -> Array:
+        """The weight that a unit of effort discards, dead or alive."""
+        handling = self.biology.handling[fleet.name]
         met = self.selected(fleet) * self.survival_to(self.structure.pulse_time)
-        return landed + met * (1 - handling.retention) * handling.discard_weight
+        return met * (1 - handling.retention) * handling.discard_weight
+
+    @functools.cached_property
+    def has_discards(self) -> bool:
+        return any((each.retention < 1).any() for each in self.biology.handling.values())
 
     def dead(self, fleet: Fleet) -> Array:
         """The share of fish that a unit of effort kills: those landed, and discards that die."""

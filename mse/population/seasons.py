@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mse.arrays import Array, sum_in_order
+from mse.arrays import Array, Values, sum_in_order
 from mse.population.fishing import Fishing, blank_fishing
 from mse.population.recruitment import TINY
 
@@ -97,7 +97,7 @@ def effort_for(year: "Cohorts", catch: Array, max_harvest_rate: float) -> Fishin
     return fishing
 
 
-def within_ceiling(year: "Cohorts", effort: Array, most: float) -> Array:
+def within_ceiling(year: "Cohorts", effort: Array, most: Values) -> Array:
     """Effort scaled back, for all of an area's fleets alike, so that no age's pressure is over."""
     selectivity, structure = year.rates.dead_selectivity, year.structure
     effort = np.minimum(effort, most / (selectivity.max(axis=(1, 2)) + TINY))

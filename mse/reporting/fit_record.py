@@ -6,6 +6,8 @@ those names.
 
 from typing import Any
 
+from mse.results.variables import units_for
+
 Fit = dict[str, Any]  # parsed JSON, as `results_header.fit_record` writes it
 Fits = dict[str, Fit]  # by model
 
@@ -35,3 +37,7 @@ def is_of_one_year(parameter: str) -> bool:
 
 def mohns_rho_name(quantity: str) -> str:
     return f"mohns_rho_{quantity}"
+
+
+def catch_unit(fit: Fit) -> str:
+    return units_for("t", fit.get("spawning_unit", "t"))

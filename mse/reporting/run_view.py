@@ -7,6 +7,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, suggestion
+from mse.inputs.fishery.stocks import TOTAL
 from mse.performance.tables import Performance
 from mse.reporting.figures.colours import palette
 
@@ -22,8 +23,11 @@ class RunView:
         performance: Performance,
         model: str | None = None,
         procedures: Iterable[str] | None = None,
+        stock: str | None = None,
     ) -> None:
-        self.performance, self.results = performance, performance.results
+        """Of several stocks it shows the one named, or else their total."""
+        self.performance, self.stock = performance, "" if stock in (None, TOTAL) else str(stock)
+        self.results = performance.of_stock(self.stock)
         self.model = chosen("model", model or performance.reference, performance.rows)[0]
         self.procedures = chosen("procedure", procedures, performance.procedures)
         self.colours = palette(performance.procedures)

@@ -6,6 +6,7 @@ import math
 import os
 import weakref
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,13 +19,15 @@ from mse.results.fletcher import with_checksum
 from mse.results.variables import (
     AT_SPAWNING,
     FORMAT_VERSION,
+    MIXED_FORMAT_VERSION,
     NAMED_DIMENSIONS,
     PAIR,
-    SPAWNING,
     VARIABLES,
     Variable,
+    apart_name,
     diagnostic_name,
-    series_key,
+    split_stock,
+    units_for,
     yearly,
 )
 from mse.runtime.output import READY, locked
@@ -34,6 +37,12 @@ if TYPE_CHECKING:
 
 CHUNK = 2000  # replicates
 LOADED_UP_TO = 500_000_000  # bytes
+
+
+def h5py_text() -> np.dtype:
+    import h5py
+
+    return h5py.string_dtype()
 
 
 class Sink(io.FileIO):
@@ -83,32 +92,54 @@ class ResultsWriter:
         self.file, self.spawning_unit = h5netcdf.File(self.sink, "w", rdcc_nbytes=0), spawning_unit
         self.kept = attributes.get("trajectories_kept", CHUNK)
         self.coordinates, self.datasets = coordinates, dict[str, Any]()
-        self.series_places: dict[str, tuple[str, tuple[int, ...]]] = {
-            series_key(name, series): (name, (place,))
-            for name, variable in VARIABLES.items()
-            for dimension in set(NAMED_DIMENSIONS) & set(variable.dimensions)
-            for place, series in enumerate(coordinates.get(dimension, []))
-        }
-        self.file.attrs.update({"format_version": FORMAT_VERSION, **attributes})
+        self.stocks: list[str] = coordinates.get("stock", [])
+        self.variables = dict(VARIABLES)
+        self.places: dict[str, tuple[Any, tuple[int, ...]]] = {}
+        version = MIXED_FORMAT_VERSION if self.stocks else FORMAT_VERSION
+        self.file.attrs.update({"format_version": version, **attributes})
         self.file.dimensions = {name: len(values) for name, values in coordinates.items()}
         for name, values in coordinates.items():
             self.label(name, name, values)
 
-    def label(self, name: str, dimension: str, values: Any, meaning: str = "") -> None:
-        import h5py
-
+    def label(self, name: str, dimensions: str, values: Any, meaning: str = "") -> None:
+        """Write a small variable whole. Its `dimensions` are parted by spaces."""
         array = np.asarray(values)
         is_text = array.dtype.kind == "U"
-        kind = h5py.string_dtype() if is_text else np.int32 if array.dtype.kind in "ib" else float
+        kind = h5py_text() if is_text else np.int32 if array.dtype.kind in "ib" else float
         variable = self.file.create_variable(
-            name, (dimension,), kind, data=np.array(values, kind), fletcher32=not is_text
+            name,
+            tuple(dimensions.split()),
+            kind,
+            data=np.array(values, kind),
+            fletcher32=not is_text,
         )
         if meaning:
             variable.attrs.update(long_name=meaning, units="1")
 
     def declare(self, name: str, variable: Variable, dtype: Any = float, **attributes: str) -> None:
-        sizes = dict.fromkeys(("operating_model", "procedure", *NAMED_DIMENSIONS), 1)
-        if dtype is float and variable.dimensions[-1] != "replicate":
+        """Make a variable that is not a standard one, or one that must be there even if empty."""
+        self.variables[name] = variable
+        for by_stock in {False, bool(self.stocks) and variable.stocks != "fishery"}:
+            self.create(name, by_stock, dtype, attributes)
+
+    def stored_name(self, name: str, by_stock: bool) -> str:
+        variable = self.variables[name]
+        is_apart = self.stocks and variable.stocks == ("total" if by_stock else "each")
+        return apart_name(name, variable) if is_apart else name
+
+    def create(self, own_name: str, by_stock: bool, dtype: Any, attributes: dict[str, str]) -> None:
+        """Make the array of a variable's stocks, or else of its total or only stock."""
+        variable, name = self.variables[own_name], self.stored_name(own_name, by_stock)
+        if name != own_name:
+            attributes = attributes | {"apart_from": own_name}
+        if by_stock:
+            after = variable.dimensions.index("replicate") + 1
+            dimensions = (*variable.dimensions[:after], "stock", *variable.dimensions[after:])
+            variable = replace(variable, dimensions=dimensions)
+        elif self.stocks and variable.stocks != "fishery":
+            attributes = attributes | {"is_total": "1"}
+        sizes = dict.fromkeys(("operating_model", "procedure", "stock", *NAMED_DIMENSIONS), 1)
+        if dtype is float and variable.dimensions[-1] not in ("replicate", "stock"):
             sizes["replicate"] = min(CHUNK, self.kept)
         chunks = [
             min(sizes.get(each, CHUNK), len(self.coordinates[each])) for each in variable.dimensions
@@ -117,22 +148,45 @@ class ResultsWriter:
         created = self.file.create_variable(
             name, variable.dimensions, dtype, chunks=tuple(chunks), fletcher32=True, **fill
         )
-        units = self.spawning_unit if variable.units == SPAWNING else variable.units
+        units = units_for(variable.units, self.spawning_unit)
         created.attrs.update(units=units, long_name=variable.meaning, **attributes)
         # h5netcdf's own indexing looks up every dimension again, which costs more than the write.
         self.datasets[name] = created._h5ds
 
-    def write(self, name: str, place: tuple[int, ...], replicates: range, values: Array) -> None:
+    def place_of(self, key: str) -> tuple[Any, tuple[int, ...]]:
+        """The array that holds one of a batch's, and its place there after the replicate."""
+        if key not in self.places:
+            stock, own = split_stock(key)
+            name, _, label = own.partition("/")
+            if name not in self.variables:  # What is not declared is one of the rule's diagnostics.
+                meaning = f"The rule's '{name[len(diagnostic_name('')) :]}'"
+                self.variables[name] = yearly("as the rule's", meaning, stocks="total")
+            named = [each for each in self.variables[name].dimensions if each in NAMED_DIMENSIONS]
+            inner = [self.stocks.index(stock)] if stock else []
+            inner += [self.place_along(dimension, label) for dimension in named]
+            if (stored := self.stored_name(name, bool(stock))) not in self.datasets:
+                self.create(name, bool(stock), float, {})
+            self.places[key] = self.datasets[stored], tuple(inner)
+        return self.places[key]
+
+    def place_along(self, dimension: str, label: str) -> int:
+        """Quotas are added as they are met, since only a rule knows which it will set."""
+        if dimension not in self.coordinates:
+            self.coordinates[dimension], self.file.dimensions[dimension] = [], None
+            self.file.create_variable(dimension, (dimension,), h5py_text())
+        if label not in (labels := self.coordinates[dimension]):
+            labels.append(label)
+            self.file.resize_dimension(dimension, len(labels))
+            self.file.variables[dimension][len(labels) - 1] = label
+        return labels.index(label)
+
+    def write(self, key: str, place: tuple[int, ...], replicates: range, values: Array) -> None:
         """Write some replicates of a variable, at the `place` of a model and procedure.
 
         `values` have the replicate last, and end in the last year.
         """
         self.sink.check()
-        name, inner = self.series_places.get(name, (name, ()))
-        if name not in self.datasets:  # What is not declared is one of the rule's diagnostics.
-            meaning = f"The rule's '{name[len(diagnostic_name('')) :]}'"
-            self.declare(name, VARIABLES.get(name) or yearly("as the rule's", meaning))
-        dataset, rows = self.datasets[name], np.ascontiguousarray(values.T)
+        (dataset, inner), rows = self.place_of(key), np.ascontiguousarray(values.T)
         chunks = dataset.chunks
         if rows.size == math.prod(chunks) and len(rows) == chunks[len(place)]:
             corner = (*place, replicates.start, *inner, *[0] * (rows.ndim - 1))
@@ -189,17 +243,17 @@ def open_lazily(path: str | os.PathLike[str]) -> "Dataset":
         )
     guard_reads(results, damaged)
     version = results.attrs.get("format_version")
-    if version != FORMAT_VERSION or not set(PAIR) <= set(results.dims):
+    if version not in (FORMAT_VERSION, MIXED_FORMAT_VERSION) or not set(PAIR) <= set(results.dims):
         results.close()
-        cause = (
-            "not written by mse"
-            if version is None
-            else f"in format {version}; this mse reads format {FORMAT_VERSION}"
-        )
+        known = f"this mse reads formats {FORMAT_VERSION} and {MIXED_FORMAT_VERSION}"
+        cause = "not written by mse" if version is None else f"in format {version}; {known}"
         raise InputError(f"{file}: {cause}")
     for name in AT_SPAWNING if results.attrs.get("spawns_at_start") else ():
         variable = VARIABLES[name]
         results[name] = results[variable.repeats].assign_attrs(long_name=variable.meaning)
+        if (total := apart_name(variable.repeats, variable)) in results and version > 1:
+            about = {"long_name": variable.meaning, "apart_from": name}
+            results[apart_name(name, variable)] = results[total].assign_attrs(about)
     return results
 
 

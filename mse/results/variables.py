@@ -5,16 +5,25 @@ Nothing else reads meaning into a variable's name.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from mse.arrays import Array
+from mse.inputs.schema.model_keys import RELATIVE_UNIT
 
-FORMAT_VERSION = 1
+FORMAT_VERSION, MIXED_FORMAT_VERSION = 1, 2  # of a run with one stock, and with several
 MODEL = ("operating_model", "replicate")
 PAIR = ("operating_model", "procedure", "replicate")
 SHARED = ""  # stands for what a model's procedures share; no procedure can have this name
 SPAWNING = "spawning"  # stands for the stock's own unit of spawning biomass, usually tonnes
+MONEY = "as the prices"
+
+
+def units_for(units: str, spawning_unit: str) -> str:
+    """A variable's units for one stock. One with no catch history has nothing in tonnes."""
+    is_own = units == SPAWNING or (units == "t" and spawning_unit == RELATIVE_UNIT)
+    return spawning_unit if is_own else units
 
 
 @dataclass(frozen=True)
@@ -27,11 +36,23 @@ class Variable:
     repeats: str = ""  # the variable that stands in for it in a study where the two are alike
     needs: str = ""  # the key under [history] without which a model does not have it
     warning: str = ""  # for a count: what a run says if it is ever above zero
+    # With several stocks it has the dimension `stock`, and its total stands apart; or it is the
+    # total, and the stocks' own stand apart; or it is only of the fishery as a whole.
+    stocks: Literal["each", "total", "fishery"] = "each"
+
+    @property
+    def adds(self) -> bool:
+        """Whether its total is the sum of the stocks'."""
+        return self.units in ("t", "fish", SPAWNING, MONEY)
 
 
 def yearly(units: str, meaning: str, **behaviour: str) -> Variable:
     """Of a model and a procedure, in each year of the projection."""
-    return Variable((*PAIR, "year"), units, meaning, ratio=None, **behaviour)
+    return replace(Variable((*PAIR, "year"), units, meaning), **behaviour)  # type: ignore[arg-type]
+
+
+def by_fleet(units: str, meaning: str, **behaviour: str) -> Variable:
+    return replace(yearly(units, meaning, **behaviour), dimensions=(*PAIR, "fleet", "year"))
 
 
 def shared(units: str, meaning: str, **behaviour: str) -> Variable:
@@ -44,8 +65,29 @@ def ssb_over(level: str, meaning: str) -> Variable:
 
 
 VARIABLES = {
-    "tac": yearly("t", "The TAC in force"),
-    "unconstrained_tac": yearly("t", "The rule's advice, before any limit"),
+    "tac": yearly(
+        "t", "The TAC in force; of several, their sum; NaN if there is none", stocks="total"
+    ),
+    "unconstrained_tac": yearly("t", "The rule's advice, before any limit", stocks="fishery"),
+    "tac_by_quota": Variable(
+        (*PAIR, "quota", "year"), "t", "Each TAC, where a rule sets them by name", stocks="fishery"
+    ),
+    "catch_by_fleet": by_fleet(
+        "t", "Each fleet's part of `catch`; NaN for a stock that it does not fish"
+    ),
+    "discards_by_fleet": by_fleet("t", "Discards, dead or alive; only where there are any"),
+    "effort": by_fleet(
+        "1", "Effort, over that of the fleet's last year with a catch", stocks="fishery"
+    ),
+    "effort_limit": by_fleet("1", "The effort that is set, where it is", stocks="fishery"),
+    "minimum_length": by_fleet(
+        "as the model's lengths", "The size limit, where one is set", stocks="fishery"
+    ),
+    "share_closed": by_fleet(
+        "1", "The share of its usual effort that closures displace, where any do", stocks="fishery"
+    ),
+    "revenue": by_fleet(MONEY, "The value of the landings; only with prices"),
+    "profit": by_fleet(MONEY, "Revenue less costs; only with prices", stocks="fishery"),
     "catch": yearly("t", 'Reported landings; with future.tac_on = "catch", discards too'),
     "ssb": yearly(SPAWNING, "Spawning biomass at the start of the year"),
     "ssb_at_spawning": yearly(SPAWNING, "Spawning biomass at the time of spawning", repeats="ssb"),
@@ -168,6 +210,9 @@ HISTORIES = {
 for name, (meaning, repeats) in HISTORIES.items():
     VARIABLES[name] = own = replace(VARIABLES[name], past=f"{name}_history")
     VARIABLES[own.past] = Variable((*MODEL, "history_year"), own.units, meaning, repeats=repeats)
+for name, own in VARIABLES.items():  # Series and quantities have their stock in their names.
+    if own.warning or {"series", "quantity"} & set(own.dimensions):
+        VARIABLES[name] = replace(own, stocks="fishery")
 COUNTS = [name for name, each in VARIABLES.items() if each.warning and each.dimensions == PAIR]
 MODEL_COUNTS = [name for name, each in VARIABLES.items() if each.warning and name not in COUNTS]
 # For a stock that spawns at the start of the year these are not stored; opening supplies them.
@@ -184,12 +229,36 @@ LABELS = (
     "procedure_fault",
 )
 DIMENSIONS = (*PAIR, "year", "history_year", "series", "quantity")
-NAMED_DIMENSIONS = ("series", "area")  # A batch holds an array for each of their names.
+# A batch holds an array for each of their names.
+NAMED_DIMENSIONS = ("series", "area", "fleet", "quota")
+# A procedure that does not have one of these has none, rather than an unknown amount.
+ZERO_IF_ABSENT = ("discards_by_fleet", "minimum_length", "share_closed")
 
 
 def series_key(variable: str, series: str) -> str:
     """Where a batch's arrays hold one series of a variable that has several."""
     return f"{variable}/{series}"
+
+
+def variable_of(key: str) -> Variable:
+    """The variable that a batch's array belongs to."""
+    return VARIABLES[key.partition("/")[0]]
+
+
+def stock_key(stock: str, key: str) -> str:
+    """One of several stocks' own variable, statistic or series. With no stock, that of them all."""
+    return f"{stock}.{key}" if stock else key
+
+
+def split_stock(key: str) -> tuple[str, str]:
+    """The reverse of `stock_key`."""
+    stock, dot, own = key.partition(".")
+    return (stock, own) if dot and "/" not in stock else ("", key)
+
+
+def apart_name(name: str, variable: Variable) -> str:
+    """With several stocks, the variable that holds another's total, or its stocks' own values."""
+    return f"{name}_total" if variable.stocks == "each" else f"{name}_by_stock"
 
 
 def history_key(key: str) -> str:

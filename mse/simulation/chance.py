@@ -16,12 +16,16 @@ from mse.simulation.chance_kernels import box_muller, exponentiate, uniforms
 
 
 class Chance:
-    def __init__(self, seed: int, replicates: range) -> None:
-        self.seed, self.replicates = seed, replicates
+    def __init__(self, seed: int, replicates: range, owner: str = "") -> None:
+        """`owner`, such as one of several stocks, has streams of its own."""
+        self.seed, self.replicates, self.owner = seed, replicates, owner and f"{owner}/"
         self.rows = math.ceil(len(replicates) / WIDTH)
+        # Where stocks' recruitment is correlated: the streams that this one's mixes, and how much.
+        self.loadings: list[tuple[Chance, float]] = []
+        self.shocks: dict[tuple[str, int, int], Array] = {}  # of this stream, for all that mix it
 
     def table(self, process: str, years: Sequence[int]) -> Array:
-        names = (f"{self.seed}/{process}/{year}".encode() for year in years)
+        names = (f"{self.seed}/{self.owner}{process}/{year}".encode() for year in years)
         keys = b"".join(hashlib.blake2b(name, digest_size=8).digest() for name in names)
         return uniforms(np.frombuffer(keys, "<u8"), self.replicates.start, self.rows)
 
@@ -45,6 +49,17 @@ class Chance:
             table := self.table(f"{process}/radius", years), self.table(f"{process}/angle", years)
         )
         return autocorrelated(self.by_year(table), rho, before)
+
+    def shared_normals(self, process: str, years: Sequence[int]) -> Array:
+        """As `normals`, but correlated with other stocks'."""
+        if not self.loadings:
+            return self.normals(process, years)
+        key, found = (process, years[0], len(years)), np.zeros((len(years), len(self.replicates)))
+        for stream, loading in self.loadings:
+            if key not in stream.shocks:
+                stream.shocks[key] = stream.normals(process, years)
+            found += loading * stream.shocks[key]
+        return found
 
     def choices(self, process: str, years: Sequence[int], count: int) -> Array:
         """(year, replicate): whole numbers from 0 to `count` − 1, each as likely as the rest."""

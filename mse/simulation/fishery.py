@@ -1,33 +1,29 @@
-"""From the TAC to what the fleets set out to catch."""
+"""From one stock's TAC to what its fleets set out to catch."""
 
 import numpy as np
 
 from mse.arrays import Array, Values, sum_in_order
-from mse.errors import InputError
-from mse.inputs.lengths import tac_fault
 from mse.inputs.model import Model
-from mse.management.decision import Decision
 from mse.population.cohorts import Cohorts
 from mse.population.targets import effort_for_f, f_for
 from mse.simulation.chance import Chance
 
 
-class Quota:
+class Banking:
     """The fleets' use of banking and borrowing: they bank in one year, and borrow in the next."""
 
     def __init__(self, share: float) -> None:
         self.share, self.is_banking = share, True
         self.carried: Values = 0.0  # from last year: banked, or if negative borrowed
 
-    def available(self, tac: Array, decision: Decision) -> Array:
+    def available(self, tac: Array, is_agreed: bool, lifted: Array | None) -> Array:
         """What the fleets may catch this year. Accounts are settled even if no more is moved."""
         if not self.share:
             return tac
         moved: Values = 0.0
-        if not decision.is_agreed:
-            moved = np.where(decision.lifted, 0.0, self.share * tac) * (
-                1 if self.is_banking else -1
-            )
+        if not is_agreed:
+            moved = self.share * tac * (1 if self.is_banking else -1)
+            moved = moved if lifted is None else np.where(lifted, 0.0, moved)
             self.is_banking = not self.is_banking
         available = tac + self.carried - moved
         self.carried = moved + np.minimum(available, 0)
@@ -36,25 +32,27 @@ class Quota:
 
 class Fishery:
     def __init__(self, model: Model, years: range, chance: Chance) -> None:
-        self.keys = keys = model.keys.future.implementation
+        self.keys = model.keys.future.implementation
         self.max_harvest_rate = (
             model.keys.future.max_harvest_rate or model.keys.history.max_harvest_rate
         )
-        self.tac_fault = tac_fault(model)
         self.landing = model.structure.landing_fleets
         self.tac_shares = list(model.tac_split().values())
         self.shares, self.errors = {}, {}
         for year in years:
             shares = model.catch_shares(year)
             self.shares[year] = np.array([[shares[name]] for name in model.keys.fleets])
-            error: Array | float = keys.bias * (1 + keys.unreported)
-            if keys.sigma:
-                error *= np.exp(
-                    keys.sigma * chance.normal("implementation", year) - keys.sigma**2 / 2
-                )
-            if keys.uniform:
-                error *= 1 + keys.uniform * (2 * chance.uniform("uniform implementation", year) - 1)
-            self.errors[year] = error
+            self.errors[year] = self.error(year, chance)
+
+    def error(self, year: int, chance: Chance) -> Values:
+        """The landings that the fleets set out to take, over their TAC."""
+        keys = self.keys
+        error: Values = keys.bias * (1 + keys.unreported)
+        if keys.sigma:
+            error *= np.exp(keys.sigma * chance.normal("implementation", year) - keys.sigma**2 / 2)
+        if keys.uniform:
+            error *= 1 + keys.uniform * (2 * chance.uniform("uniform implementation", year) - 1)
+        return error
 
     def in_force(
         self, tac: Array, last_tac: Array, cut_pending: Array | bool
@@ -67,8 +65,6 @@ class Fishery:
 
     def wanted(self, tac: Array, year: int) -> Array:
         """What each fleet sets out to catch, (fleet, replicate)."""
-        if self.tac_fault and np.isfinite(tac).any():
-            raise InputError(self.tac_fault)
         return self.shares[year] * self.errors[year] * tac
 
     def reported(self, catch: Array) -> list[Array]:

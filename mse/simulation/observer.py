@@ -9,7 +9,7 @@ from mse.fitting.comparison import creep, own_length_cv
 from mse.fitting.parameters import Parameters
 from mse.fitting.priors import quantile
 from mse.inputs.model import Model
-from mse.inputs.schema.future_keys import Sampling
+from mse.inputs.schema.future_keys import FutureIndex, Sampling
 from mse.inputs.schema.parameters import Distribution
 from mse.management.records import Recorded, Records
 from mse.observation.compositions import (
@@ -38,13 +38,16 @@ class Observer:
         self.model, self.draws, self.recorded = model, draws, recorded
         self.years, self.chance = years, chance
         future = model.keys.future
-        self.cvs = {name: self.reported_cv(name) for name in future.indices}
+        self.cvs = {
+            name: reported_cv(each, recorded.tables["index_cv", name])
+            for name, each in future.indices.items()
+        }
         self.factors = {name: self.index_factors(name) for name in future.indices}
         for name in future.compositions:
             self.check_sample(name)
         self.sampled = {
             name: {
-                year: self.lost(name, each, year)
+                year: lost(name, each, year, chance)
                 for year in self.years_of(
                     SAMPLED[model.keys.compositions[name].classes], name, each
                 )
@@ -77,28 +80,7 @@ class Observer:
         )
         if not sampling.first_year and not self.recorded.last_observed(kind, name):
             first = start
-        last = min(sampling.last_year or self.years[-1], self.years[-1])
-        due = (
-            year
-            for year in range(first, last + 1)
-            if (year - (sampling.first_year or start)) % sampling.every == 0
-        )
-        return [year for year in due if year not in sampling.missed]
-
-    def lost(self, name: str, sampling: Sampling, year: int) -> Values:
-        """NaN where the observation is lost, and 1 elsewhere."""
-        if not sampling.miss_probability:
-            return 1.0
-        return np.where(
-            self.chance.uniform(f"missed {name}", year) < sampling.miss_probability, np.nan, 1.0
-        )
-
-    def reported_cv(self, name: str) -> float:
-        cvs = self.recorded.tables["index_cv", name]
-        known = cvs[np.isfinite(cvs)]
-        return self.model.keys.future.indices[name].cv or (
-            float(known.mean()) if len(known) else np.nan
-        )
+        return due_years(sampling, first, self.years)
 
     def sigma(self, name: str) -> Array:
         """The error in the logarithm of a future observation."""
@@ -116,29 +98,16 @@ class Observer:
     def index_factors(self, name: str) -> dict[int, Array]:
         """The observation over the abundance (to its power), by year."""
         model, future = self.model, self.model.keys.future.indices[name]
-        years, sigma = self.years_of("index", name, future), self.sigma(name)
-        span = range(years[0], years[-1] + 1) if years else range(0)
-        noise = self.chance.normals(f"index {name}", span, future.autocorrelation)
-        drift = [
-            creep(model, name, year)
+        drift = {
+            year: creep(model, name, year)
             + (future.creep * (year - model.last_year) + np.log(future.bias))
             * (year > model.last_year)
-            for year in span
-        ]
+            for year in self.years_of("index", name, future)
+        }
         log_q = self.draws.indices[name].log_catchability
-        if any(drift):
-            log_q = log_q + np.array(drift)[:, None]
-        noise *= sigma
-        if future.error == "lognormal":
-            table = exponentials(np.add(noise, log_q, out=noise))
-        else:
-            table = np.exp(log_q) * np.maximum(1 + noise, 0)
-        factors = {year: table[year - span.start] for year in years}
-        for year in years:
-            if model.keys.indices[name].aggregating:
-                factors[year] *= self.aggregating(year)
-            if future.miss_probability:
-                factors[year] *= self.lost(name, future, year)
+        factors = index_errors(name, future, log_q, drift, self.sigma(name), self.chance)
+        for year in factors if model.keys.indices[name].aggregating else ():
+            factors[year] *= self.aggregating(year)
         return factors
 
     def numbers_factors(self, name: str) -> dict[int, Array]:
@@ -158,7 +127,7 @@ class Observer:
         for place, year in enumerate(years):
             drift = np.log(future.bias / (1 + unreported)) + future.creep * (year - model.last_year)
             logs = errors.log_factors(noise[:, place]) + drift * (year > model.last_year)
-            found[year] = exponentials(logs) * self.lost(f"numbers {name}", future, year)
+            found[year] = exponentials(logs) * lost(f"numbers {name}", future, year, self.chance)
         return found
 
     def numbers_at_age(self, name: str, year: int, true: Array) -> Array:
@@ -270,6 +239,53 @@ class Observer:
             found["mean_length", name] = sum_in_order(drawn * lengths)
             found["class_length", name] = (lengths + 0 * drawn).T
         return found
+
+
+def due_years(sampling: Sampling, first: int, projected: range) -> list[int]:
+    """The years with an observation, from `first` to the end of the projection."""
+    last = min(sampling.last_year or projected[-1], projected[-1])
+    return [
+        year
+        for year in range(first, last + 1)
+        if (year - (sampling.first_year or projected[0])) % sampling.every == 0
+        if year not in sampling.missed
+    ]
+
+
+def lost(name: str, sampling: Sampling, year: int, chance: Chance) -> Values:
+    """NaN where the observation is lost, and 1 elsewhere."""
+    if not sampling.miss_probability:
+        return 1.0
+    return np.where(chance.uniform(f"missed {name}", year) < sampling.miss_probability, np.nan, 1.0)
+
+
+def reported_cv(future: FutureIndex, recorded: Array) -> float:
+    known = recorded[np.isfinite(recorded)]
+    return future.cv or (float(known.mean()) if len(known) else np.nan)
+
+
+def index_errors(
+    name: str,
+    future: FutureIndex,
+    log_q: Values,
+    drift: dict[int, float],
+    sigma: Values,
+    chance: Chance,
+) -> dict[int, Array]:
+    """An index over what it follows, in the years that have a `drift` in its log catchability."""
+    span = range(min(drift), max(drift) + 1) if drift else range(0)
+    noise = chance.normals(f"index {name}", span, future.autocorrelation)
+    if any(drift.values()):
+        log_q = log_q + np.array([[drift.get(year, 0.0)] for year in span])
+    noise *= sigma
+    if future.error == "lognormal":
+        table = exponentials(np.add(noise, log_q, out=noise))
+    else:
+        table = np.exp(log_q) * np.maximum(1 + noise, 0)
+    factors = {year: table[year - span.start] for year in drift}
+    for year in factors if future.miss_probability else ():
+        factors[year] *= lost(name, future, year, chance)
+    return factors
 
 
 def note(records: Records, year: int, observations: Observed) -> None:

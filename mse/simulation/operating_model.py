@@ -1,18 +1,21 @@
 """A conditioned model with its future: all that a worker needs to project it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.conditioning.draws import Draws
+from mse.inputs.fishery.layout import Layout
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study
+from mse.inputs.schema.scenario_keys import ScenarioFile
 from mse.management.records import Recorded
 from mse.population.biology import factor_on
 from mse.population.equilibrium import Equilibrium
 from mse.population.rates import Timeline
-from mse.simulation.recorded import recorded_history
+from mse.simulation.several.records import stock_records, whole_records
 
 # Each, and whether it grows with the stock's capacity.
 REFERENCE_POINTS = {
@@ -34,11 +37,36 @@ class OperatingModel:
     reference: dict[str, Array]  # (year, draw)
 
 
-def prepare(study: Study, name: str, draws: Draws) -> OperatingModel:
-    model, years = study.models[name], range(study.keys.first_year, study.keys.last_year + 1)
-    recorded = recorded_history(study.stock.model(), study.last_tac)
-    reference = reference_points(model, draws, years)
-    return OperatingModel(model, trimmed(model, draws), years, recorded, study.last_tac, reference)
+@dataclass(frozen=True)
+class SystemModel:
+    """Every stock of one operating model, with the fishery that joins them."""
+
+    stocks: dict[str, OperatingModel]
+    keys: ScenarioFile
+    layout: Layout
+    recorded: Recorded  # of all stocks together
+
+    @property
+    def years(self) -> range:
+        return next(iter(self.stocks.values())).years
+
+    def over(self, years: range) -> "SystemModel":
+        """With a shorter projection."""
+        stocks = {name: replace(each, years=years) for name, each in self.stocks.items()}
+        return replace(self, stocks=stocks)
+
+
+def prepare(study: Study, name: str, draws: Mapping[str, Draws]) -> SystemModel:
+    """An operating model, given each stock's draws."""
+    fishery, years = study.fisheries[name], range(study.keys.first_year, study.keys.last_year + 1)
+    recorded, stocks = stock_records(study, study.base.models), {}
+    for stock, model in fishery.models.items():
+        own, reference = trimmed(model, draws[stock]), reference_points(model, draws[stock], years)
+        last_tac = study.last_tac_of(stock)
+        stocks[stock] = OperatingModel(model, own, years, recorded[stock], last_tac, reference)
+    keys = fishery.keys.model_copy(update={"procedures": {}, "model": {}})  # Workers need neither.
+    whole = whole_records(study, recorded, study.summed_indices[0])
+    return SystemModel(stocks, keys, fishery.layout, whole)
 
 
 def trimmed(model: Model, draws: Draws) -> Draws:

@@ -118,7 +118,7 @@ def lags(
         if kind in ("total", "catch_by_fleet"):
             delay = future.catch_lag
         else:
-            at_start = kind in INDEX_KINDS and recorded.index_time[name] == 0
+            at_start = kind in INDEX_KINDS and recorded.index_time.get(name) == 0
             delay = sampling.lag if sampling else int(not at_start)
         delays[kind, name] = (
             delay,

@@ -14,7 +14,7 @@ SHOCKS_REMEMBERED = 30
 class NormalResiduals:
     def shocks(self, chance: Chance, years: Sequence[int]) -> Array:
         """(year, replicate): independent, with mean 0 and variance 1."""
-        return chance.normals("recruitment", years)
+        return chance.shared_normals("recruitment", years)
 
     def log_mean(self, sigma: Values, rho: Values) -> Values:
         """ln E[exp(σ z)] for an AR(1) series z of these shocks: the bias correction."""
@@ -33,9 +33,16 @@ class OwnResiduals(NormalResiduals):
         self.bandwidth = bandwidth / (self.sigma + 1e-30)
 
     def shocks(self, chance: Chance, years: Sequence[int]) -> Array:
-        rows = chance.choices("resampled recruitment", years, len(self.values))
+        values, count = self.values, len(self.values)
+        if chance.loadings:  # A Gaussian copula: stocks then have residuals of like rank.
+            from scipy.special import ndtr
+
+            ranks = ndtr(chance.shared_normals("resampled recruitment", years)) * count
+            values, rows = np.sort(values, axis=0), np.minimum(ranks.astype(int), count - 1)
+        else:
+            rows = chance.choices("resampled recruitment", years, count)
         smoothing = self.bandwidth * super().shocks(chance, years)
-        return np.take_along_axis(self.values, rows, axis=0) + smoothing
+        return np.take_along_axis(values, rows, axis=0) + smoothing
 
     def log_mean(self, sigma: Values, rho: Values) -> Values:
         """The normal's σ²/2, plus what the shape of each earlier shock adds to it.

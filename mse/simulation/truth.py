@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
@@ -169,3 +169,16 @@ class Truth:
 
     def _rates(self) -> Rates:
         return self._world.nature.rates(self.year)
+
+
+@dataclass(frozen=True)
+class Truths:
+    """What a yardstick sees of several stocks."""
+
+    stocks: Mapping[str, Truth]
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise AttributeError(
+            f"with several stocks, '{name}' is in truth.stocks[NAME]; or run the yardstick for each"
+            " stock, with the procedure's `stocks`"
+        )

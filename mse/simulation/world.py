@@ -1,4 +1,4 @@
-"""One batch of replicates of one model: everything that its procedures share."""
+"""One batch of replicates of one stock's model: everything that its procedures share."""
 
 from functools import cached_property, partial
 
@@ -10,7 +10,7 @@ from mse.management.records import Records
 from mse.population.cohorts import Cohorts
 from mse.population.fishing import Fishing
 from mse.population.indicators import indicators
-from mse.results.variables import history_key, series_key
+from mse.results.variables import history_key
 from mse.simulation.chance import Chance
 from mse.simulation.fishery import Fishery
 from mse.simulation.nature import Nature
@@ -27,10 +27,10 @@ SHORTFALL = 0.999  # A catch under this share of the one intended has fallen sho
 
 
 class World:
-    def __init__(self, operating_model: OperatingModel, seed: int, replicates: range) -> None:
-        self.source, self.replicates = operating_model, replicates
+    def __init__(self, operating_model: OperatingModel, chance: Chance) -> None:
+        self.source, self.replicates = operating_model, chance.replicates
         self.model, self.years = operating_model.model, operating_model.years
-        self.chance, self.count = Chance(seed, replicates), len(replicates)
+        self.chance, self.count = chance, len(chance.replicates)
         self.nature = Nature(self.model, operating_model.draws, self.years, self.chance)
         self.draws = self.nature.draws
         self.timeline = self.nature.timeline  # the mean biology; `nature.rates` are the true ones
@@ -55,6 +55,7 @@ class World:
         self.generated: dict[int, Observed] = {}
         self.last_numbers = self.wide(draws.last_numbers)
         self.past_shortfall = np.zeros(self.count)
+        self.redrawn_effort: dict[int, Array] = {}
         for name, factors in self.observer.factors.items():
             for year in (year for year in factors if year < draws.first_year):
                 past = self.source.draws.abundance[name][year - first]
@@ -81,6 +82,7 @@ class World:
             self.generated[year] |= self.observer.observe(cohorts, year, before_tac=False)
             self.redrawn[year] = indicators(cohorts, self.fishery.tac_shares)
             self.last_numbers = cohorts.numbers.copy()
+            self.redrawn_effort[year] = cohorts.fishing.effort
 
         for year in range(draws.first_year, self.years[0]):
             self.present.run_year(
@@ -95,6 +97,11 @@ class World:
             for name, values in state.items():
                 found[name][year - self.model.years[0]] = values
         return found
+
+    def past_effort(self, year: int, fleet: int) -> Array:
+        """A fleet's effort in a year that `Draws.effort` has; in any other it took no catch."""
+        effort = self.redrawn_effort.get(year, self.draws.effort.get(year))
+        return np.zeros(self.count) if effort is None else self.wide(effort)[fleet]
 
     def new_cohorts(self, numbers: Array | None = None) -> Cohorts:
         """A stock of its own: by default, that at the start of the projection."""
@@ -115,18 +122,13 @@ class World:
 
     def shared_results(self) -> dict[str, Array]:
         """The history, the reference points and the unfished future, each (year, replicate)."""
-        model, records = self.model, self.new_records()
+        model = self.model
         found = {name: self.reference(name) for name in self.source.reference}
         found["unviable_years"] = found.pop("unviable").sum(axis=0)
         found |= {history_key(name): rows for name, rows in self.history.items()}
         found["catch_history"] = self.wide(
             sum(map(model.recorded_catch, model.catch), np.zeros(1))[:, None]
         ).copy()
-        for name in self.source.recorded.index_time:
-            # From the first year of the record, which need not be the model's.
-            found[series_key("index_history", name)] = records.book(("index", name))[
-                :, : -len(self.years)
-            ].T.copy()
         found["ssb_unfished_original"] = self.wide(self.draws.quantities["k"]).copy()
         found["past_shortfall_years"] = self.past_shortfall
         cohorts, unfished = self.new_cohorts(), []

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.arrays import Array
+from mse.errors import listed
 from mse.inputs.checks.doubts import stock_doubts
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study, load_study
@@ -16,12 +17,11 @@ from mse.inputs.schema.parameters import Distribution
 from mse.inputs.stock import load_stock
 from mse.inputs.tables.yearly import Series
 from mse.inputs.toml_files import read_toml
-from mse.inputs.variants import BASE
 from mse.performance.measures import Measure
 from mse.workflow.monitoring.plans import planned_studies
 from mse.workflow.run.findings import examine
 
-MODEL_TABLES = {"history", "biology", "recruitment", "fleets", "assessment", "extends"}
+MODEL_TABLES = {"history", "biology", "recruitment", "assessment", "extends"}
 MOST_LISTED = 24
 
 
@@ -35,17 +35,19 @@ def check(file: str | os.PathLike[str]) -> str:
         path = path / "scenario.toml"
     if path.is_dir() or MODEL_TABLES & set(read_toml(path)[0]):
         stock = load_stock(path)
-        models = stock.models([*stock.variants, *stock.single_levels])
-        lines = [*describe_model(stock.model()), *describe_variants(models, {})]
-        doubts = stock_doubts(stock.model(), models)
+        variants = stock.models([*stock.variants, *stock.single_levels])
+        models = list(variants.values())
+        descriptions = {name: each.keys.description for name, each in variants.items()}
+        lines = [*describe_model(stock.model()), *describe_variants(descriptions, {})]
+        doubts = stock_doubts(stock.model(), variants)
     else:
         examined = examine(load_study(path))
         study, doubts = examined.study, examined.warnings
-        models = {BASE: study.stock.model(), **study.models}
+        models = [*study.base.models.values(), *study.every_model]
         lines = list(describe_study(study, examined.measures))
         if study.keys.monitoring:
             lines.append(f"Plans of monitoring: {', '.join(planned_studies(study))}")
-    lines += describe_unread(models.values())
+    lines += describe_unread(models)
     lines += [f"warning: {text}" for text in doubts]
     # A path stays whole, so that it can be copied.
     wrapper = textwrap.TextWrapper(
@@ -80,10 +82,11 @@ def settings(values: dict[str, object]) -> str:
     )
 
 
-def describe_model(model: Model) -> Iterator[str]:
+def describe_model(model: Model, name: str = "") -> Iterator[str]:
     keys = model.keys
     yield (
-        f"Stock: {keys.title or 'untitled'}; ages {span(model.ages)}+, history {span(model.years)}"
+        f"Stock{name and ' '}{name}: {keys.title or 'untitled'}; ages {span(model.ages)}+, history"
+        f" {span(model.years)}"
     )
     for name, catch in model.catch.items():
         if model.is_relative:
@@ -120,9 +123,9 @@ def describe_model(model: Model) -> Iterator[str]:
     yield f"  draws: {keys.conditioning.draws:,}, from {source}"
 
 
-def describe_variants(models: dict[str, Model], weights: dict[str, float]) -> Iterator[str]:
+def describe_variants(descriptions: dict[str, str], weights: dict[str, float]) -> Iterator[str]:
     yield "Operating models:"
-    for place, (name, model) in enumerate(models.items()):
+    for place, (name, description) in enumerate(descriptions.items()):
         if weights.get(name) and place >= MOST_LISTED:
             if place == MOST_LISTED:
                 yield f"  ... and {sum(map(bool, weights.values())) - place:,} more of these"
@@ -130,7 +133,37 @@ def describe_variants(models: dict[str, Model], weights: dict[str, float]) -> It
         role = " (robustness)" if weights else ""
         if weights.get(name):
             role = f" (reference, weight {weights[name]:.3g})"
-        yield f"  {name}{role}: {model.keys.description}".rstrip(": ")
+        yield f"  {name}{role}: {description}".rstrip(": ")
+
+
+def describe_fishery(study: Study) -> Iterator[str]:
+    """What joins the stocks and the fleets, where the scenario says anything of it."""
+    keys, layout = study.keys, study.base.layout
+    if not (study.is_mixed or keys.fleets or keys.quotas):
+        return
+    yield "The fishery:"
+    for place, name in enumerate(layout.fleets):
+        stocks = np.array(layout.stocks)[layout.places[:, place] >= 0].tolist()
+        own = keys.fleets[name].model_dump(exclude_defaults=True) if name in keys.fleets else {}
+        years = layout.reference_years[name]
+        effort = (
+            f"effort is 1 in {span(years) if len(years) > 1 else years[0]}"
+            if years
+            else "it has never fished"
+        )
+        yield f"  fleet {name}: catches {listed(stocks)}; {effort}; {settings(own)}".rstrip("; ")
+    for name in layout.declared:
+        quota = layout.quotas[name]
+        shares = [
+            f"{layout.fleets[at]} {it:.1%}"
+            for at, it in zip(quota.fleets, quota.shares[:, 0], strict=True)
+        ]
+        last = "not given" if np.isnan(quota.last_tac) else f"{quota.last_tac:,.0f} t"
+        stocks = [layout.stocks[at] for at in quota.stocks]
+        yield f"  quota {name}: of {listed(stocks)}, shared {listed(shares)}; last TAC {last}"
+    for name, series in study.summed_indices[0].items():
+        parts = listed(keys.summed_indices[name].sum_of)
+        yield f"  index {name}: the sum of {parts}; {len(series.years)} observations"
 
 
 def describe_study(study: Study, measures: list[Measure]) -> Iterator[str]:
@@ -139,13 +172,18 @@ def describe_study(study: Study, measures: list[Measure]) -> Iterator[str]:
         f"{keys.title or study.path.stem}: {span(study.years)}, {keys.replicates:,} replicates,"
         f" seed {keys.seed}"
     )
-    yield from describe_model(study.stock.model())
+    for name, model in study.base.models.items():
+        yield from describe_model(model, name if study.is_mixed else "")
+    yield from describe_fishery(study)
     yield f"  last TAC: {'not given' if study.last_tac is None else f'{study.last_tac:,.0f} t'}"
-    yield from describe_variants(study.models, study.weights)
+    yield from describe_variants(
+        {it: study.description_of(it) for it in study.fisheries}, study.weights
+    )
     yield "Procedures:"
     for name, each in study.procedures.items():
         limits = settings(each.limits.model_dump(exclude_defaults=True))
         truth = " [sees the truth]" if each.sees_truth else ""
+        truth += f", for each of {listed(list(each.stocks))}" if each.stocks else ""
         yield (
             f"  {name}{truth}: {keys.procedures[name].use}({settings(each.parameters)});"
             f" {limits or 'no limits'}"

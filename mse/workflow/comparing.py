@@ -80,7 +80,8 @@ def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 def summary_table(run: Performance) -> pd.DataFrame:
     """performance.csv, with the error of every summary, and what dominates each procedure."""
     table = run.table().rename(columns={"mc_error": "mean_mc_error"})
-    keys = list(zip(table.operating_model, table.procedure, table.statistic, strict=True))
+    names = table.stock + "." + table.statistic if run.stocks else table.statistic
+    keys = list(zip(table.operating_model, table.procedure, names, strict=True))
     for summary in ("lower", "median", "upper"):
         table[f"{summary}_mc_error"] = [run.figure(*key, summary)[1] for key in keys]
     dominated = {
@@ -103,7 +104,9 @@ def differences(runs: dict[str, Performance]) -> pd.DataFrame:
     for name, run in runs.items():
         first, *others = run.procedures
         pairs = [(first, each) for each in others] if len(run.procedures) > MOST_PAIRED else []
-        within[name] = run.differences(None, run.statistics, pairs).assign(other_run=name)
+        within[name] = run.differences(
+            None, dict.fromkeys([*run.statistics, *run.every_statistic]), pairs
+        ).assign(other_run=name)
     table = stacked(within)
     rows = [
         [name, *row, other]

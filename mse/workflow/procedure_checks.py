@@ -7,11 +7,13 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, RunError
+from mse.inputs.fishery.layout import ALL, Layout, Quota
 from mse.inputs.functions import check_arguments
 from mse.inputs.scenario import Candidate, Study
 from mse.inputs.schema.scenario_keys import Limits
 from mse.inputs.user_code import LiveCode
-from mse.management.data import data_known
+from mse.management.books import Books
+from mse.management.controls import KINDS, Regulations
 from mse.management.decision import Manager
 from mse.management.records import Recorded, Records, everything_known
 from mse.simulation.recorded import recorded_history
@@ -37,11 +39,16 @@ def check_procedure(
     check_arguments(function, 1, parameters or {}, name)
     candidate = Candidate(name, LiveCode(function), parameters or {}, Limits())
     if study is None:
-        recorded = made_up_history()
+        recorded, layout = made_up_history(), lone_fleet_layout("trawl")
     else:
         loaded = as_study(study)
-        recorded = recorded_history(loaded.stock.model(), loaded.last_tac)
-    found = list(Trial(candidate, recorded).findings())
+        if loaded.is_mixed:
+            raise InputError("study: expected one stock; `mse check` tries a rule on several")
+        recorded, layout = (
+            recorded_history(loaded.stock.model(), loaded.last_tac),
+            loaded.base.layout,
+        )
+    found = list(Trial(candidate, recorded, layout).findings())
     print("\n".join(f"- {each}" for each in found) or f"{name} coped with every case.")
     return found
 
@@ -65,9 +72,16 @@ def made_up_history() -> Recorded:
     return Recorded(years, tables, {"cpue": 0.5, "survey": 0.0})
 
 
+def lone_fleet_layout(fleet: str) -> Layout:
+    """One stock with one fleet, which can take any control."""
+    quotas = dict.fromkeys((ALL, fleet), Quota(np.ones((1, 1), bool), np.ones((1, 1))))
+    closable, years = {fleet: ["fleet"]}, {fleet: range(1)}
+    return Layout(("stock",), (fleet,), np.zeros((1, 1), int), quotas, (), {}, closable, years, {})
+
+
 class Trial:
-    def __init__(self, candidate: Candidate, recorded: Recorded) -> None:
-        self.candidate, self.recorded = candidate, recorded
+    def __init__(self, candidate: Candidate, recorded: Recorded, layout: Layout) -> None:
+        self.candidate, self.recorded, self.layout = candidate, recorded, layout
         self.year = recorded.last_observed("total", "catch") + 1
         row = self.year - 1 - recorded.years[0]
         # Any plausible last TAC will do here.
@@ -80,7 +94,10 @@ class Trial:
         last: float = 1.0,
         rows: Sequence[int] = range(REPLICATES),
     ) -> Array:
-        """The rule's TACs, with each series changed by `index` and the last TAC times `last`."""
+        """The rule's TACs or other controls, (control, replicate).
+
+        Each series is changed by `index`, and the last TAC is multiplied by `last`.
+        """
         tables = {
             key: index(values) if key[0] == "index" else values
             for key, values in self.recorded.tables.items()
@@ -94,8 +111,12 @@ class Trial:
                 records.years.tolist(), tables["index", name], noise, strict=False
             ):
                 records.write("index", name, year, value * each[list(rows)])
-        data = data_known(records, self.year, np.full(len(rows), self.last_tac * last))
-        return Manager(self.candidate, self.year).ask(data)[0]
+        before = Regulations(
+            self.layout, len(rows), {ALL: np.full(len(rows), self.last_tac * last)}
+        )
+        books = Books(records, {self.layout.stocks[0]: records})
+        advice = Manager(self.candidate, self.year).decide(books, self.year, before).advice
+        return np.array([values for kind in KINDS for values in getattr(advice, kind).values()])
 
     def fault(self, case: str, index: Callable[[Array], Array] = np.copy, last: float = 1.0) -> str:
         try:
@@ -129,7 +150,7 @@ class Trial:
         if not np.array_equal(usual, self.tacs()):
             yield "the same data gave another TAC: the rule keeps state or draws random numbers"
             return
-        alone = np.concatenate([self.tacs(rows=[row]) for row in range(REPLICATES)])
+        alone = np.concatenate([self.tacs(rows=[row]) for row in range(REPLICATES)], axis=1)
         if not np.allclose(alone, usual, rtol=1e-9):
             yield (
                 "a replicate alone gets another TAC than in a batch: does a sum or mean lack"

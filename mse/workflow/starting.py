@@ -18,7 +18,7 @@ from mse.inputs.schema.stock_keys import TONNES
 from mse.inputs.stock import LOGNORMAL_ZERO, load_stock
 from mse.inputs.tables.table_reports import TableReport
 from mse.inputs.tables.yearly import Series, YearlyTable
-from mse.inputs.toml_files import read_toml
+from mse.inputs.toml_files import Toml, read_toml
 from mse.management.record_tables import fleet_catches
 from mse.runtime.new_files import new_files
 
@@ -46,7 +46,7 @@ def new(
     """Write a study into `folder`. No file is ever replaced."""
     if (stock is None) == (catch is None) or (indices and stock):
         raise InputError(
-            f"expected either --from with one of {', '.join(shipped_stocks())}; or --catch, with"
+            f"expected either --from with one of {', '.join(shipped_studies())}; or --catch, with"
             " --indices if you have them"
         )
     if catch_unit not in ("kg", "t", "kt"):
@@ -66,28 +66,43 @@ def new(
 
 
 def copy_shipped(name: str, draft: Path) -> Path:
-    stocks = shipped_stocks()
-    if name not in stocks:
-        raise InputError(f"no shipped stock '{name}'; {suggestion(name, stocks)}")
-    own = draft / "operating_models" / name
-    shutil.copytree(stocks[name].parent, own)
-    for path, text in load_stock(stocks[name]).texts.items():
-        is_own = path.parent.name == name
-        schema = f"#:schema {'../../' if is_own else '../'}schemas/model.json\n"
-        ((own if is_own else own.parent) / path.name).write_text(schema + text, encoding="utf-8")
+    """Copy a shipped stock with its scenarios, or a scenario of several stocks with those."""
+    stocks, studies = shipped_stocks(), shipped_studies()
+    if name not in studies:
+        raise InputError(f"no shipped stock '{name}'; {suggestion(name, studies)}")
+    for stock in stocks_in(read_toml(studies[name][0])[0]):
+        own = draft / "operating_models" / stock
+        shutil.copytree(stocks[stock].parent, own)
+        for path, text in load_stock(stocks[stock]).texts.items():
+            is_own = path.parent.name == stock
+            schema = f"#:schema {'../../' if is_own else '../'}schemas/model.json\n"
+            copy = (own if is_own else own.parent) / path.name
+            copy.write_text(schema + text, encoding="utf-8")
     compiled = shutil.ignore_patterns("__pycache__")
     shutil.copytree(content_folder("procedures"), draft / "procedures", ignore=compiled)
     (draft / "scenarios").mkdir()
     # By path, so that editing a copy takes effect.
     shipped = re.compile(rf'\buse = "({"|".join(shipped_procedures())})"')
-    scenarios = []
+    for path in studies[name]:
+        text = shipped.sub(r'use = "../procedures/\1.py:\1"', read_toml(path)[1])
+        copy = draft / "scenarios" / path.name
+        copy.write_text(f"#:schema ../schemas/scenario.json\n{text}", encoding="utf-8")
+    return draft / "scenarios" / studies[name][0].name
+
+
+def stocks_in(scenario: Toml) -> list[str]:
+    """The shipped stocks that a shipped scenario uses."""
+    several = [each["path"] for each in scenario.get("stocks", {}).values()]
+    return [Path(each).name for each in several or [scenario["stock"]]]
+
+
+def shipped_studies() -> dict[str, list[Path]]:
+    """The scenarios of each shipped stock; one of several stocks stands under its own name."""
+    found: dict[str, list[Path]] = {}
     for path in sorted(content_folder("scenarios").glob("*.toml")):
-        content, text = read_toml(path)
-        if Path(content["stock"]).name == name:
-            text = shipped.sub(r'use = "../procedures/\1.py:\1"', text)
-            scenarios.append(draft / "scenarios" / path.name)
-            scenarios[-1].write_text(f"#:schema ../schemas/scenario.json\n{text}", encoding="utf-8")
-    return scenarios[0]
+        first, *others = stocks_in(read_toml(path)[0])
+        found.setdefault(path.stem if others else first, []).append(path)
+    return dict(sorted(found.items()))
 
 
 def around_tables(

@@ -30,7 +30,7 @@ def imported_study(folder):
 def shipped_study(name):
     """From best fits, since another type of CPU gives a posterior other draws."""
     study = mse.load_study(SCENARIOS / f"{name}.toml")
-    is_fitted = study.stock.model().keys.conditioning.method != "priors"
+    is_fitted = any(it.keys.conditioning.method != "priors" for it in study.base.models.values())
     return study.changed(model={"conditioning": {"method": "best_fit"} if is_fitted else {}})
 
 
@@ -38,7 +38,7 @@ def small_run(name):
     """Every number of the third replicate, under the first model and the last."""
     with tempfile.TemporaryDirectory() as folder:
         study = imported_study(Path(folder)) if name == "imported" else shipped_study(name)
-        models = list(study.models)
+        models = list(study.fisheries)
         results = mse.run(study, models=list({models[0]: 0, models[-1]: 0}), replicates=3)
     chosen = results.isel(replicate=2).data_vars
     return {key: each.to_numpy() for key, each in chosen.items() if each.dtype.kind == "f"}

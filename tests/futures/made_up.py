@@ -12,7 +12,7 @@ from mse.conditioning.methods.imported import condition_imported
 from mse.inputs.stock import load_stock
 from mse.inputs.variants import overlay
 from mse.simulation.operating_model import prepare
-from mse.simulation.world import World
+from mse.simulation.system import System
 
 AGES, YEARS = np.arange(1, 7), np.arange(1980, 2020)
 MODEL = """
@@ -92,11 +92,15 @@ def conditioned(folder, keys="", rows=None):
     return condition_imported(load_stock(write(folder, keys, rows)).model())
 
 
-def world(folder, keys="", rows=None, replicates=range(2000), **fields):
+def system(folder, keys="", rows=None, replicates=range(2000), **fields):
     """`fields` replace those of the draws."""
     study = mse.load_study(write(folder, keys, rows) / "study.toml")
     draws = replace(condition_imported(study.models["base"]).draws, **fields)
-    return World(prepare(study, "base", draws), 1, replicates)
+    return System(prepare(study, "base", dict.fromkeys(study.base.models, draws)), 1, replicates)
+
+
+def world(*arguments, **keywords):
+    return system(*arguments, **keywords).worlds[0]
 
 
 def pairs(rows):

@@ -103,9 +103,9 @@ def test_a_replicate_is_the_same_in_any_batch(tmp_path):
     study = mse.load_study(made_up.write(tmp_path, keys, DISCARDING) / "study.toml")
     shortcut = {"use": "ices_shortcut", "parameters": {"target_f": 0.3, "trigger": 500}}
     rule = study.changed(procedures={"shortcut": shortcut}).procedures["shortcut"]
-    whole = simulate(made_up.world(tmp_path, keys, DISCARDING, range(250)), rule)
+    whole = simulate(made_up.system(tmp_path, keys, DISCARDING, range(250)), rule)
     for part in range(3, 4), range(190, 231):
-        found = simulate(made_up.world(tmp_path, keys, DISCARDING, part), rule)
+        found = simulate(made_up.system(tmp_path, keys, DISCARDING, part), rule)
         for name in ("ssb", "catch", "recruitment"):
             assert_array_equal(found[name], whole[name][:, part])
 

@@ -56,11 +56,12 @@ def test_the_mean_and_the_median_are_not_one_cached_fit(tmp_path):
 def test_each_draw_keeps_its_best_curve_and_is_projected_on_it(tmp_path):
     tables = [made_up.table(seed) for seed in range(1, 9)]
     rows = pd.concat([each.assign(draw=at) for at, each in enumerate(tables)])
-    world = made_up.world(tmp_path, BOTH + "future.recruitment_sigma = 0", rows, range(8))
+    system = made_up.system(tmp_path, BOTH + "future.recruitment_sigma = 0", rows, range(8))
+    (world,) = system.worlds
     curve, pairs = world.draws.stock_recruit, list(map(made_up.pairs, tables))
     is_ricker = [np.var(np.log(r) - ricker(s, r)) < hockey_stick_squares(s, r) for s, r in pairs]
     assert (curve.curve == 1).tolist() == is_ricker and 0 < sum(is_ricker) < 8
-    found = simulate(world, mse.load_study(tmp_path / "study.toml").procedures["constant"])
+    found = simulate(system, mse.load_study(tmp_path / "study.toml").procedures["constant"])
     x, h = found["ssb"][:-1] / curve.unfished_spawners, curve.steepness
     relative = np.where(is_ricker, x * (5 * h) ** (1.25 * (1 - x)), np.minimum(5 * h * x, 1))
     assert_allclose(found["recruitment"][1:], curve.unfished_recruits * relative)
@@ -141,8 +142,9 @@ def test_a_written_models_estimated_residuals_can_be_resampled(write_study):
 def test_known_recruits_are_kept_and_the_residuals_go_on_from_them(tmp_path):
     rows = made_up.table(years=np.arange(1980, 2021))
     keys = RICKER + "future = { recruitment_autocorrelation = 0.8, survival_sigma = 0.2 }"
-    world = made_up.world(tmp_path, keys, rows, recruits_known=True)
-    found = simulate(world, mse.load_study(tmp_path / "study.toml").procedures["constant"])
+    system = made_up.system(tmp_path, keys, rows, recruits_known=True)
+    (world,) = system.worlds
+    found = simulate(system, mse.load_study(tmp_path / "study.toml").procedures["constant"])
     spawners, recruits = made_up.pairs(rows)
     assert_allclose(found["recruitment"][0], recruits[-1])
     half = world.draws.sigma[0] ** 2 / 2

@@ -3,11 +3,11 @@
 import numpy as np
 
 import mse
-from mse.conditioning.cached import condition_all
 from mse.runtime.runner import Runner
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import prepare
-from mse.simulation.world import World
+from mse.simulation.system import System
+from mse.workflow.run.outlines import condition_stocks, draws_of
 
 SHARED = ("k", "msy", "msy_biomass", "msy_harvest_rate", "biomass", "previous_biomass")
 SHARED += ("depletion", "nll", "converged", "changed_mode")
@@ -23,8 +23,8 @@ def fits_in_a_loop(scenario, estimator, replicates, tac=lambda data: 900.0, vect
         return tac(data)
 
     study = mse.load_study(scenario).with_procedure("rule", rule)
-    model = prepare(study, "base", condition_all(study.models, Runner())["base"].draws)
-    simulate(World(model, 1, replicates), study.procedures["rule"])
+    model = prepare(study, "base", draws_of(condition_stocks(study, ["base"], Runner())["base"]))
+    simulate(System(model, 1, replicates), study.procedures["rule"])
     return calls
 
 

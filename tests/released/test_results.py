@@ -47,7 +47,9 @@ def test_its_fits_are_the_ones_that_were_written(folder):
     from mse.performance.tables import Performance
     from mse.reporting.exports import assessment_table, write_csv
 
-    write_csv(assessment_table(Performance(mse.open_results(folder)).fits), folder / "again.csv")
+    write_csv(
+        assessment_table(Performance(mse.open_results(folder)).fits_of("")), folder / "again.csv"
+    )
     stored, found = (pd.read_csv(folder / name) for name in ("assessment.csv", "again.csv"))
     pd.testing.assert_frame_equal(found[stored.columns], stored, rtol=1e-12)
 

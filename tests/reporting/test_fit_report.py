@@ -22,7 +22,7 @@ def test_a_fit_reports_its_diagnostics_with_warnings_first(write_stock, tmp_path
     assert text.count("<script>") == 1 and "&lt;script&gt;/$x_$" in text
     assert text.count("<h3>Likelihood profiles") == 2 and "Mohn&#39;s rho" in text
     makers = {make.__name__ for each in fit_report.CHARTS.values() for make in each}
-    makers -= {"numbers_fits", "numbers_residuals"}  # This model has no numbers at age.
+    makers -= {"numbers_fits", "numbers_residuals", "mean_lengths"}  # It has no such data.
     assert {path.stem for path in (out / "figures").iterdir()} == makers | {
         "histories",
         "estimates",

@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 import mse
-from mse.conditioning.cached import condition_all
 from mse.runtime.runner import Runner
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import prepare
-from mse.simulation.world import World
+from mse.simulation.system import System
+from mse.workflow.run.outlines import condition_stocks, draws_of
 from mse.workflow.run.running import as_study
 
 ROOT = Path(__file__).parents[2]
@@ -33,14 +33,12 @@ def pair(results, procedure=None, model=None):
 def in_memory(study, **options):
     """As `pair(mse.run(...))` but for the statistics, and with no file: that takes far longer."""
     study = as_study(study, **options)
-    model, candidate = next(iter(study.models)), next(iter(study.procedures.values()))
+    model, candidate = next(iter(study.fisheries)), next(iter(study.procedures.values()))
     with Runner(None, None, None, False) as runner:
-        fit = condition_all({model: study.models[model]}, runner)[model]
-    world = World(prepare(study, model, fit.draws), study.keys.seed, range(study.keys.replicates))
-    arrays, series = (
-        world.shared_results() | simulate(world, candidate),
-        list(world.observer.factors),
-    )
+        draws = draws_of(condition_stocks(study, [model], runner)[model])
+    system = System(prepare(study, model, draws), study.keys.seed, range(study.keys.replicates))
+    arrays = system.shared_results() | simulate(system, candidate)
+    series = list(system.worlds[0].observer.factors)
     arrays["depletion"] = arrays["ssb"] / arrays["ssb_unfished"]
     variables = {
         name: (("replicate", "history_year" if "_history" in name else "year")[: each.ndim], each.T)

@@ -89,8 +89,10 @@ def assert_same(part, whole):
 
 
 def test_every_procedure_is_the_same_bit_for_bit(write_study, write_stock, fresh):
-    # These need stocks of their own, and have the same test in tests/ices and tests/management.
-    elsewhere = {"ices_rule", "ices_rule_shortcut", "ices_spict", "assessed_msy"}
+    # These need stocks of their own, and have the same test in tests/ices, tests/management and
+    # tests/fishery.
+    elsewhere = {"ices_rule", "ices_rule_shortcut", "ices_spict", "assessed_msy", "weakest_index"}
+    elsewhere |= {"constant_controls", "rotating_closures", "lbspr_effort", "mean_length_effort"}
     names = [name for name in shipped_procedures() if name not in elsewhere]
     uses = "".join(f'{name}.use = "{name}"\n' for name in names if name != "adaptive_catch")
     text = EVERY_PROCEDURE.replace("index_trend = {}\nperfect_fmsy = {}\n", uses)

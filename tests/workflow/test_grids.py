@@ -29,7 +29,7 @@ GRID = 'replicates = 12\n[operating_models]\nfactors = ["steepness", "mortality"
 
 
 def test_a_grid_is_its_variants_with_their_weights_and_levels(write_study, tmp_path, monkeypatch):
-    monkeypatch.setattr("mse.conditioning.cached.MODELS_HELD", 5)
+    monkeypatch.setattr("mse.workflow.run.outlines.MODELS_HELD", 5)
     monkeypatch.setattr("mse.performance.tables.MOST_SHOWN", 5)
     results = mse.run(write_study(GRID + 'robustness = ["alike"]', FACTORS), out=tmp_path / "out")
     assert {"factor_steepness", "factor_mortality", "factor_noise"} <= set(results.coords)
@@ -83,7 +83,7 @@ def test_a_fraction_crosses_every_two_factors_evenly(write_study, sizes, fractio
 
 
 def test_weights_by_likelihood_reach_the_run_and_the_tuning(write_study, tmp_path, monkeypatch):
-    monkeypatch.setattr("mse.conditioning.cached.MODELS_HELD", 2)
+    monkeypatch.setattr("mse.workflow.run.outlines.MODELS_HELD", 2)
     scenario = """
         replicates = 10
         operating_models = { factors = ["mortality"], weight_by = "likelihood" }

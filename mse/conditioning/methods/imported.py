@@ -146,6 +146,7 @@ def with_state_error(model: Model, draws: Draws) -> Draws:
         last_numbers=draws.last_numbers * factor,
         spawners=draws.spawners * fading[len(fading) - len(draws.spawners) :],
         history={name: scaled(name, each, fading) for name, each in draws.history.items()},
+        effort={it: each / fading[it - model.years[0]] for it, each in draws.effort.items()},
         abundance={name: each * fading for name, each in draws.abundance.items()},
         at_age={name: each * fading[:, None] for name, each in draws.at_age.items()},
         quantities={

@@ -10,6 +10,7 @@ from mse.inputs.checks.idle_keys import idle_in_model, idle_in_projection, idle_
 from mse.inputs.checks.length_checks import length_doubts
 from mse.inputs.checks.unit_slips import unit_warnings
 from mse.inputs.checks.unlikely_values import unlikely_limits, unlikely_settings, unlikely_values
+from mse.inputs.fishery.checks import fishery_doubts
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study
 from mse.inputs.variants import levels_in
@@ -32,14 +33,18 @@ def stock_doubts(base: Model, models: dict[str, Model]) -> list[str]:
 
 def study_doubts(study: Study) -> list[str]:
     """Doubts about a study, its models' included, each said once."""
-    base = study.stock.model()
-    # Procedures see the base's tables even when the base is not run.
-    by_model = {
-        name: model_doubts(each) for name, each in {base.name: base, **study.models}.items()
-    }
-    for name, model in study.models.items():
-        by_model[name] += idle_in_projection(model, study.keys.last_year)
-    doubts = [*merged(by_model), *repeated_variants(base, study.models).values()]
+    doubts = []
+    for stock, base in study.base.models.items():
+        models = {each.models[stock].name: each.models[stock] for each in study.fisheries.values()}
+        # Procedures see the base's tables even when the base is not run.
+        by_model = {name: model_doubts(each) for name, each in {base.name: base, **models}.items()}
+        for name, model in models.items():
+            by_model[name] += idle_in_projection(model, study.keys.last_year)
+        own = [*merged(by_model), *repeated_variants(base, models).values()]
+        doubts += [f"{stock}: {text}" if study.is_mixed else text for text in own]
+    doubts += [text for report in study.summed_indices[1] for text in report.doubts]
+    for each in study.fisheries.values():
+        doubts += fishery_doubts(each.keys, each.layout, each.models)
     doubts += [*idle_in_scenario(study), *unlikely_limits(study)]
     for name in study.procedures:
         doubts += unlikely_settings(study, name)

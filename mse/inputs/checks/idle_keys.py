@@ -246,8 +246,8 @@ def idle_in_scenario(study: Study) -> Iterator[str]:
         if (statistic.use or name) in RISKS and statistic.parameters.get("limit") == 0:
             yield f"statistics.{name} is always 0: no biomass is below a limit of 0"
     agreed = {int(year) for each in study.procedures.values() for year in each.limits.agreed}
-    tacs = study.stock.model().tacs.within(first, last)
-    if len(unused := np.setdiff1d(tacs.years, list(agreed))):
+    tacs = [each.tacs.within(first, last).years for each in study.base.models.values()]
+    if len(unused := np.setdiff1d(np.concatenate(tacs), list(agreed))):
         yield no_effect(
             f"history.tacs ({', '.join(map(str, unused))})",
             "in the projection, TACs already set go in a procedure's limits.agreed",

@@ -183,7 +183,7 @@ def unlikely_settings(study: Study, procedure: str) -> Iterator[str]:
             yield from usual.doubt(f"{where}.parameters.{key}", value)
         if shipped and name in ("catch", "catches"):
             tonnes[f"{where}.parameters.{key}"] = value
-    largest = largest_catch(study.stock.model())
+    largest = sum(map(largest_catch, study.base.models.values()))
     for key, tac in tonnes.items():
         if 0 < LARGEST_TAC * largest < tac:
             yield (
@@ -191,8 +191,10 @@ def unlikely_settings(study: Study, procedure: str) -> Iterator[str]:
                 " in tonnes?"
             )
     yield from FACTOR.doubt(f"{where}.limits.on_failure", limits.on_failure)
-    if shipped:
-        yield from off_the_scale(study.stock.model(), shipped, candidate.parameters, where)
+    for stock, model in study.base.models.items():
+        if shipped and (stock in candidate.stocks or not study.is_mixed):
+            own = candidate.parameters | candidate.stocks.get(stock, {})
+            yield from off_the_scale(model, shipped, own, where)
     if shipped in ICES_RULES:
         yield from at_odds(candidate.parameters, f"{where}.parameters")
 
@@ -226,7 +228,11 @@ def unlikely_limits(study: Study) -> Iterator[str]:
         limit = statistic.parameters.get("limit")
         if statistic.parameters.get("of") == "tonnes" and isinstance(limit, int | float):
             key = f"statistics.{name}.parameters.limit"
-            yield from unlikely_biomass(study.stock.model(), key, limit)
+            if study.is_mixed and not statistic.stock:
+                yield f"{key} is in tonnes, yet is set against every stock; name its `stock`"
+            else:
+                model = study.base.models[statistic.stock or study.base.layout.stocks[0]]
+                yield from unlikely_biomass(model, key, limit)
 
 
 def off_the_scale(model: Model, shipped: str, parameters: Toml, where: str) -> Iterator[str]:

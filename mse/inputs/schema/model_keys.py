@@ -24,6 +24,8 @@ from mse.inputs.schema.stock_keys import (
 )
 from mse.inputs.toml_files import Section, must_exist
 
+RELATIVE_UNIT = "% of present catch"  # in place of tonnes, for a stock with no catch history
+
 
 class ModelFile(Section):
     """An operating model."""
@@ -83,6 +85,8 @@ class ModelFile(Section):
 
     @property
     def spawning_unit(self) -> str:
+        if self.history.catch is None:
+            return RELATIVE_UNIT
         return self.assessment.spawning_unit if self.assessment else "t"
 
     @property

@@ -2,11 +2,29 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from mse.inputs import bounds
+from mse.inputs.schema.fishery_keys import (
+    FisheryVariant,
+    FleetKeys,
+    Grades,
+    QuotaKeys,
+    StockKeys,
+    SummedIndex,
+)
 from mse.inputs.schema.stock_keys import YearKey
-from mse.inputs.toml_files import Fraction, NonNegative, Pair, Positive, Section, Toml, Year, Years
+from mse.inputs.toml_files import (
+    Fraction,
+    NonNegative,
+    Pair,
+    Positive,
+    Section,
+    Toml,
+    Year,
+    Years,
+    describe,
+)
 
 Summary = Literal["median", "mean", "lower", "upper"]
 SAMPLING = ("indices", "compositions", "numbers_at_age", "catch_lag")  # of a model's [future]
@@ -24,7 +42,8 @@ class Threshold(Section):
 
 
 class Limits(Section):
-    """Limits on any procedure's advice, applied in the order of these keys."""
+    """Limits on any procedure's advice, applied in the order of these keys. They apply to each
+    quota's TAC, and those that are not in tonnes to each fleet's effort."""
 
     on_failure: NonNegative = 1.0
     """When the rule returns NaN, the advice is the last TAC times this. Any value but 1 is then
@@ -54,7 +73,7 @@ class Limits(Section):
     every: Annotated[int, Field(ge=1)] = 1
     """The TAC is set once in so many years, starting after any agreed TACs."""
     agreed: dict[YearKey, NonNegative] = {}
-    """TACs already agreed, by year. They override all else."""
+    """TACs already agreed, by year. They override all else, and several quotas share them."""
     lifted_when: Threshold | None = None
     """Lifts smoothing, the change limits and the floor. A rule can lift them too, by returning
     the diagnostic `lift_limits`."""
@@ -62,9 +81,40 @@ class Limits(Section):
     """The fleets leave this share of one year's TAC for the next, and in that year borrow as much
     from the one after, by turns. It changes the catch, not the TAC, and stops while the limits are
     lifted."""
+    min_effort: NonNegative | None = None
+    """A floor on effort, which is 1 in a fleet's last year with a catch."""
+    max_effort: NonNegative | None = None
+    """A cap on effort."""
+    quotas: dict[str, Toml] = {}
+    """Other limits for single quotas, laid over these: `quotas.cod.max_tac = 20000`."""
+
+    def of_quota(self, name: str, share: float) -> "Limits":
+        """The limits of one quota, which has this share of any agreed TACs."""
+        if name not in self.quotas and (share == 1 or not self.agreed):
+            return self
+        own = self.quotas.get(name, {})
+        agreed = {year: share * tac for year, tac in self.agreed.items()} | own.get("agreed", {})
+        return self.model_copy(update=own | {"agreed": agreed})
+
+    def of_effort(self) -> "Limits":
+        """These limits, with effort in the place of the TAC."""
+        in_tonnes = dict.fromkeys(("max_increase_tonnes", "max_decrease_tonnes", "round_to"))
+        return self.model_copy(
+            update=in_tonnes | {"min_tac": self.min_effort, "max_tac": self.max_effort}
+        )
 
     @model_validator(mode="after")
     def check(self) -> Self:
+        for name, own in self.quotas.items():
+            for key in set(own) & {"lifted_when", "min_effort", "max_effort", "quotas"}:
+                raise ValueError(f"quotas.{name}.{key}: this cannot differ by quota")
+            whole = self.model_dump(exclude_unset=True, exclude={"quotas"}) | own
+            try:
+                Limits.model_validate(whole)
+            except ValidationError as error:
+                raise ValueError(f"quotas.{name}: {next(describe(error))}") from None
+        if self.max_effort is not None and (self.min_effort or 0) > self.max_effort:
+            raise ValueError("min_effort: expected a floor no higher than max_effort")
         floor, cap, step = self.min_tac or 0.0, self.max_tac, self.round_to
         if cap is not None and floor > cap:
             raise ValueError("min_tac: expected a floor no higher than max_tac")
@@ -90,6 +140,9 @@ class ProcedureKeys(Section):
     `{ model_file = "model.toml" }` [a model to refit](estimators.md#naming-the-model)."""
     limits: Limits = Field(default_factory=Limits)
     """Limits on its advice."""
+    stocks: dict[str, Toml] = {}
+    """Runs the rule for each of these stocks, on its own data and for its own TAC, with any
+    parameters of its own: `{ cod = { series = "survey" }, haddock = {} }`."""
 
 
 class OperatingModels(Section):
@@ -148,13 +201,15 @@ class StatisticKeys(Section):
     """The function's arguments."""
     label: str | None = None
     """Free text, for tables and figures."""
+    stock: str | None = None
+    """With several stocks: the only one that it is for, as a limit in tonnes would be."""
 
 
 class Objective(Section):
     """A requirement that marks each procedure pass or fail, under each model."""
 
     statistic: str
-    """Its name."""
+    """Its name; with several stocks, [that can name one](several-stocks.md#results)."""
     summary: Summary | None = None
     """Over replicates. By default the mean for a probability, and otherwise the median."""
     at_most: float | None = None
@@ -172,7 +227,7 @@ class Target(Section):
     """The value that tuning one parameter should give, on the reference set."""
 
     statistic: str
-    """Its name."""
+    """Its name; with several stocks, [that can name one](several-stocks.md#results)."""
     summary: Summary | None = None
     """Over replicates. By default the mean for a probability, and otherwise the median."""
     value: float
@@ -210,13 +265,16 @@ class MonitoringPlan(Section):
     future: Toml = {}
     """Keys laid over the model's `[future]`: any under `indices`, `compositions` and
     `numbers_at_age`, and `catch_lag`. With none, sampling is as the model has it."""
+    stocks: dict[str, Toml] = {}
+    """With several stocks: the same keys for one alone, as `stocks.cod.indices.survey.every`."""
 
     @model_validator(mode="after")
     def check(self) -> Self:
-        for key in self.future:
-            if key not in SAMPLING:
+        tables = {"future": self.future} | {f"stocks.{it}": own for it, own in self.stocks.items()}
+        for name, table in tables.items():
+            for key in (key for key in table if key not in SAMPLING):
                 raise ValueError(
-                    f"future.{key}: a plan changes only what is observed; expected one of"
+                    f"{name}.{key}: a plan changes only what is observed; expected one of"
                     f" {', '.join(SAMPLING)}"
                 )
         return self
@@ -270,8 +328,10 @@ class ScenarioFile(Section):
 
     title: str = ""
     """For reports."""
-    stock: str
+    stock: str | None = None
     """The stock's folder, or its model file."""
+    stocks: Annotated[dict[str, StockKeys], Field(max_length=bounds.MOST_STOCKS)] = {}
+    """Or [several stocks](several-stocks.md), by name."""
     first_year: Year
     """The year of the first TAC: the one after the last recorded catch."""
     last_year: Year
@@ -285,9 +345,28 @@ class ScenarioFile(Section):
     interval: Annotated[float, Field(gt=0, lt=1)] = 0.95
     """The probability between `lower` and `upper`."""
     last_tac: NonNegative | None = None
-    """The TAC before the first year. By default, the model's `history.last_tac`."""
+    """The TAC before the first year, of all stocks together. By default, from the models'
+    `history.last_tac`."""
     model: Toml = {}
-    """Keys laid over the stock's model file for this study, variants included."""
+    """Keys laid over each stock's model file for this study, variants included."""
+    quotas: dict[str, QuotaKeys] = {}
+    """The [TACs that a rule sets](controls.md#tacs), by name. With none, one covers all."""
+    fleets: dict[str, FleetKeys] = {}
+    """By fleet."""
+    prices: dict[str, Grades] = {}
+    """What a tonne landed fetches, by stock. A lone `stock` has its folder's name."""
+    summed_indices: dict[str, SummedIndex] = {}
+    """By name."""
+    recruitment_correlation: (
+        Fraction | dict[str, dict[str, Annotated[float, Field(ge=-1, le=1)]]]
+    ) = 0.0
+    """Between the yearly shocks to the stocks' recruitment: one for all, or by pair, as
+    `{ cod = { haddock = 0.5 } }`."""
+    same_draws: bool = False
+    """Whether a replicate has the same draw of every stock. Stocks with the same priors and seed
+    then share their errors; by default they do not."""
+    variants: dict[str, FisheryVariant] = {}
+    """Operating models of the fishery, by name."""
     operating_models: OperatingModels = Field(default_factory=OperatingModels)
     """The variants to run."""
     procedures: Annotated[dict[str, ProcedureKeys], Field(min_length=1)]
@@ -309,6 +388,8 @@ class ScenarioFile(Section):
 
     @model_validator(mode="after")
     def check(self) -> Self:
+        if (self.stock is None) == (not self.stocks):
+            raise ValueError("stock: this key is required, or else [stocks], but not both")
         if not 0 <= self.last_year - self.first_year < bounds.MOST_YEARS:
             raise ValueError(
                 f"last_year: expected first_year or later, within {bounds.MOST_YEARS} years"

@@ -22,10 +22,9 @@ def save_advice_figure(data: Data, fit: "Fit | None", advice: AdviceRecord, path
     is_known = data.years <= data._last_catch_year  # TACs stand in for the later ones.
     catch: list[Mark] = [
         Line(data.years[is_known], first(data.catch)[is_known], colour=GREY, label="Catch"),
-        Points(
-            data.year, np.array(advice["tac"], float), colour=VERMILION, size=8.0, label="The TAC"
-        ),
     ]
+    if (tac := advice["tac"]) is not None:
+        catch.append(Points(data.year, np.array(tac), colour=VERMILION, size=8.0, label="The TAC"))
     panels = [Panel("Catch", YEARS, from_zero("Tonnes"), catch)]
     if fit is not None:
         biomass = Line(data.years, first(fit.trajectory()), colour=BLUE, label="The rule's fit")
@@ -43,5 +42,10 @@ def save_advice_figure(data: Data, fit: "Fit | None", advice: AdviceRecord, path
             marks.append(Line(years, scale * abundance[seen], colour=BLUE, label="The rule's fit"))
         marks.append(Points(years, observed[seen], size=5.0, label="Observed"))
         panels.append(Panel(name, YEARS, from_zero("Index"), marks))
-    title = f"{advice['procedure']}: a TAC of {advice['tac']:,.0f} t for {advice['year']}"
+    for name in data.mean_length if tac is None else ():
+        if (seen := np.isfinite(lengths := first(data.mean_length[name]))).any():
+            marks = [Points(data.years[seen], lengths[seen], size=5.0, label="Observed")]
+            panels.append(Panel(name, YEARS, from_zero("Mean length"), marks))
+    advised = "the controls" if tac is None else f"a TAC of {tac:,.0f} t"
+    title = f"{advice['procedure']}: {advised} for {advice['year']}"
     save(Chart(title, panels), path)

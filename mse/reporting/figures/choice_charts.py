@@ -27,6 +27,7 @@ from mse.reporting.figures.scales import shared
 from mse.reporting.run_view import RunView
 from mse.reporting.text.fit_wording import HEADLINE
 from mse.reporting.text.wording import shown, with_units
+from mse.results.variables import split_stock
 
 MOST_NAMED, LONGEST_NAMED = 12, 30  # beyond these, points are numbered
 MOST_DRIVERS, FEWEST_TO_CORRELATE = 8, 10
@@ -230,7 +231,8 @@ def drivers(view: RunView, statistics: Sequence[str] = ()) -> Chart:
     varies = draws.notna().all() & (draws.max() - draws.min() > 1e-9 * draws.abs().max())
     ranks = draws.loc[:, varies].rank()
     enough = len(ranks) >= FEWEST_TO_CORRELATE and len(ranks.columns) > 0
-    names = statistics or view.headline_statistics
+    plain = (split_stock(name)[1] for name in statistics or view.headline_statistics)
+    names = dict.fromkeys(plain)
     return Chart(
         "Which unknowns decide the outcome",
         [drivers_panel(view, ranks, name) for name in names if enough],
@@ -255,7 +257,7 @@ def drivers_panel(view: RunView, ranks: pd.DataFrame, name: str) -> HeatMap:
     texts = [["–" if np.isnan(each) else f"{each:+z.2f}" for each in row] for row in found]
     shares = (np.nan_to_num(found) + 1) / 2
     colours = [[blend(SIGNED, each) for each in row] for row in shares]
-    return heat_map(view, view.performance.statistics[name].label, rows, texts, colours)
+    return heat_map(view, view.performance.statistics.plain[name].label, rows, texts, colours)
 
 
 def correlations(ranks: pd.DataFrame, outcome: Array, weights: Array) -> Array:

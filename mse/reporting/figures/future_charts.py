@@ -119,6 +119,35 @@ def trajectories(view: RunView, variable: str = "ssb") -> Chart:
     return Chart(name, panels, READINGS.get(variable, ""), view.model, size="medium")
 
 
+def by_fleet(view: RunView, variable: str, title: str) -> Chart:
+    """A panel for each fleet, with each procedure's median."""
+    panels, units = [], view.units(variable)
+    for place, fleet in enumerate(view.results["fleet"].to_numpy().tolist()):
+        medians = {it: view.median(view.read(variable, it)[:, place]) for it in view.procedures}
+        marks: list[Mark] = [
+            Line(
+                view.years, each, 2.0, colour=view.colours[name], label=view.label(name), owner=name
+            )
+            for name, each in medians.items()
+        ]
+        if np.isfinite(list(medians.values())).any():
+            panels.append(
+                Panel(
+                    fleet, YEARS, from_zero(f"{title} ({units})" if units == "t" else title), marks
+                )
+            )
+    reading = (
+        "Each line is a procedure's median. Effort is 1 in the fleet's last year with a catch."
+    )
+    return Chart(
+        f"{title} by fleet",
+        panels,
+        reading if variable == "effort" else "",
+        view.model,
+        size="medium",
+    )
+
+
 def history(view: RunView, variable: str) -> Array:
     """A variable's past, (replicate, year). The catches stand in for past TACs."""
     stored = OnDemand(
@@ -155,7 +184,7 @@ def risk_limits(view: RunView, variable: str) -> dict[str, Array]:
     found = {}
     for name, table in tables.items():
         parameters = {"limit": 0.2, "of": "k"} | table.get("parameters", {})
-        if table.get("use", name) in RISKS:
+        if table.get("use", name) in RISKS and table.get("stock", view.stock) == view.stock:
             limit, base = parameters["limit"], parameters["of"]
             if base == "tonnes" and in_tonnes:
                 found[f"Limit: {limit:,g} {view.units('ssb')}"] = np.full(len(view.years), limit)

@@ -21,6 +21,7 @@ from mse.reporting.text.wording import Passage, counted
 
 FUTURES, OUTCOMES, STATUS = "Past and future", "Range of outcomes", "Stock status"
 DRIVERS, ESTIMATION, FITS = "Drivers", "Estimation", "Fits"
+MOST_STOCKS = 6  # of more, only the biomass is drawn
 LEFT_OUT = "Left out to keep this page small; mse.figures draws them for any model."
 TERMS = {
     "Procedure": "A rule that turns the data of each year into a total allowable catch (TAC).",
@@ -68,7 +69,7 @@ def model_choices(performance: Performance) -> list[Choice]:
     pool = ", ".join(f"{name} {performance.weights[name]:.0%}" for name in performance.pooled)
     if performance.shown != performance.rows:
         pool = counted(len(performance.pooled), "model")
-    descriptions = {name: fit["description"] for name, fit in performance.fits.items()}
+    descriptions = performance.results["model_description"].to_series().to_dict()
     return [
         Choice(name, name, descriptions.get(name, f"pooled by weight ({pool})"))
         for name in dict.fromkeys([performance.reference, *performance.shown])
@@ -90,7 +91,9 @@ def opening_section(page: Page, reference: RunView, figures: dict[str, Chart]) -
         chart = choice_charts.trade_off(RunView(performance, model))
         figures.setdefault("trade_off", chart)
         table = page.comparison(wording.trade_off(performance, model))
-        parts.append(page.for_model(model, [table, page.chart(chart)]))
+        parts_of = (wording.by_stock(performance, model), wording.by_fleet(performance, model))
+        tables = [page.comparison(each) for each in parts_of if each.rows]
+        parts.append(page.for_model(model, [table, page.chart(chart), *tables]))
     parts.append(page.parts.sentences(Passage("Warnings", notes=performance.warnings), "warnings"))
     if len(performance.procedures) > 1:
         ties = wording.ties(performance)
@@ -121,6 +124,27 @@ def robustness_section(page: Page, view: RunView, figures: dict[str, Chart]) -> 
 
 def detail_charts(view: RunView) -> Iterator[tuple[str, str, Chart]]:
     """One model's charts, each after its section and the name of its file."""
+    performance = view.performance
+    if performance.stocks:
+        total = future_charts.trajectories(view, "catch")
+        yield FUTURES, "trajectories_catch", replace(total, title="Catch of all stocks")
+    if wording.has_fleet_results(performance):
+        yield FUTURES, "effort", future_charts.by_fleet(view, "effort", "Effort")
+    yield OUTCOMES, "intervals", choice_charts.intervals(view)
+    if not performance.stocks:
+        yield from stock_charts(view)
+    for stock in performance.stocks:
+        own = RunView(performance, view.model, stock=stock)
+        for section, name, chart in stock_charts(
+            own, is_brief=len(performance.stocks) > MOST_STOCKS
+        ):
+            yield section, f"{name}_{stock}", replace(chart, title=f"{chart.title}: {stock}")
+
+
+def stock_charts(view: RunView, is_brief: bool = False) -> Iterator[tuple[str, str, Chart]]:
+    if is_brief:
+        yield FUTURES, "trajectories_ssb", future_charts.trajectories(view, "ssb")
+        return
     at_spawning = ["ssb_at_spawning"] if future_charts.spawns_later(view) else []
     mean_f = ["fbar"] if "fbar" in view.results and np.isfinite(view.read("fbar_msy")).any() else []
     asked = [
@@ -130,13 +154,12 @@ def detail_charts(view: RunView) -> Iterator[tuple[str, str, Chart]]:
     ]
     for variable in ("ssb", *at_spawning, "catch", "harvest_rate", *mean_f, *asked):
         yield FUTURES, f"trajectories_{variable}", future_charts.trajectories(view, variable)
-    yield OUTCOMES, "intervals", choice_charts.intervals(view)
     yield STATUS, "kobe", future_charts.kobe(view)
     yield STATUS, "management_monitor", future_charts.management_monitor(view)
     yield DRIVERS, "drivers", choice_charts.drivers(view)
     yield ESTIMATION, "tracking", future_charts.tracking(view)
     for name in view.members if len(view.members) <= MOST_SHOWN else view.members[:1]:
-        chart = fit_charts.index_fits(name, view.performance.fits[name])
+        chart = fit_charts.index_fits(name, view.performance.fits_of(view.stock)[name])
         if len(view.members) > 1:
             chart = replace(chart, title=f"{chart.title}: {name}", subtitle="")
         yield FITS, f"index_fits_{name}" if len(view.members) > 1 else "index_fits", chart
@@ -175,8 +198,9 @@ def method(page: Page, view: RunView) -> Section:
         for each in page.owners
     ]
     models = [
-        (name, f"{about(fit)}. {role(performance, name)}")
-        for name, fit in performance.fits.items()
+        (f"{name}{stock and ': '}{stock}", f"{about(fit)}. {role(performance, name)}")
+        for stock in performance.stocks or [""]
+        for name, fit in performance.fits_of(stock).items()
         if name in performance.shown
     ]
     versions = json.loads(attributes["versions"]).items()

@@ -11,6 +11,15 @@ class BindingLimit(TypedDict):
     tac: float | None
 
 
+class ControlRecord(TypedDict):
+    control: str  # "tac", "effort", "minimum_length" or "closed"
+    name: str
+    value: float | None
+    unconstrained: float | None
+    last: float | None
+    limits: list[str]  # those that bound
+
+
 class CatchOption(TypedDict):
     """Catches are in tonnes, and biomass is at the time of spawning."""
 
@@ -34,6 +43,7 @@ class AdviceRecord(TypedDict):
     diagnostics: dict[str, float | None]
     limits: list[BindingLimit]
     warnings: list[str]
+    controls: NotRequired[list[ControlRecord]]  # unless they are one TAC
     catch_options: NotRequired[list[CatchOption]]
     observations: NotRequired[list[Observation]]
     exceptional_circumstances: NotRequired[bool]
@@ -63,11 +73,41 @@ def advice_passages(advice: AdviceRecord) -> list[Passage]:
         f"The TAC for {advice['year']} under '{advice['procedure']}' is {tonnes(advice['tac'])}"
     )
     passages = [Passage(heading, rows, [] if advice["limits"] else ["No limit bound."])]
+    if "controls" in advice:
+        estimates = [row for row in rows if row[0].startswith("Estimate")]
+        passages = [controls_table(advice)]
+        passages += [Passage("How they came about", [["", ""], *estimates])] if estimates else []
     if "catch_options" in advice:
         passages.append(options_table(advice["catch_options"], advice["year"]))
     if "protocol" in advice:
         passages += protocol_passages(advice["protocol"], advice["observations"])
     return passages + warning_passages(advice["warnings"])
+
+
+def controls_table(advice: AdviceRecord) -> Passage:
+    labels = {
+        "tac": "TAC",
+        "effort": "Effort",
+        "minimum_length": "Minimum length",
+        "closed": "Closure",
+    }
+
+    def text(control: str, value: float | None) -> str:
+        if control == "tac" or value is None:
+            return tonnes(value)
+        return number(value) if control != "closed" else "closed" if value else "open"
+
+    rows = [["", str(advice["year"]), "The rule's advice", "Last year", "Limits that bound"]]
+    for each in advice["controls"]:
+        kind = each["control"]
+        values = text(kind, each["value"]), text(kind, each["unconstrained"])
+        last = text(kind, each["last"]) if kind in ("tac", "effort") else ""
+        rows.append([f"{labels[kind]}: {each['name']}", *values, last, ", ".join(each["limits"])])
+    kinds = [each["control"] for each in advice["controls"]]
+    notes = [f"The TACs come to {tonnes(advice['tac'])}."] if kinds.count("tac") > 1 else []
+    if "effort" in kinds:
+        notes.append("Effort is over that of the fleet's last year with a catch in the study.")
+    return Passage(f"The controls for {advice['year']} under '{advice['procedure']}'", rows, notes)
 
 
 def options_table(options: list[CatchOption], year: int) -> Passage:

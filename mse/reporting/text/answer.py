@@ -7,6 +7,7 @@ from mse.inputs.schema.scenario_keys import Objective
 from mse.performance.tables import Statistic
 from mse.reporting.run_view import RunView
 from mse.reporting.text.wording import named, shown
+from mse.results.variables import MONEY
 
 
 def answer(view: RunView) -> list[str]:
@@ -70,7 +71,7 @@ def requirement(view: RunView, objective: Objective) -> str:
 
 
 def units_of(statistic: Statistic) -> str:
-    return "" if statistic.units == "1" else f" {statistic.units}"
+    return "" if statistic.units in ("1", MONEY) else f" {statistic.units}"
 
 
 def robust(view: RunView, passing: list[str]) -> str:

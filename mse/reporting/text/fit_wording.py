@@ -5,14 +5,21 @@ import math
 import pandas as pd
 
 from mse.inputs.checks.doubts import merged
-from mse.reporting.fit_record import Fit, Fits, estimates_of, is_likelihood, is_measure_of_fit
+from mse.reporting.fit_record import (
+    Fit,
+    Fits,
+    catch_unit,
+    estimates_of,
+    is_likelihood,
+    is_measure_of_fit,
+)
 from mse.reporting.text.wording import Passage, number, warning_passages
 
 HEADLINE = {
     "k": "K, spawning",
     "m": "Natural mortality",
     "h": "Steepness",
-    "msy": "MSY (t)",
+    "msy": "MSY ({unit})",
     "ssb_msy": "Biomass at MSY",
     "depletion": "Depletion",
     "ssb_over_msy": "Biomass over B_MSY",
@@ -29,14 +36,14 @@ CHECKS = (
 
 def side_by_side(fits: Fits) -> Passage:
     each = {name: estimates_of(fit) for name, fit in fits.items()}
-    rows = [["", *fits]]
+    rows, unit = [["", *fits]], catch_unit(next(iter(fits.values())))
     for quantity, label in HEADLINE.items():
         cells = []
         for row in (estimates[quantity] for estimates in each.values()):
             cells.append(number(row["estimate"]) + (f" ({row['cv']:.2f})" if row["cv"] > 0 else ""))
             if row["lower"] != row["upper"]:
                 cells[-1] += f"\n{number(row['median'])}"
-        rows.append([label, *cells])
+        rows.append([label.format(unit=unit), *cells])
     known = dict.fromkeys(quantity for estimates in each.values() for quantity in estimates)
     others = filter(is_measure_of_fit, known)
     for quantity in [*others, *(name for name in ("parameters", *CHECKS) if name in known)]:

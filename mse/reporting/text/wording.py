@@ -9,7 +9,9 @@ from mse.errors import of_models, percent
 from mse.inputs.bounds import MOST_REPLICATES
 from mse.performance.assessment_error import assessment_error
 from mse.performance.factors import variance_share
+from mse.performance.fleets import fleet_table, has_fleet_results
 from mse.performance.tables import Performance, Statistic, level_pool
+from mse.results.variables import MONEY, split_stock, stock_key
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,11 @@ def shown(statistic: Statistic, value: float, digits: int = 3) -> str:
 
 
 def with_units(statistic: Statistic) -> str:
-    return statistic.label if statistic.units == "1" else f"{statistic.label} ({statistic.units})"
+    return (
+        statistic.label
+        if statistic.units in ("1", MONEY)
+        else f"{statistic.label} ({statistic.units})"
+    )
 
 
 def estimate(performance: Performance, model: str, procedure: str, statistic: Statistic) -> str:
@@ -98,6 +104,39 @@ def trade_off(performance: Performance, model: str | None = None) -> Passage:
             f" {'; '.join(performance.statistics[name].label for name in performance.trade_off)}."
         )
     return Passage(f"Trade-offs under {named(performance, model)}", rows, notes)
+
+
+def by_stock(performance: Performance, model: str | None = None) -> Passage:
+    """Each stock's catch, and its figure for each statistic that is judged by the worst stock."""
+    model, procedures = model or performance.reference, performance.procedures
+    judged = [
+        "mean_catch",
+        *performance.trade_off,
+        *(it.statistic for it in performance.objectives),
+    ]
+    rows = [["", *map(performance.label, procedures)]]
+    for name in dict.fromkeys(split_stock(each)[1] for each in [*judged, "final_depletion"]):
+        plain = performance.statistics.plain[name]
+        for stock in filter(
+            None, plain.stocks if name == "mean_catch" or len(plain.judged) > 1 else ()
+        ):
+            statistic = performance.statistics[stock_key(stock, name)]
+            cells = [estimate(performance, model, each, statistic) for each in procedures]
+            rows.append([with_units(statistic), *cells])
+    return Passage(f"By stock, under {named(performance, model)}", rows if len(rows) > 1 else [])
+
+
+def by_fleet(performance: Performance, model: str | None = None) -> Passage:
+    if not has_fleet_results(performance):
+        return Passage("")
+    model = model or performance.reference
+    table, weight = fleet_table(performance, [model]), performance.results["catch"].attrs["units"]
+    rows = [["", *map(performance.label, performance.procedures)]]
+    for (quantity, fleet), each in table.groupby(["quantity", "fleet"], sort=False):
+        units = f" ({weight})" if quantity in ("catch", "discards") else ""
+        rows.append([f"{str(quantity).capitalize()}, {fleet}{units}", *map(number, each["median"])])
+    note = "Medians of the yearly mean. Effort is 1 in the fleet's last year with a catch."
+    return Passage(f"By fleet, under {named(performance, model)}", rows, [note])
 
 
 def worst_cases(performance: Performance) -> Passage:
@@ -164,7 +203,11 @@ def by_factor(performance: Performance) -> Passage:
 def assessment_errors(performance: Performance) -> Passage:
     table = assessment_error(performance.results)
     rows = [
-        [row.procedure, row.operating_model, *(f"{each:.3f}" for each in row[3:])]
+        [
+            row.procedure,
+            row.operating_model,
+            *(it if isinstance(it, str) else f"{it:.3f}" for it in row[3:]),
+        ]
         for row in table.itertuples()
         if not performance.sees_truth[row.procedure] and row.operating_model in performance.shown
     ]
@@ -175,7 +218,8 @@ def assessment_errors(performance: Performance) -> Passage:
 
 
 def run_passages(performance: Performance) -> list[Passage]:
-    passages = [trade_off(performance), by_factor(performance)]
+    passages = [trade_off(performance), by_stock(performance), by_fleet(performance)]
+    passages.append(by_factor(performance))
     if performance.robustness:
         passages.append(worst_cases(performance))
     passages += [

@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,111 +11,115 @@ import pandas as pd
 
 from mse.errors import InputError, suggestion
 from mse.inputs.checks.unlikely_values import unlikely_settings
+from mse.inputs.fishery.layout import ALL
 from mse.inputs.scenario import Candidate, Study
 from mse.inputs.schema.scenario_keys import ExceptionalCircumstances
-from mse.management.data import data_known, real_data
-from mse.management.decision import Decision, Manager
-from mse.management.limits import is_decision_year
-from mse.management.records import check_year
-from mse.management.remarks import Remarks, gathering
+from mse.management.controls import KINDS, Regulations
+from mse.management.decision import Decision, Steps
 from mse.performance.exceptional import Simulated
 from mse.reporting.exports import write_csv
-from mse.reporting.text.advice_wording import AdviceRecord, BindingLimit
+from mse.reporting.text.advice_wording import AdviceRecord, BindingLimit, ControlRecord
 from mse.results.file import open_lazily
+from mse.results.variables import stock_key
 from mse.runtime.output import publishing
-from mse.simulation.recorded import lags, recorded_history
 from mse.workflow.advise.catch_options import catch_options
-from mse.workflow.advise.departures import WatchedRecords, departures, out_of_scale
-from mse.workflow.advise.outside_assessment import read_outside_assessment
+from mse.workflow.advise.departures import out_of_scale
 from mse.workflow.advise.protocol import Protocol
-from mse.workflow.advise.real_records import Table, newer_stock, real_records
-from mse.workflow.run.findings import faults_of_procedure, unreturned
+from mse.workflow.advise.real_books import Newer, RealBooks, by_stock
+from mse.workflow.advise.real_records import Table
+from mse.workflow.advise.replay import Amounts, Replay
+from mse.workflow.run.findings import faults_of_procedure
 from mse.workflow.run.running import PathLike, as_study
+
+Tables = Table | Mapping[str, Table] | None
 
 
 def advise(
     study: Study | PathLike,
     procedure: str,
     *,
-    catch: Table | None = None,
-    indices: Table | None = None,
+    catch: Tables = None,
+    indices: Tables = None,
     compositions: Mapping[str, Table] | None = None,
-    tacs: Table | None = None,
+    tacs: Tables = None,
     year: int | None = None,
-    last_tac: float | None = None,
+    last_tac: Amounts = None,
     results: PathLike | None = None,
     out: PathLike | None = None,
-    stock: PathLike | None = None,
-    assessment: Table | None = None,
-    biomass: Mapping[int, float] | None = None,
+    stock: PathLike | Mapping[str, PathLike] | None = None,
+    assessment: Tables = None,
+    biomass: Mapping[int, float] | Mapping[str, Mapping[int, float]] | None = None,
+    last_effort: Amounts = None,
 ) -> AdviceRecord:
-    """The TAC for `year`, and how it came about. Tables are files or data frames.
+    """The TAC or other controls for `year`, and how they came about. Tables are files or frames.
 
     With `results`, a stored run, the protocol for exceptional circumstances is applied; `biomass`
     is then a new assessment's spawning biomass, by year. With `out`, advice.json and a plot of the
     fit are written to that folder. `stock` is a newer folder of the same stock, whose tables
     replace all of the study's. `assessment` is a table of estimates made elsewhere, which takes the
-    place of the rule's call to `fit_sam`.
+    place of the rule's call to `fit_sam`. With several stocks, each of these is a dict by stock;
+    `last_tac` can be one by quota, and `last_effort` by fleet.
     """
     loaded = as_study(study)
-    notes = list[str]()
     candidate = choose(loaded, procedure)
-    base = loaded.stock.model()
-    notes += faults_of_procedure(loaded, procedure)
-    source = base if stock is None else newer_stock(base, stock)
-    real = real_records(source, catch, indices, tacs, compositions or {}, notes)
-    recorded, parents = real.recorded, real.parents
+    notes = faults_of_procedure(loaded, procedure)
+    newer = Newer(
+        by_stock(loaded, "catch", catch, in_total=True),
+        by_stock(loaded, "indices", indices, in_total=True),
+        by_stock(loaded, "tacs", tacs, in_total=True),
+        compositions or {},
+        by_stock(loaded, "stock", stock),
+        by_stock(loaded, "assessment", assessment),
+    )
+    assessed = assessed_biomass(loaded, biomass or {})
+    real = RealBooks(loaded, newer, year, notes)
     notes += unlikely_settings(loaded, procedure)
-    if year is None:
-        ahead = base.keys.future.catch_lag if base.keys.state_space else 1
-        year = recorded.last_observed("total", "catch") + ahead
-    check_year(recorded, year, base.keys.future.catch_lag)
-    if last_tac is not None and not 0 <= last_tac < math.inf:
-        raise InputError(f"last_tac: expected 0 or more tonnes, found {last_tac}")
-    if not all(0 < value < math.inf for value in (biomass or {}).values()):
-        raise InputError("biomass: expected values above 0")
-    tested = recorded_history(base, loaded.last_tac)
-    known_until = lags(base, tested, parents)
-    if assessment is not None:
-        last_catch = min(known_until("total", "catch", year), year - 1)
-        given = read_outside_assessment(assessment, source, recorded, year, last_catch, notes)
-        recorded = replace(recorded, assessment=given)
-    records = WatchedRecords(recorded, 1, year, known_until)
-    enter_tacs(loaded, candidate, records, last_tac, own_table=tacs is not None)
-    records.real = real_data(tested, loaded.keys.first_year, loaded.last_tac)
-    decision, last, remarks = replay(loaded, candidate, records, notes)
+    decision, last, remarks = Replay(real, candidate, last_tac, last_effort).decide()
     if assessment is not None and not remarks.used_assessment:
         raise InputError(f"assessment: '{procedure}' does not call fit_sam, and so cannot use one")
-    notes += departures(base, tested, records, parents, real.odd_values)
-    read = {name if kind == "total" else kind for kind, name in records.read}
-    if catch is not None and "numbers_at_age" in read and not read & {"catch", "catch_by_fleet"}:
-        notes.append("the rule reads numbers at age, not the catch in tonnes; give them by --stock")
-    if source.keys.state_space != base.keys.state_space:
-        notes.append(f"{source.where}: [state_space] is not read; the rule keeps its own settings")
-    catches = recorded.tables["total", "catch"]
-    notes += out_of_scale("the last TAC in tonnes", np.array([last]), catches)
-    advice = describe(candidate, year, last, decision, notes)
-    if remarks.options:
-        advice["catch_options"] = catch_options(*remarks.options, decision.tac[0], last)
+    real.note_departures()
+    catches = real.whole.recorded.tables["total", "catch"]
+    notes += out_of_scale("the last TAC in tonnes", last.tac_of(ALL), catches)
+    advice = describe(candidate, real.year, last, decision, notes)
+    if remarks.options and not loaded.is_mixed and ALL in decision.limited.tac:
+        tacs_now = decision.limited.tac[ALL][0], last.tac_of(ALL)[0]
+        advice["catch_options"] = catch_options(*remarks.options, *tacs_now)
     if results is not None or biomass or loaded.keys.exceptional_circumstances:
         keys = loaded.keys.exceptional_circumstances or ExceptionalCircumstances()
         with nullcontext() if results is None else open_lazily(results) as stored:
             run = None if stored is None else Simulated(stored, procedure, keys.interval)
-            protocol = Protocol(keys, base, tested, records, run)
-            advice["protocol"] = found = protocol.apply(parents, biomass or {})
+            protocol = Protocol(keys, real, run)
+            advice["protocol"] = found = protocol.apply(real.parents, assessed)
         advice["observations"] = protocol.observations
         advice["exceptional_circumstances"] = any(it["is_exceptional"] for it in found["checks"])
     if out is not None:
-        from mse.reporting.figures.advice_figure import save_advice_figure
-
-        with publishing(Path(out), "advise", ["advice.json", "advice.png"]) as staging:
-            (staging / "advice.json").write_text(json.dumps(advice, indent=2), encoding="utf-8")
-            if options := advice.get("catch_options"):
-                write_csv(pd.DataFrame(options), staging / "catch_options.csv")
-            fits = [each["latest"] for each in records.memory.values() if "latest" in each]
-            data, fit = fits[-1] if fits else (data_known(records, year, np.array([last])), None)
-            save_advice_figure(data, fit, advice, staging / "advice.png")
+        write_advice(advice, real, last, Path(out))
     return advice
+
+
+def assessed_biomass(study: Study, given: Mapping) -> dict[str, Mapping[int, float]]:
+    """A new assessment's biomass by year, for each of several stocks or under "" for one."""
+    if study.is_mixed and not all(isinstance(each, Mapping) for each in given.values()):
+        raise InputError("biomass: expected the name of its stock too, as in STOCK.YEAR=SSB")
+    found = by_stock(study, "biomass", given) if study.is_mixed else {"": given}
+    values = [value for each in found.values() for value in each.values()]
+    if not all(
+        isinstance(value, int | float | np.number) and 0 < value < math.inf for value in values
+    ):
+        raise InputError("biomass: expected values above 0")
+    return {stock: each for stock, each in found.items() if each}
+
+
+def write_advice(advice: AdviceRecord, real: RealBooks, last: Regulations, out: Path) -> None:
+    from mse.reporting.figures.advice_figure import save_advice_figure
+
+    with publishing(out, "advise", ["advice.json", "advice.png"]) as staging:
+        (staging / "advice.json").write_text(json.dumps(advice, indent=2), encoding="utf-8")
+        if options := advice.get("catch_options"):
+            write_csv(pd.DataFrame(options), staging / "catch_options.csv")
+        fits = [each["latest"] for each in real.whole.memory.values() if "latest" in each]
+        data, fit = fits[-1] if fits else (real.books.data(real.year, last), None)
+        save_advice_figure(data, fit, advice, staging / "advice.png")
 
 
 def choose(study: Study, name: str) -> Candidate:
@@ -131,100 +134,53 @@ def choose(study: Study, name: str) -> Candidate:
     return study.procedures[name]
 
 
-def enter_tacs(
-    study: Study,
-    candidate: Candidate,
-    records: WatchedRecords,
-    last_tac: float | None,
-    own_table: bool,
-) -> None:
-    """Enter the scenario's TACs: over the stock's table, as in a run, but not the user's own."""
-    tacs = records.book(("total", "tac"))[0]
-    agreed = candidate.limits.agreed
-    given = {study.keys.first_year - 1: study.last_tac} | {int(key): agreed[key] for key in agreed}
-    for year, tac in given.items():
-        place = year - records.first
-        if tac is not None and 0 <= place < len(tacs) - 1:
-            tacs[place] = tacs[place] if own_table and np.isfinite(tacs[place]) else tac
-    if last_tac is not None:
-        tacs[-2] = last_tac
+def plain(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
 
 
-def replay(
-    study: Study, candidate: Candidate, records: WatchedRecords, notes: list[str]
-) -> tuple[Decision, float, Remarks]:
-    """The decision for the records' last year, the TAC before it, and the rule's remarks.
-
-    It goes through the years since the study's first, so that the rule has its past diagnostics.
-    """
-    first = study.keys.first_year
-    year = int(records.years[-1])
-    limits = candidate.limits
-    manager = Manager(candidate, first)
-    tacs = records.book(("total", "tac"))[0]
-    last = float(tacs[-2])
-    assumed = []
-    catch_is_late = records.known_until("total", "catch", year) < year - 1
-    needed = limits.need_last_tac or catch_is_late or not is_decision_year(limits, year, first)
-    if math.isnan(last) and needed and str(year) not in limits.agreed:
-        raise InputError(
-            f"this procedure needs the TAC of {year - 1}; give --last-tac. It is never guessed from"
-            " the last catch"
-        )
-    for each in range(max(first, records.first + 1), year):
-        tac = manager.decide(records, each, tacs[[each - 1 - records.first]]).tac[0]
-        if np.isnan(tacs[each - records.first]) and each < year - 1:
-            tacs[each - records.first] = tac
-            assumed.append(each)
-    with gathering() as remarks:
-        decision = manager.decide(records, year, np.array([last]))
-    said = [*remarks.sentences, *unreturned(candidate, remarks.unreturned, [*decision.diagnostics])]
-    notes += [f"{candidate.name}: {text}" for text in said]
-    if assumed and any(kind == "past" or name == "tac" for kind, name in records.read):
-        notes.append(
-            f"the TACs of {', '.join(map(str, assumed))} are taken to have been the procedure's"
-            " own; if they were not, give --tacs"
-        )
-    if np.any(records.mode_changes.get(year, False)):
-        notes.append(
-            "the rule's fit has left last year's optimum for another, so its advice may jump"
-        )
-    notes += [] if decision.fixed else fallbacks(decision, last, year)
-    return decision, last, remarks
-
-
-def fallbacks(decision: Decision, last: float, year: int) -> Iterator[str]:
-    if not np.isfinite(decision.advice[0]):
-        if math.isnan(last):
-            raise InputError(
-                f"the rule gave no number from these data; if it builds on the TAC of {year - 1},"
-                " give --last-tac"
-            )
-        yield "the rule gave no number from these data, so the advice falls back on the last TAC"
-    elif decision.advice[0] < 0:
-        yield "the rule advised less than zero, which counts as zero"
-    if decision.diagnostics.get("converged", [1])[0] == 0:
-        yield "the rule's fit ended on a bound or did not converge"
+def binding(before: float, steps: Steps) -> list[BindingLimit]:
+    """The limits that changed a value, each with what it left."""
+    found = []
+    for key, values in steps:
+        if values[0] != before:
+            found.append(BindingLimit(limit=key, tac=plain(before := values[0])))
+    return found
 
 
 def describe(
-    candidate: Candidate, year: int, last: float, decision: Decision, notes: list[str]
+    candidate: Candidate, year: int, last: Regulations, decision: Decision, notes: list[str]
 ) -> AdviceRecord:
-    def plain(value: float) -> float | None:
-        return float(value) if np.isfinite(value) else None
-
-    bound = []
-    before = decision.advice[0]
-    for key, tac in decision.steps:
-        if tac[0] != before:
-            bound.append(BindingLimit(limit=key, tac=plain(before := tac[0])))
-    return {
+    advised = decision.advice.tac_of(ALL)[0]
+    found: AdviceRecord = {
         "procedure": candidate.name,
         "year": year,
-        "tac": plain(decision.tac[0]),
-        "unconstrained_tac": plain(decision.advice[0]),
-        "last_tac": plain(last),
-        "diagnostics": {name: plain(values[0]) for name, values in decision.diagnostics.items()},
-        "limits": bound,
+        "tac": plain(decision.limited.tac_of(ALL)[0]),
+        "unconstrained_tac": plain(advised),
+        "last_tac": plain(last.tac_of(ALL)[0]),
+        "diagnostics": {
+            stock_key(stock, name): plain(values[0])
+            for stock, own in decision.diagnostics.items()
+            for name, values in own.items()
+        },
+        "limits": binding(advised, decision.tac_steps.get(ALL, [])),
         "warnings": notes,
     }
+    if not decision.limited.is_one_tac:
+        found["controls"] = list(control_records(decision, last))
+    return found
+
+
+def control_records(decision: Decision, last: Regulations) -> Iterator[ControlRecord]:
+    steps = {"tac": decision.tac_steps, "effort": decision.effort_steps}
+    before = {"tac": last.tac_of, "effort": last.effort_of}
+    for kind in KINDS:
+        for name, values in getattr(decision.limited, kind).items():
+            advised = getattr(decision.advice, kind).get(name, [np.nan])[0]
+            yield ControlRecord(
+                control=kind,
+                name=(name if isinstance(name, str) else " in ".join(dict(name).values())) or "all",
+                value=plain(values[0]),
+                unconstrained=plain(advised),
+                last=plain(before[kind](name)[0]) if kind in before else None,
+                limits=[it["limit"] for it in binding(advised, steps.get(kind, {}).get(name, []))],
+            )

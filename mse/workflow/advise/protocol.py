@@ -6,12 +6,12 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import listed
-from mse.inputs.model import Model
 from mse.inputs.schema.scenario_keys import ExceptionalCircumstances
-from mse.management.records import Recorded, Records
 from mse.performance.exceptional import Check, Simulated
 from mse.reporting.text.circumstances_wording import CheckRecord, Observation, ProtocolRecord
+from mse.results.variables import stock_key
 from mse.workflow.advise.departures import years_due
+from mse.workflow.advise.real_books import RealBooks
 
 NEEDS_A_RUN = "there is no stored run; give --results"
 
@@ -20,24 +20,35 @@ class Protocol:
     """The checks of one year's advice. Each thing that cannot be checked is named instead."""
 
     def __init__(
-        self,
-        keys: ExceptionalCircumstances,
-        base: Model,
-        tested: Recorded,
-        records: Records,
-        run: Simulated | None,
+        self, keys: ExceptionalCircumstances, real: RealBooks, run: Simulated | None
     ) -> None:
-        self.keys, self.base, self.tested, self.run = keys, base, tested, run
-        self.records, self.real = records, records.recorded
+        self.keys, self.tested, self.run = keys, real.tested_whole, run
+        self.records, self.real = real.whole, real.whole.recorded
+        self.base, study = next(iter(real.bases.values())), real.study  # All end in one year.
+        models = {stock if study.is_mixed else "": it.keys for stock, it in real.bases.items()}
+        self.samplings = study.keys.summed_indices | {
+            stock_key(stock, name): sampling
+            for stock, each in models.items()
+            for name, sampling in each.future.indices.items()
+        }
+        self.samples = [
+            stock_key(stock, name)
+            for stock, each in models.items()
+            for name in (*each.compositions, *each.numbers_at_age)
+        ]
+        self.is_mixed = study.is_mixed
         self.checks: list[Check] = []
         self.unchecked: list[str] = []
         self.observations: list[Observation] = []
         self.scales: dict[str, float] = {}
 
-    def apply(self, parents: Mapping[str, str], biomass: Mapping[int, float]) -> ProtocolRecord:
-        """`parents` has the tested series that each real one is, or is a part of."""
+    def apply(
+        self, parents: Mapping[str, str], biomass: Mapping[str, Mapping[int, float]]
+    ) -> ProtocolRecord:
+        """`parents` has the tested series that each real one is, or is a part of. `biomass` is by
+        stock, and then by year."""
         self.check_catches()
-        for whole in self.base.indices:
+        for whole in self.tested.index_time:
             if self.keys.series is not None and whole not in self.keys.series:
                 self.unchecked.append(f"'{whole}': the protocol leaves it out")
                 continue
@@ -45,8 +56,11 @@ class Protocol:
             self.check_missed(whole, parts)
             for name in parts:
                 self.check_index(name, whole)
-        self.check_biomass(biomass)
-        if others := [*self.base.keys.compositions, *self.base.keys.numbers_at_age]:
+        for stock, values in (biomass or {"": {}}).items():
+            self.check_biomass(stock, values)
+        if self.is_mixed:
+            self.unchecked.append("each stock's catch against a TAC of its own: only the sums are")
+        if others := self.samples:
             self.unchecked.append(f"data at age or length ({listed(others)}): a run keeps none")
         return ProtocolRecord(
             checks=[self.record_of(each) for each in self.checks],
@@ -92,7 +106,7 @@ class Protocol:
         )
 
     def check_missed(self, whole: str, parts: list[str]) -> None:
-        if (sampling := self.base.keys.future.indices.get(whole)) is None:
+        if (sampling := self.samplings.get(whole)) is None:
             return
         usable = self.records.known_until("index", whole, int(self.records.years[-1]))
         years = np.array(years_due(sampling, self.base, usable), int)
@@ -151,7 +165,7 @@ class Protocol:
                     )
                 )
 
-    def check_biomass(self, biomass: Mapping[int, float]) -> None:
+    def check_biomass(self, stock: str, biomass: Mapping[int, float]) -> None:
         if not (biomass and self.run):
             cause = NEEDS_A_RUN if biomass else "none is given; see --biomass"
             self.unchecked.append(f"a new assessment's biomass: {cause}")
@@ -159,7 +173,8 @@ class Protocol:
         years = np.array(sorted(biomass))
         name = "ssb_at_spawning" if "ssb_at_spawning" in self.run.results else "ssb"
         values = np.array([biomass[year] for year in years.tolist()], float)
-        self.against_run("Assessed biomass", years, values, self.run.values(name, years), 1)
+        simulated = self.run.values(name, years, stock=stock)
+        self.against_run(f"Assessed biomass{stock and ' of '}{stock}", years, values, simulated, 1)
 
     def against_run(
         self, subject: str, years: Array, values: Array, simulated: Array, running: int

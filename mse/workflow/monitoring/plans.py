@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from functools import reduce
 
 from mse.errors import InputError, Problems, of_models
+from mse.inputs.fishery.checks import unknown
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study
-from mse.inputs.variants import keys_set
+from mse.inputs.schema.scenario_keys import MonitoringPlan
+from mse.inputs.toml_files import Toml
+from mse.inputs.variants import keys_set, overlay
 
 UNSET = object()
 
@@ -17,20 +20,42 @@ def planned_studies(study: Study) -> dict[str, Study]:
     pooled = study.only(study.reference_models)
     for name, plan in plans.items():
         try:
-            found[name] = pooled.changed(model={"future": plan.future})
+            found[name] = under_plan(pooled, plan)
         except InputError as error:
             problems += [f"{study.path}: monitoring.{name}: {each}" for each in error.args]
     problems.raise_any()
-    keys = dict.fromkeys(key for plan in plans.values() for key in keys_set(plan.future))
+    keys = dict.fromkeys(
+        (stock, key)
+        for plan in plans.values()
+        for stock in study.base.models
+        for key in keys_set(sampling_of(plan, stock))
+    )
     Problems(
         f"{study.path}: monitoring.{name}: the plans decide future.{key}, but"
         f" {of_models(models)} would not follow this one; take that key out of the variant, or"
         " the variant out of the reference set"
         for name, planned in found.items()
-        for key in keys
-        if (models := departing(planned, key))
+        for stock, key in keys
+        if (models := departing(planned, stock, key))
     ).raise_any()
     return found
+
+
+def sampling_of(plan: MonitoringPlan, stock: str) -> Toml:
+    return overlay(plan.future, plan.stocks.get(stock, {}))
+
+
+def under_plan(study: Study, plan: MonitoringPlan) -> Study:
+    if plan.stocks and not study.is_mixed:
+        raise InputError("stocks: needs several stocks; for one, use `future`")
+    Problems(unknown("stocks", "stock", plan.stocks, study.base.models)).raise_any()
+    if not study.is_mixed:
+        return study.changed(model={"future": plan.future})
+    stocks = {
+        name: {"path": keys.path, "model": {"future": sampling_of(plan, name)}}
+        for name, keys in study.stocks.keys.items()
+    }
+    return study.changed(stocks=stocks)
 
 
 def value_of(model: Model, key: str) -> object:
@@ -41,25 +66,35 @@ def value_of(model: Model, key: str) -> object:
     )
 
 
-def departing(study: Study, key: str) -> list[str]:
+def departing(study: Study, stock: str, key: str) -> list[str]:
     """The models whose own keys replace the base model's value of a key of `[future]`."""
-    planned = value_of(study.stock.model(), key)
-    return [name for name, model in study.models.items() if value_of(model, key) != planned]
+    planned = value_of(study.base.models[stock], key)
+    return [
+        name for name, it in study.fisheries.items() if value_of(it.models[stock], key) != planned
+    ]
 
 
 def idle_cvs(study: Study, plan: str) -> Iterator[str]:
     """Remarks where a plan sets an index's CV, and its true error does not follow."""
-    for name, keys in study.keys.monitoring[plan].future.get("indices", {}).items():
-        if "cv" not in keys or "sigma" in keys:
-            continue
-        models = [
-            label
-            for label, model in study.models.items()
-            if model.keys.future.indices[name].sigma is not None
-            or model.samplers.index_errors[name].sigma not in ("cv", "lognormal_cv")
-        ]
-        if models:
-            yield (
-                f"under {of_models(models)}, the cv of '{name}' is only what procedures are told;"
-                " to change its true error, set its sigma too"
-            )
+    for stock in study.base.models:
+        for name, keys in (
+            sampling_of(study.keys.monitoring[plan], stock).get("indices", {}).items()
+        ):
+            if "cv" not in keys or "sigma" in keys:
+                continue
+            models = [
+                label
+                for label, fishery in study.fisheries.items()
+                if has_own_error(fishery.models[stock], name)
+            ]
+            if models:
+                yield (
+                    f"under {of_models(models)}, the cv of '{name}' is only what procedures are"
+                    " told; to change its true error, set its sigma too"
+                )
+
+
+def has_own_error(model: Model, index: str) -> bool:
+    """Whether an index's true error is set apart from the CV that is reported with it."""
+    follows_cv = model.samplers.index_errors[index].sigma in ("cv", "lognormal_cv")
+    return model.keys.future.indices[index].sigma is not None or not follows_cv

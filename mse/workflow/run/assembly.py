@@ -11,10 +11,11 @@ from mse.arrays import Array
 from mse.errors import RunError, listed, of_models, percent
 from mse.inputs.schema.scenario_keys import Limits
 from mse.performance.changes import MEAN_CHANGES, TOKEN
-from mse.performance.measures import Measure, capacity_changes, measure_all
+from mse.performance.measures import Measure, capacity_changes, last_tacs_of, measure_all
 from mse.performance.worst_year import worst_year
 from mse.reporting.text.wording import by_model
 from mse.results.file import ResultsWriter, as_json
+from mse.results.totals import arrays_of
 from mse.results.variables import (
     COUNTS,
     DECIDED,
@@ -22,8 +23,12 @@ from mse.results.variables import (
     PAIR,
     SHARED,
     VARIABLES,
+    ZERO_IF_ABSENT,
     Variable,
     by_year_name,
+    series_key,
+    split_stock,
+    stock_key,
     values_of,
 )
 from mse.runtime.blocks import Block
@@ -42,7 +47,7 @@ class Assembly:
         self.years = range(self.study.keys.first_year, self.study.keys.last_year + 1)
         # Variables that can be worked out from others, but that this study's file is to hold.
         self.derived, self.derived_past = ["depletion"], []
-        if any(map(capacity_changes, self.study.models.values())):
+        if any(map(capacity_changes, self.study.every_model)):
             self.derived.append("depletion_original")
         if not spawns_at_start(self.study):
             self.derived.append("ssb_at_spawning")
@@ -53,6 +58,19 @@ class Assembly:
         self.fallbacks: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self.token_steps: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self.yearly_counts: dict[tuple[str, tuple[int, int]], Array] = {}
+        self.last_tacs = last_tacs_of(self.study.base.layout)
+        # For each model, procedure and batch with trajectories, the keys that it has.
+        self.written: dict[tuple[tuple[int, int], range], frozenset[str]] = {}
+
+    def derive(self, names: list[str], arrays: Block) -> Block:
+        """Some variables that are worked out from others, for each stock and in total."""
+        slices = {stock: arrays_of(stock, arrays) if stock else arrays for stock in self.last_tacs}
+        return {
+            stock_key(stock, name): values_of(name, own)
+            for stock, own in slices.items()
+            for name in names
+            if "ssb_history" in own  # A total has none, if the stocks' units differ.
+        }
 
     def block(self, model: str, procedure: str, batch: range) -> Block:
         for _ in range(20):
@@ -67,65 +85,77 @@ class Assembly:
         shared = self.block(model, SHARED, batch)
         kept = self.plan.keeps(batch)
         if kept:
-            shared |= {name: values_of(name, shared) for name in self.derived_past}
+            shared |= self.derive(self.derived_past, shared)
         for name, values in shared.items():
             write(name, (row,), batch, values)
         for name in MODEL_COUNTS:
             self.fallbacks[name, SHARED][model] += int((shared[name] > 0).sum())
         if kept:
             fit, names = self.plan.outlines[model], self.writer.coordinates["quantity"]
-            draws, unknown = np.array(batch) % fit.draws, np.full(len(batch), np.nan)
-            each = [fit.quantities[it][draws] if it in fit.quantities else unknown for it in names]
+            known = [fit.quantities.get(it, np.full(1, np.nan)) for it in names]
+            each = [values[np.array(batch) % len(values)] for values in known]
             write("draw_value", (row,), batch, np.array(each))
         for column, procedure in enumerate(self.study.procedures):
             block = self.block(model, procedure, batch)
             if kept:
                 arrays = shared | block
-                block |= measure_all(self.plan.measures, arrays, self.years, self.study.last_tac)
-                block |= {name: values_of(name, shared | block) for name in self.derived}
+                block |= measure_all(self.plan.measures, arrays, self.years, self.last_tacs)
+                block |= self.derive(self.derived, arrays)
+                layout = self.study.fisheries[model].layout
+                if len(layout.fleets) == 1 and not layout.is_mixed:
+                    block[series_key("catch_by_fleet", layout.fleets[0])] = block["catch"]
+                self.written[(row, column), batch] = frozenset(filter(is_zero_if_absent, block))
             for name in COUNTS:
                 self.fallbacks[name, procedure][model] += int(block[name].sum())
             block.pop(DECIDED, None)
             for measure in self.plan.measures:
-                if measure.token_key:
+                if measure.token_key in block:
                     ruled = int(block.pop(measure.token_key).sum())
                     self.token_steps[measure.name, procedure][model] += ruled
-                if block[measure.name].ndim == 2:
-                    self.add_yearly(measure, (row, column), batch, block.pop(measure.name))
-                else:
-                    undefined = int(np.isnan(block[measure.name]).sum())
-                    self.fallbacks[measure.name, procedure][model] += undefined
-                    if not (isinstance(measure.code, str) or measure.traits.probability):
-                        self.values_seen[measure.name] |= {*np.unique(block[measure.name])[:3]}
+                for stock in measure.stocks:
+                    if (values := block[key := stock_key(stock, measure.name)]).ndim == 2:
+                        self.add_yearly(measure, stock, (row, column), batch, block.pop(key))
+                    elif stock in measure.judged:
+                        self.fallbacks[key, procedure][model] += int(np.isnan(values).sum())
+                        if not (isinstance(measure.code, str) or measure.traits.probability):
+                            self.values_seen[measure.name] |= {*np.unique(values)[:3]}
             for name, values in block.items():
                 write(name, (row, column), batch, values)
 
     def add_yearly(
-        self, measure: Measure, place: tuple[int, int], batch: range, values: Array
+        self, measure: Measure, stock: str, place: tuple[int, int], batch: range, values: Array
     ) -> None:
         """Write the (year, replicate) values of a statistic that is judged by its worst year."""
         name = by_year_name(measure.name)
-        if name not in self.writer.datasets:
+        if name not in self.writer.variables:
             meaning = f"'{measure.name}' in each year; -1 outside its window"
             self.writer.declare(name, Variable((*PAIR, "year"), "1", meaning), np.int8)
         padded = np.full((len(self.years), len(batch)), -1, np.int8)
         padded[measure.years[0] - self.years[0] :][: len(values)] = values
-        self.writer.write(name, place, batch, padded)
-        counts = self.yearly_counts
-        counts[measure.name, place] = counts.get((measure.name, place), 0) + values.sum(axis=1)
+        self.writer.write(stock_key(stock, name), place, batch, padded)
+        counts, key = self.yearly_counts, stock_key(stock, measure.name)
+        counts[key, place] = counts.get((key, place), 0) + values.sum(axis=1)
+
+    def fill_in_zeros(self) -> None:
+        """Where one procedure has discards, a size limit or a closure, the others have 0."""
+        every = frozenset().union(*self.written.values())
+        for (place, batch), own in self.written.items():
+            for key in sorted(every - own):
+                self.writer.write(key, place, batch, np.zeros((len(self.years), len(batch))))
 
     def settle_worst_years(self) -> None:
         """Fill in the statistics of the worst year, which is known once every replicate is in."""
         measures = {each.name: each for each in self.plan.measures}
-        for (name, place), counts in self.yearly_counts.items():
+        for (key, place), counts in self.yearly_counts.items():
+            stock, name = split_stock(key)
             measure = measures[name]
             worst = worst_year(counts, measure.traits.better)
-            yearly = self.writer.datasets[by_year_name(measure.name)]
+            yearly, inner = self.writer.place_of(stock_key(stock, by_year_name(name)))
             column = worst + measure.years[0] - self.years[0]
             for batch in self.plan.batches:
                 # Whole rows: to pick one column out of the file costs a read for each replicate.
-                rows = yearly[*place, batch.start : batch.stop]
-                self.writer.write(measure.name, place, batch, rows[:, column].astype(float))
+                rows = yearly[*place, batch.start : batch.stop, *inner]
+                self.writer.write(key, place, batch, rows[:, column].astype(float))
 
     def warnings(self) -> list[str]:
         found = by_model({name: fit.warnings for name, fit in self.plan.outlines.items()})
@@ -161,7 +191,9 @@ class Assembly:
     def token_warnings(self) -> Iterator[str]:
         """Warn where steps from a token catch rule enough replicates to move an interval's end."""
         keys = self.study.keys
-        for measure in filter(lambda each: each.token_key, self.plan.measures):
+        for measure in (
+            each for each in self.plan.measures if each.token_key and "" in each.stocks
+        ):
             shares = {
                 procedure: max(self.token_steps[measure.name, procedure].values()) / keys.replicates
                 for procedure in self.study.procedures
@@ -174,6 +206,10 @@ class Assembly:
                     f" {MEAN_CHANGES[str(measure.code)][0]}, 1/{TOKEN:g} or less of the next; start"
                     " its `years` after that step, or use aav_over_mean_catch"
                 )
+
+
+def is_zero_if_absent(key: str) -> bool:
+    return split_stock(key)[1].partition("/")[0] in ZERO_IF_ABSENT
 
 
 def fallback(limits: Limits) -> str:
@@ -191,8 +227,9 @@ def assemble(path: Path, plan: Plan, runner: Runner, warnings: list[str]) -> Non
     warnings = [*warnings, *weight_warnings(plan.study, weights)]
     with closing(start_file(path, plan.study, plan.outlines, weights, plan.measures)) as writer:
         assembly = Assembly(plan, runner, writer)
-        for row, model in enumerate(plan.study.models):
+        for row, model in enumerate(plan.study.fisheries):
             for batch in plan.batches:
                 assembly.add_batch(row, model, batch)
         assembly.settle_worst_years()
+        assembly.fill_in_zeros()
         writer.file.attrs["warnings"] = as_json([*warnings, *assembly.warnings()])

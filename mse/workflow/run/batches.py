@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from mse.inputs.scenario import Candidate
-from mse.performance.measures import Measure, measure_all
+from mse.performance.measures import Measure, last_tacs_of, measure_all
 from mse.results.variables import COUNTS, MODEL_COUNTS, SHARED
 from mse.runtime.blocks import Block
 from mse.runtime.outside_reads import watching
 from mse.simulation.loop import simulate
-from mse.simulation.operating_model import OperatingModel
-from mse.simulation.world import World
+from mse.simulation.operating_model import SystemModel
+from mse.simulation.system import System
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Finished:
 
 
 def run_batch(
-    model: OperatingModel,
+    model: SystemModel,
     seed: int,
     replicates: range,
     candidates: list[Candidate],
@@ -29,15 +29,17 @@ def run_batch(
 
     Given `measures`, only the statistics and the counts come back.
     """
-    world = World(model, seed, replicates)
-    shared = world.shared_results()
+    system = System(model, seed, replicates)
+    shared = system.shared_results()
     counts = {name: shared[name] for name in MODEL_COUNTS}
     finished = {SHARED: Finished(shared if measures is None else counts)}
     for candidate in candidates:
         with watching() as reads:
-            block = simulate(world, candidate)
+            block = simulate(system, candidate)
             if measures is not None:
-                statistics = measure_all(measures, shared | block, model.years, model.last_tac)
+                statistics = measure_all(
+                    measures, shared | block, model.years, last_tacs_of(model.layout)
+                )
                 block = statistics | {name: block[name] for name in COUNTS}
         for code in (candidate.code, *(each.code for each in measures or [])):
             reads |= set() if isinstance(code, str) else code.reads

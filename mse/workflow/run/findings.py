@@ -12,7 +12,8 @@ from mse.inputs.user_code import UserCode, read_code
 from mse.performance.measures import Measure, measures_of, wanted
 from mse.runtime.cache import cache_folder, digest, fetch, source_digest, store
 from mse.runtime.outside_reads import watching
-from mse.workflow.run.plan import code_key, procedure_key, unhashed
+from mse.workflow.run.control_checks import Names, refuse_inapplicable
+from mse.workflow.run.plan import code_key, fishery_key, procedure_key, run_key, unhashed
 
 MIXES_REPLICATES, KEEPS_STATE = "mixes replicates", "keeps state"
 EXPLANATIONS = {
@@ -31,6 +32,7 @@ class Findings:
     chances: list[str] = field(default_factory=list)  # statistics that are true or false
     yearly: list[str] = field(default_factory=list)  # those of them that are so for each year
     remarks: dict[str, dict[str, None]] = field(default_factory=dict)  # by text, the procedures
+    controls: dict[str, Names] = field(default_factory=dict)  # those that each procedure set
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ def examine(study: Study) -> Examined:
     """Try the study's procedures and statistics, and gather all that is known before it is run."""
     measures = measures_of(study)
     found = findings_of(study, measures)
+    refuse_inapplicable(study, found.controls)
     procedures = {
         name: replace(each, fault=found.procedure_faults.get(name, ""))
         for name, each in study.procedures.items()
@@ -88,11 +91,9 @@ def faults_of_procedure(study: Study, name: str) -> list[str]:
 
 def findings_of(study: Study, measures: list[Measure]) -> Findings:
     """What a trial of the code finds. A clean one is stored, so a cached run needs no numba."""
-    keys = study.keys
     key = digest(
         source_digest(),
-        [keys.first_year, keys.last_year, keys.seed, study.last_tac],
-        [each.digest() for each in (study.stock.model(), next(iter(study.models.values())))],
+        [run_key(study), fishery_key(next(iter(study.fisheries.values())))],
         {name: procedure_key(each) for name, each in study.procedures.items()},
         [(each.digest(), code_key(each)) for each in measures],
     )

@@ -1,18 +1,24 @@
 """What a run keeps of each model's conditioning once its draws are let go, and the weights."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mse.arrays import Array
-from mse.conditioning.draws import Conditioned
+from mse.conditioning.cached import condition_all
+from mse.conditioning.draws import Conditioned, Draws
 from mse.errors import InputError
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study
+from mse.performance.summaries import fewest_draws
 from mse.reporting.fit_record import Fit
 from mse.results.file import as_json
+from mse.results.variables import stock_key
+from mse.runtime.runner import Runner
 
+Fits = dict[str, Conditioned]  # by stock
+MODELS_HELD = 24
 HEADLINE_QUANTITIES = ("k", "m", "h", "depletion", "msy")
 SAME_AS = {"recruitment.unfished_biomass", "biology.natural_mortality", "recruitment.steepness"}
 LEAST_WEIGHT = 1e-100  # A weight of 0 would make it a robustness model.
@@ -21,11 +27,12 @@ LEAST_WEIGHT = 1e-100  # A weight of 0 would make it a robustness model.
 @dataclass(frozen=True)
 class Outline:
     draws: int
-    # The headline quantities, and each parameter that is not one of them or of a single year.
+    # The headline quantities, and each parameter that is not one of them or of a single year. A
+    # replicate's value is at its number modulo the length.
     quantities: dict[str, Array]
     has_shifts: bool  # whether its unfished level changed in the past
     warnings: list[str]
-    record: str  # as JSON
+    records: list[str]  # each stock's fit, as JSON
     misfit: dict[str, float]  # by `weight_by`: the negative logarithm of its weight
     data: str  # a hash of what it was fitted to
 
@@ -43,7 +50,53 @@ def fit_record(model: Model, fit: Conditioned) -> Fit:
     }
 
 
-def outline_of(model: Model, fit: Conditioned, replicates: int) -> Outline:
+def condition_stocks(study: Study, names: Iterable[str], runner: Runner) -> dict[str, Fits]:
+    """Condition every stock of some operating models."""
+    own = {name: study.fisheries[name].models for name in names}
+    flat = {(name, stock): model for name in own for stock, model in own[name].items()}
+    found: dict[str, Fits] = {name: {} for name in own}
+    for (name, stock), fit in condition_all(flat, runner).items():
+        if study.is_mixed and not study.keys.same_draws:
+            # Stocks with the same seed would otherwise be large, or small, together.
+            share = sorted(own[name]).index(stock) / len(own[name])
+            fit = replace(fit, draws=fit.draws.rotated(share))
+        found[name][stock] = fit
+    return found
+
+
+def in_lots(study: Study, names: Iterable[str], runner: Runner) -> list[list[str]]:
+    """Operating models in lots, each small enough for its draws to be in memory together."""
+    names, held = list(names), max(MODELS_HELD, 2 * runner.threads())
+    size = max(held // len(study.base.models), 1)
+    return [names[at : at + size] for at in range(0, len(names), size)]
+
+
+def outline_of(models: Mapping[str, Model], fits: Fits, replicates: int) -> Outline:
+    """The outline of an operating model's stocks together."""
+    own = {stock: outline_of_stock(models[stock], fit, replicates) for stock, fit in fits.items()}
+    if len(own) == 1:
+        return next(iter(own.values()))
+    outlines = list(own.values())
+    return Outline(
+        draws=fewest_draws(each.draws for each in outlines),
+        quantities={
+            stock_key(stock, name): values
+            for stock, each in own.items()
+            for name, values in each.quantities.items()
+        },
+        has_shifts=any(each.has_shifts for each in outlines),
+        warnings=[f"{stock}: {text}" for stock, each in own.items() for text in each.warnings],
+        records=[each.records[0] for each in outlines],
+        misfit={
+            by: sum(each.misfit.get(by, 0) for each in outlines)
+            for it in outlines
+            for by in it.misfit
+        },
+        data="".join(each.data for each in outlines),
+    )
+
+
+def outline_of_stock(model: Model, fit: Conditioned, replicates: int) -> Outline:
     """It has the quantities of the draws that so many replicates use."""
     draws, estimates = fit.draws, {row.quantity: row.estimate for row in fit.estimates}
     names = [name for name in (*HEADLINE_QUANTITIES, *draws.parameters) if name not in SAME_AS]
@@ -53,7 +106,7 @@ def outline_of(model: Model, fit: Conditioned, replicates: int) -> Outline:
         quantities={name: each[:replicates].copy() for name, each in wide.items()},
         has_shifts="ssb_unfished" in draws.history,
         warnings=fit.warnings,
-        record=as_json(fit_record(model, fit)),
+        records=[as_json(fit_record(model, fit))],
         misfit={"likelihood": estimates["nll"], "aic": estimates["aic"] / 2}
         if "nll" in estimates
         else {},
@@ -97,3 +150,7 @@ def weight_warnings(study: Study, weights: Mapping[str, float]) -> list[str]:
         f"weighted by likelihood, the {count} reference models count as about {effective:.1f}, so"
         " the results show little of the uncertainty that the rest stand for"
     ]
+
+
+def draws_of(fits: Fits) -> dict[str, Draws]:
+    return {stock: fit.draws for stock, fit in fits.items()}

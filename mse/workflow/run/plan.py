@@ -6,27 +6,34 @@ import math
 import sys
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-from mse.conditioning.cached import condition_all, fit_key, in_lots
-from mse.conditioning.draws import Conditioned
-from mse.inputs.model import Model
+from mse.conditioning.cached import fit_key
 from mse.inputs.model_parameter import ModelParameter
-from mse.inputs.scenario import Candidate, Study
+from mse.inputs.scenario import Candidate, Fishery, Study
 from mse.inputs.user_code import UserCode
 from mse.performance.measures import Measure
 from mse.results.variables import SHARED
 from mse.runtime.blocks import Blocks
 from mse.runtime.cache import digest, library_versions, source_digest
 from mse.runtime.runner import Runner, Shared
-from mse.workflow.run.outlines import Outline, outline_of
+from mse.workflow.run.outlines import Fits, Outline, condition_stocks, draws_of, in_lots, outline_of
 
 BATCH = 2000
 # A large batch shares out the cost of each year's Python; a small one loses less to an
 # interruption.
 LONG_RUN, LONG_BATCH = 100_000, 8000
 PLAIN_CONTAINERS = (dict, list, tuple, ModelParameter)
+FISHERY_KEYS = {
+    "quotas",
+    "fleets",
+    "prices",
+    "summed_indices",
+    "recruitment_correlation",
+    "same_draws",
+}
+MOST_CELLS = 2_000_000  # in a batch: parts, ages, fleets, seasons and replicates multiplied
 SIMULATING = (
     "runtime",
     "population",
@@ -49,7 +56,8 @@ def is_plain(value: object) -> bool:
 
 def unhashed(user: Candidate | Measure) -> set[str]:
     """What a procedure or statistic is known, before it runs, to use that no hash covers."""
-    found = set() if is_plain(user.parameters) else {"an object as a parameter"}
+    parameters = user.parameters, user.stocks
+    found = set() if is_plain(parameters) else {"an object as a parameter"}
     if user.fault:
         found.add(f"code that {user.fault}")
     if isinstance(user.code, UserCode):
@@ -65,8 +73,24 @@ def code_key(user: Candidate | Measure) -> object:
 
 
 def procedure_key(candidate: Candidate) -> str:
-    settings = repr(candidate.parameters), candidate.limits.model_dump()
+    settings = repr(candidate.parameters), repr(candidate.stocks), candidate.limits.model_dump()
     return digest(candidate.code.digest, code_key(candidate), *settings)
+
+
+def run_key(study: Study) -> str:
+    """A hash of what all of a study's operating models share."""
+    keys, summed = study.keys, study.summed_indices[0]
+    names = {stock: each.fleets for stock, each in study.stocks.keys.items() if each.fleets}
+    return digest(
+        keys.first_year, keys.last_year, keys.seed, fishery_key(study.base), names, summed
+    )
+
+
+def fishery_key(fishery: Fishery) -> str:
+    keys = fishery.keys.model_dump(include=FISHERY_KEYS)
+    last_tacs = [each.last_tac for each in fishery.layout.quotas.values()]
+    models = [each.digest() for each in fishery.models.values()]
+    return digest(repr(keys), repr(last_tacs), models, fishery.layout.stocks)
 
 
 class Plan:
@@ -74,35 +98,33 @@ class Plan:
         self, study: Study, measures: list[Measure], blocks: Blocks, batch: int | None
     ) -> None:
         self.study, self.measures, self.blocks, self.batch = study, measures, blocks, batch
-        self.fits: dict[str, Conditioned] = {}  # of the latest lot only
+        self.fits: dict[str, Fits] = {}  # of the latest lot only
         self.outlines: dict[str, Outline] = {}
         self.prepared: dict[str, Shared] = {}
         self.unhashed = {name: unhashed(each) for name, each in study.procedures.items()}
         self.unhashed_by_measures = set().union(*map(unhashed, measures))
         self.told: set[str] = set()
-        keys = study.keys
-        stock = study.stock.model().digest()
-        run = keys.first_year, keys.last_year, keys.seed, study.last_tac, stock
-        code = source_digest(*SIMULATING), library_versions("numba")
+        run, code = run_key(study), (source_digest(*SIMULATING), library_versions("numba"))
         self.model_keys = {
-            name: digest(run, code, fit_key(each), each.digest())
-            for name, each in study.models.items()
+            name: digest(run, code, fishery_key(each), [fit_key(it) for it in each.models.values()])
+            for name, each in study.fisheries.items()
         }
         procedure_keys = {name: procedure_key(each) for name, each in study.procedures.items()}
         self.procedure_keys = {SHARED: "", **procedure_keys}
         self.measures_key = digest([(each.digest(), code_key(each)) for each in measures])
 
-    def condition(self, runner: Runner, models: dict[str, Model] | None = None) -> None:
+    def condition(self, runner: Runner, models: Iterable[str] = ()) -> None:
         """Condition some models, by default all, and let go of the draws of any others."""
         runner.release(self.prepared.values())
         self.fits, self.prepared = {}, {}
-        self.fits = condition_all(models or self.study.models, runner)
-        for name, fit in self.fits.items():
-            self.outlines[name] = outline_of(self.study.models[name], fit, self.study.kept)
+        study = self.study
+        self.fits = condition_stocks(study, models or study.fisheries, runner)
+        for name, fits in self.fits.items():
+            self.outlines[name] = outline_of(study.fisheries[name].models, fits, study.kept)
 
     def complete(self, runner: Runner) -> None:
         """Condition and simulate every model, a lot at a time."""
-        lots = in_lots(self.study.models, runner)
+        lots = in_lots(self.study, self.study.fisheries, runner)
         with runner.overall("Lots of models", len(lots)) as advance:
             for lot in lots:
                 self.condition(runner, lot)
@@ -113,13 +135,16 @@ class Plan:
     def batches(self) -> list[range]:
         study = self.study
         # Long-lived stocks have more numbers to hold for each replicate.
-        structures = (model.structure for model in study.models.values())
         cells = max(
-            len(each.part_areas) * len(each.ages) * len(each.fleets) * len(each.seasons)
-            for each in structures
+            sum(
+                len(it.part_areas) * len(it.ages) * len(it.fleets) * len(it.seasons)
+                for it in (model.structure for model in each.models.values())
+            )
+            for each in study.fisheries.values()
         )
         usual = LONG_BATCH if self.study.keys.replicates >= LONG_RUN and cells <= 25 else BATCH
-        batch = self.batch or (usual if cells < 100 else BATCH // 2)
+        large = min(BATCH // 2, 50 * math.ceil(MOST_CELLS / cells / 50))
+        batch = self.batch or (usual if cells < 100 else large)
         edges = sorted({*range(0, study.keys.replicates, batch), study.kept, study.keys.replicates})
         return [range(*ends) for ends in itertools.pairwise(edges)]
 
@@ -137,7 +162,7 @@ class Plan:
     ) -> dict[tuple[str, range], list[str]]:
         """The procedures that each model and stretch of replicates still needs."""
         found = defaultdict(list)
-        for model, batch in only or itertools.product(self.study.models, self.batches):
+        for model, batch in only or itertools.product(self.study.fisheries, self.batches):
             for procedure in self.procedure_keys:
                 for part in self.blocks.missing(self.key(model, procedure, batch), batch):
                     found[model, part].append(procedure)
@@ -151,7 +176,7 @@ class Plan:
 
         study, jobs = self.study, {}
         if not (needed := {model for model, _ in missing}) <= set(self.fits):
-            self.condition(runner, {name: study.models[name] for name in needed})
+            self.condition(runner, sorted(needed))
         for model, part, names in shared_out(missing, runner.threads()):
             candidates = [study.procedures[name] for name in names if name != SHARED]
             measures = None if self.keeps(part) else self.measures
@@ -177,12 +202,12 @@ class Plan:
         from mse.simulation.operating_model import prepare
 
         if name not in self.prepared:
-            self.prepared[name] = Shared(prepare(self.study, name, self.fits[name].draws))
+            self.prepared[name] = Shared(prepare(self.study, name, draws_of(self.fits[name])))
         return self.prepared[name]
 
     def share_missing(self, replicates: range) -> float:
         """The share of blocks not yet stored, for replicates that all keep trajectories or none."""
-        pairs = list(itertools.product(self.study.models, self.procedure_keys))
+        pairs = list(itertools.product(self.study.fisheries, self.procedure_keys))
         gaps = (self.blocks.missing(self.key(*pair, replicates), replicates) for pair in pairs)
         missing = sum(len(part) for parts in gaps for part in parts)
         return missing / max(len(replicates) * len(pairs), 1)

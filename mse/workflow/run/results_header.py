@@ -8,11 +8,12 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.inputs.bounds import MOST_TOML_BYTES
-from mse.inputs.scenario import Study
+from mse.inputs.scenario import Study, series_of
 from mse.inputs.schema.model_keys import walk
 from mse.inputs.text_files import read_text
+from mse.inputs.toml_files import Section
 from mse.inputs.variants import PATH_KEYS
-from mse.performance.measures import Measure
+from mse.performance.measures import Measure, spawning_unit
 from mse.results.file import ResultsWriter, as_json
 from mse.results.variables import PAIR, VARIABLES, Variable, factor_name
 from mse.runtime.cache import library_versions
@@ -25,10 +26,15 @@ MOST_TABLE_TEXT = 20_000_000  # characters in all
 def table_texts(study: Study) -> dict[Path, str]:
     """The models' tables, but for workbooks and very large ones."""
     found, size = {}, 0
-    for model in (study.stock.model(), *study.models.values()):
-        for key, name in walk(model.keys):
+    owners: list[tuple[Path, Section]] = [
+        (study.path, each) for each in study.keys.summed_indices.values()
+    ]
+    for fishery in (study.base, *study.fisheries.values()):
+        owners += [(study.stocks.files[it].path, each.keys) for it, each in fishery.models.items()]
+    for file, keys in owners:
+        for key, name in walk(keys):
             if isinstance(name, str) and key.rpartition(".")[2] in PATH_KEYS:
-                path = Path(os.path.normpath(study.stock.path.parent / name))
+                path = Path(os.path.normpath(file.parent / name))
                 if path not in found:
                     try:
                         text = read_text(path, MOST_TOML_BYTES if size < MOST_TABLE_TEXT else 0)
@@ -51,7 +57,7 @@ def study_text(study: Study) -> str:
 
 def spawns_at_start(study: Study) -> bool:
     """Whether `ssb_at_spawning` would only repeat `ssb`, under every model."""
-    return not any(model.keys.spawning_time for model in study.models.values())
+    return not any(model.keys.spawning_time for model in study.every_model)
 
 
 def start_file(
@@ -61,22 +67,28 @@ def start_file(
     weights: dict[str, float],
     measures: list[Measure],
 ) -> ResultsWriter:
-    keys, base = study.keys, study.stock.model()
-    first = min(each.years[0] for each in (base, *study.models.values()))
+    keys, bases = study.keys, list(study.base.models.values())
+    first = min(
+        *(it.years[0] for it in (*bases, *study.every_model)), *(it.catch_years[0] for it in bases)
+    )
+    fleets = (name for each in study.fisheries.values() for name in each.layout.fleets)
     coordinates = {
-        "operating_model": list(study.models),
+        "operating_model": list(study.fisheries),
         "procedure": list(study.procedures),
         "replicate": np.arange(keys.replicates),
         "year": study.years,
-        "history_year": np.arange(min(first, base.catch_years[0]), keys.first_year),
-        "series": list(base.indices) or ["none"],
+        "history_year": np.arange(first, keys.first_year),
+        "series": series_of(study) or ["none"],
+        "fleet": list(dict.fromkeys(fleets)),
         "quantity": list(dict.fromkeys(name for fit in fits.values() for name in fit.quantities)),
     }
-    if areas := dict.fromkeys(name for each in study.models.values() for name in each.keys.areas):
+    if areas := dict.fromkeys(name for each in study.every_model for name in each.keys.areas):
         coordinates["area"] = list(areas)
+    if study.is_mixed:
+        coordinates["stock"] = list(study.base.models)
     attributes = {
         "title": keys.title or study.path.stem,
-        "stock": base.keys.title,
+        "stock": "; ".join(filter(None, (each.keys.title for each in bases))),
         "seed": keys.seed,
         "interval": keys.interval,
         "trajectories_kept": study.kept,
@@ -89,7 +101,7 @@ def start_file(
         "study": study_text(study),
         "spawns_at_start": int(spawns_at_start(study)),
     }
-    writer = ResultsWriter(path, coordinates, attributes, base.keys.spawning_unit)
+    writer = ResultsWriter(path, coordinates, attributes, spawning_unit(study))
 
     def label_models(name: str, values: Iterable[object], meaning: str) -> None:
         writer.label(name, "operating_model", list(values), meaning)
@@ -98,14 +110,19 @@ def start_file(
         values = [getattr(each, trait) for each in study.procedures.values()]
         writer.label(name, "procedure", values, meaning)
 
-    draws = [fits[name].draws for name in study.models]
-    descriptions = [model.keys.description for model in study.models.values()]
-    records = [fits[name].record for name in study.models]
+    draws = [fits[name].draws for name in study.fisheries]
+    descriptions = map(study.description_of, study.fisheries)
+    records = [fits[name].records for name in study.fisheries]
     label_models("weight", weights.values(), "The model's share of the reference set")
     label_models("draws", draws, "Replicate i starts from draw i modulo this")
     label_models("model_description", descriptions, "What sets the model apart")
-    label_models("conditioning", records, "The fit, as JSON")
-    levels = [study.reference.levels.get(name, {}) for name in study.models]
+    if study.is_mixed:
+        writer.label("conditioning", "operating_model stock", records, "The fit, as JSON")
+        units = [each.keys.spawning_unit for each in bases]
+        writer.label("spawning_unit", "stock", units, "The unit of its spawning biomass")
+    else:
+        label_models("conditioning", (each[0] for each in records), "The fit, as JSON")
+    levels = [study.reference.levels.get(name, {}) for name in study.fisheries]
     if factors := list(dict.fromkeys(factor for each in levels for factor in each)):
         for factor in factors:
             label_models(factor_name(factor), (it.get(factor, "") for it in levels), "Its level")
@@ -123,5 +140,7 @@ def start_file(
         about = {"definition": each.definition, "better": traits.better, "summary": traits.summary}
         if each.fault:
             about["fault"] = each.fault
+        if study.is_mixed:
+            about |= {"stocks": as_json(each.stocks), "judged": as_json(each.judged)}
         writer.declare(each.name, Variable(PAIR, traits.units, traits.label), **about)
     return writer

@@ -6,10 +6,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from mse.errors import InputError
-from mse.inputs.scenario import Study, load_study
+from mse.inputs.fishery.checks import has_prices
+from mse.inputs.scenario import Study, load_study, series_of
 from mse.performance.assessment_error import assessment_error
 from mse.performance.factors import factor_table
+from mse.performance.fleets import fleet_table, has_fleet_results
 from mse.performance.tables import Performance
 from mse.reporting.exports import assessment_table, write_csv
 from mse.results import file as results_file
@@ -94,7 +98,7 @@ def run_into(
             compute(staging / "results.nc", examined, runner, batch_size)
             performance = summarise_into(staging, report)
         # Under the lock, or these could be the results of the next run into this folder.
-        performance.results = open_lazily(out)
+        performance.results, performance.slices = open_lazily(out), {}
     return performance
 
 
@@ -102,7 +106,9 @@ def summarise_into(folder: Path, report: bool) -> Performance:
     with open_lazily(folder) as results:
         performance = Performance(results)
         write_csv(performance.table(), folder / "performance.csv")
-        write_csv(assessment_table(performance.fits), folder / "assessment.csv")
+        write_csv(assessments_of(performance), folder / "assessment.csv")
+        if has_fleet_results(performance):
+            write_csv(fleet_table(performance), folder / "fleets.csv")
         if len(performance.pooled) > 1 and performance.levels:
             write_csv(factor_table(performance), folder / "factors.csv")
         if len(errors := assessment_error(results)):
@@ -112,6 +118,13 @@ def summarise_into(folder: Path, report: bool) -> Performance:
 
             write_report(performance, folder)
     return performance
+
+
+def assessments_of(performance: Performance) -> pd.DataFrame:
+    if not performance.stocks:
+        return assessment_table(performance.fits_of(""))
+    tables = {stock: assessment_table(performance.fits_of(stock)) for stock in performance.stocks}
+    return pd.concat(tables, names=["stock"]).reset_index(0)
 
 
 def compute(file: Path, examined: Examined, runner: Runner, batch_size: int | None) -> None:
@@ -131,16 +144,21 @@ def bytes_of_results(study: Study, statistics: int) -> list[tuple[range, int]]:
 
     A little more than is usual: a procedure's diagnostics are not known until it runs.
     """
-    series, procedures = len(study.stock.model().indices), len(study.procedures)
-    keys = [model.keys for model in study.models.values()]
+    procedures, models = len(study.procedures), len(study.fisheries)
+    keys, layout = [model.keys for model in study.every_model], study.base.layout
     optional = any(each.spawning_time for each in keys) + sum(
         any(getattr(each.history, key) for each in keys)
         for key in {each.needs for each in VARIABLES.values() if each.needs}
     )
-    future = len(study.years) * (procedures * (12 + series + optional) + 5)
-    past = max(len(model.years) for model in study.models.values()) * (6 + series + optional)
+    slices = len(layout.stocks) + layout.is_mixed  # each stock, and their total
+    series, money = len(series_of(study)), has_prices(study.keys)
+    catches = int((layout.places >= 0).sum()) + len(layout.fleets) * layout.is_mixed
+    by_fleet = (1 + money) * (catches + len(layout.fleets))
+    future = len(study.years) * (procedures * (slices * (12 + optional) + series + by_fleet))
+    future += len(study.years) * slices * 5
+    past = max(len(it.years) for it in study.every_model) * (slices * (6 + optional) + series)
     # A statistic that is judged by its worst year takes a byte a year.
-    summary = procedures * (8 * (statistics + 7) + len(study.years))
+    summary = procedures * slices * (8 * (statistics + 7) + len(study.years))
     kept, others = range(study.kept), range(study.kept, study.keys.replicates)
     each = [(kept, 8 * (future + past) + summary), (others, summary)]
-    return [(part, len(study.models) * len(part) * size) for part, size in each]
+    return [(part, models * len(part) * size) for part, size in each]

@@ -7,21 +7,25 @@ answer. So the user's code is run alone against in a batch, and again after othe
 import contextlib
 import sys
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, RunError
+from mse.inputs.fishery.layout import Closure
 from mse.inputs.scenario import Candidate, Study
 from mse.inputs.user_code import UserCode
+from mse.management.decision import Decision
 from mse.management.remarks import gathering
-from mse.performance.measures import Measure
+from mse.performance.measures import Measure, last_tacs_of, measure_all
 from mse.performance.outcome import Outcome
-from mse.results.variables import diagnostic_name
+from mse.results.totals import arrays_of
+from mse.results.variables import stock_key
 from mse.simulation.loop import Projection
 from mse.simulation.operating_model import prepare
-from mse.simulation.world import World
+from mse.simulation.system import System
+from mse.workflow.run.control_checks import control_remarks
 from mse.workflow.run.findings import KEEPS_STATE, MIXES_REPLICATES, Findings, is_users, unreturned
 
 Arrays = dict[str, Array]  # The last axis is the replicate.
@@ -41,22 +45,43 @@ class Trial:
     candidate: Candidate
     years: range
     results: Arrays
-    diagnostics: list[str]  # the names that the rule returned
+    decisions: list[Decision]
     remarks: list[str] = field(default_factory=list)
+
+    @property
+    def diagnostics(self) -> list[str]:
+        """The names that the rule returned."""
+        return sorted(
+            {name for it in self.decisions for own in it.diagnostics.values() for name in own}
+        )
+
+    @property
+    def controls(self) -> set[tuple[str, str | Closure]]:
+        return set().union(*(each.advice.names() for each in self.decisions))
+
+    def advice(self) -> dict[tuple[object, ...], Array]:
+        """All that the rule returned, by year and name."""
+        found: dict[tuple[object, ...], Array] = {}
+        for year, each in zip(self.years, self.decisions, strict=True):
+            for kind, name in each.advice.names():
+                found[year, kind, name] = getattr(each.advice, kind)[name]
+            for stock, own in each.diagnostics.items():
+                found |= {(year, "diagnostic", stock, name): it for name, it in own.items()}
+        return found
 
 
 class Examiner:
     def __init__(self, study: Study) -> None:
         from mse.conditioning.methods.rough import rough_draws
 
-        name = next(iter(study.models))
-        self.study = study
-        self.model = prepare(study, name, rough_draws(study.models[name]))
+        name, fishery = next(iter(study.fisheries.items()))
+        draws = {stock: rough_draws(model) for stock, model in fishery.models.items()}
+        self.study, self.model = study, prepare(study, name, draws)
 
     def run(self, candidate: Candidate, replicates: range, years: range) -> Trial:
-        world = World(replace(self.model, years=years), self.study.keys.seed, replicates)
-        projection = Projection(world, candidate)
-        return Trial(candidate, years, projection.run(), sorted(projection.diagnostics))
+        system = System(self.model.over(years), self.study.keys.seed, replicates)
+        projection = Projection(system, candidate)
+        return Trial(candidate, years, projection.run(), projection.decisions)
 
     def first_trial(self, candidate: Candidate) -> Trial:
         """Run a procedure on `BATCH`, for as many years as it gets through.
@@ -81,6 +106,7 @@ class Examiner:
                 f"it could be tried only up to {years[-1]}, since on a rough, unfitted model"
                 f" {failure}"
             )
+        trial.remarks += control_remarks(self.study, candidate, trial.controls)
         trial.remarks += unreturned(candidate, remarks.unreturned, trial.diagnostics)
         return trial
 
@@ -90,11 +116,10 @@ class Examiner:
             again = self.run(trial.candidate, replicates, trial.years)
         except (RunError, InputError):
             return False
-        names = ["unconstrained_tac", *map(diagnostic_name, again.diagnostics)]
-        blank = np.full_like(trial.results["tac"], np.nan)
+        first, blank = trial.advice(), np.full(len(BATCH), np.nan)
         return all(
-            same(again.results[name], trial.results.get(name, blank)[:, replicates])
-            for name in names
+            same(values, first.get(key, blank)[replicates])
+            for key, values in again.advice().items()
         )
 
     def faults(self, trials: list[Trial]) -> dict[str, str]:
@@ -162,10 +187,21 @@ def try_out(study: Study, measures: list[Measure]) -> Findings:
     with contextlib.redirect_stdout(sys.stderr):  # What a trial prints is no part of the answer.
         trials = {each.name: examiner.first_trial(each) for group in groups for each in few(group)}
         faults = examiner.faults([each for each in trials.values() if is_users(each.candidate)])
-        shared = World(examiner.model, study.keys.seed, BATCH).shared_results()
+        shared = System(examiner.model, study.keys.seed, BATCH).shared_results()
         whole = [each for each in trials.values() if each.years == examiner.model.years]
+        outcomes, last_tacs = [shared | it.results for it in whole], last_tacs_of(study.base.layout)
         for measure in measures:
-            examiner.examine_statistic(measure, [shared | each.results for each in whole], found)
+            own = outcomes
+            if study.is_mixed and outcomes:  # It is tried on a stock that it can be had for.
+                values = measure_all([measure], outcomes[0], examiner.model.years, last_tacs)
+                stock = max(
+                    measure.judged,
+                    key=lambda it: np.isfinite(values[stock_key(it, measure.name)]).any(),
+                )
+                own = [arrays_of(stock, each) if stock else each for each in outcomes]
+            examiner.examine_statistic(measure, own, found)
+        for trial in trials.values():
+            found.controls[trial.candidate.name] = trial.controls
     for group in groups:
         tried = [each.name for each in few(group)]
         # They share their code, and so any state, though it may show in only one of them.
@@ -185,7 +221,7 @@ def alike(candidates: list[Candidate]) -> list[list[Candidate]]:
     groups = defaultdict(list)
     for each in candidates:
         others = {key: one for key, one in each.parameters.items() if type(one) not in (int, float)}
-        groups[each.code.digest or id(each.code.load()), repr(others)].append(each)
+        groups[each.code.digest or id(each.code.load()), repr([others, each.stocks])].append(each)
     return list(groups.values())
 
 

@@ -7,19 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from mse.arrays import Array
-from mse.conditioning.cached import condition_all, in_lots
 from mse.errors import InputError, suggestion
+from mse.inputs.fishery.stocks import TOTAL
 from mse.inputs.functions import check_arguments
 from mse.inputs.scenario import Candidate, Study
 from mse.inputs.schema.scenario_keys import Limits
 from mse.inputs.toml_files import validate
 from mse.performance.measures import Measure
-from mse.performance.summaries import Summary, fewest_draws, monte_carlo_error, summarise
+from mse.performance.summaries import Summary, fewest_draws, monte_carlo_error, summarise, worst_of
 from mse.performance.worst_year import in_worst_year
+from mse.results.variables import split_stock, stock_key
 from mse.runtime.runner import Runner, Shared
 from mse.simulation.operating_model import prepare
 from mse.workflow.run.batches import run_batch
-from mse.workflow.run.outlines import final_weights, outline_of
+from mse.workflow.run.outlines import condition_stocks, draws_of, final_weights, in_lots, outline_of
 from mse.workflow.run.plan import BATCH
 
 WHOLE_LIMITS = ("every", "no_decrease_before")
@@ -53,7 +54,13 @@ class Dials:
                 self.whole.add(key)
         self.low, self.high = np.array(list(ranges.values())).T
         for corner in (self.low, self.high):
-            check_arguments(function, inputs, self.tuned("", corner).parameters, self.where)
+            for own_keys in self.candidate.stocks.values() or [{}]:
+                check_arguments(
+                    function, inputs, self.tuned("", corner).parameters | own_keys, self.where
+                )
+        for stock, own_keys in self.candidate.stocks.items():
+            for key in set(own_keys) & set(ranges):
+                raise InputError(f"{self.where}.vary: '{key}' is fixed for {stock}, under `stocks`")
 
     def settings(self, row: Array) -> dict[str, float]:
         """A row of settings by name, to five digits, so that what is written is what was tried."""
@@ -76,18 +83,23 @@ class Trials:
     def __init__(self, study: Study, measures: list[Measure], runner: Runner) -> None:
         self.study, self.runner = study, runner
         self.measures = {each.name: each for each in measures}
-        models = {name: study.models[name] for name in study.reference_models}
-        self.models, outlines, lots = [], {}, in_lots(models, runner)
-        for lot in lots:
-            for name, fit in condition_all(lot, runner).items():
-                draws, outlines[name] = fit.draws, outline_of(models[name], fit, 1)
+        self.models, outlines, models = [], {}, study.reference_models
+        for lot in (lots := in_lots(study, models, runner)):
+            for name, fits in condition_stocks(study, lot, runner).items():
+                outlines[name] = outline_of(study.fisheries[name].models, fits, 1)
+                draws, used = draws_of(fits), study.keys.replicates
                 # Every model stays in memory, so a grid's keep only the draws that are used.
-                if len(lots) > 1 and study.keys.replicates < draws.count:
-                    draws = draws.take(range(study.keys.replicates), at_once=True)
+                for stock, each in draws.items():
+                    if len(lots) > 1 and used < each.count:
+                        draws[stock] = each.take(range(used), at_once=True)
                 self.models.append(Shared(prepare(study, name, draws)))
         weights = final_weights(study, outlines)
         self.weights = np.array([weights[name] or 1.0 for name in models])
         self.draws = fewest_draws(each.draws for each in outlines.values())
+
+    def measure(self, name: str) -> Measure:
+        """The statistic that a name stands for, with or without a stock."""
+        return self.measures[split_stock(name)[1]]
 
     def figures(self, dials: Dials, rows: Array, wanted: Wanted) -> Array:
         """Simulate (setting, dial) rows; gives (setting, statistic, value or Monte Carlo error)."""
@@ -101,14 +113,13 @@ class Trials:
     def summaries(self, dials: Dials, rows: Array, wanted: Wanted) -> list[list[Summary]]:
         """Simulate (setting, dial) rows; gives each setting's summary of each statistic."""
         keys = self.study.keys
-        measures = [self.measures[name] for name in dict(wanted)]
+        measures = [
+            self.measures[it] for it in dict.fromkeys(split_stock(it)[1] for it, _ in wanted)
+        ]
         candidates = [
             dials.tuned(f"{dials.candidate.name} {dials.settings(row)} #{at}", row)
             for at, row in enumerate(rows)
         ]
-        limits = candidates[0].limits
-        if self.study.last_tac is None and limits.need_last_tac and not limits.agreed:
-            raise InputError(f"{dials.where}: these limits need last_tac")
         replicates = range(keys.replicates)
         batches = [replicates[start : start + BATCH] for start in replicates[::BATCH]]
         groups = min(len(candidates), self.runner.threads())
@@ -119,12 +130,18 @@ class Trials:
                 jobs[row, batch, group] = run_batch, model, keys.seed, batch, own, measures
         done = dict(self.runner.run("", jobs))
 
-        def pooled(at: int, name: str, summary: str | None) -> Summary:
-            values = []
+        def of_stock(at: int, measure: Measure, stock: str, summary: str | None) -> Summary:
+            values, key = [], stock_key(stock, measure.name)
             for row in range(len(self.models)):
                 parts = [done[row, batch, at % groups][candidates[at].name] for batch in batches]
-                values.append(np.concatenate([part.block[name] for part in parts], axis=-1))
-            return self.summary(self.measures[name], np.array(values), summary)
+                values.append(np.concatenate([part.block[key] for part in parts], axis=-1))
+            return self.summary(measure, np.array(values), summary)
+
+        def pooled(at: int, name: str, summary: str | None) -> Summary:
+            stock, measure = split_stock(name)[0], self.measure(name)
+            stocks = ["" if stock == TOTAL else stock] if stock else measure.judged
+            found = [of_stock(at, measure, each, summary) for each in stocks]
+            return found[worst_of([each.value for each in found], measure.traits.better)]
 
         return [[pooled(at, *each) for each in wanted] for at in range(len(rows))]
 

@@ -114,7 +114,7 @@ def search(trials: Trials, dials: Dials, tuning: Tuning, said: dict[str, list[st
             said["notes"].append(f"{aim}: {found.note}")
         return np.array([] if found.failure else [[found.setting]])
     goals = tuning.front or []
-    signs = [-1 if trials.measures[each].traits.better == "higher" else 1 for each in goals]
+    signs = [-1 if trials.measure(each).traits.better == "higher" else 1 for each in goals]
     signs += [1 if each.at_least is None else -1 for each in objectives]
     lines = [0.0] * len(goals) + [line_of(each) for each in objectives]
 

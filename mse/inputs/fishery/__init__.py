@@ -1,0 +1,1 @@
+"""A study's stocks, fleets and quotas, resolved into one fishery."""

@@ -1,0 +1,1 @@
+"""From the controls to each fleet's effort, and what that effort earns."""

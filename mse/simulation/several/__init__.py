@@ -1,0 +1,1 @@
+"""What joins several stocks: their records, their summed indices and their chance."""
