@@ -5,6 +5,8 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from mse.errors import suggestion
+
 Array: TypeAlias = np.ndarray[Any, Any]
 Values: TypeAlias = Array | float  # one for each replicate, or one for them all
 Source = TypeVar("Source")
@@ -32,6 +34,8 @@ class OnDemand(Mapping[str, Value]):
 
     def __getitem__(self, name: str) -> Value:
         if name not in self.made:
+            if name not in self.source:
+                raise KeyError(f"nothing named '{name}'; {suggestion(str(name), self)}")
             self.made[name] = self.convert(self.source[name])
         return self.made[name]
 

@@ -23,9 +23,6 @@ class Books:
     def data(self, year: int, last: Regulations) -> Data:
         """What a procedure knows when it sets the controls for `year`."""
 
-        def named(names: Iterable[str], value_of: Callable[[str], Array]) -> Mapping[str, Array]:
-            return Arrays({name: partial(copied, value_of, name) for name in names if name != ALL})
-
         def of_stock(name: str) -> Data:
             return self.data_of(name, year, last)
 
@@ -40,7 +37,15 @@ class Books:
 
     def data_of(self, stock: str, year: int, last: Regulations) -> Data:
         tac = last.tac_of(stock if last.layout.is_mixed else ALL)
-        return data_known(self.stocks[stock], year, tac)
+        layout = last.layout
+        fleets = [layout.fleets[at] for at, _ in layout.fleets_of(layout.stocks.index(stock))]
+        return data_known(
+            self.stocks[stock],
+            year,
+            tac,
+            last_tacs=named(layout.quotas, last.tac_of),
+            last_effort=named(fleets, last.effort_of),
+        )
 
     def write_tacs(self, year: int, regulations: Regulations) -> None:
         self.whole.write("total", "tac", year, regulations.tac_of(ALL))
@@ -54,6 +59,10 @@ class Books:
             for year, changed in records.mode_changes.items():
                 found[year] = np.logical_or(changed, found.get(year, False))
         return found
+
+
+def named(names: Iterable[str], value_of: Callable[[str], Array]) -> Mapping[str, Array]:
+    return Arrays({name: partial(copied, value_of, name) for name in names if name != ALL})
 
 
 def copied(value_of: Callable[[str], Array], name: str) -> Array:

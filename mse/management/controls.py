@@ -107,6 +107,10 @@ def resolve(controls: Controls, layout: Layout, count: int) -> Regulations:
             for name, values in by_fleet.items():
                 getattr(found, kind)[str(name)] = for_each_replicate(kind, values, count)
     if controls.closed is not None:
+        if is_names(controls.closed):
+            raise ValueError(
+                f"expected `closed` as a dict, such as {{'north': True}}; found {controls.closed!r}"
+            )
         closed = controls.closed if isinstance(controls.closed, Mapping) else {(): controls.closed}
         for key, values in closed.items():
             names = tuple(map(str, key if isinstance(key, tuple) else [key]))
@@ -116,6 +120,11 @@ def resolve(controls: Controls, layout: Layout, count: int) -> Regulations:
     for kind, control in found.names():
         check_control(kind, control, layout)
     return found
+
+
+def is_names(value: object) -> bool:
+    items = value if isinstance(value, list | tuple | set) else [value]
+    return any(isinstance(each, str | tuple) for each in items)
 
 
 def shared_out(tac: Array, layout: Layout) -> dict[str, Array]:

@@ -11,6 +11,7 @@ from mse.inputs.checks.length_checks import length_doubts
 from mse.inputs.checks.unit_slips import unit_warnings
 from mse.inputs.checks.unlikely_values import unlikely_limits, unlikely_settings, unlikely_values
 from mse.inputs.fishery.checks import fishery_doubts
+from mse.inputs.fishery.summed_indices import summed_doubts
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study
 from mse.inputs.variants import levels_in
@@ -43,6 +44,8 @@ def study_doubts(study: Study) -> list[str]:
         own = [*merged(by_model), *repeated_variants(base, models).values()]
         doubts += [f"{stock}: {text}" if study.is_mixed else text for text in own]
     doubts += [text for report in study.summed_indices[1] for text in report.doubts]
+    for name, summed in study.keys.summed_indices.items():
+        doubts += summed_doubts(name, summed, study.base.models)
     for each in study.fisheries.values():
         doubts += fishery_doubts(each.keys, each.layout, each.models)
     doubts += [*idle_in_scenario(study), *unlikely_limits(study)]

@@ -7,12 +7,16 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import listed, suggestion
 from mse.inputs import bounds
+from mse.inputs.checks.unit_slips import heaviest_fish
 from mse.inputs.fishery.layout import Layout
 from mse.inputs.fishery.stocks import Stocks
 from mse.inputs.model import Model
 from mse.inputs.schema.scenario_keys import ScenarioFile
+from mse.inputs.tables.cells import column_name
 
 STOPS = ("first", "last", "each")
+# The top grade's weight over the heaviest fish's. Outside these, it is probably in another unit.
+LIGHTEST_GRADE, HEAVIEST_GRADE = 0.002, 2.0
 
 
 def unknown(key: str, kind: str, names: Iterable[str], known: Iterable[str]) -> Iterator[str]:
@@ -110,6 +114,34 @@ def correlation_faults(
 
 
 def fishery_doubts(keys: ScenarioFile, layout: Layout, models: dict[str, Model]) -> Iterator[str]:
+    yield from uncaught_doubts(keys, layout, models)
+    yield from grade_doubts(keys, models)
+    spellings: dict[str, str] = {}
+    for name in layout.fleets:
+        if (other := spellings.setdefault(column_name(name), name)) != name:
+            yield f"'{other}' and '{name}' are two fleets; if they are one, spell them alike"
+    if layout.is_mixed and keys.last_tac is not None and not layout.declared:
+        total = sum(layout.quotas[name].last_tac for name in layout.stocks)
+        if abs(total - keys.last_tac) > 0.01 * total:
+            yield (
+                f"last_tac is {keys.last_tac:,.6g}, but the stocks' last TACs come to {total:,.6g};"
+                " a rule on one TAC starts from the first, and a rule by stock from the second"
+            )
+
+
+def grade_doubts(keys: ScenarioFile, models: dict[str, Model]) -> Iterator[str]:
+    tables = {f"fleets.{name}.prices": each.prices for name, each in keys.fleets.items()}
+    for key, prices in {"prices": keys.prices, **tables}.items():
+        for stock, grades in prices.items():
+            top, heaviest = grades.from_weight[-1], 1000 * (heaviest_fish(models[stock]) or 0)
+            if top and heaviest and not LIGHTEST_GRADE < top / heaviest < HEAVIEST_GRADE:
+                yield (
+                    f"{key}.{stock}.from_weight: the top grade is from {top:,.4g} kg, but the"
+                    f" heaviest fish weighs {heaviest:,.3g} kg; is it in kg?"
+                )
+
+
+def uncaught_doubts(keys: ScenarioFile, layout: Layout, models: dict[str, Model]) -> Iterator[str]:
     """Warn of a stock that one of its fleets will never catch, though it has done."""
     for row, (stock, model) in enumerate(models.items()):
         for fleet, place in layout.fleets_of(row) if layout.is_mixed else ():

@@ -1,7 +1,7 @@
 """Which fleets catch which stocks, and which of those catches each TAC limits."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,6 +53,9 @@ class Layout:
     closable: dict[str, list[str]]  # by name, its kinds: "stock", "fleet", "area" or "season"
     reference_years: dict[str, range]  # by fleet; empty if it has never fished
     length_faults: dict[str, str]  # by fleet: why it cannot have a minimum length
+    # By the kind and the name of an area, stock or fleet: the catches in it, (stock, fleet).
+    grounds: dict[tuple[str, str], Array] = field(default_factory=dict)
+    seasons: tuple[tuple[float, ...], ...] = ()  # each stock's, by their lengths
 
     @property
     def is_mixed(self) -> bool:
@@ -111,7 +114,34 @@ class Layout:
         kinds = [self.closable[name][0] for name in names]
         if len(set(kinds)) < len(kinds):
             raise InputError(f"it closes {names}, which is nowhere; give each its own key")
-        return tuple(zip(kinds, names, strict=True))
+        closure = tuple(zip(kinds, names, strict=True))
+        reached = np.flatnonzero(self.reach(closure).any(axis=1)).tolist()
+        shown = repr(names[0] if len(names) == 1 else names)
+        if not reached:
+            raise InputError(f"it closes {shown}, where nothing is fished")
+        if "season" in kinds:
+            season = names[kinds.index("season")]
+            # The one season of a stock that has none is its whole year.
+            own = [self.seasons[at] if len(self.seasons[at]) > 1 else () for at in reached]
+            lacking = [
+                self.stocks[at]
+                for at, each in zip(reached, own, strict=True)
+                if season not in map(season_name, range(len(each)))
+            ]
+            if lacking or len(set(own)) > 1:
+                why = (
+                    f"{listed(lacking)} cannot have it" if lacking else "the stocks' seasons differ"
+                )
+                raise InputError(
+                    f"it closes {shown}, but {why}; give the stocks the same seasons, or close it"
+                    f" for one that has it, as (STOCK, '{season}')"
+                )
+        return closure
+
+    def reach(self, closure: Closure) -> Array:
+        """The catches, (stock, fleet), that a closure can touch, whatever its season."""
+        within = (self.grounds[each] for each in closure if each in self.grounds)
+        return np.all([self.places >= 0, *within], axis=0)
 
 
 def sum_of_parts(parts: Array) -> Array:
@@ -172,6 +202,10 @@ class LayoutBuilder:
             closable=self.closable(),
             reference_years={name: self.reference_years(name) for name in self.fleets},
             length_faults=self.length_faults(),
+            grounds=self.grounds(),
+            seasons=tuple(
+                tuple(np.round(each.structure.seasons, 6).tolist()) for each in self.models.values()
+            ),
         )
         return self.with_last_tacs(layout)
 
@@ -283,6 +317,16 @@ class LayoutBuilder:
         for kind, names in named.items():
             for name in names:
                 found.setdefault(name, []).append(kind)
+        return found
+
+    def grounds(self) -> dict[tuple[str, str], Array]:
+        rows, columns = np.indices(self.places.shape)
+        found = {("stock", name): rows == at for at, name in enumerate(self.models)}
+        found |= {("fleet", name): columns == at for at, name in enumerate(self.fleets)}
+        roams = np.equal(self.areas, np.array(None))
+        for name in self.area_names:
+            has_it = np.array([[name in each.keys.areas] for each in self.models.values()])
+            found["area", name] = has_it & (roams | (self.areas == name))
         return found
 
     def reference_years(self, fleet: str) -> range:

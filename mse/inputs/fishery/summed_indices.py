@@ -14,6 +14,8 @@ from mse.inputs.tables.sheets import column_name
 from mse.inputs.tables.table_reports import TableReport
 from mse.inputs.tables.yearly import Series, YearlyTable
 
+UNIT_GAP = 300.0  # Parts that differ so many times in size are probably in two units.
+
 
 def parts_of(keys: SummedIndex) -> list[tuple[str, str]]:
     """Each part's stock and series."""
@@ -34,6 +36,23 @@ def summed_faults(name: str, keys: SummedIndex, models: dict[str, Model]) -> Ite
             yield f"{key}.lag: 0 needs series at time 0, and '{part}' is later"
         elif keys.sigma is None and not keys.file and not len(models[stock].indices[series].years):
             yield f"{key}.sigma: expected a value, since '{part}' has no record to estimate it from"
+
+
+def summed_doubts(name: str, keys: SummedIndex, models: dict[str, Model]) -> Iterator[str]:
+    """Warn of parts that seem not to be in one unit."""
+    key, sizes, counts = f"summed_indices.{name}.sum_of", {}, {}
+    for part, (stock, series) in zip(keys.sum_of, parts_of(keys), strict=True):
+        counts[models[stock].keys.indices[series].in_numbers] = part
+        if (values := models[stock].indices[series].values).any():
+            sizes[part] = float(values.mean())
+    ranked = sorted(sizes, key=sizes.__getitem__)
+    if len(counts) > 1:
+        yield f"{key}: '{counts[True]}' is in numbers, and is added to '{counts[False]}' in weight"
+    elif ranked and sizes[large := ranked[-1]] > UNIT_GAP * sizes[small := ranked[0]]:
+        yield (
+            f"{key}: '{small}' averages {sizes[small]:,.6g} and '{large}' {sizes[large]:,.6g}, so"
+            " the sum hardly follows the first; are they in one unit?"
+        )
 
 
 def sum_of_records(keys: SummedIndex, record_of: Callable[[str, str], Series]) -> Series:

@@ -28,6 +28,7 @@ from mse.workflow.advise.protocol import Protocol
 from mse.workflow.advise.real_books import Newer, RealBooks, by_stock
 from mse.workflow.advise.real_records import Table
 from mse.workflow.advise.replay import Amounts, Replay
+from mse.workflow.run.control_checks import effort_remarks, unit_remarks
 from mse.workflow.run.findings import faults_of_procedure
 from mse.workflow.run.running import PathLike, as_study
 
@@ -80,6 +81,8 @@ def advise(
     real.note_departures()
     catches = real.whole.recorded.tables["total", "catch"]
     notes += out_of_scale("the last TAC in tonnes", last.tac_of(ALL), catches)
+    notes += [f"last_effort: {text}" for text in effort_remarks(last)]
+    notes += unit_remarks(loaded, [decision])
     advice = describe(candidate, real.year, last, decision, notes)
     if remarks.options and not loaded.is_mixed and ALL in decision.limited.tac:
         tacs_now = decision.limited.tac[ALL][0], last.tac_of(ALL)[0]

@@ -25,7 +25,7 @@ from mse.results.variables import stock_key
 from mse.simulation.loop import Projection
 from mse.simulation.operating_model import prepare
 from mse.simulation.system import System
-from mse.workflow.run.control_checks import control_remarks
+from mse.workflow.run.control_checks import control_remarks, unit_remarks
 from mse.workflow.run.findings import KEEPS_STATE, MIXES_REPLICATES, Findings, is_users, unreturned
 
 Arrays = dict[str, Array]  # The last axis is the replicate.
@@ -107,6 +107,7 @@ class Examiner:
                 f" {failure}"
             )
         trial.remarks += control_remarks(self.study, candidate, trial.controls)
+        trial.remarks += unit_remarks(self.study, trial.decisions)
         trial.remarks += unreturned(candidate, remarks.unreturned, trial.diagnostics)
         return trial
 
