@@ -18,9 +18,15 @@ from mse.inputs.tables.table_reports import Remark, TableReport, error_column_me
 
 LONG_NAMES = ("series", "fleet", "index", "name", "variable")
 LONG_VALUES = ("value", "catch", "data")
-LONG_CLASSES = ("length", "age")
+LONG_CLASSES = ("length", "length_cm", "length_mm", "length_(cm)", "length_(mm)", "age")
 LONG_COUNTS = ("count", "counts", "number", "numbers", "n", "frequency")
 CLASS = re.compile(r"[a-z_]*(\d+(?:\.\d+)?)_?[+.-]?")
+# A length can also have its unit, or be a range: 20-25, or [20,25) as R's `cut` writes it.
+LENGTH_CLASS = re.compile(
+    r"[a-z_]*[\[(]?(\d+(?:\.\d+)?)"
+    r"(?:_?(?:[-–]|to|(?<=\d),(?=.*[\])]))_?(?P<upper>\d+(?:\.\d+)?)[\])]?)?"
+    r"_?[+.-]?_?(?:[cm]m)?_?\+?"
+)
 SUM_TOLERANCE = 0.03  # Printed proportions are rounded.
 FEWEST_RAISED = 10  # A row of fractions with a smaller sum is taken for mistyped proportions.
 
@@ -276,12 +282,12 @@ class YearlyTable:
         return years, {name: series.over(years) for name, series in found.items()}
 
     def by_class(
-        self, least: int, what: str, keep_empty: bool = False
+        self, least: int, what: str, keep_empty: bool = False, pattern: re.Pattern[str] = CLASS
     ) -> tuple[Array, Array, Array]:
         """The years with any value, the classes that name the columns, and those values."""
         classes = {}
         for name in self.names():
-            if (match := CLASS.fullmatch(name)) is None:
+            if (match := pattern.fullmatch(name)) is None:
                 raise InputError(
                     f"{self.sheet.source}: expected an age or a length as the name of column "
                     f"'{name}', such as 3 or 8+"
@@ -293,7 +299,7 @@ class YearlyTable:
             raise InputError(f"{self.sheet.source}: expected {what}")
         # An empty column between others is a class with no fish, not a part of the one before.
         for name in self.places:
-            match = CLASS.fullmatch(name)
+            match = pattern.fullmatch(name)
             if match and (keep_empty or min(classes) < float(match[1]) < max(classes)):
                 classes.setdefault(float(match[1]), name)
         ordered = sorted(classes)
@@ -317,12 +323,16 @@ class YearlyTable:
             self.sheet.remarks.append(Remark(text, is_doubt=False))
         return AtAge(years, ages.astype(int), np.where(values > 0, unit * values, np.nan))
 
-    def proportions(self, sample_size: float | None = None) -> Proportions:
+    def proportions(
+        self, sample_size: float | None = None, pattern: re.Pattern[str] = CLASS
+    ) -> Proportions:
         """Proportions by age or length class, from a table of those, of percentages or of counts.
 
         A count that is below the `sample_size` of the likelihood is questioned.
         """
-        years, classes, values = self.by_class(2, "two or more columns of proportions or counts")
+        years, classes, values = self.by_class(
+            2, "two or more columns of proportions or counts", pattern=pattern
+        )
         values = np.nan_to_num(values)
         totals, rows = values.sum(axis=1), [int(np.argmax(self.years == year)) for year in years]
         is_whole, sampled = not (values % 1).any(), totals > 0
