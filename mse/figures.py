@@ -12,7 +12,7 @@ from xarray import Dataset
 
 from mse.errors import InputError
 from mse.performance.tables import Performance
-from mse.reporting.figures import choice_charts, fit_charts, future_charts
+from mse.reporting.figures import choice_charts, fit_charts, future_charts, status_charts
 from mse.reporting.figures.charts import Chart
 from mse.reporting.figures.drawing import draw
 from mse.reporting.run_view import RunView, chosen
@@ -35,8 +35,9 @@ Names = Iterable[str] | None
 def trade_off(
     results: Dataset, model: str | None = None, procedures: Names = None, statistics: Names = None
 ) -> Figure:
-    """The first statistic against each of the others; by default, the scenario's `trade_off`.
+    """The first statistic against each of the others.
 
+    By default they are those of the scenario's objectives and its `trade_off`.
     A procedure that takes no catch is given in a note, unless `procedures` names it.
     """
     view = RunView(Performance(results), model, procedures)
@@ -69,7 +70,7 @@ def trajectories(
 def intervals(
     results: Dataset, model: str | None = None, procedures: Names = None, statistics: Names = None
 ) -> Figure:
-    """Each statistic's median and interval, by procedure."""
+    """Each statistic's median, interval and violin, by procedure."""
     view = RunView(Performance(results), model, procedures)
     return draw(choice_charts.intervals(view, _statistics(view, statistics)))
 
@@ -86,14 +87,14 @@ def kobe(
     results: Dataset, model: str | None = None, procedures: Names = None, stock: str | None = None
 ) -> Figure:
     """Biomass against harvest rate, each over its MSY level."""
-    return draw(future_charts.kobe(RunView(Performance(results), model, procedures, stock=stock)))
+    return draw(status_charts.kobe(RunView(Performance(results), model, procedures, stock=stock)))
 
 
 def management_monitor(
     results: Dataset, model: str | None = None, procedures: Names = None, stock: str | None = None
 ) -> Figure:
     """Catch over replacement yield against relative biomass, as each procedure estimates them."""
-    chart = future_charts.management_monitor(
+    chart = status_charts.management_monitor(
         RunView(Performance(results), model, procedures, stock=stock)
     )
     return _drawn(chart, "no procedure returns both `relative_biomass` and `replacement_yield`")
@@ -117,7 +118,7 @@ def tracking(
     results: Dataset, model: str | None = None, procedures: Names = None, stock: str | None = None
 ) -> Figure:
     """Each procedure's estimate of biomass over the truth."""
-    chart = future_charts.tracking(RunView(Performance(results), model, procedures, stock=stock))
+    chart = status_charts.tracking(RunView(Performance(results), model, procedures, stock=stock))
     return _drawn(chart, "no procedure returns a diagnostic `biomass` or `ssb`")
 
 
@@ -126,7 +127,9 @@ def index_fits(results: Dataset, model: str | None = None, stock: str | None = N
     view = RunView(Performance(results), model, stock=stock)
     name = view.members[0]
     if view.performance.stocks and not view.stock:
-        raise InputError(f"stock: expected one of: {', '.join(view.performance.stocks)}")
+        raise InputError(
+            f"each stock has its own fit; give stock= one of: {', '.join(view.performance.stocks)}"
+        )
     return _drawn(
         fit_charts.index_fits(name, view.performance.fits_of(view.stock)[name]),
         f"{name} has no indices",

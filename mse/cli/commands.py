@@ -42,9 +42,8 @@ from mse.runtime import cache
     *WORKERS,
 )
 def run_command(options: Namespace) -> None:
-    """Condition the models, simulate every procedure, and print the trade-offs."""
-    from mse.reporting.text.terminal import as_text
-    from mse.reporting.text.wording import run_passages
+    """Condition the models, simulate every procedure, and print the answer."""
+    from mse.reporting.text.brief import brief
     from mse.workflow.run.running import as_study, run_into, runner_for
 
     study = as_study(
@@ -54,8 +53,31 @@ def run_command(options: Namespace) -> None:
     runner = runner_for(study, **where_to_run(options, study.keys.cluster is not None))
     performance = run_into(out, study, runner, report=not options.no_report)
     with performance.results:
-        print(as_text(run_passages(performance), performance.results.attrs["title"]))
+        print(brief(performance))
     print(f"\nWritten to {out if options.no_report else out / 'report.html'}")
+
+
+@command(
+    "explore",
+    SCENARIO,
+    option("--port", "N", "default: any that is free", type=int, default=0),
+    output("results/<scenario>_explored"),
+    *REPLICATES,
+    repeated("--model"),
+    repeated("--procedure"),
+    *WORKERS,
+)
+def explore_command(options: Namespace) -> None:
+    """Serve the report on this computer, with controls that simulate other settings."""
+    from mse.workflow.explore.server import explore
+    from mse.workflow.run.running import as_study, runner_for
+
+    study = as_study(
+        options.scenario, options.replicates, options.seed, options.model, options.procedure
+    )
+    out = Path(options.out or f"results/{study.path.stem}_explored")
+    runner = runner_for(study, **where_to_run(options, study.keys.cluster is not None))
+    explore(study, runner, options.port, out)
 
 
 @command("check", option("file", "FILE", "a scenario, a model.toml or a stock's folder"))
@@ -172,7 +194,8 @@ def tune_command(options: Namespace) -> None:
     where = where_to_run(options, study.keys.cluster is not None)
     table = tune(study, out=out, procedures=options.procedure, **where)
     print(as_text(tuning_passages(table, study.keys.seed)))
-    print(f"\nWritten to {out}. Next: mse run {out / 'tuned.toml'}")
+    then = f" Next: mse run {out / 'tuned.toml'}" if table.tuned.any() else ""
+    print(f"\nWritten to {out}.{then}")
     if table.attrs["failures"]:
         raise RunError("\n".join(table.attrs["failures"]))
 

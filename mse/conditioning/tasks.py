@@ -143,6 +143,8 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
         if np.ptp(values) > 1e-9 * np.abs(values).max()
     }
     pictures["data"] = digest(observations(model), weights_of(model))
+    if fit:
+        pictures["on_bound"] = np.array(fit.space.names)[~fit.mode.free].tolist()
     method = model.keys.conditioning.method if fit else "priors"
     return Conditioned(draws, method, rows, warnings, pictures, history)
 

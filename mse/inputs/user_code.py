@@ -18,7 +18,7 @@ import traceback
 import types
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
@@ -76,7 +76,7 @@ class UserCode:
         return {name for path, text in files for name in imports_of(text, Path(path), "")}
 
     def nodes(self) -> list[ast.AST]:
-        return [node for _, text in self.sources.values() for node in ast.walk(ast.parse(text))]
+        return [node for _, text in self.sources.values() for node in nodes_of(text)]
 
     def unseen_reads(self) -> set[str]:
         """What its text suggests that it takes from outside, where we could not see it do so."""
@@ -200,6 +200,12 @@ def blame(error: BaseException, paths: set[str]) -> str:
     return f"{place}, `{own[-1].line}`" if own[-1].line else place
 
 
+@lru_cache(64)
+def nodes_of(text: str) -> list[ast.AST]:
+    """Kept, since every member of a grid has the same code."""
+    return list(ast.walk(ast.parse(text)))
+
+
 def read_code(path: Path, function: str) -> UserCode:
     path = Path(os.path.normpath(path.absolute()))
     sources: dict[str, tuple[str, str]] = {}
@@ -218,6 +224,7 @@ def read_code(path: Path, function: str) -> UserCode:
     return UserCode(module, function, sources)
 
 
+@lru_cache(64)
 def imports_of(text: str, file: Path, parent: str) -> list[str]:
     """Every module that the text might import, with the packages above each."""
     try:

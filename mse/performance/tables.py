@@ -27,6 +27,7 @@ from mse.performance.summaries import (
     worst_of,
 )
 from mse.performance.worst_year import in_worst_year, selection_bias
+from mse.results.caveats import Caveat, stored_caveats
 from mse.results.totals import slice_of, stocks_of
 from mse.results.variables import by_year_name, factor_name, split_stock, stock_key
 
@@ -145,6 +146,9 @@ class Performance:
         named = [*self.trade_off, *(each.statistic for each in self.objectives)]
         self.statistics.update({name: self.statistics[name] for name in named})
         self.found: dict[tuple[str, ...], tuple[float, float]] = {}
+        self.spreads: dict[tuple[str, str, str], list[float]] = {}
+        self.scores: dict[str, Array] = {}
+        self.columns = {name: place for place, name in enumerate(self.procedures)}
         self.loaded: dict[tuple[str, str], Array] = {}
 
     def fits_of(self, stock: str) -> dict[str, dict[str, Any]]:
@@ -164,7 +168,11 @@ class Performance:
 
     @cached_property
     def warnings(self) -> list[str]:
-        return [*json.loads(self.results.attrs["warnings"]), *self.bias_warnings()]
+        return [*map(str, self.caveats), *self.bias_warnings()]
+
+    @cached_property
+    def caveats(self) -> list[Caveat]:
+        return stored_caveats(self.results.attrs)
 
     def label(self, procedure: str) -> str:
         """A procedure's name, with any reason not to take its figures at face value."""
@@ -188,7 +196,7 @@ class Performance:
     def read(self, variable: str, model: str, procedure: str, stock: str = "") -> Array:
         """A variable's values, (model, replicate, ...). Small variables are read whole, once."""
         rows = [self.places[name] for name in self.members(model)]
-        places = rows, self.procedures.index(procedure)
+        places = rows, self.columns[procedure]
         if (variable, stock) not in self.loaded:
             if (stored := self.of_stock(stock)[variable]).size > 2_000_000:
                 return stored[places].to_numpy()
@@ -253,11 +261,17 @@ class Performance:
             self.found[key] = found.value, monte_carlo_error(found.influence, self.draws_of(model))
         return self.found[key]
 
+    def spread(self, model: str, procedure: str, statistic: str) -> list[float]:
+        """The lower end of a statistic's interval, its median and the upper end."""
+        if (key := (model, procedure, statistic)) not in self.spreads:
+            probabilities = list(probabilities_of(self.interval).values())
+            self.spreads[key] = quantiles(*self.values(*key), probabilities).tolist()
+        return self.spreads[key]
+
     def table(self) -> pd.DataFrame:
         """The table of performance.csv. `mc_error` is that of the mean."""
-        probabilities = list(probabilities_of(self.interval).values())
         rows = [
-            [*key, *quantiles(*self.values(*key), probabilities), *self.figure(*key, "mean")]
+            [*key, *self.spread(*key), *self.figure(*key, "mean")]
             for key in itertools.product(self.rows, self.procedures, self.every_statistic)
         ]
         columns = ["operating_model", "procedure", "statistic", *SUMMARIES, "mc_error"]
@@ -324,10 +338,16 @@ class Performance:
         margin = line_of(objective) - value if at_most else value - line_of(objective)
         passes, bias = margin >= -1e-12, 0.0
         # The largest of even a thousand errors is under four of them, so a worse miss is real.
-        if not passes and -margin < (Z + 4) * error and at_most == (statistic.better == "lower"):
-            bias = self.bias(model, procedure, statistic.name)
+        if not passes and -margin < (Z + 4) * error:
+            bias = self.bias_against(model, procedure, objective)
         close = abs(margin) < Z * error + bias
         return value, error, passes, close, bias if -margin < bias + error else 0.0
+
+    def bias_against(self, model: str, procedure: str, objective: Objective) -> float:
+        """The bias of an objective's statistic, if it is towards failing."""
+        is_lower_better = self.statistics[objective.statistic].better == "lower"
+        is_against = (objective.at_most is not None) == is_lower_better
+        return self.bias(model, procedure, objective.statistic) if is_against else 0.0
 
     def bias_warnings(self) -> list[str]:
         """Where a procedure may fail only because its worst year was picked from among many."""
@@ -351,14 +371,22 @@ class Performance:
     def dominated_by(self, procedure: str, model: str | None = None) -> list[str]:
         """The adoptable procedures no worse on any trade-off statistic, and better on one."""
         model = model or self.reference
+        if model not in self.scores:
+            signs = [self.statistics[each].sign for each in self.trade_off]
+            figures = [
+                [self.figure(model, name, each)[0] for each in self.trade_off]
+                for name in self.procedures
+            ]
+            self.scores[model] = np.multiply(figures, signs)
+        scores = self.scores[model]
+        own = scores[self.columns[procedure]]
+        better = np.flatnonzero((scores >= own).all(axis=1) & (scores > own).any(axis=1))
+        return list(filter(self.adoptable, (self.procedures[place] for place in better)))
 
-        def scores(name: str) -> Array:
-            statistics = (self.statistics[each] for each in self.trade_off)
-            return np.array([s.sign * self.figure(model, name, s.name)[0] for s in statistics])
-
-        own = scores(procedure)
-        rivals = {name: scores(name) for name in self.procedures if self.adoptable(name)}
-        return [name for name, each in rivals.items() if (each >= own).all() and (each > own).any()]
+    def failing(self, model: str) -> set[str]:
+        """The procedures that miss some objective."""
+        rows = self.verdicts_under(model)
+        return set(rows.procedure[~rows.passes.astype(bool)])
 
     def differences(
         self,

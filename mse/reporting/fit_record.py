@@ -41,3 +41,16 @@ def mohns_rho_name(quantity: str) -> str:
 
 def catch_unit(fit: Fit) -> str:
     return units_for("t", fit.get("spawning_unit", "t"))
+
+
+def units_of(quantity: str, fit: Fit) -> str:
+    """The units of an estimate, or nothing if it has none or they are the data's own."""
+    name = quantity.partition("_")[0] if quantity.startswith("msy_") else quantity
+    if name in ("k", "k_at_spawning", "ssb", "recruitment.unfished_biomass") or name.startswith(
+        "ssb_msy"
+    ):
+        return fit.get("spawning_unit", "t")
+    if name in ("msy", "removals_msy", "exploitable"):
+        return catch_unit(fit)
+    rates = ("m", "biology.natural_mortality", "history.fishing_mortality", "fbar", "fbar_msy")
+    return "a year" if name in rates else ""

@@ -12,7 +12,7 @@ from mse.performance.tables import Performance
 from mse.reporting.figures.colours import palette
 
 MOST_REPLICATES, FEWEST_A_MODEL = 2000, 200
-VARIABLES_HELD = 3
+VARIABLES_HELD = 4
 
 
 class RunView:
@@ -24,13 +24,14 @@ class RunView:
         model: str | None = None,
         procedures: Iterable[str] | None = None,
         stock: str | None = None,
+        colours: dict[str, str] | None = None,
     ) -> None:
         """Of several stocks it shows the one named, or else their total."""
         self.performance, self.stock = performance, "" if stock in (None, TOTAL) else str(stock)
         self.results = performance.of_stock(self.stock)
         self.model = chosen("model", model or performance.reference, performance.rows)[0]
         self.procedures = chosen("procedure", procedures, performance.procedures)
-        self.colours = palette(performance.procedures)
+        self.colours = colours or palette(performance.procedures)
         self.members = performance.members(self.model)
         self.count = min(
             int(self.results.attrs["trajectories_kept"]),
@@ -48,7 +49,7 @@ class RunView:
             self.recent = dict(list(self.recent.items())[-VARIABLES_HELD:])
             self.recent[variable] = self.load(variable)
         values = self.recent[variable]
-        return values if procedure is None else values[self.performance.procedures.index(procedure)]
+        return values if procedure is None else values[self.performance.columns[procedure]]
 
     def load(self, variable: str) -> Array:
         """Read a variable for all procedures at once, since each read of the file has a cost."""
@@ -98,11 +99,6 @@ class RunView:
         }
         idle = [name for name, mean in means.items() if mean == 0]
         return idle if len(means) - len(idle) > 1 else []
-
-    def failing(self, model: str | None = None) -> set[str]:
-        """The procedures that miss some objective."""
-        rows = self.performance.verdicts_under(model or self.model)
-        return set(rows.procedure[~rows.passes.astype(bool)])
 
 
 def interpolated(ordered: Array, probabilities: Sequence[float]) -> Array:

@@ -5,8 +5,7 @@ import json
 import math
 import os
 import weakref
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,19 +16,12 @@ from mse.errors import InputError
 from mse.results import seal
 from mse.results.fletcher import with_checksum
 from mse.results.variables import (
-    AT_SPAWNING,
     FORMAT_VERSION,
     MIXED_FORMAT_VERSION,
     NAMED_DIMENSIONS,
     PAIR,
-    VARIABLES,
-    Variable,
-    apart_name,
-    diagnostic_name,
-    split_stock,
-    units_for,
-    yearly,
 )
+from mse.results.writer import Writer, with_repeats
 from mse.runtime.output import READY, locked
 
 if TYPE_CHECKING:
@@ -71,38 +63,33 @@ class Sink(io.FileIO):
             raise OSError(self.failure.errno, self.failure.strerror, str(self.name))
 
 
-class ResultsWriter:
+class FileWriter(Writer):
     """Writes results.nc in chunks. Those never written take no space, and read as NaN.
 
     Each chunk has a checksum, which any reader of NetCDF tests. That leaves out text, attributes
     and the index of chunks, and passes a chunk that is all zeros, so the whole file is sealed too.
     """
 
-    def __init__(
-        self,
-        path: Path,
-        coordinates: dict[str, Any],
-        attributes: dict[str, Any],
-        spawning_unit: str,
-    ) -> None:
+    def __init__(self, path: Path) -> None:
         import h5netcdf
 
+        super().__init__()
         # With no cache of chunks, memory stays small and a failed write is known when it happens.
         self.sink = Sink(path, "w+")
-        self.file, self.spawning_unit = h5netcdf.File(self.sink, "w", rdcc_nbytes=0), spawning_unit
-        self.kept = attributes.get("trajectories_kept", CHUNK)
-        self.coordinates, self.datasets = coordinates, dict[str, Any]()
-        self.stocks: list[str] = coordinates.get("stock", [])
-        self.variables = dict(VARIABLES)
-        self.places: dict[str, tuple[Any, tuple[int, ...]]] = {}
-        version = MIXED_FORMAT_VERSION if self.stocks else FORMAT_VERSION
-        self.file.attrs.update({"format_version": version, **attributes})
+        self.file, self.kept = h5netcdf.File(self.sink, "w", rdcc_nbytes=0), CHUNK
+
+    def start(self, coordinates: dict[str, Any], spawning_unit: str) -> None:
+        super().start(coordinates, spawning_unit)
+        self.describe({"format_version": MIXED_FORMAT_VERSION if self.stocks else FORMAT_VERSION})
         self.file.dimensions = {name: len(values) for name, values in coordinates.items()}
         for name, values in coordinates.items():
             self.label(name, name, values)
 
+    def describe(self, attributes: Mapping[str, Any]) -> None:
+        self.file.attrs.update(attributes)
+        self.kept = attributes.get("trajectories_kept", self.kept)
+
     def label(self, name: str, dimensions: str, values: Any, meaning: str = "") -> None:
-        """Write a small variable whole. Its `dimensions` are parted by spaces."""
         array = np.asarray(values)
         is_text = array.dtype.kind == "U"
         kind = h5py_text() if is_text else np.int32 if array.dtype.kind in "ib" else float
@@ -116,58 +103,20 @@ class ResultsWriter:
         if meaning:
             variable.attrs.update(long_name=meaning, units="1")
 
-    def declare(self, name: str, variable: Variable, dtype: Any = float, **attributes: str) -> None:
-        """Make a variable that is not a standard one, or one that must be there even if empty."""
-        self.variables[name] = variable
-        for by_stock in {False, bool(self.stocks) and variable.stocks != "fishery"}:
-            self.create(name, by_stock, dtype, attributes)
-
-    def stored_name(self, name: str, by_stock: bool) -> str:
-        variable = self.variables[name]
-        is_apart = self.stocks and variable.stocks == ("total" if by_stock else "each")
-        return apart_name(name, variable) if is_apart else name
-
-    def create(self, own_name: str, by_stock: bool, dtype: Any, attributes: dict[str, str]) -> None:
-        """Make the array of a variable's stocks, or else of its total or only stock."""
-        variable, name = self.variables[own_name], self.stored_name(own_name, by_stock)
-        if name != own_name:
-            attributes = attributes | {"apart_from": own_name}
-        if by_stock:
-            after = variable.dimensions.index("replicate") + 1
-            dimensions = (*variable.dimensions[:after], "stock", *variable.dimensions[after:])
-            variable = replace(variable, dimensions=dimensions)
-        elif self.stocks and variable.stocks != "fishery":
-            attributes = attributes | {"is_total": "1"}
+    def allocate(
+        self, name: str, dimensions: tuple[str, ...], dtype: Any, attributes: dict[str, str]
+    ) -> Any:
         sizes = dict.fromkeys(("operating_model", "procedure", "stock", *NAMED_DIMENSIONS), 1)
-        if dtype is float and variable.dimensions[-1] not in ("replicate", "stock"):
+        if dtype is float and dimensions[-1] not in ("replicate", "stock"):
             sizes["replicate"] = min(CHUNK, self.kept)
-        chunks = [
-            min(sizes.get(each, CHUNK), len(self.coordinates[each])) for each in variable.dimensions
-        ]
+        chunks = [min(sizes.get(each, CHUNK), len(self.coordinates[each])) for each in dimensions]
         fill = {"fillvalue": np.nan} if dtype is float else {}
         created = self.file.create_variable(
-            name, variable.dimensions, dtype, chunks=tuple(chunks), fletcher32=True, **fill
+            name, dimensions, dtype, chunks=tuple(chunks), fletcher32=True, **fill
         )
-        units = units_for(variable.units, self.spawning_unit)
-        created.attrs.update(units=units, long_name=variable.meaning, **attributes)
+        created.attrs.update(attributes)
         # h5netcdf's own indexing looks up every dimension again, which costs more than the write.
-        self.datasets[name] = created._h5ds
-
-    def place_of(self, key: str) -> tuple[Any, tuple[int, ...]]:
-        """The array that holds one of a batch's, and its place there after the replicate."""
-        if key not in self.places:
-            stock, own = split_stock(key)
-            name, _, label = own.partition("/")
-            if name not in self.variables:  # What is not declared is one of the rule's diagnostics.
-                meaning = f"The rule's '{name[len(diagnostic_name('')) :]}'"
-                self.variables[name] = yearly("as the rule's", meaning, stocks="total")
-            named = [each for each in self.variables[name].dimensions if each in NAMED_DIMENSIONS]
-            inner = [self.stocks.index(stock)] if stock else []
-            inner += [self.place_along(dimension, label) for dimension in named]
-            if (stored := self.stored_name(name, bool(stock))) not in self.datasets:
-                self.create(name, bool(stock), float, {})
-            self.places[key] = self.datasets[stored], tuple(inner)
-        return self.places[key]
+        return created._h5ds
 
     def place_along(self, dimension: str, label: str) -> int:
         """Quotas are added as they are met, since only a rule knows which it will set."""
@@ -181,10 +130,6 @@ class ResultsWriter:
         return labels.index(label)
 
     def write(self, key: str, place: tuple[int, ...], replicates: range, values: Array) -> None:
-        """Write some replicates of a variable, at the `place` of a model and procedure.
-
-        `values` have the replicate last, and end in the last year.
-        """
         self.sink.check()
         (dataset, inner), rows = self.place_of(key), np.ascontiguousarray(values.T)
         chunks = dataset.chunks
@@ -193,8 +138,7 @@ class ResultsWriter:
             if replicates.start % len(rows) == 0 and rows.dtype == dataset.dtype == np.float64:
                 dataset.id.write_direct_chunk(corner, with_checksum(rows))  # Faster than indexing.
                 return
-        years = [slice(dataset.shape[-1] - len(values), None)] * (rows.ndim - 1)
-        dataset[*place, replicates.start : replicates.stop, *inner, *years] = rows
+        super().write(key, place, replicates, values)
 
     def close(self) -> None:
         try:
@@ -248,13 +192,7 @@ def open_lazily(path: str | os.PathLike[str]) -> "Dataset":
         known = f"this mse reads formats {FORMAT_VERSION} and {MIXED_FORMAT_VERSION}"
         cause = "not written by mse" if version is None else f"in format {version}; {known}"
         raise InputError(f"{file}: {cause}")
-    for name in AT_SPAWNING if results.attrs.get("spawns_at_start") else ():
-        variable = VARIABLES[name]
-        results[name] = results[variable.repeats].assign_attrs(long_name=variable.meaning)
-        if (total := apart_name(variable.repeats, variable)) in results and version > 1:
-            about = {"long_name": variable.meaning, "apart_from": name}
-            results[apart_name(name, variable)] = results[total].assign_attrs(about)
-    return results
+    return with_repeats(results)
 
 
 def as_json(value: object) -> str:

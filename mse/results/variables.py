@@ -76,9 +76,7 @@ VARIABLES = {
         "t", "Each fleet's part of `catch`; NaN for a stock that it does not fish"
     ),
     "discards_by_fleet": by_fleet("t", "Discards, dead or alive; only where there are any"),
-    "effort": by_fleet(
-        "1", "Effort, over that of the fleet's last year with a catch", stocks="fishery"
-    ),
+    "effort": by_fleet("1", "Effort, over that of the fleet's reference years", stocks="fishery"),
     "effort_limit": by_fleet("1", "The effort that is set, where it is", stocks="fishery"),
     "minimum_length": by_fleet(
         "as the model's lengths", "The size limit, where one is set", stocks="fishery"

@@ -11,6 +11,7 @@ from mse.runtime.cluster import starting as cluster
 from mse.runtime.cluster.dispatch import LOST, Dispatcher, Job, guarded
 from mse.runtime.cluster.dispatch import Shared as Shared
 from mse.runtime.interrupts import ctrl_c_held
+from mse.runtime.progress import progress_of
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -44,7 +45,7 @@ class Runner:
         self.client: Client | None = None
         self.dispatcher: Dispatcher | None = None
         self.when_idle: Callable[[], None] | None = None
-        self.stack, self.depth = ExitStack(), 0
+        self.stack, self.depth, self.jobs_run = ExitStack(), 0, 0
 
     def __enter__(self) -> Self:
         if self.given is not None and self.client is None:  # A wrong address is known at once.
@@ -86,6 +87,7 @@ class Runner:
             for key, result in self.distributed(jobs) if self.client else serial:
                 if isinstance(result, InputError | RunError):
                     raise result
+                self.jobs_run += 1
                 advance()
                 yield key, cast(Result, result)
 
@@ -117,10 +119,5 @@ class Runner:
         if not (self.progress and label):
             yield lambda: None
             return
-        from rich.console import Console
-        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
-
-        columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-        with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-            task = bar.add_task(label, total=total)
-            yield lambda: bar.advance(task)
+        with progress_of(label, total, lambda: self.jobs_run) as advance:
+            yield advance

@@ -1,6 +1,6 @@
 """The closed loop."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -57,8 +57,9 @@ class Projection:
         self.decisions: list[Decision] = []
         self.shortfalls = np.zeros(count)
 
-    def run(self) -> dict[str, Array]:
+    def run(self, before_year: Callable[[], None] = lambda: None) -> dict[str, Array]:
         for year in self.system.years:
+            before_year()
             self.year = year
             conditions = [world.conditions[year] for world in self.system.worlds]
             run_year(self.stocks, conditions, self.manage, self.record)

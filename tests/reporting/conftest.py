@@ -1,7 +1,17 @@
 """A small study with all that a report can show, under awkward names."""
 
+import shutil
+
 import pytest
 
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 RULES = """
 import mse
 
@@ -41,3 +51,31 @@ closed = { use = "constant_catch", parameters.catch = 0 }
 @pytest.fixture
 def awkward_study(write_study):
     return write_study(SCENARIO, MODEL, {"rules.py": RULES})
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not shutil.which("chromium"):
+        pytest.skip("needs chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens a file or an address. A script's error, or a request for anything else, fails."""
+    problems, context = [], browser.new_context(viewport={"width": 1280, "height": 800})
+
+    def make(place, view=""):
+        address, tab = place if isinstance(place, str) else place.as_uri(), context.new_page()
+        own = (address, "data:", "blob:")
+        tab.on("pageerror", lambda error: problems.append(error))
+        tab.on("dialog", lambda dialog: problems.append(dialog.message))
+        tab.on("request", lambda it: it.url.startswith(own) or problems.append(it.url))
+        tab.goto(address + view)
+        return tab
+
+    yield make
+    context.close()
+    assert not problems

@@ -8,10 +8,9 @@ from matplotlib.text import Text
 import mse
 from mse import figures
 from mse.performance.tables import Performance
-from mse.reporting.figures import choice_charts, future_charts
+from mse.reporting.figures import choice_charts, status_charts
 from mse.reporting.figures.charts import Axis, Chart, Line, Panel
-from mse.reporting.figures.drawing import save_all
-from mse.reporting.figures.scales import scale
+from mse.reporting.figures.drawing import draw, save_all
 from mse.reporting.run_view import RunView
 
 MONITORED = "=$\\bad$/x"
@@ -76,7 +75,7 @@ def test_tracking_is_the_estimate_over_the_truth(results):
 
 
 def test_kobe_shares_are_those_of_the_last_year(results):
-    (panel,) = future_charts.kobe(RunView(Performance(results), "low", MONITORED)).panels
+    (panel,) = status_charts.kobe(RunView(Performance(results), "low", MONITORED)).panels
     last = results.sel(operating_model="low", procedure=MONITORED, year=2019)
     last = last.isel(replicate=slice(30))
     green = (last.ssb >= last.ssb_msy) & (last.harvest_rate <= last.harvest_rate_msy)
@@ -98,11 +97,11 @@ def test_a_closed_fishery_is_a_note_unless_it_is_asked_for(results):
     def named(figure):
         return {text.get_text() for text in figure.axes[0].texts}
 
-    assert "closed" in named(
-        figures.trade_off(results, procedures=["closed", "perfect", MONITORED])
-    )
+    asked = figures.trade_off(results, procedures=["closed", "perfect", MONITORED])
+    assert named(asked) == {"2", "3", "4"}
+    assert "4: closed" in [each.get_text() for each in asked.legends[0].texts]
     figure = figures.trade_off(results)
-    assert named(figure) == {"1", "2", "3"}  # One name is too long to stand by its point.
+    assert named(figure) == {"1", "2", "3"}
     assert any("takes no catch: closed" in " ".join(t.get_text().split()) for t in figure.texts)
 
 
@@ -116,9 +115,34 @@ def test_an_unknown_name_or_nothing_to_draw_is_an_input_error(results):
 @pytest.mark.parametrize("values", [[], [np.nan], [0, 0], [5, 5], [-3e-9, 1e-8], [0, np.inf, 4e15]])
 @pytest.mark.parametrize("low", [None, 0.0])
 def test_any_values_give_an_axis_with_distinct_ticks(values, low):
-    found = scale(Axis(low=low), [values])
-    assert found.low < found.high
-    assert 2 <= len(set(found.ticks.values())) == len(found.ticks) <= 6
+    line = Line(range(len(values)), values)
+    figure = draw(Chart("A", [Panel("", Axis(), Axis(low=low), [line])]))
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    ticks = [each.get_text() for each in axes.get_yticklabels()]
+    assert axes.get_ylim()[0] < axes.get_ylim()[1] and 2 <= len(set(ticks)) == len(ticks) <= 8
+
+
+def test_the_trade_off_plots_the_risk_that_is_judged(write_study):
+    keys = """
+    statistics.later = { use = "worst_year_risk", years = [2015, 2019] }
+    objectives = [{ statistic = "later", at_most = 0.05 }]
+    """
+    first, second = figures.trade_off(mse.run(write_study(keys))).axes
+    assert first.get_ylabel().startswith("Later") and "AAV" in second.get_ylabel()
+    assert list(first.lines[0].get_ydata()) == [0.05, 0.05]
+
+
+def test_kobe_quadrants_by_year_and_violins(results):
+    view, own = RunView(Performance(results), "low", MONITORED), results.sel(operating_model="low")
+    own = own.sel(procedure=MONITORED)
+    green, *_, red = status_charts.kobe_by_year(view).panels[0].marks
+    is_green = (own.ssb >= own.ssb_msy) & (own.harvest_rate <= own.harvest_rate_msy)
+    np.testing.assert_allclose(green.high, is_green[:30].mean("replicate"))
+    np.testing.assert_allclose(red.high, 1)
+    values = np.random.default_rng(1).normal(5, 2, (1, 200_000))
+    grid, density = choice_charts.violin(values, np.ones(1))
+    np.testing.assert_allclose(density[2:-2], np.exp(-((grid[2:-2] - 5) ** 2) / 8), atol=0.03)
 
 
 def test_file_names_stay_in_their_folder_and_apart(tmp_path):

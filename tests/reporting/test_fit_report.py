@@ -3,6 +3,7 @@ import numpy as np
 import mse
 from mse.reporting.figures import fit_charts
 from mse.reporting.page import fit_report
+from tests.reporting.pages import content_of, part, parts_of, table_of
 
 AGES = "year,1,2,3,4\n2005,.2,.26,.18,.36\n2006,.17,.3,.15,.38\n2007,.22,.24,.21,.33\n"
 MODEL = """
@@ -10,17 +11,25 @@ conditioning = { method = "normal", draws = 50 }
 recruitment.unfished_biomass = { log_uniform = [5000, 40000] }
 compositions.trawl = { file = "ages.csv", fleet = "trawl" }
 [variants."<script>/$x_$"]
-biology.natural_mortality = 0.25
+recruitment.unfished_biomass = { log_uniform = [30000, 40000] }
 """
 
 
-def test_a_fit_reports_its_diagnostics_with_warnings_first(write_stock, tmp_path):
+def test_a_fit_reports_its_diagnostics_with_warnings_first(write_stock, tmp_path, open_page):
     stock, out = write_stock(MODEL, {"ages.csv": AGES}), tmp_path / "out"
     mse.fit(stock, out=out, profile=["k"], retrospective=1, jitter=2)
-    text = (out / "report.html").read_text(encoding="utf-8")
-    assert text.index("<h2>") == text.index("<h2>Warnings")
-    assert text.count("<script>") == 1 and "&lt;script&gt;/$x_$" in text
-    assert text.count("<h3>Likelihood profiles") == 2 and "Mohn&#39;s rho" in text
+    tab = open_page(out / "report.html")
+    assert tab.locator("h2").first.inner_text() == "Warnings"
+    assert "on a bound" not in part(tab, "FitCaveats").inner_text()
+    tab.select_option("#model", "<script>/$x_$")
+    tab.evaluate("[...undrawn.keys()].forEach(drawPlot)")
+    assert "on a bound" in part(tab, "FitCaveats").inner_text()
+    estimates, text = table_of(tab, "side by side"), tab.inner_text("main")
+    assert (
+        estimates["On a bound"] == ["", "recruitment.unfished_biomass"] and "MSY (t)" in estimates
+    )
+    shown = "recruitment.unfished_biomass: on a bound", "Residual of 2", "Mohn's rho", "profiles"
+    assert [each for each in shown if each not in text] == []
     makers = {make.__name__ for each in fit_report.CHARTS.values() for make in each}
     makers -= {"numbers_fits", "numbers_residuals", "mean_lengths"}  # It has no such data.
     assert {path.stem for path in (out / "figures").iterdir()} == makers | {
@@ -33,8 +42,8 @@ def test_a_record_with_only_estimates_still_has_a_report(write_stock, tmp_path):
     fit = mse.fit(write_stock()).attrs["fits"]["base"]
     bare = {"method": "imported", "description": "", "warnings": [], "estimates": fit["estimates"]}
     fit_report.write_fit_report("Imported", {"base": bare}, tmp_path)
-    text = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "another program" in text and "<h2>Likelihood" not in text and "<figure>" not in text
+    parts = parts_of(content_of(tmp_path / "report.html"))
+    assert "another program" in str(parts) and "Chart" not in {each["type"] for each in parts}
 
 
 def test_residuals_are_in_standard_deviations():

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import mse
+from tests.reporting.pages import content_of
 
 FACTORS = """
 conditioning.draws = 16
@@ -47,12 +48,10 @@ def test_a_grid_is_its_variants_with_their_weights_and_levels(write_study, tmp_p
     # A constant catch takes no notice of the index.
     shares = table.variance_share["final_depletion"].groupby("factor").first()
     assert shares["noise"] == pytest.approx(0, abs=1e-12) and 0.9 < shares.sum() <= 1
-    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert (
-        "By factor" in page
-        and "mortality=usual, noise=loud</option>" not in page
-        and "alike</option>" in page
-    )
+    page = content_of(tmp_path / "out" / "report.html")
+    shown = [each["name"] for each in page["models"]]
+    assert "steepness: high" in [each["label"] for each in page["run"]["levels"]]
+    assert "alike" in shown and not [it for it in shown if "mortality=usual, noise=loud" in it]
 
 
 def test_combinations_can_be_left_out_or_picked(write_study):

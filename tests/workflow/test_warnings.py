@@ -40,6 +40,9 @@ def test_robustness_models_alone_stay_robustness_models(write_study, tmp_path, c
     command = ["run", str(write_study(keys, model)), "--out", str(tmp_path / "out"), "--workers=1"]
     assert main([*command, "--model", "a", "--model", "b"]) == 0
     printed = capsys.readouterr().out
+    assert "Under a (a robustness model)" in printed
+    assert main(["compare", str(tmp_path / "out")]) == 0
+    printed = capsys.readouterr().out
     assert "under a (a robustness model)" in printed
     assert printed.split("Fails an objective under")[1].split()[:2] == ["a", "b"]
     assert Performance(mse.open_results(tmp_path / "out")).robustness == ["a", "b"]

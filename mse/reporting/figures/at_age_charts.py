@@ -15,8 +15,8 @@ from mse.reporting.figures.charts import (
     Points,
     from_zero,
 )
-from mse.reporting.figures.colours import BLUE, VERMILION
-from mse.reporting.figures.fit_charts import BUBBLE, at_spawning_axis, fitted_label
+from mse.reporting.figures.colours import BLUE
+from mse.reporting.figures.fit_charts import at_spawning_axis, bubbles, fitted_label
 from mse.reporting.fit_record import Fit
 
 
@@ -61,14 +61,7 @@ def numbers_residuals(name: str, fit: Fit) -> Chart:
     for series, table in fit.get("numbers_at_age", {}).items():
         residuals = np.array(table["residuals"], float)
         ages, years = np.meshgrid(table["ages"], table["years"])
-        sizes = BUBBLE * np.sqrt(np.abs(residuals).clip(0, 9))
-        over, under = (
-            (years[side], ages[side], sizes[side]) for side in (residuals > 0, residuals < 0)
-        )
-        marks = [
-            Points(*over, colour=BLUE, label="More fish than predicted"),
-            Points(*under, hollow=True, colour=VERMILION, label="Fewer"),
-        ]
+        marks = bubbles(years, ages, residuals, "More fish than predicted")
         title = f"{series} (standard deviation {np.nanstd(residuals):.2f})"
         panels.append(Panel(title, YEARS, Axis("Age (years)", kind="whole"), marks))
     return Chart(

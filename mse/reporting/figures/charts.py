@@ -1,7 +1,8 @@
-"""A figure as plain data, described once: `svg` puts it on the page and `drawing` in matplotlib.
+"""A figure as plain data, in its own units. The page draws it with Plotly, and `drawing` with
+matplotlib.
 
-An `owner` is the procedure (or, in a fit's report, the variant) that something belongs to, so
-that the page's picker can hide it. Sizes are in CSS pixels. NaN leaves a gap.
+An `owner` is the procedure (or, in a fit's report, the variant) that something belongs to, so that
+the page can leave it out. Sizes are in CSS pixels. NaN leaves a gap.
 """
 
 from collections.abc import Sequence
@@ -37,6 +38,7 @@ class Band(Style):
     x: ArrayLike
     low: ArrayLike
     high: ArrayLike
+    is_share: bool = False  # whether it is one of a stack, and stands for its height
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Points(Style):
     y: ArrayLike
     size: ArrayLike = 6.0  # the diameter of all, or of each
     hollow: bool = False
+    values: ArrayLike | None = None  # what the sizes stand for
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,8 @@ class Axis:
     low: float | None = None
     high: float | None = None
     kind: Literal["number", "whole", "percent"] = "number"
+    most: float | None = None  # the furthest that it follows the data
+    recent: float | None = None  # where the page starts it, until the whole history is asked for
 
 
 YEARS = Axis("Year", kind="whole")
@@ -100,6 +105,7 @@ class Row:
     high: float
     colour: str = INK
     owner: str | None = None
+    violin: tuple[ArrayLike, ArrayLike] | None = None  # values, and their density over the highest
 
 
 @dataclass(frozen=True)
@@ -111,6 +117,7 @@ class Intervals:
     rows: Sequence[Row]
     rules: Sequence[float] = ()
     owner: str | None = None
+    column: str = ""  # the key of the figure shown, whose objectives the page draws
 
 
 @dataclass(frozen=True)
@@ -136,12 +143,14 @@ class Chart:
     subtitle: str = ""  # what a figure that stands alone must add, such as its model
     size: Literal["small", "medium", "large"] = "small"  # of each panel
     notes: Sequence[str] = ()  # under the panels, on the page and in the figure
+    shared: str = ""  # the axes, "x" and "y", that its panels have in common
+    backdrop: Sequence[Mark] = ()  # drawn first in every panel
 
     def key(self) -> list[Mark]:
         """One mark for each label."""
         marks = (mark for each in self.panels if isinstance(each, Panel) for mark in each.marks)
         found: dict[str, list[Mark]] = {}
-        for mark in marks:
+        for mark in (*self.backdrop, *marks):
             found.setdefault(mark.label, []).append(mark)
         return [neutral(each) for label, each in found.items() if label]
 

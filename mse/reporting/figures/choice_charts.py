@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Array
-from mse.performance.tables import Statistic, Z, level_pool, line_of
+from mse.performance.tables import Statistic, Z, level_pool
+from mse.reporting.columns import Column, column_of, headline, lines_of
 from mse.reporting.figures.charts import (
     Axis,
     Chart,
@@ -21,17 +22,15 @@ from mse.reporting.figures.charts import (
     Text,
     segments,
 )
-from mse.reporting.figures.colours import SIGNED, WORSE, blend
-from mse.reporting.figures.point_labels import with_labels
-from mse.reporting.figures.scales import shared
+from mse.reporting.figures.colours import GREY, INK, SIGNED, WORSE, blend
 from mse.reporting.run_view import RunView
 from mse.reporting.text.fit_wording import HEADLINE
 from mse.reporting.text.wording import shown, with_units
 from mse.results.variables import split_stock
 
-MOST_NAMED, LONGEST_NAMED = 12, 30  # beyond these, points are numbered
+VIOLIN_STEPS = 32
 MOST_DRIVERS, FEWEST_TO_CORRELATE = 8, 10
-DRIVER_NAMES = HEADLINE | {"k": "Unfished biomass", "depletion": "Depletion today", "msy": "MSY"}
+DRIVER_NAMES = HEADLINE | {"k": "Unfished biomass", "depletion": "Depletion today"}
 BLANK = "#ffffff"
 
 
@@ -41,60 +40,55 @@ def axis_of(statistic: Statistic) -> Axis:
 
 
 def objective_lines(view: RunView, statistic: Statistic) -> list[float]:
-    """The lines of the objectives that are set on the summary that the charts show."""
-    own = (each for each in view.performance.objectives if each.statistic == statistic.name)
-    return [line_of(each) for each in own if each.summary in (None, statistic.summary)]
+    return lines_of(view.performance, Column(statistic, statistic.summary))
 
 
 def trade_off(view: RunView, statistics: Sequence[str] = (), keep_idle: bool = False) -> Chart:
     performance = view.performance
-    first, *others = (performance.statistics[name] for name in statistics or performance.trade_off)
+    columns = [column_of(performance, name) for name in statistics] or headline(performance)
     left_off = [] if keep_idle else view.idle
-    tags = {name: view.label(name) for name in view.procedures if name not in left_off}
-    notes = []
-    if len(tags) > MOST_NAMED or max(map(len, tags.values())) > LONGEST_NAMED:
-        tags = {name: str(performance.procedures.index(name) + 1) for name in tags}
-        notes = [";  ".join(f"{tag}: {view.label(name)}" for name, tag in tags.items())]
-    notes += [off_the_plot(view, name, [first, *others]) for name in left_off]
+    names = [name for name in view.procedures if name not in left_off]
     return Chart(
         "What each procedure gives, and what it costs",
-        [trade_off_panel(view, first, other, tags) for other in others],
-        "Each point is a procedure, at its median (for a chance, its mean). Where none is best on"
-        " both axes, choosing is a matter of what you value. A cross through a point, if large"
-        " enough to see, is how far it might move with other random numbers.",
-        view.model,
+        [trade_off_panel(view, columns[0], other, names) for other in columns[1:]],
+        subtitle=view.model,
         size="large",
-        notes=notes,
+        notes=[off_the_plot(view, name, columns) for name in left_off],
     )
 
 
-def off_the_plot(view: RunView, procedure: str, statistics: Sequence[Statistic]) -> str:
+def off_the_plot(view: RunView, procedure: str, columns: Sequence[Column]) -> str:
     parts = []
-    for each in statistics:
-        value = view.performance.figure(view.model, procedure, each.name)[0]
-        parts.append(f"{with_units(each)}: {shown(each, value)}")
+    for each in columns:
+        value = each.figure(view.performance, view.model, procedure)[0]
+        parts.append(f"{each.heading}: {shown(each.statistic, value)}")
     return f"Off the plot, since it takes no catch: {view.label(procedure)}. {'; '.join(parts)}."
 
 
-def trade_off_panel(view: RunView, across: Statistic, up: Statistic, tags: dict[str, str]) -> Panel:
-    marks: list[Mark] = [Rule(x=x, label="Objective") for x in objective_lines(view, across)]
-    marks += [Rule(y=y, label="Objective") for y in objective_lines(view, up)]
-    labels = []
-    failing = view.failing()
-    for name, tag in tags.items():
-        x, x_error = view.performance.figure(view.model, name, across.name)
-        y, y_error = view.performance.figure(view.model, name, up.name)
+def trade_off_panel(view: RunView, across: Column, up: Column, names: list[str]) -> Panel:
+    """Each point holds its procedure's number, which the key explains."""
+    performance, failing = view.performance, view.performance.failing(view.model)
+    marks: list[Mark] = [Rule(x=x, label="Objective") for x in lines_of(performance, across)]
+    marks += [Rule(y=y, label="Objective") for y in lines_of(performance, up)]
+    if failing & set(names):
+        marks.append(Points([], [], 16, True, colour=GREY, label="Hollow: fails an objective"))
+    for name in names:
+        (x, x_error), (y, y_error) = (
+            it.figure(performance, view.model, name) for it in (across, up)
+        )
         wide, tall = np.array([Z * x_error, 0]), np.array([0, Z * y_error])
-        colour = view.colours[name]
-        fails = name in failing
-        verdict = "Fails an objective" if fails else "Meets every objective"
-        label = verdict if view.performance.objectives else ""
+        colour, number, fails = view.colours[name], performance.columns[name] + 1, name in failing
         marks += [
-            segments(x - wide, y - tall, x + wide, y + tall, width=1, colour=colour, owner=name),
-            Points(x, y, 10, fails, colour=colour, owner=name, label=label),
+            segments(x - wide, y - tall, x + wide, y + tall, width=1, colour=colour),
+            Points(x, y, 16, fails, colour=colour, label=f"{number}: {view.label(name)}"),
         ]
-        labels.append(Text(x, y, tag, owner=name, sets_scale=False))
-    return with_labels(Panel("", axis_of(across), axis_of(up), marks), labels)
+        if np.isfinite(x + y):
+            marks.append(Text(x, y, str(number), colour=INK if fails else BLANK))
+    x_axis, y_axis = (
+        replace(axis_of(it.statistic), label=f"{it.heading}; {it.statistic.better} is better")
+        for it in (across, up)
+    )
+    return Panel("", x_axis, y_axis, marks)
 
 
 def robustness(view: RunView, statistics: Sequence[str] = ()) -> Chart:
@@ -102,8 +96,6 @@ def robustness(view: RunView, statistics: Sequence[str] = ()) -> Chart:
     return Chart(
         "Every procedure under every model",
         [robustness_panel(view, name) for name in statistics or view.headline_statistics],
-        "Each row is one account of how the stock works, and each column a procedure. A column"
-        " that changes little from top to bottom does not depend on which account is right.",
         notes=[f"Medians (means for chances). Darker is worse.{marked}"],
     )
 
@@ -152,14 +144,29 @@ def interval_row(view: RunView, model: str, procedure: str, statistic: Statistic
     if statistic.summary == "mean":
         low, high = max(value - Z * error, 0.0), min(value + Z * error, 1.0)
     else:
-        low, high = (view.performance.figure(*key, end)[0] for end in ("lower", "upper"))
+        low, _, high = view.performance.spread(*key)
     return Row(model, value, low, high, view.colours[procedure])
+
+
+def violin(values: Array, weights: Array) -> tuple[Array, Array] | None:
+    """The smoothed density of (model, replicate) values, but for the furthest 1% on each side."""
+    known = np.isfinite(values)
+    if known.sum() < FEWEST_TO_CORRELATE:
+        return None
+    ordered = np.sort(values[known])
+    low, high = ordered[len(ordered) // 100], ordered[-1 - len(ordered) // 100]
+    if high - low <= 1e-6 * abs(high):
+        return None
+    each = np.broadcast_to(weights[:, None], values.shape)[known]
+    counts, edges = np.histogram(values[known], VIOLIN_STEPS, (low, high), weights=each)
+    density = np.convolve(counts, [1, 3, 4, 3, 1], "same")
+    return (edges[1:] + edges[:-1]) / 2, density / density.max()
 
 
 def intervals_note(view: RunView) -> str:
     note = (
         f"Points are medians, and bars hold {view.interval} of the futures. For a chance, the bar"
-        " is its 95% Monte Carlo interval."
+        " is how far it might move with other random numbers."
     )
     return f"{note} A dashed line is an objective." if view.performance.objectives else note
 
@@ -171,15 +178,18 @@ def intervals(view: RunView, statistics: Sequence[str] = ()) -> Chart:
         rows = []
         for each in view.procedures:
             row = interval_row(view, view.model, each, statistic)
+            if statistic.summary == "median":
+                row = replace(row, violin=violin(*view.performance.values(view.model, each, name)))
             rows.append(replace(row, label=view.label(each), owner=each))
         lines = objective_lines(view, statistic)
         axis = replace(axis_of(statistic), label=f"{statistic.better.capitalize()} is better")
-        panels.append(Intervals(with_units(statistic), axis, rows, lines))
+        panels.append(Intervals(with_units(statistic), axis, rows, lines, column=name))
     return Chart(
         "Each statistic over all the futures",
         panels,
-        "A long bar means that much depends on luck and on what is not known about the stock."
-        " Overlapping bars do not make procedures equal, since all meet the same futures.",
+        "Each violin is widest where most futures end up. A long one means that much depends on"
+        " luck, and on what is not known about the stock. Overlapping bars do not make procedures"
+        " equal, since all meet the same futures.",
         view.model,
         notes=[intervals_note(view)],
     )
@@ -194,8 +204,8 @@ def intervals_by_model(view: RunView, name: str) -> Chart:
         panels.append(Intervals(view.label(each), axis_of(statistic), rows, lines, each))
     return Chart(
         f"{statistic.label}, model by model",
-        shared(panels, "x"),
-        "A panel a procedure. Look for the models whose rows stand apart from the rest.",
+        panels,
+        shared="x",
         notes=[intervals_note(view)],
     )
 
@@ -219,8 +229,6 @@ def factors(view: RunView) -> Chart:
     return Chart(
         "Every procedure under each level of each factor",
         panels,
-        "Each row pools the reference models that have one level. A factor matters if its rows"
-        " differ.",
         notes=["Medians (means for chances). Darker is worse."],
     )
 
@@ -248,8 +256,13 @@ def drivers(view: RunView, statistics: Sequence[str] = ()) -> Chart:
 
 
 def drivers_panel(view: RunView, ranks: pd.DataFrame, name: str) -> HeatMap:
+    outcomes = np.array([view.read(name, each) for each in view.procedures])
+    places = pd.DataFrame(outcomes.T).rank().to_numpy().T
     found = np.transpose(
-        [correlations(ranks, view.read(name, each), view.weights) for each in view.procedures]
+        [
+            correlations(ranks.to_numpy(), *each, view.weights)
+            for each in zip(outcomes, places, strict=True)
+        ]
     )
     strongest = np.sort(np.argsort(-np.nan_to_num(np.abs(found)).max(axis=1))[:MOST_DRIVERS])
     rows = [DRIVER_NAMES.get(each, each) for each in ranks.columns[strongest]]
@@ -260,13 +273,13 @@ def drivers_panel(view: RunView, ranks: pd.DataFrame, name: str) -> HeatMap:
     return heat_map(view, view.performance.statistics.plain[name].label, rows, texts, colours)
 
 
-def correlations(ranks: pd.DataFrame, outcome: Array, weights: Array) -> Array:
-    """Each quantity's rank correlation with an outcome. All arguments have a row a replicate."""
+def correlations(ranks: Array, outcome: Array, places: Array, weights: Array) -> Array:
+    """Each quantity's correlation with an outcome's ranks, `places`. All have a row a replicate."""
     known = np.isfinite(outcome)
     values = outcome[known]
     if len(values) < FEWEST_TO_CORRELATE or np.ptp(values) <= 1e-9 * np.abs(values).max():
-        return np.full(len(ranks.columns), np.nan)
-    table = np.column_stack([pd.Series(values).rank(), ranks.to_numpy()[known]])
+        return np.full(ranks.shape[1], np.nan)
+    table = np.column_stack([places[known], ranks[known]])
     covariance = np.cov(table, rowvar=False, aweights=weights[known])
     with np.errstate(invalid="ignore", divide="ignore"):
         return covariance[0, 1:] / np.sqrt(covariance[0, 0] * np.diag(covariance)[1:])

@@ -9,6 +9,8 @@ BLUE, VERMILION, GREEN = "#0072b2", "#d55e00", "#009e73"
 PINK, ORANGE, SKY = "#cc79a7", "#e69f00", "#56b4e9"
 # Okabe and Ito's set, without its yellow, which is lost on white; then three of Paul Tol's.
 DISTINCT = (BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, "#332288", "#882255", "#999933")
+# For settings that are tried beside a study's own procedures.
+TRIED = ("#b2182b", "#8c510a", "#7b3294", "#4d9221", "#01665e")
 # Too many to tell apart by hue run from dark to light instead, so neighbours in a grid look alike.
 RAMP = ("#3b0f5c", "#2f5f98", "#1f968b", "#c9b021")
 WORSE = ("#fffdf5", "#fbd9a0", "#ee8f4b")

@@ -24,7 +24,7 @@ from mse.reporting.figures.charts import (
 from mse.reporting.figures.colours import DISTINCT, GREY, INK, palette, ramp
 from mse.reporting.figures.fit_charts import biomass_axis
 from mse.reporting.fit_record import Fit, Fits, estimates_of, likelihood_part, mohns_rho_name
-from mse.reporting.text.fit_wording import HEADLINE
+from mse.reporting.text.fit_wording import HEADLINE, heading_of
 
 SMALLEST_CHANGE = 0.05  # in -lnL, of a component worth drawing
 
@@ -80,9 +80,7 @@ def headline_estimates(fits: Fits) -> Chart:
             Row(name, *interval_of(estimates_of(fit)[quantity]), styles[name]["colour"], name)
             for name, fit in fits.items()
         ]
-        in_biomass = quantity in ("k", "ssb_msy")
-        axis = Axis(biomass_axis(next(iter(fits.values()))).label if in_biomass else label)
-        panels.append(Intervals(label, axis, rows))
+        panels.append(Intervals(label, Axis(heading_of(quantity, fits)), rows))
     return Chart(
         "Estimates and their uncertainty",
         panels if len(fits) > 1 else [],

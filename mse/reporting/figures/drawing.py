@@ -21,10 +21,12 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mse.reporting.figures.charts import (
     DASHED,
     AnyPanel,
+    Axis,
     Band,
     Chart,
     HeatMap,
@@ -38,7 +40,6 @@ from mse.reporting.figures.charts import (
     floats,
 )
 from mse.reporting.figures.colours import FAINT, GREY
-from mse.reporting.figures.scales import Scale, scale_of
 
 POINTS = 0.75  # to a CSS pixel
 LETTER, LINE = 0.072, 0.17  # inches, a little more than the average
@@ -89,7 +90,12 @@ def draw(chart: Chart) -> Figure:
             row, column = divmod(place, columns)
             corner = column * cell_width + left, foot + (rows - 1 - row) * cell_height + bottom
             box = (*(corner / size), *((width, height) / size))
-            draw_panel(figure.add_axes(box), panel, width)
+            shared: dict[str, Any] = {
+                f"share{each}": figure.axes[0] for each in chart.shared if place
+            }
+            draw_panel(figure.add_axes(box, **shared), panel, width, chart)
+        for axes, panel in zip(figure.axes, chart.panels, strict=True):
+            finish_panel(axes, panel)
     return figure
 
 
@@ -140,9 +146,9 @@ def room(panel: AnyPanel, chart: Chart) -> tuple[float, float, float, float, flo
         bottom = 0.35 + LINE * len(wrapped(panel.x.label, width).splitlines())
         if isinstance(panel, Intervals):
             left = 0.25 + longest_of(row.label for row in panel.rows)
-            height = 0.21 * len(panel.rows) + 0.1
+            height = 0.25 * len(panel.rows) + 0.1
         else:
-            left = 0.25 + longest_of(scale_of(panel, "y").ticks.values())
+            left = 0.25 + LETTER * len("100,000")
             left += LINE * len(wrapped(panel.y.label, height * 1.15).splitlines())
     top = 0.15 + LINE * len(wrapped(panel.title, width / 1.05).splitlines())
     return left, width, top, height, bottom
@@ -168,7 +174,10 @@ def sample_of(mark: Mark) -> Patch | Line2D:
         return Patch(facecolor=mark.colour, alpha=mark.opacity)
     if isinstance(mark, Points):
         face = "white" if mark.hollow else mark.colour
-        return Line2D([], [], ls="", marker="o", mfc=face, color=mark.colour, alpha=mark.opacity)
+        size = POINTS * (mark.size if isinstance(mark.size, float | int) else 8)
+        return Line2D(
+            [], [], ls="", marker="o", ms=size, mfc=face, c=mark.colour, alpha=mark.opacity
+        )
     return Line2D([], [], **pen(mark))
 
 
@@ -183,26 +192,51 @@ def pen(mark: Mark) -> dict[str, Any]:
     }
 
 
-def draw_panel(axes: Axes, panel: AnyPanel, width: float) -> None:
+def draw_panel(axes: Axes, panel: AnyPanel, width: float, chart: Chart) -> None:
+    """Draw all of a panel that its axes must hold."""
     axes.set_title(wrapped(panel.title, width / 1.05))
     if isinstance(panel, HeatMap):
         draw_heat_map(axes, panel)
         return
-    set_axis(axes, "x", scale_of(panel, "x"), wrapped(panel.x.label, width))
-    if isinstance(panel, Panel):
-        height = axes.bbox.height / axes.figure.dpi
-        set_axis(axes, "y", scale_of(panel, "y"), wrapped(panel.y.label, height * 1.15))
-        for mark in panel.marks:
-            draw_mark(axes, mark)
-    else:
+    set_axis(axes, "x", panel.x, width)
+    if isinstance(panel, Intervals):
         draw_intervals(axes, panel)
+        return
+    set_axis(axes, "y", panel.y, 1.15 * axes.bbox.height / axes.figure.dpi)
+    for mark in (*chart.backdrop, *panel.marks):
+        if mark.sets_scale:
+            draw_mark(axes, mark)
 
 
-def set_axis(axes: Axes, direction: str, scale: Scale, label: str) -> None:
-    axis = getattr(axes, f"{direction}axis")
-    axis.set_ticks(list(scale.ticks), list(scale.ticks.values()))
-    axis.grid(True)
-    axes.set(**{f"{direction}lim": (scale.low, scale.high), f"{direction}label": label})
+def finish_panel(axes: Axes, panel: AnyPanel) -> None:
+    """Fix the ends of the axes, once every panel that shares them is drawn, and draw the rest."""
+    if isinstance(panel, HeatMap):
+        return
+    for direction in "xy" if isinstance(panel, Panel) else "x":
+        axis, (low, high) = getattr(panel, direction), getattr(axes, f"get_{direction}lim")()
+        low = low if axis.low is None else axis.low
+        high = min(high, axis.most or high) if axis.high is None else axis.high
+        getattr(axes, f"set_{direction}lim")(low, high if high > low else low + 1)
+    for mark in panel.marks if isinstance(panel, Panel) else ():
+        if not mark.sets_scale:
+            draw_mark(axes, mark)
+
+
+def set_axis(axes: Axes, direction: str, axis: Axis, inches: float) -> None:
+    own = getattr(axes, f"{direction}axis")
+    own.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=axis.kind == "whole"))
+    own.set_major_formatter(FuncFormatter(lambda value, _: tick_text(value, axis.kind)))
+    own.set_label_text(wrapped(axis.label, inches))
+    own.grid(True)
+
+
+def tick_text(value: float, kind: str) -> str:
+    if kind != "number":
+        return f"{value:.0f}" if kind == "whole" else f"{100 * value:z.10g}%"
+    for unit, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "M")):
+        if abs(value) >= unit:
+            return f"{value / unit:,.10g}{suffix}"
+    return f"{round(value, 14):z,.10g}"
 
 
 def draw_mark(axes: Axes, mark: Mark) -> None:
@@ -220,7 +254,7 @@ def draw_mark(axes: Axes, mark: Mark) -> None:
             axes.scatter(x, y, (POINTS * size) ** 2, zorder=3, **paint)
         case Text():
             side = {"start": "left", "middle": "center", "end": "right"}[mark.anchor]
-            axes.text(mark.x, mark.y, mark.text, color=mark.colour, ha=side, va="center")
+            axes.text(mark.x, mark.y, mark.text, color=mark.colour, ha=side, va="center", zorder=3)
         case Rule(x=None):
             axes.axhline(mark.y or 0, **pen(mark))
         case Rule():
@@ -230,6 +264,11 @@ def draw_mark(axes: Axes, mark: Mark) -> None:
 def draw_intervals(axes: Axes, panel: Intervals) -> None:
     places, colours = range(len(panel.rows)), [row.colour for row in panel.rows]
     values, lows, highs = np.transpose([(row.value, row.low, row.high) for row in panel.rows])
+    for place, row in enumerate(panel.rows):
+        if row.violin:
+            grid, density = floats(*row.violin)
+            sides = place - 0.42 * density, place + 0.42 * density
+            axes.fill_between(grid, *sides, facecolor=row.colour, alpha=0.3, linewidth=0)
     axes.hlines(places, lows, highs, colors=colours, linewidth=1.9)
     axes.scatter(values, places, 40, colours, linewidth=0, zorder=3)
     for value in panel.rules:

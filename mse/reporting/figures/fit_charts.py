@@ -19,7 +19,7 @@ from mse.reporting.figures.charts import (
     segments,
 )
 from mse.reporting.figures.colours import BLUE, GREY, VERMILION, palette
-from mse.reporting.fit_record import Fit, estimates_of, is_of_one_year
+from mse.reporting.fit_record import Fit, catch_unit, estimates_of, is_of_one_year, units_of
 
 BUBBLE = 7.0  # the diameter of a residual of one standard deviation
 DRAWS = {
@@ -36,6 +36,24 @@ def biomass_axis(fit: Fit) -> Axis:
 
 def at_spawning_axis(fit: Fit) -> Axis:
     return from_zero(f"Spawners when they spawn ({fit.get('spawning_unit', 't')})")
+
+
+def bubbles(years: Array, classes: Array, residuals: Array, more: str) -> list[Mark]:
+    """Residuals as bubbles whose areas are their sizes, with a key to those."""
+    sizes, over, under = (
+        BUBBLE * np.sqrt(np.abs(residuals).clip(0, 9)),
+        residuals > 0,
+        residuals < 0,
+    )
+    sides = ((over, False, BLUE, more), (under, True, VERMILION, "Fewer"))
+    marks: list[Mark] = [
+        Points(years[it], classes[it], sizes[it], hollow, residuals[it], colour=colour, label=label)
+        for it, hollow, colour, label in sides
+    ]
+    return marks + [
+        Points([], [], BUBBLE * size**0.5, colour=GREY, label=f"Residual of {size}")
+        for size in (1, 2, 4)
+    ]
 
 
 def fitted_label(fit: Fit) -> str:
@@ -101,7 +119,7 @@ def index_residuals(name: str, fit: Fit) -> Chart:
 
 def class_axis(fit: Fit, sample: Fit) -> Axis:
     by_age = sample.get("by", "age" if set(sample["classes"]) <= set(fit["ages"]) else "") == "age"
-    return Axis("Age (years)", kind="whole") if by_age else Axis("Length class")
+    return Axis("Age (years)", kind="whole") if by_age else Axis("Length class (as in the data)")
 
 
 def composition_bubbles(name: str, fit: Fit) -> Chart:
@@ -111,13 +129,7 @@ def composition_bubbles(name: str, fit: Fit) -> Chart:
         residuals = (observed - expected) / np.sqrt(np.maximum(expected, 1e-9))
         residuals /= np.sqrt(np.mean(residuals**2)) or 1
         classes, years = np.meshgrid(sample["classes"], sample["years"])
-        sizes = BUBBLE * np.sqrt(np.abs(residuals).clip(0, 9))
-        more = residuals > 0
-        over, under = ((years[side], classes[side], sizes[side]) for side in (more, ~more))
-        marks = [
-            Points(*over, colour=BLUE, label="More fish than expected"),
-            Points(*under, hollow=True, colour=VERMILION, label="Fewer"),
-        ]
+        marks = bubbles(years, classes, residuals, "More fish than expected")
         panels.append(Panel(series, YEARS, class_axis(fit, sample), marks))
     return Chart(
         "Residuals of the compositions",
@@ -153,7 +165,7 @@ def mean_lengths(name: str, fit: Fit) -> Chart:
             Line(years, sample["expected"], 2.2, colour=BLUE, label=fitted_label(fit)),
             Points(years, observed, label="Observed"),
         ]
-        panels.append(Panel(series, YEARS, Axis("Mean length"), marks))
+        panels.append(Panel(series, YEARS, Axis("Mean length (as in the data)"), marks))
     reading = "In a good fit the line passes through nearly all the bars."
     return Chart("Fits to the mean lengths", panels, reading, name)
 
@@ -165,7 +177,9 @@ def selectivities(name: str, fit: Fit) -> Chart:
         Line(fit["ages"], values, 2.2, colour=colours[label], label=label)
         for label, values in curves.items()
     ]
-    panel = Panel("", Axis("Age (years)", kind="whole"), from_zero("Selectivity"), marks)
+    panel = Panel(
+        "", Axis("Age (years)", kind="whole"), from_zero("Selectivity (1 is fully exposed)"), marks
+    )
     reading = "How exposed each age is to each fleet and survey, in each block of years."
     return Chart("Selectivity", [panel] if marks else [], reading, name, size="large")
 
@@ -213,23 +227,30 @@ def yield_curve(fit: Fit) -> Panel:
         Points(*at_msy, 9, colour=VERMILION, label="MSY"),
         Rule(x=fit["ssb"][-2], label=f"Biomass in {fit['years'][-2]}"),
     ]
-    return Panel("Sustainable yield", biomass_axis(fit), from_zero("Catch (t a year)"), marks)
+    catch = from_zero(f"Catch a year ({catch_unit(fit)})")
+    return Panel("Sustainable yield", biomass_axis(fit), catch, marks)
 
 
 def priors_and_posteriors(name: str, fit: Fit) -> Chart:
     panels = []
     estimates = estimates_of(fit)
-    for parameter, (edges, density) in fit.get("posteriors", {}).items():
-        if is_of_one_year(parameter):
+    on_bound, drawn = fit.get("on_bound", []), fit.get("posteriors", {})
+    for parameter in dict.fromkeys([*on_bound, *drawn]):
+        if is_of_one_year(parameter) and parameter not in on_bound:
             continue
         label = DRAWS.get(fit["method"], "Draws")
-        marks: list[Mark] = [bars(edges, density, colour=BLUE, opacity=0.45, label=label)]
+        marks = list[Mark]()
+        if parameter in drawn:
+            marks.append(bars(*drawn[parameter], colour=BLUE, opacity=0.45, label=label))
         if parameter in fit.get("priors", {}):
             grid, prior = fit["priors"][parameter]
             marks.append(Line(grid, prior, colour=VERMILION, label="Prior"))
         if "nll" in estimates and parameter in estimates:
             marks.append(Rule(x=estimates[parameter]["estimate"], label="Best fit"))
-        panels.append(Panel(parameter, Axis("Value"), from_zero("Density"), marks))
+        title = f"{parameter}: on a bound" if parameter in on_bound else parameter
+        units = units_of(parameter, fit)
+        axis = Axis(f"Value ({units})" if units else "Value")
+        panels.append(Panel(title, axis, from_zero("Density"), marks))
     return Chart(
         "Prior against posterior",
         panels,

@@ -2,16 +2,23 @@
 
 from pathlib import Path
 
-from markupsafe import Markup
-
 from mse.reporting.figures import at_age_charts, diagnostic_charts, fit_charts
-from mse.reporting.figures.charts import Chart
-from mse.reporting.figures.drawing import save_all
-from mse.reporting.fit_record import Fit, Fits, is_likelihood, likelihood_part
-from mse.reporting.page.layout import Choice, Page, Section
-from mse.reporting.text.fit_wording import side_by_side
-from mse.reporting.text.wording import Passage, by_model, number
+from mse.reporting.fit_record import Fit, Fits, is_likelihood, likelihood_part, units_of
+from mse.reporting.page import document
+from mse.reporting.page.content import (
+    Json,
+    as_text,
+    chart_part,
+    drawn_part,
+    table_part,
+    terms_part,
+    text_part,
+)
+from mse.reporting.text import terminal
+from mse.reporting.text.fit_wording import fit_passages, side_by_side
+from mse.reporting.text.wording import Passage, number
 
+LEFT_OUT = "This variant's charts are left out to keep the page small; fit it alone."
 # The charts of one variant, by section. Each function's name is that of its file.
 CHARTS = {
     "Fits to the data": [
@@ -44,60 +51,72 @@ METHODS = {
 
 def write_fit_report(title: str, fits: Fits, folder: Path) -> None:
     """Writes report.html, and to figures/ the comparisons and the first variant's figures."""
-    styles = diagnostic_charts.telling_apart(list(fits))
-    variants = [
-        Choice(name, name, fit["description"], styles[name]["colour"]) for name, fit in fits.items()
-    ]
-    page = Page(variants, variants)
-    figures = {
-        "histories": diagnostic_charts.histories(fits),
-        "estimates": diagnostic_charts.headline_estimates(fits),
-    }
-    sections = {heading: Section(heading) for heading in CHARTS}
-    for place, (name, fit) in enumerate(fits.items()):
-        for heading, makers in CHARTS.items():
-            charts = {make.__name__: make(name, fit) for make in makers}
-            parts = variant_parts(page, fit, heading, list(charts.values()))
-            sections[heading].parts.append(page.for_model(name, parts))
-            figures |= {} if place else charts
-    compared = [page.chart(figures[name]) for name in ("histories", "estimates")]
-    estimates, likelihood = estimate_tables(fits)
-    page.write(
-        folder / "report.html",
-        [
-            Section("Warnings", [warnings_of(page, fits)]),
-            Section("Estimates", [page.comparison(estimates), *compared, described(page, fits)]),
-            Section("Likelihood", [page.comparison(likelihood)] if likelihood.rows[1:] else []),
-            *sections.values(),
-        ],
-        title=title,
-        subtitle="The operating models, and how well they fit the data.",
-        model="Variant",
-        owners="Compare",
-    )
+    from mse.reporting.figures.drawing import save_all
+
+    content = fit_content(title, fits)
+    document.write_page(folder / "report.html", content, terminal.as_text(fit_passages(fits)))
+    first, fit = next(iter(fits.items()))
+    figures = {make.__name__: make(first, fit) for each in CHARTS.values() for make in each}
+    figures["histories"] = diagnostic_charts.histories(fits)
+    figures["estimates"] = diagnostic_charts.headline_estimates(fits)
     save_all(figures.items(), folder / "figures")
 
 
-def variant_parts(page: Page, fit: Fit, heading: str, charts: list[Chart]) -> list[Markup]:
-    if page.full:
-        return [page.parts.paragraph("Left out to keep this page small; fit this variant alone.")]
-    parts = [page.chart(chart) for chart in charts]
-    if heading == "Parameters":
-        parts.append(page.parts.folded("Every estimate", page.table(every_estimate(fit))))
-    return parts
+def fit_content(title: str, fits: Fits) -> Json:
+    names, (estimates, likelihood) = list(fits), estimate_tables(fits)
+    styles = diagnostic_charts.telling_apart(names)
+    sections = {
+        "Warnings": [drawn_part("FitCaveats")],
+        "Estimates": [
+            table_part("side by side", estimates, names),
+            *chart_part("histories", diagnostic_charts.histories(fits)),
+            *chart_part("estimates", diagnostic_charts.headline_estimates(fits)),
+            terms_part("The variants", [(name, about(fit)) for name, fit in fits.items()]),
+        ],
+        "Likelihood": [table_part("likelihood", likelihood, names)] if likelihood.rows[1:] else [],
+        **variant_parts(fits),
+    }
+    return {
+        "title": title,
+        "subtitle": "The operating models, and how well they fit the data.",
+        "words": {"model": "Variant", "owners": "Compare"},
+        "models": [{"name": name, "description": fit["description"]} for name, fit in fits.items()],
+        "owners": [{"name": it, "label": it, "colour": styles[it]["colour"]} for it in names],
+        "stocks": [],
+        "sections": [{"heading": heading, "parts": parts} for heading, parts in sections.items()],
+        "caveats": [
+            {"text": it, "models": [name]} for name in fits for it in fits[name]["warnings"]
+        ],
+    }
 
 
-def warnings_of(page: Page, fits: Fits) -> Markup:
-    notes = by_model({name: fit["warnings"] for name, fit in fits.items()})
-    if not notes:
-        return page.parts.paragraph("None.")
-    return page.parts.sentences(Passage("", notes=notes), "warnings")
+def variant_parts(fits: Fits) -> dict[str, list[Json]]:
+    """Each variant's own charts, by section, for as many variants as there is room."""
+    found: dict[str, list[Json]] = {heading: [] for heading in CHARTS}
+    size = 0
+    for name, fit in fits.items():
+        if size > document.MOST_BYTES:
+            found["Fits to the data"].append(text_part("left out", LEFT_OUT, model=name))
+            continue
+        for heading, makers in CHARTS.items():
+            parts = [
+                it
+                for make in makers
+                for it in chart_part(make.__name__, make(name, fit), model=name)
+            ]
+            found[heading] += parts
+            size += len(as_text(parts))
+        table = table_part("every estimate", every_estimate(fit), model=name, fold="Every estimate")
+        found["Parameters"].append(table)
+    return found
 
 
 def estimate_tables(fits: Fits) -> tuple[Passage, Passage]:
     """The side-by-side table, with the likelihood's rows set apart."""
     passage = side_by_side(fits)
     header, *rows = passage.rows
+    if any(fit.get("on_bound") for fit in fits.values()):
+        rows.append(["On a bound", *("\n".join(it.get("on_bound", [])) for it in fits.values())])
     parts = [row for row in rows if is_likelihood(row[0])]
     named = [[likelihood_part(row[0]) or "Total", *row[1:]] for row in parts]
     note = "Negative log likelihood: lower is a closer fit, between fits to the same data."
@@ -109,10 +128,6 @@ def estimate_tables(fits: Fits) -> tuple[Passage, Passage]:
     )
 
 
-def described(page: Page, fits: Fits) -> Markup:
-    return page.parts.terms("The variants", [(name, about(fit)) for name, fit in fits.items()])
-
-
 def about(fit: Fit) -> str:
     method = METHODS.get(fit["method"], str(fit["method"]))
     return f"{fit['description']} ({method})" if fit["description"] else method.capitalize()
@@ -120,8 +135,9 @@ def about(fit: Fit) -> str:
 
 def every_estimate(fit: Fit) -> Passage:
     columns = ("estimate", "cv", "lower", "median", "upper")
-    rows = [
-        [row["quantity"], *(number(row[key], 4).replace("n/a", "") for key in columns)]
-        for row in fit["estimates"]
-    ]
-    return Passage("", [["", "Estimate", "CV", "2.5%", "Median", "97.5%"], *rows])
+    rows = [["", "Units", "Estimate", "CV", "2.5%", "Median", "97.5%", ""]]
+    for row in fit["estimates"]:
+        name, cells = row["quantity"], (number(row[key], 4).replace("n/a", "") for key in columns)
+        mark = "on a bound" if name in fit.get("on_bound", []) else ""
+        rows.append([name, units_of(name, fit), *cells, mark])
+    return Passage("", rows)

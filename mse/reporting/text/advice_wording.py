@@ -106,7 +106,7 @@ def controls_table(advice: AdviceRecord) -> Passage:
     kinds = [each["control"] for each in advice["controls"]]
     notes = [f"The TACs come to {tonnes(advice['tac'])}."] if kinds.count("tac") > 1 else []
     if "effort" in kinds:
-        notes.append("Effort is over that of the fleet's last year with a catch in the study.")
+        notes.append("Effort is over that of the fleet's reference years in the study.")
     return Passage(f"The controls for {advice['year']} under '{advice['procedure']}'", rows, notes)
 
 

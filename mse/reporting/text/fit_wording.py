@@ -8,10 +8,10 @@ from mse.inputs.checks.doubts import merged
 from mse.reporting.fit_record import (
     Fit,
     Fits,
-    catch_unit,
     estimates_of,
     is_likelihood,
     is_measure_of_fit,
+    units_of,
 )
 from mse.reporting.text.wording import Passage, number, warning_passages
 
@@ -19,7 +19,7 @@ HEADLINE = {
     "k": "K, spawning",
     "m": "Natural mortality",
     "h": "Steepness",
-    "msy": "MSY ({unit})",
+    "msy": "MSY",
     "ssb_msy": "Biomass at MSY",
     "depletion": "Depletion",
     "ssb_over_msy": "Biomass over B_MSY",
@@ -34,16 +34,21 @@ CHECKS = (
 )
 
 
+def heading_of(quantity: str, fits: Fits) -> str:
+    units = units_of(quantity, next(iter(fits.values())))
+    return f"{HEADLINE[quantity]} ({units})" if units else HEADLINE[quantity]
+
+
 def side_by_side(fits: Fits) -> Passage:
     each = {name: estimates_of(fit) for name, fit in fits.items()}
-    rows, unit = [["", *fits]], catch_unit(next(iter(fits.values())))
-    for quantity, label in HEADLINE.items():
+    rows = [["", *fits]]
+    for quantity in HEADLINE:
         cells = []
         for row in (estimates[quantity] for estimates in each.values()):
             cells.append(number(row["estimate"]) + (f" ({row['cv']:.2f})" if row["cv"] > 0 else ""))
             if row["lower"] != row["upper"]:
                 cells[-1] += f"\n{number(row['median'])}"
-        rows.append([label.format(unit=unit), *cells])
+        rows.append([heading_of(quantity, fits), *cells])
     known = dict.fromkeys(quantity for estimates in each.values() for quantity in estimates)
     others = filter(is_measure_of_fit, known)
     for quantity in [*others, *(name for name in ("parameters", *CHECKS) if name in known)]:

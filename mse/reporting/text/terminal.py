@@ -11,7 +11,7 @@ from rich.text import Text
 
 from mse.reporting.text.wording import Passage
 
-WIDTH, LABEL_WIDTH, CELL_WIDTH, GAP = 100, 24, 28, 2
+WIDTH, CELL_WIDTH, GAP = 100, 28, 2
 RULED = box.Box("    \n" * 4 + "----\n" + "    \n" * 3, ascii=True)  # hyphens between sections
 
 
@@ -24,7 +24,7 @@ def as_text(passages: list[Passage], title: str = "") -> str:
 def block_lines(passage: Passage) -> Iterator[str]:
     yield from textwrap.wrap(passage.heading, WIDTH)
     if passage.rows:
-        yield from table_lines(passage.rows)
+        yield from table_lines(passage.rows, passage.label_width)
     for note in passage.notes:
         yield from textwrap.wrap(
             note, WIDTH, initial_indent="  " if passage.rows else "- ", subsequent_indent="  "
@@ -36,10 +36,10 @@ def wrapped(cell: str, width: int) -> Text:
     return Text("\n".join(textwrap.fill(part, width) for part in cell.split("\n")))
 
 
-def table_lines(rows: list[list[str]]) -> Iterator[str]:
+def table_lines(rows: list[list[str]], label_width: int) -> Iterator[str]:
     """A table whose first row is its header. Columns that do not fit go on in another below."""
     widest = max(len(word) for row in rows for word in ["", *row[0].split()])
-    limits = [max(LABEL_WIDTH, min(widest, 46))] + [CELL_WIDTH] * (len(rows[0]) - 1)
+    limits = [max(label_width, min(widest, 46))] + [CELL_WIDTH] * (len(rows[0]) - 1)
     cells = [list(map(wrapped, row, limits)) for row in rows]
     widths = [
         max(cell_len(line) for cell in column for line in cell.plain.split("\n"))

@@ -35,9 +35,9 @@ def tuning_passages(table: pd.DataFrame, seed: int) -> list[Passage]:
     rows += [
         [label(row), *(cell(row, name) for name in columns)] for row in table.to_dict("records")
     ]
+    tuned = f"* Tuned with seed {seed}." if table.tuned.any() else "Nothing could be tuned."
     notes = [
-        f"* Tuned with seed {seed}. The figures, ± Monte Carlo error, are from fresh futures with"
-        f" seed {seed + 1}."
+        f"{tuned} The figures, ± Monte Carlo error, are from fresh futures with seed {seed + 1}."
     ]
     if "meets_objectives" in table:
         notes.append(

@@ -1,5 +1,6 @@
 """A run's tables in words and rounded numbers, for the terminal, Markdown and the report."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
 
@@ -13,6 +14,8 @@ from mse.performance.fleets import fleet_table, has_fleet_results
 from mse.performance.tables import Performance, Statistic, level_pool
 from mse.results.variables import MONEY, split_stock, stock_key
 
+MOST_PAIRED = 12  # procedures
+
 
 @dataclass(frozen=True)
 class Passage:
@@ -21,6 +24,7 @@ class Passage:
     heading: str
     rows: list[list[str]] = field(default_factory=list)  # a cell can hold several lines
     notes: list[str] = field(default_factory=list)
+    label_width: int = 24  # at which a terminal wraps the first column
 
 
 def warning_passages(warnings: list[str]) -> list[Passage]:
@@ -82,7 +86,7 @@ def trade_off(performance: Performance, model: str | None = None) -> Passage:
         if statistic.summary == "median":
             for place, name in enumerate(procedures):
                 key = model, name, statistic.name
-                ends = (performance.figure(*key, end)[0] for end in ("lower", "upper"))
+                ends = performance.spread(*key)[::2]
                 cells[place] += "\n" + "–".join(shown(statistic, end, 2) for end in ends)
         rows.append([with_units(statistic), *cells])
     for objective, each in performance.verdicts_under(model).groupby("objective", sort=False):
@@ -135,7 +139,7 @@ def by_fleet(performance: Performance, model: str | None = None) -> Passage:
     for (quantity, fleet), each in table.groupby(["quantity", "fleet"], sort=False):
         units = f" ({weight})" if quantity in ("catch", "discards") else ""
         rows.append([f"{str(quantity).capitalize()}, {fleet}{units}", *map(number, each["median"])])
-    note = "Medians of the yearly mean. Effort is 1 in the fleet's last year with a catch."
+    note = "Medians of the yearly mean. Effort is 1 in the fleet's reference years."
     return Passage(f"By fleet, under {named(performance, model)}", rows, [note])
 
 
@@ -157,20 +161,33 @@ def worst_cases(performance: Performance) -> Passage:
     return Passage("Worst case over the robustness models", rows)
 
 
+def tied_pairs(performance: Performance) -> dict[tuple[str, str, str], str]:
+    """A sentence for each statistic and pair of procedures that the replicates cannot separate.
+
+    Of many procedures, each is paired only with the next in order of that statistic.
+    """
+    found, reference = {}, performance.reference
+    for name in performance.trade_off:
+        pairs = list(itertools.combinations(performance.procedures[: MOST_PAIRED + 1], 2))
+        if len(performance.procedures) > MOST_PAIRED:
+            figures = {it: performance.figure(reference, it, name) for it in performance.procedures}
+            pairs = list(itertools.pairwise(sorted(figures, key=figures.__getitem__)))
+        table = performance.differences(None, [name], pairs)
+        # Two that are the same in every replicate need no remark, and one replicate has no error.
+        for row in table[~table.distinct.astype(bool) & (table.mc_error > 0)].itertuples():
+            pair = f"{performance.label(row.procedure)} and {performance.label(row.other)}"
+            remedy = "more replicates of these draws would not settle it"
+            if row.replicates_needed <= MOST_REPLICATES:
+                remedy = f"about {row.replicates_needed:,.0f} replicates would be needed"
+            label = performance.statistics[name].label
+            found[name, row.procedure, row.other] = f"{pair} on {label}: {remedy}"
+    return found
+
+
 def ties(performance: Performance, most: int = 12) -> Passage:
-    """The pairs that the replicates cannot separate."""
-    differences = performance.differences()
-    # Two that are the same in every replicate need no remark, and one replicate has no error.
-    tied = differences[~differences.distinct & (differences.mc_error > 0)]
-    notes = []
-    for row in tied.itertuples():
-        pair = f"{performance.label(row.procedure)} and {performance.label(row.other)}"
-        remedy = "more replicates of these draws would not settle it"
-        if row.replicates_needed <= MOST_REPLICATES:
-            remedy = f"about {row.replicates_needed:,.0f} replicates would be needed"
-        notes.append(f"{pair} on {performance.statistics[row.statistic].label}: {remedy}")
+    notes = list(tied_pairs(performance).values())
     if len(notes) > most:
-        notes[most:] = [f"... and {len(notes) - most} more; `mse compare` writes them all"]
+        notes[most:] = [f"... and {len(notes) - most} more; see differences.csv"]
     return Passage("Cannot be told apart, paired by replicate", notes=notes)
 
 

@@ -1,20 +1,19 @@
 """Gathers a study's blocks into results.nc."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import closing
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from mse.arrays import Array
-from mse.errors import RunError, listed, of_models, percent
+from mse.errors import listed, of_models, percent
+from mse.inputs.scenario import Study
 from mse.inputs.schema.scenario_keys import Limits
 from mse.performance.changes import MEAN_CHANGES, TOKEN
 from mse.performance.measures import Measure, capacity_changes, last_tacs_of, measure_all
 from mse.performance.worst_year import worst_year
-from mse.reporting.text.wording import by_model
-from mse.results.file import ResultsWriter, as_json
+from mse.results.caveats import Caveat, caveat_attributes
 from mse.results.totals import arrays_of
 from mse.results.variables import (
     COUNTS,
@@ -31,19 +30,27 @@ from mse.results.variables import (
     stock_key,
     values_of,
 )
+from mse.results.writer import Writer
 from mse.runtime.blocks import Block
-from mse.runtime.runner import Runner
-from mse.workflow.run.outlines import final_weights, weight_warnings
-from mse.workflow.run.plan import Plan
-from mse.workflow.run.results_header import spawns_at_start, start_file
+from mse.workflow.run.outlines import Outline
+from mse.workflow.run.results_header import spawns_at_start, write_header
+
+
+@dataclass(frozen=True)
+class Source:
+    """What results are made from."""
+
+    study: Study
+    measures: list[Measure]
+    outlines: dict[str, Outline]
+    weights: dict[str, float]  # of the models
+    batches: list[range]
+    block: Callable[[str, str, range], Block]  # of a model, a procedure or SHARED, and a batch
 
 
 class Assembly:
-    def __init__(self, plan: Plan, runner: Runner, writer: ResultsWriter) -> None:
-        self.plan = plan
-        self.runner = runner
-        self.writer = writer
-        self.study = plan.study
+    def __init__(self, source: Source, writer: Writer) -> None:
+        self.source, self.writer, self.study = source, writer, source.study
         self.years = range(self.study.keys.first_year, self.study.keys.last_year + 1)
         # Variables that can be worked out from others, but that this study's file is to hold.
         self.derived, self.derived_past = ["depletion"], []
@@ -52,7 +59,7 @@ class Assembly:
         if not spawns_at_start(self.study):
             self.derived.append("ssb_at_spawning")
             self.derived_past.append("ssb_at_spawning_history")
-        if any(fit.has_shifts for fit in plan.outlines.values()):
+        if any(fit.has_shifts for fit in source.outlines.values()):
             self.derived_past.append("ssb_unfished_history")
         self.values_seen: dict[str, set[float]] = defaultdict(set)  # a few of each statistic's
         self.fallbacks: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
@@ -72,18 +79,10 @@ class Assembly:
             if "ssb_history" in own  # A total has none, if the stocks' units differ.
         }
 
-    def block(self, model: str, procedure: str, batch: range) -> Block:
-        for _ in range(20):
-            block = self.plan.blocks.read(self.plan.key(model, procedure, batch), batch)
-            if block is not None:
-                return block
-            self.plan.fill(self.runner, [(model, batch)])
-        raise RunError("the cache keeps losing its files; is something else clearing it?")
-
     def add_batch(self, row: int, model: str, batch: range) -> None:
         write = self.writer.write
-        shared = self.block(model, SHARED, batch)
-        kept = self.plan.keeps(batch)
+        shared = self.source.block(model, SHARED, batch)
+        kept = batch.start < self.study.kept
         if kept:
             shared |= self.derive(self.derived_past, shared)
         for name, values in shared.items():
@@ -91,15 +90,15 @@ class Assembly:
         for name in MODEL_COUNTS:
             self.fallbacks[name, SHARED][model] += int((shared[name] > 0).sum())
         if kept:
-            fit, names = self.plan.outlines[model], self.writer.coordinates["quantity"]
+            fit, names = self.source.outlines[model], self.writer.coordinates["quantity"]
             known = [fit.quantities.get(it, np.full(1, np.nan)) for it in names]
             each = [values[np.array(batch) % len(values)] for values in known]
             write("draw_value", (row,), batch, np.array(each))
         for column, procedure in enumerate(self.study.procedures):
-            block = self.block(model, procedure, batch)
+            block = self.source.block(model, procedure, batch)
             if kept:
                 arrays = shared | block
-                block |= measure_all(self.plan.measures, arrays, self.years, self.last_tacs)
+                block |= measure_all(self.source.measures, arrays, self.years, self.last_tacs)
                 block |= self.derive(self.derived, arrays)
                 layout = self.study.fisheries[model].layout
                 if len(layout.fleets) == 1 and not layout.is_mixed:
@@ -108,7 +107,7 @@ class Assembly:
             for name in COUNTS:
                 self.fallbacks[name, procedure][model] += int(block[name].sum())
             block.pop(DECIDED, None)
-            for measure in self.plan.measures:
+            for measure in self.source.measures:
                 if measure.token_key in block:
                     ruled = int(block.pop(measure.token_key).sum())
                     self.token_steps[measure.name, procedure][model] += ruled
@@ -145,54 +144,59 @@ class Assembly:
 
     def settle_worst_years(self) -> None:
         """Fill in the statistics of the worst year, which is known once every replicate is in."""
-        measures = {each.name: each for each in self.plan.measures}
+        measures = {each.name: each for each in self.source.measures}
         for (key, place), counts in self.yearly_counts.items():
             stock, name = split_stock(key)
             measure = measures[name]
             worst = worst_year(counts, measure.traits.better)
             yearly, inner = self.writer.place_of(stock_key(stock, by_year_name(name)))
             column = worst + measure.years[0] - self.years[0]
-            for batch in self.plan.batches:
+            for batch in self.source.batches:
                 # Whole rows: to pick one column out of the file costs a read for each replicate.
                 rows = yearly[*place, batch.start : batch.stop, *inner]
                 self.writer.write(key, place, batch, rows[:, column].astype(float))
 
-    def warnings(self) -> list[str]:
-        found = by_model({name: fit.warnings for name, fit in self.plan.outlines.items()})
-        replicates = self.study.keys.replicates
+    def caveats(self) -> Iterator[Caveat]:
+        models: dict[str, list[str]] = {}
+        for name in self.study.fisheries:
+            for text in self.source.outlines[name].warnings:
+                models.setdefault(text, []).append(name)
+        for text, names in models.items():
+            yield Caveat(text, names, sentence=f"{of_models(names)}: {text}")
         for kind, procedure in sorted(self.fallbacks, key=lambda key: key[0]):
-            counts = self.fallbacks[kind, procedure]
-            worst, most = counts.most_common(1)[0]
-            if not most:
-                continue
-            if kind in COUNTS:
-                each = replicates * len(self.years)
-                share = f"{counts.total():,} of {each * len(counts):,} replicate-years"
-                where = f" (most under {worst}: {percent(most / each)})" if len(counts) > 1 else ""
-                limits = self.study.procedures[procedure].limits
-                what = VARIABLES[kind].warning.format(fallback=fallback(limits))
-                found.append(f"{procedure}: in {share}{where}, {what}")
-            elif procedure == SHARED:
-                models = [f"{name} {count:,}" for name, count in counts.items() if count]
-                found.append(f"{VARIABLES[kind].warning}: {of_models(models)}")
-            else:
-                found.append(
-                    f"{procedure}: '{kind}' is NaN in {counts.total():,} replicates, which its"
-                    " summaries leave out"
-                )
-        found += [
-            f"'{name}' is always 0 or 1, and its median is shown; if it is a chance, mark it"
-            " @mse.statistic(probability=True)"
-            for name, values in self.values_seen.items()
-            if values == {0, 1}
-        ]
-        return [*found, *self.token_warnings()]
+            if self.fallbacks[kind, procedure].total():
+                yield self.count_caveat(kind, procedure)
+        for name in (name for name, values in self.values_seen.items() if values == {0, 1}):
+            yield Caveat(
+                f"'{name}' is always 0 or 1, and its median is shown; if it is a chance, mark it"
+                " @mse.statistic(probability=True)"
+            )
+        yield from self.token_caveats()
 
-    def token_warnings(self) -> Iterator[str]:
+    def count_caveat(self, kind: str, procedure: str) -> Caveat:
+        """`kind` is a variable that counts something, or a statistic that can be NaN."""
+        counts = self.fallbacks[kind, procedure]
+        models, (worst, most) = list(+counts), counts.most_common(1)[0]
+        if kind in COUNTS:
+            each = self.study.keys.replicates * len(self.years)
+            share = f"{counts.total():,} of {each * len(counts):,} replicate-years"
+            where = f" (most under {worst}: {percent(most / each)})" if len(counts) > 1 else ""
+            limits = self.study.procedures[procedure].limits
+            text = VARIABLES[kind].warning.format(fallback=fallback(limits))
+            shares = [counts[name] / each for name in models]
+            sentence = f"{procedure}: in {share}{where}, {text}"
+            return Caveat(text, models, [procedure], shares, sentence)
+        if procedure == SHARED:
+            text, each_count = VARIABLES[kind].warning, [f"{it} {counts[it]:,}" for it in models]
+            return Caveat(text, models, sentence=f"{text}: {of_models(each_count)}")
+        text = f"'{kind}' is NaN in {counts.total():,} replicates, which its summaries leave out"
+        return Caveat(text, models, [procedure], sentence=f"{procedure}: {text}")
+
+    def token_caveats(self) -> Iterator[Caveat]:
         """Warn where steps from a token catch rule enough replicates to move an interval's end."""
         keys = self.study.keys
         for measure in (
-            each for each in self.plan.measures if each.token_key and "" in each.stocks
+            each for each in self.source.measures if each.token_key and "" in each.stocks
         ):
             shares = {
                 procedure: max(self.token_steps[measure.name, procedure].values()) / keys.replicates
@@ -200,12 +204,14 @@ class Assembly:
             }
             ruled = {name: each for name, each in shares.items() if each > (1 - keys.interval) / 2}
             if ruled:
-                yield (
-                    f"{listed(list(ruled))}: in up to {percent(max(ruled.values()))} of a model's"
+                text = (
+                    f"in up to {percent(max(ruled.values()))} of a model's"
                     f" replicates, '{measure.name}' comes mostly from stepping up from a token"
                     f" {MEAN_CHANGES[str(measure.code)][0]}, 1/{TOKEN:g} or less of the next; start"
                     " its `years` after that step, or use aav_over_mean_catch"
                 )
+                names = list(ruled)
+                yield Caveat(text, procedures=names, sentence=f"{listed(names)}: {text}")
 
 
 def is_zero_if_absent(key: str) -> bool:
@@ -221,15 +227,13 @@ def fallback(limits: Limits) -> str:
     return f"{limits.on_failure:g} times the last TAC took its place, as on_failure has it"
 
 
-def assemble(path: Path, plan: Plan, runner: Runner, warnings: list[str]) -> None:
-    """Write results.nc. `warnings` are those known before the run, which come first."""
-    weights = final_weights(plan.study, plan.outlines)
-    warnings = [*warnings, *weight_warnings(plan.study, weights)]
-    with closing(start_file(path, plan.study, plan.outlines, weights, plan.measures)) as writer:
-        assembly = Assembly(plan, runner, writer)
-        for row, model in enumerate(plan.study.fisheries):
-            for batch in plan.batches:
-                assembly.add_batch(row, model, batch)
-        assembly.settle_worst_years()
-        assembly.fill_in_zeros()
-        writer.file.attrs["warnings"] = as_json([*warnings, *assembly.warnings()])
+def assemble(writer: Writer, source: Source, caveats: list[Caveat]) -> None:
+    """Write a study's results. `caveats` are those known before the run, which come first."""
+    write_header(writer, source.study, source.outlines, source.weights, source.measures)
+    assembly = Assembly(source, writer)
+    for row, model in enumerate(source.study.fisheries):
+        for batch in source.batches:
+            assembly.add_batch(row, model, batch)
+    assembly.settle_worst_years()
+    assembly.fill_in_zeros()
+    writer.describe(caveat_attributes([*caveats, *assembly.caveats()]))

@@ -10,6 +10,7 @@ from mse.inputs.content import shipped_procedures
 from mse.inputs.scenario import Candidate, Study
 from mse.inputs.user_code import UserCode, read_code
 from mse.performance.measures import Measure, measures_of, wanted
+from mse.results.caveats import Caveat
 from mse.runtime.cache import cache_folder, digest, fetch, source_digest, store
 from mse.runtime.outside_reads import watching
 from mse.workflow.run.control_checks import Names, refuse_inapplicable
@@ -41,7 +42,11 @@ class Examined:
 
     study: Study
     measures: list[Measure]
-    warnings: list[str]
+    caveats: list[Caveat]
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(map(str, self.caveats))
 
 
 def examine(study: Study) -> Examined:
@@ -57,14 +62,18 @@ def examine(study: Study) -> Examined:
     for place, each in enumerate(measures):
         if each.name in found.chances:
             measures[place] = replace(each, traits=replace(each.traits, probability=True))
-    warnings = [
+    general = [
         *fault_warnings("procedure", found.procedure_faults),
         *fault_warnings("statistic", found.statistic_faults),
         *worst_year_doubts(study, [each for each in measures if each.name in found.yearly]),
         *study_doubts(study),
-        *(f"{listed(list(names))}: {text}" for text, names in found.remarks.items()),
     ]
-    return Examined(replace(study, procedures=procedures), measures, warnings)
+    remarks = [
+        Caveat(text, procedures=list(names), sentence=f"{listed(list(names))}: {text}")
+        for text, names in found.remarks.items()
+    ]
+    caveats = [*map(Caveat, general), *remarks]
+    return Examined(replace(study, procedures=procedures), measures, caveats)
 
 
 def worst_year_doubts(study: Study, yearly: list[Measure]) -> Iterator[str]:

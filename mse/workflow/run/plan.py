@@ -10,12 +10,13 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from mse.conditioning.cached import fit_key
+from mse.errors import RunError
 from mse.inputs.model_parameter import ModelParameter
 from mse.inputs.scenario import Candidate, Fishery, Study
 from mse.inputs.user_code import UserCode
 from mse.performance.measures import Measure
 from mse.results.variables import SHARED
-from mse.runtime.blocks import Blocks
+from mse.runtime.blocks import Block, Blocks
 from mse.runtime.cache import digest, library_versions, source_digest
 from mse.runtime.runner import Runner, Shared
 from mse.workflow.run.outlines import Fits, Outline, condition_stocks, draws_of, in_lots, outline_of
@@ -191,6 +192,14 @@ class Plan:
                 if outside and runner.progress and name not in self.told:
                     self.told.add(name)
                     print(f"'{name}' is not cached: it uses {min(outside)}", file=sys.stderr)
+
+    def block(self, runner: Runner, model: str, procedure: str, batch: range) -> Block:
+        """A stored block, made again if it has gone."""
+        for _ in range(20):
+            if (block := self.blocks.read(self.key(model, procedure, batch), batch)) is not None:
+                return block
+            self.fill(runner, [(model, batch)])
+        raise RunError("the cache keeps losing its files; is something else clearing it?")
 
     def outside(self, procedure: str, replicates: range) -> set[str]:
         if procedure == SHARED:

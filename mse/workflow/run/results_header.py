@@ -14,8 +14,9 @@ from mse.inputs.text_files import read_text
 from mse.inputs.toml_files import Section
 from mse.inputs.variants import PATH_KEYS
 from mse.performance.measures import Measure, spawning_unit
-from mse.results.file import ResultsWriter, as_json
+from mse.results.file import as_json
 from mse.results.variables import PAIR, VARIABLES, Variable, factor_name
+from mse.results.writer import Writer
 from mse.runtime.cache import library_versions
 from mse.version import __version__
 from mse.workflow.run.outlines import Outline
@@ -60,13 +61,13 @@ def spawns_at_start(study: Study) -> bool:
     return not any(model.keys.spawning_time for model in study.every_model)
 
 
-def start_file(
-    path: Path,
+def write_header(
+    writer: Writer,
     study: Study,
     fits: dict[str, Outline],
     weights: dict[str, float],
     measures: list[Measure],
-) -> ResultsWriter:
+) -> None:
     keys, bases = study.keys, list(study.base.models.values())
     first = min(
         *(it.years[0] for it in (*bases, *study.every_model)), *(it.catch_years[0] for it in bases)
@@ -101,7 +102,8 @@ def start_file(
         "study": study_text(study),
         "spawns_at_start": int(spawns_at_start(study)),
     }
-    writer = ResultsWriter(path, coordinates, attributes, spawning_unit(study))
+    writer.start(coordinates, spawning_unit(study))
+    writer.describe(attributes)
 
     def label_models(name: str, values: Iterable[object], meaning: str) -> None:
         writer.label(name, "operating_model", list(values), meaning)
@@ -127,8 +129,8 @@ def start_file(
         for factor in factors:
             label_models(factor_name(factor), (it.get(factor, "") for it in levels), "Its level")
         # xarray takes the variables that this attribute names as coordinates.
-        writer.file.attrs["coordinates"] = " ".join(map(factor_name, factors))
-        writer.file.attrs["factors"] = as_json(factors)
+        names = " ".join(map(factor_name, factors))
+        writer.describe({"coordinates": names, "factors": as_json(factors)})
     label_procedures("procedure_description", "description", "What the rule does")
     label_procedures("sees_truth", "sees_truth", "1 for a yardstick that cheats")
     if any(each.fault for each in study.procedures.values()):
@@ -143,4 +145,3 @@ def start_file(
         if study.is_mixed:
             about |= {"stocks": as_json(each.stocks), "judged": as_json(each.judged)}
         writer.declare(each.name, Variable(PAIR, traits.units, traits.label), **about)
-    return writer

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,13 +18,15 @@ from mse.performance.fleets import fleet_table, has_fleet_results
 from mse.performance.tables import Performance
 from mse.reporting.exports import assessment_table, write_csv
 from mse.results import file as results_file
-from mse.results.file import loaded_if_small, open_lazily, tie_to
+from mse.results.caveats import Caveat
+from mse.results.file import FileWriter, loaded_if_small, open_lazily, tie_to
 from mse.results.variables import VARIABLES
 from mse.runtime.blocks import Blocks
 from mse.runtime.output import check_space, locked, scratch_folder, staged
 from mse.runtime.runner import Runner
-from mse.workflow.run.assembly import assemble
+from mse.workflow.run.assembly import Source, assemble
 from mse.workflow.run.findings import Examined, examine
+from mse.workflow.run.outlines import final_weights, weight_warnings
 from mse.workflow.run.plan import Plan
 
 if TYPE_CHECKING:
@@ -127,7 +130,8 @@ def assessments_of(performance: Performance) -> pd.DataFrame:
     return pd.concat(tables, names=["stock"]).reset_index(0)
 
 
-def compute(file: Path, examined: Examined, runner: Runner, batch_size: int | None) -> None:
+def compute(file: Path, examined: Examined, runner: Runner, batch_size: int | None) -> Source:
+    """Write a study's results to `file`."""
     study, measures = examined.study, examined.measures
     with scratch_folder() as scratch:
         plan = Plan(study, measures, Blocks(scratch), batch_size)
@@ -136,7 +140,12 @@ def compute(file: Path, examined: Examined, runner: Runner, batch_size: int | No
         check_space({file.parent: sum(size for _, size in sizes), scratch: int(to_cache)})
         with runner:
             plan.complete(runner)
-            assemble(file, plan, runner, examined.warnings)
+            weights, block = final_weights(study, plan.outlines), partial(plan.block, runner)
+            source = Source(study, measures, plan.outlines, weights, plan.batches, block)
+            doubts = map(Caveat, weight_warnings(study, weights))
+            with closing(FileWriter(file)) as writer:
+                assemble(writer, source, [*examined.caveats, *doubts])
+    return source
 
 
 def bytes_of_results(study: Study, statistics: int) -> list[tuple[range, int]]:

@@ -1,0 +1,1 @@
+"""`mse explore`: the report, live, with controls that simulate other settings."""
