@@ -99,6 +99,8 @@ def test_a_round_trip(write_study, tmp_path, open_page):
         set_to("proportion", "0.15")
         own_row.get_by_text("of 1").wait_for()
         assert part(tab, "trajectories_ssb").locator("h4").all_inner_texts() == ["share", name]
+        tab.reload()
+        assert tab.get_by_label("proportion", exact=True).input_value() == "0.15"
 
         set_to("proportion", "0.95")
         tab.get_by_text("<b>too much</b>").wait_for()

@@ -29,6 +29,7 @@ class Setting:
     number: int
     name: str
     parent: str
+    values: dict[str, float]  # those that differ from the parent's, by their dial's key
     study: Study  # with only this procedure
     colour: str
     waiting: list[list[str]]  # the models still to simulate, in lots
@@ -38,7 +39,8 @@ class Setting:
     error: str = ""
 
     def state(self) -> Json:
-        known = {key: getattr(self, key) for key in ("number", "name", "parent", "colour", "error")}
+        keys = ("number", "name", "parent", "values", "colour", "error")
+        known = {key: getattr(self, key) for key in keys}
         counts = {"pieces": len(self.pieces), "waiting": len(self.waiting)}
         return known | counts | {"progress": self.progress, "isPinned": self.is_pinned}
 
@@ -92,15 +94,17 @@ class Workbench:
             if len(self.settings) >= MOST_SETTINGS:
                 raise InputError(f"the limit is {MOST_SETTINGS} settings; remove some")
             if study and not is_known:
-                number = next(self.numbers)
-                self.settings[number] = Setting(number, name, parent, study, self.colour(), lots)
+                number, colour = next(self.numbers), self.colour(parent)
+                own = {dial.key: value for dial, value in changes.items()}
+                self.settings[number] = Setting(number, name, parent, own, study, colour, lots)
             self.changed.notify()
 
     def unpinned(self, parent: str) -> list[Setting]:
         return [it for it in self.settings.values() if it.parent == parent and not it.is_pinned]
 
-    def colour(self) -> str:
-        used = [each.colour for each in self.settings.values() if each.is_pinned]
+    def colour(self, parent: str) -> str:
+        """The least used, among the settings that a new one of this procedure will not replace."""
+        used = [it.colour for it in self.settings.values() if it.is_pinned or it.parent != parent]
         return min(TRIED, key=used.count)
 
     def pin(self, number: int, is_pinned: bool) -> None:

@@ -122,9 +122,10 @@ function dialOf({ label, value, low, high, is_whole: isWhole }, onchange) {
   return h("div", { className: "dial" }, h("span", {}, label), slider, box);
 }
 
+// They start from the procedure's last setting, which the next move would otherwise undo.
 function renderDials({ procedure, dials }) {
-  const values = {};
-  const dial = (each) => dialOf(each, (value) => {
+  const values = { ...state.settings.findLast((each) => each.parent === procedure && !each.error)?.values };
+  const dial = (each) => dialOf({ ...each, value: values[each.key] ?? each.value }, (value) => {
     if (value === null && each.value !== null) return say(`${each.label}: expected a number`, true);
     if (value === null) delete values[each.key];
     else values[each.key] = value;
