@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+from mse.reporting.text.answer import answer
 from tests.reporting.pages import page_of, part, table_of
 
 MARKUP = "<script>window.broken = 1</script>"
@@ -22,6 +23,11 @@ statistics.later_risk = { use = "worst_year_risk", parameters.limit = 0.5 }
 use = "survey_proportion"
 parameters = { series = "survey", proportion.grid = [0.04, 0.08, 0.12, 0.16, 0.2, 0.5] }
 limits.max_decrease.grid = [0.05, 0.1, 0.2, 0.4]
+"""
+STEADY = """
+[procedures]
+low = { use = "constant_catch", parameters.catch = 300 }
+nearly = { use = "constant_catch", parameters.catch = 299.9 }
 """
 
 
@@ -70,9 +76,8 @@ def test_all_follows_the_choice_which_the_address_keeps(grid, open_page):
         verdicts = {name: row[0] for name, row in table_of(tab, "Verdicts").items()}
         failing, own = performance.failing(model), performance.verdicts_under(model)
         assert {name for name, it in verdicts.items() if "FAIL" in it} == failing
-        assert {name for name, it in verdicts.items() if "close" in it} == {
-            *own.procedure[own.close]
-        }
+        close = {*own.procedure[own.close]} - {*own.procedure[~own.passes & ~own.close]}
+        assert {name for name, it in verdicts.items() if "close" in it} == close
         assert f"{24 - len(failing)} of 24 procedures" in part(tab, "Answer").inner_text()
         outdone = {name for name, row in table_of(tab, "Verdicts").items() if row[-1]}
         assert outdone == {name for name in verdicts if performance.dominated_by(name, model)}
@@ -108,6 +113,33 @@ def test_all_follows_the_choice_which_the_address_keeps(grid, open_page):
     alone = open_page(path, f"#show={passing[0].replace('=', '%3D')}")
     assert "could not supply" not in alone.inner_text("main")
     assert part(alone, "trajectories_ssb").locator(".plot").bounding_box()["width"] > 1100
+
+
+def test_a_clear_miss_is_not_called_close(write_study, open_page):
+    def study(line):
+        objectives = f"""objectives = [
+            {{ statistic = "final_depletion", at_least = {line} }},
+            {{ statistic = "mean_catch", at_least = 500 }},
+        ]
+        """
+        return page_of(write_study(objectives + STEADY))
+
+    path, performance = study(study(0)[1].figure("base", "low", "final_depletion")[0])
+    own = performance.verdicts_under("base")
+    assert list(own.close[own.procedure == "low"]) == [True, False]
+    tab = open_page(path)
+    assert table_of(tab, "Verdicts")["low"][0] == "FAIL"
+    assert "Too near" not in part(tab, "Answer").inner_text() + " ".join(answer(performance))
+
+
+def test_the_answer_quotes_the_catch_of_the_table_and_names_ties(write_study, open_page):
+    later = """
+    trade_off = ["later_catch", "final_depletion"]
+    statistics.later_catch = { use = "mean_catch", years = [2015, 2016], label = "Later catch" }
+    """
+    text = part(open_page(page_of(write_study(later + STEADY))[0]), "Answer").inner_text()
+    assert "low and nearly catch most: 300 t a year" in text
+    assert "Catch here is “Later catch”: the average yearly catch from 2015 to 2016." in text
 
 
 def test_nothing_is_cut_on_paper(grid, open_page, tmp_path):

@@ -59,7 +59,7 @@ READINGS = {
     "old_fish_share": "It falls under heavy fishing, and also when a strong year class is young.",
     "catch_mean_length": "It follows the stock's ages and the fleets' selectivity. A year with no"
     " landings has none.",
-    "catch": "Grey is the recorded catch. The thin lines show the ups and downs that industry would"
+    "catch": "Grey is the past catch. The thin lines show the ups and downs that industry would"
     " live through; the median hides them.",
     "harvest_rate": "The share of the most exposed age that is caught each year. Above the dashed"
     " line is overfishing. A band that leaves the top holds futures in which the stock collapses.",

@@ -28,7 +28,8 @@ from mse.reporting.text.wording import counted
 MOST_IN_FILES = 12  # procedures
 LEFT_OUT = "This model's charts are left out to keep the page small; mse.figures draws them."
 TERMS = {
-    "Procedure": "A rule that turns the data of each year into a total allowable catch (TAC).",
+    "Procedure": "A rule that turns the data of each year into a total allowable catch (TAC), or"
+    " into other controls, such as a limit on effort.",
     "Operating model": "One account of how the stock and its fishery work, used as the truth in a"
     " simulation. The reference models are the most plausible; robustness models ask “what if?”.",
     "Replicate": "One simulated future. Every procedure meets the same ones.",
@@ -105,7 +106,7 @@ def procedure_choices(performance: Performance, colours: dict[str, str]) -> list
         {
             "name": name,
             "label": performance.label(name),
-            "description": f"{descriptions[name]} {settings_of(table)}".strip(),
+            "description": f"{with_stop(descriptions[name])} {settings_of(table)}".strip(),
             "colour": colours[name],
             "isAdoptable": performance.adoptable(name),
         }
@@ -175,6 +176,10 @@ def method(performance: Performance) -> list[Json]:
         terms_part("The run", [(term, text) for term, text in run.items() if text != ""]),
         files | {"type": "Listing"},
     ]
+
+
+def with_stop(text: str) -> str:
+    return text if not text or text.endswith((".", "?", "!")) else f"{text}."
 
 
 def settings_of(table: dict[str, dict[str, object]]) -> str:

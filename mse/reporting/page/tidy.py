@@ -30,12 +30,17 @@ def describe(column: Column, performance: Performance) -> Json:
         "upper": f" Its high end is the value that only {tail} of futures exceed.",
         "mean": " This is its average over the futures.",
     }
+    definition = statistic.definition + (
+        "" if column.is_usual else meanings.get(column.summary, "")
+    )
+    if len(statistic.judged) > 1:
+        definition += " It is worked out for each stock, and the worst is shown."
+        definition += "" if column.is_usual else " That need not be the one with the worst median."
     return {
         "key": column.key,
         "label": column.label,
         "units": column.units,
-        "definition": statistic.definition
-        + ("" if column.is_usual else meanings.get(column.summary, "")),
+        "definition": definition,
         "sign": statistic.sign,
         "isChance": column.is_chance,
         "stock": stock,
@@ -82,6 +87,7 @@ def tidy_run(performance: Performance) -> Json:
         "columns": [describe(each, performance) for each in columns],
         "headline": [each.key for each in first],
         "statistics": list(performance.statistics),
+        "catchKey": catch_key(performance, first[0]),
         "tradeOff": performance.trade_off,
         "objectives": objectives,
         "rows": rows,
@@ -92,6 +98,13 @@ def tidy_run(performance: Performance) -> Json:
         "years": performance.results["year"].to_numpy()[[0, -1]].tolist(),
         "catchUnits": performance.results["catch"].attrs["units"],
     }
+
+
+def catch_key(performance: Performance, first: Column) -> str:
+    """The yearly catch that the answer quotes: the verdicts' first figure, if that is one."""
+    tables = json.loads(performance.results.attrs["settings"]).get("statistics", {})
+    name = split_stock(first.statistic.name)[1]
+    return first.key if (tables.get(name, {}).get("use") or name) == "mean_catch" else "mean_catch"
 
 
 def procedure_tables(performance: Performance) -> dict[str, Json]:

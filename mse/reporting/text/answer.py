@@ -47,7 +47,9 @@ def verdict(performance: Performance, passing: list[str], count: int) -> str:
         found = "no procedure that could be adopted passes"
     text = f"Under {named(performance, performance.reference)}, {found}."
     own = performance.verdicts_under(performance.reference)
-    if close := list(own.procedure[own.close].unique()):
+    # One clear miss settles a verdict, however near the line the other figures are.
+    settled = own.procedure[~own.passes & ~own.close]
+    if close := list(own.procedure[own.close & ~own.procedure.isin(settled)].unique()):
         text += f" Too near the line to be sure, at this many replicates: {few(close)}."
     return text
 

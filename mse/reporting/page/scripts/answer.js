@@ -25,8 +25,8 @@ function whoPasses(candidates, passing, others) {
   const found = passing.length
     ? `${passing.length} of ${counted(candidates.length, "procedure")} ${verb}: ${namesOf(passing, 8)}.`
     : "no procedure passes.";
-  const withVerdict = (test) => candidates.filter((owner) => verdictsOf(owner).some(test));
-  const [close, biased] = [withVerdict((each) => each.isClose), withVerdict((each) => each.bias)];
+  const close = candidates.filter(isInDoubt);
+  const biased = close.filter((owner) => verdictsOf(owner).some((each) => each.bias));
   const where = model.isTrial ? "In the trial" : "Under the model";
   return [
     `${where} ${aboutModel(model)}, ${found}`,
@@ -37,19 +37,24 @@ function whoPasses(candidates, passing, others) {
 }
 
 function whatItCosts(candidates, passing) {
-  const column = columnOf("mean_catch");
+  const column = columnOf(page.run.catchKey);
   const value = (owner) => figureFor(owner, column.key).value;
   const [top, best] = [candidates, passing].map((owners) => bestFirst(owners, value)[0]);
   if (!top) return [];
-  const most = `${top.name} catches most: ${amount(column, value(top))} a year, in a typical future.`;
-  if (!page.run.objectives.length) return [most];
-  if (!best) return [`${most} It fails, as they all do.`];
+  const which = page.run.headline[0] !== "mean_catch" && `Catch here is “${column.label}”: ${lowered(column.definition)}`;
+  const isLevel = (owner) => shown(column, value(owner)) === shown(column, value(top));
+  const leaders = (best ? passing : candidates).filter(isLevel);
+  const are = (one, several) => (leaders.length > 1 ? several : one);
+  const most = `${namesOf(leaders, 4)} ${are("catches", "catch")} most: ${amount(column, value(top))} a year, in a typical future.`;
+  if (!page.run.objectives.length) return [most, which];
+  if (!best) return [`${most} ${are("It fails, as they all do", "They fail, as all do")}.`, which];
+  if (leaders.length) return [`Nothing, among these. ${most} ${are("It passes", "They pass")} too.`, which];
   const gap = value(top) - value(best);
-  if (!(gap > 0)) return [`Nothing, among these. ${most.replace(top.name, () => best.name)} It passes too.`];
   return [
     `Of those that pass, ${best.name} catches most: ${amount(column, value(best))} a year, in a typical future. ` +
     `That is ${amount(column, gap)} (${Math.round((100 * gap) / value(top))}%) less than ${top.name}, ` +
     "which catches most of all but fails.",
+    which,
   ];
 }
 
@@ -88,7 +93,7 @@ function answerPart() {
   const owners = tickedOwners().filter((owner) => rowOf(owner));
   if (!owners.length) return h("p", { className: "answer" }, "No procedure is chosen.");
   const candidates = owners.filter((owner) => owner.isAdoptable);
-  const byCatch = bestFirst(candidates, (owner) => scoreOf(owner, "mean_catch"));
+  const byCatch = bestFirst(candidates, (owner) => scoreOf(owner, page.run.catchKey));
   const passing = byCatch.filter((owner) => passes(owner));
   const hasObjectives = page.run.objectives.length > 0;
   const warnings = caveatTexts(chosenModel().members).length;

@@ -17,7 +17,7 @@ function explained(keys) {
 
 function verdictCells(owner) {
   if (!rowOf(owner)) return [{ text: "…" }, { text: "…" }];
-  const [isPassing, isClose] = [passes(owner), verdictsOf(owner).some((each) => each.isClose)];
+  const [isPassing, isClose] = [passes(owner), isInDoubt(owner)];
   const [failed, done] = [trialsFailed(owner), trialsDone(owner)];
   return [
     { text: isPassing ? "pass" : "FAIL", small: isClose ? "close" : [], className: isPassing ? "pass" : "fail" },

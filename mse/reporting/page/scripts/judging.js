@@ -53,6 +53,13 @@ function verdictsOf(owner, model = view.model) {
 
 const misses = (owner, model) => verdictsOf(owner, model).filter((each) => !each.isMet);
 const passes = (owner, model) => Boolean(rowOf(owner, model)) && !misses(owner, model).length;
+
+// One clear miss settles a verdict, however near the line the other figures are.
+function isInDoubt(owner) {
+  const verdicts = verdictsOf(owner);
+  return verdicts.some((each) => each.isClose) && verdicts.every((each) => each.isMet || each.isClose);
+}
+
 const trialsFailed = (owner) => chosenTrials().filter((trial) => misses(owner, trial.name).length);
 const trialsDone = (owner) => chosenTrials().filter((trial) => rowOf(owner, trial.name));
 const scoreOf = (owner, key, model) => columnOf(key).sign * figureFor(owner, key, model).value;

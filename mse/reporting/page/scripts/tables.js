@@ -37,8 +37,11 @@ function shade(cells, sign, scale = cells) {
   const badness = scale.map((cell) => cell.value).filter(known).map((value) => -sign * value);
   const least = badness.reduce((one, other) => Math.min(one, other), Infinity);
   const most = badness.reduce((one, other) => Math.max(one, other), -Infinity);
+  // A difference too small to be printed would otherwise get the darkest shade.
+  const texts = unique(scale.map((cell) => cell.text));
   for (const cell of cells.filter((each) => known(each.value) && badness.length)) {
-    cell.colour = blend(WORSE, (-sign * cell.value - least) / (most - least || 1));
+    const isLevel = texts.length === 1 && cell.text === texts[0];
+    cell.colour = blend(WORSE, isLevel ? 0 : (-sign * cell.value - least) / (most - least || 1));
   }
 }
 
