@@ -16,7 +16,7 @@ from mse.runtime.cache import (
 )
 from mse.runtime.runner import Runner
 
-REFITS_A_TASK = 25
+REFITS_A_TASK = 100
 Name = TypeVar("Name")
 
 

@@ -1,12 +1,11 @@
 """Records the model on CasADi symbols, for exact gradients."""
 
-from typing import Any
-
 import casadi
 import numpy as np
 
 from mse.arrays import Array
 from mse.fitting.comparison import Observations, compare, observations
+from mse.fitting.machine_code import compiled
 from mse.fitting.parameters import Parameters, Space
 from mse.fitting.priors import on_log_scale
 from mse.fitting.reconstruction import reconstruct
@@ -30,25 +29,22 @@ def as_symbols(arrays: dict[str, Array]) -> dict[str, Array]:
 
 
 class Gradient:
-    """A scalar expression and its gradient, called through buffers to spare CasADi's overhead."""
+    """A scalar expression and its gradient, compiled. Its `data` can be changed in place."""
 
     def __init__(
         self, point: casadi.SX, data: casadi.SX, value: casadi.SX, observed: Array
     ) -> None:
-        outputs = [casadi.densify(value), casadi.densify(casadi.gradient(value, point))]
-        self.function = casadi.Function("gradient", [point, data], outputs, {"cse": True})
-        self.point, self.data = np.zeros(point.numel()), observed.copy()
-        self.value, self.slope = np.zeros(1), np.zeros(point.numel())
-        self.buffer: Any  # CasADi's own annotations of it are wrong.
-        self.buffer, self.evaluate = self.function.buffer()
-        for place, (given, found) in enumerate([(self.point, self.value), (self.data, self.slope)]):
-            self.buffer.set_arg(place, given.data)
-            self.buffer.set_res(place, found.data)
+        outputs = casadi.densify(casadi.vertcat(value, casadi.gradient(value, point)))
+        inputs, size = casadi.vertcat(point, data), point.numel()
+        self.function = casadi.Function("gradient", [inputs], [outputs], {"cse": True})
+        given, self.found = np.concatenate([np.zeros(size), observed]), np.zeros(1 + size)
+        self.point, self.data, self.slope = given[:size], given[size:], self.found[1:]
+        self.evaluate = compiled(self.function, given, self.found)
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         self.point[:] = point
         self.evaluate()
-        return float(self.value[0]), self.slope.copy()
+        return self.found.item(0), self.slope.copy()
 
 
 class Tape:

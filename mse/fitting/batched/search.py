@@ -41,6 +41,7 @@ def minimise(
     low: Array,
     high: Array,
     most_evaluations: int = 300,
+    steepest: float = STEEPEST,
 ) -> Search:
     """Search from `start`, (replicate, parameter), on a scale where a step of 1 is a long one.
 
@@ -64,13 +65,19 @@ def minimise(
         values, gradients = map(
             np.ascontiguousarray, objective(search.trials[searching], searching)
         )
-        searching = searching[advance(search, searching, values, gradients, low, high)]
+        searching = searching[advance(search, searching, values, gradients, low, high, steepest)]
     return search
 
 
 @kernel
 def advance(
-    search: Search, replicates: Array, values: Array, gradients: Array, low: Array, high: Array
+    search: Search,
+    replicates: Array,
+    values: Array,
+    gradients: Array,
+    low: Array,
+    high: Array,
+    steepest: float,
 ) -> Array:
     """Accept or shorten each replicate's trial step, and say whether it has another to try."""
     size = len(low)
@@ -100,7 +107,7 @@ def advance(
         search.values[replicate] = values[task]
         for i in range(size):
             point[i], gradient[i] = trial[i], gradients[task, i]
-        settled = newton_step(point, gradient, inverse, low, high, free_inverse, step)
+        settled = newton_step(point, gradient, inverse, low, high, free_inverse, step) < steepest
         search.converged[replicate], going[task] = settled, not settled
         take_step(point, step, low, high, trial)
     return going
@@ -136,8 +143,11 @@ def newton_step(
     high: Array,
     free_inverse: Array,
     step: Array,
-) -> bool:
-    """Newton's step in the parameters that no bound holds, and whether it is too small to take."""
+) -> float:
+    """Newton's step in the parameters that no bound holds.
+
+    Returns their steepest slope if the step is too small to take, and otherwise infinity.
+    """
     size, steepest = len(point), 0.0
     for i in range(size):
         for j in range(size):
@@ -160,7 +170,7 @@ def newton_step(
             if not blocked and points_outwards(point[i], step[i], low[i], high[i]):
                 hold(free_inverse, i)
                 blocked = True
-    return abs(decrement) < DECREMENT and steepest < STEEPEST
+    return steepest if abs(decrement) < DECREMENT else np.inf
 
 
 @jitable
