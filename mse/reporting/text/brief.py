@@ -66,7 +66,10 @@ def main_table(performance: Performance) -> Passage:
     room = WIDTH - sum(max(map(len, [*key.split(), *cells])) + GAP for key, cells in table.items())
     columns = dict.fromkeys([*headline(performance), column_of(performance, "final_depletion")])
     rows = [list(table), *map(list, zip(*table.values(), strict=True))]
-    for column in list(columns)[: room // (CELL_WIDTH + GAP)]:
+    judged = [judged_by(performance, each) for each in performance.objectives]
+    # A FAIL is to have its figure beside it, so the objectives are the last to be left out.
+    kept = sorted(columns, key=lambda it: it not in judged)[: room // (CELL_WIDTH + GAP)]
+    for column in filter(kept.__contains__, columns):
         rows[0].append(textwrap.fill(column.heading, CELL_WIDTH, max_lines=HEADING_LINES))
         for name, row in zip(names, rows[1:], strict=True):
             text = shown(column.statistic, column.figure(performance, model, name)[0])
@@ -74,6 +77,8 @@ def main_table(performance: Performance) -> Passage:
     replicates = counted(performance.results.sizes["replicate"], "replicate")
     marks = "; x misses an objective" if missed else ""
     notes = [f"Medians (means for chances) of {replicates}{marks}. See `mse compare`."]
+    if left_out := [each.heading for each in columns if each not in kept]:
+        notes.append(f"There is no room here for: {few(left_out)}.")
     if more := len(performance.procedures) - len(names):
         notes.append(f"These are the best {len(names)}; {more} more are left out.")
     return Passage(f"Under {named(performance, model)}", rows, notes, NAME_WIDTH)
