@@ -33,31 +33,29 @@ class Row:
     scenario: str
     changes: dict[str, Any]
     procedure: str
-    plain_rule: Callable[[dict[str, Any]], plain_loop.Rule]
-    plain_replicates: int
-    target: int
+    plain_rule: Callable[[dict[str, Any]], plain_loop.Rule] | None = None
+    plain_replicates: int = 2
 
 
 fox = plain_loop.production(
     "fox", lambda n: 1 - lambertw(n * np.e).real, use_cvs=True, use_timing=True
 )
 ROWS = {
-    "constant": Row(
-        "monkfish_robustness", {}, "constant_8000", plain_loop.constant, 200, 8_000_000
-    ),
-    "trend": Row("monkfish_robustness", {}, "trend", plain_loop.trend, 100, 5_000_000),
+    "constant": Row("monkfish_robustness", {}, "constant_8000", plain_loop.constant, 200),
+    "trend": Row("monkfish_robustness", {}, "trend", plain_loop.trend, 100),
     "schaefer": Row(
         "monkfish_robustness",
         {},
         "f0.1",
         plain_loop.production("schaefer", lambda n: (1 - n) / 2),
         5,
-        1_000_000,
     ),
-    "fox": Row("monkfish_robustness", FOX, "fmsy", fox, 5, 1_000_000),
+    "fox": Row("monkfish_robustness", FOX, "fmsy", fox, 5),
     "age_structured": Row(
-        "namibian_hake_omp", QUICK_DRAWS, "adopted", plain_loop.age_structured, 2, 30_000
+        "namibian_hake_omp", QUICK_DRAWS, "adopted", plain_loop.age_structured, 2
     ),
+    "west_coast": Row("west_coast_hake_omp", QUICK_DRAWS, "adopted"),
+    "west_global": Row("west_coast_hake_omp", QUICK_DRAWS, "global_search"),
 }
 
 
@@ -69,13 +67,15 @@ def measure(row: Row) -> tuple[float, float, float]:
     system = System(model, 1, range(row.plain_replicates))
     (world,) = system.worlds
     ours, start = simulate(system, candidate)["tac"].T, time.perf_counter()
-    plain = [
-        plain_loop.plain_tacs(world, each, row.plain_rule(candidate.parameters), candidate.limits)
-        for each in world.replicates
-    ]
-    plain_rate = world.count * years / (time.perf_counter() - start)
-    if not (gap := float(np.abs(ours / plain - 1).max())) < 0.005:
-        sys.exit(f"{row.procedure}: the two loops' TACs differ by {gap:.2%}")
+    plain_rate = gap = np.nan
+    if rule := row.plain_rule:
+        plain = [
+            plain_loop.plain_tacs(world, each, rule(candidate.parameters), candidate.limits)
+            for each in world.replicates
+        ]
+        plain_rate = world.count * years / (time.perf_counter() - start)
+        if not (gap := float(np.abs(ours / plain - 1).max())) < 0.005:
+            sys.exit(f"{row.procedure}: the two loops' TACs differ by {gap:.2%}")
     times: list[float] = []
     while sum(times) < SECONDS or len(times) < 3:
         # A new batch each time, with its own draws, which no other procedure shares.
@@ -90,12 +90,12 @@ def measure(row: Row) -> tuple[float, float, float]:
 
 def main(names: list[str]) -> None:
     print("Replicate-years a second, on one core")
-    print(f"{'':16}{'mse':>12}{'plain loop':>12}{'ratio':>9}{'target':>12}{'TACs differ by':>16}")
+    print(f"{'':16}{'mse':>12}{'plain loop':>12}{'ratio':>9}{'TACs differ by':>16}")
     for name in names or ROWS:
         with threadpool_limits(1):
             ours, plain, gap = measure(ROWS[name])
         rates = f"{ours:12,.0f}{plain:12,.0f}{ours / plain:9,.0f}"
-        print(f"{name:16}{rates}{ROWS[name].target:12,}{gap:16.1e}")
+        print(f"{name:16}{rates}{gap:16.1e}")
 
 
 if __name__ == "__main__":

@@ -60,7 +60,10 @@ CONSTANT = '[procedures.constant]\nuse = "constant_catch"\nparameters.catch = 70
 def own_cache(tmp_path_factory):
     """Tests neither read nor fill the user's cache, unless MSE_CACHE_DIR names one for them."""
     if "MSE_CACHE_DIR" not in os.environ:
-        os.environ["MSE_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+        # Parallel workers share one, so that each kernel is compiled and each model fitted once.
+        own = tmp_path_factory.getbasetemp()
+        whole_run = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+        os.environ["MSE_CACHE_DIR"] = str(whole_run / "cache")
 
 
 def write(folder, files):
@@ -103,3 +106,10 @@ def write_study(tmp_path, write_stock):
         return folder / "study.toml"
 
     return make
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker(pytest.mark.browser)

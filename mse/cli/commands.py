@@ -434,6 +434,7 @@ def cache_command(options: Namespace) -> None:
     """Show what the cache holds, or clear it."""
     from rich.filesize import decimal
 
+    from mse.runtime.cache_limit import most_bytes
     from mse.runtime.output import remove_dead_scratch
 
     if options.action == "clear":
@@ -443,6 +444,7 @@ def cache_command(options: Namespace) -> None:
             else:
                 cache.clear(kind)
     print(f"The cache is in {cache.cache_folder()}; MSE_CACHE_DIR moves it.")
+    print(f"It is kept to {most_bytes() / 1e9:g} GB; MSE_CACHE_GB changes that.")
     for kind in cache.KINDS:
         files, size = cache.usage(kind)
         print(f"  {kind:8}{files:10,} files{decimal(size):>15}")

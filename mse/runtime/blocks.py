@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.arrays import Array
-from mse.runtime.cache import cache_folder, fetch, remove_abandoned, store
+from mse.runtime.cache import cache_folder, fetch, mark_used, remove_abandoned, store
 
 Block = dict[str, Array]  # The last axis of every array is the replicate.
 
@@ -24,6 +24,7 @@ class Shelf:
             for path in folder.glob("[0-9]*-[0-9]*"):
                 if len(ends := path.name.split("-")) == 2 and all(map(str.isdecimal, ends)):
                     self.add(range(int(ends[0]), int(ends[1])), path)
+                    mark_used(path)
 
     def add(self, stretch: range, path: Path) -> None:
         self.paths[stretch], self.longest = path, max(self.longest, len(stretch))

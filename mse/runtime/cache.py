@@ -24,6 +24,8 @@ PACKAGE = Path(__file__).parent.parent
 ENTRY = "[0-9a-f]" * 32 + "*"
 PARTIAL = f".{ENTRY}.partial"
 ABANDONED_SECONDS = 600
+# The bytes that this process has stored since it last trimmed a cache, by the cache's folder.
+STORED_SINCE_TRIM: dict[Path, int] = {}
 
 
 def cache_folder(kind: str = "") -> Path:
@@ -84,6 +86,8 @@ def store(path: Path, value: object) -> None:
             file.write(zlib.crc32(payload).to_bytes(4, "big"))
             file.write(payload)
         partial.replace(path)
+        if (cache := cache_folder()) in STORED_SINCE_TRIM:
+            STORED_SINCE_TRIM[cache] += len(payload)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path.parent)) from None
     finally:
@@ -97,10 +101,17 @@ def fetch(path: Path, kind: type[Stored]) -> Stored | None:
     except OSError:
         return None
     if len(content) > 4 and zlib.crc32(content[4:]).to_bytes(4, "big") == content[:4]:
+        mark_used(path)
         return value if isinstance(value := pickle.loads(content[4:]), kind) else None
     with contextlib.suppress(OSError):
         path.unlink()
     return None
+
+
+def mark_used(path: Path) -> None:
+    """Puts a file last in line to be dropped. Many disks do not record when one is read."""
+    with contextlib.suppress(OSError):
+        os.utime(path)
 
 
 def remove_abandoned(folder: Path) -> None:

@@ -14,6 +14,7 @@ from rich.filesize import decimal
 
 from mse.errors import InputError, RunError
 from mse.runtime.cache import ENTRY, cache_folder
+from mse.runtime.cache_limit import most_bytes, trim_if_due
 from mse.runtime.interrupts import ctrl_c_held, stop_if_pressed
 
 MANIFEST, STAGING, READY, LOCK = ".mse-files.json", ".mse-staging", ".mse-ready", ".mse-lock"
@@ -147,6 +148,7 @@ def finish_moving(folder: Path) -> None:
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """A temporary folder for one run. It is in the cache, since the system's is often small."""
+    most_bytes()  # A bad setting is to be known before the work.
     folder = cache_folder("scratch") / uuid.uuid4().hex
     # The lock comes first and dies with its process, so a folder without one is abandoned.
     lock = FileLock(folder.with_suffix(".lock"), thread_local=False)
@@ -154,6 +156,7 @@ def scratch_folder() -> Iterator[Path]:
         folder.parent.mkdir(parents=True, exist_ok=True)
         lock.acquire()
         folder.mkdir()
+        (folder / "started").touch()
     except OSError as error:
         raise RunError(
             f"cannot write to the cache in {cache_folder()}: {error.strerror}; MSE_CACHE_DIR"
@@ -164,6 +167,7 @@ def scratch_folder() -> Iterator[Path]:
         yield folder
     finally:
         remove_scratch(folder, lock)
+    trim_if_due()
 
 
 def remove_dead_scratch() -> None:

@@ -1,22 +1,25 @@
 """Runs jobs in this process, on the local cores or on a cluster. All fanning out is dask's."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from typing import TYPE_CHECKING, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from mse.errors import InputError, RunError
 from mse.runtime.cluster import batch_system
 from mse.runtime.cluster import starting as cluster
-from mse.runtime.cluster.dispatch import LOST, Dispatcher, Job, guarded
+from mse.runtime.cluster.dispatch import LOST, Dispatcher, guarded
+from mse.runtime.cluster.dispatch import Job as Job
 from mse.runtime.cluster.dispatch import Shared as Shared
 from mse.runtime.interrupts import ctrl_c_held
-from mse.runtime.progress import progress_of
+from mse.runtime.progress import Advance, Work, progress_of
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from mse.inputs.schema.scenario_keys import Cluster
+    from mse.runtime.cluster.job_watch import JobWatch
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")
@@ -44,7 +47,7 @@ class Runner:
         self.workers, self.given, self.queue, self.progress = workers or 1, client, queue, progress
         self.client: Client | None = None
         self.dispatcher: Dispatcher | None = None
-        self.when_idle: Callable[[], None] | None = None
+        self.watch: JobWatch | None = None
         self.stack, self.depth, self.jobs_run = ExitStack(), 0, 0
 
     def __enter__(self) -> Self:
@@ -75,25 +78,31 @@ class Runner:
         self, label: str, jobs: Mapping[Key, tuple[Callable[..., Result], *tuple[object, ...]]]
     ) -> Iterator[tuple[Key, Result]]:
         """Each job's key and result, as it finishes. A job is a function and its arguments."""
-        if not jobs:
+        return self.stream(Work(label, len(jobs)), iter(jobs.items()), lambda key: 1)
+
+    def stream(
+        self, work: Work, jobs: Iterator[tuple[Key, Job]], size: Callable[[Key], int]
+    ) -> Iterator[tuple[Key, Any]]:
+        """As `run`, for jobs that are made only as there is room for them."""
+        if not (first := list(itertools.islice(jobs, 1 if self.workers == 1 else 2))):
             return
-        with self.display(label, len(jobs)) as advance:
+        jobs = itertools.chain(first, jobs)
+        with self.display(*work) as advance:
             if self.client is None and self.queue is not None:
-                self.client, watch = self.stack.enter_context(batch_system.queued(self.queue))
-                self.when_idle = watch.raise_if_all_ended
-            elif self.client is None and min(self.workers, len(jobs)) > 1:
+                self.client, self.watch = self.stack.enter_context(batch_system.queued(self.queue))
+            elif self.client is None and len(first) > 1:
                 self.client = self.stack.enter_context(cluster.local(self.workers))
-            serial = ((key, guarded(*job)) for key, job in jobs.items())
+            serial = ((key, guarded(*job)) for key, job in jobs)
             for key, result in self.distributed(jobs) if self.client else serial:
                 if isinstance(result, InputError | RunError):
                     raise result
                 self.jobs_run += 1
-                advance()
-                yield key, cast(Result, result)
+                advance(size(key))
+                yield key, result
 
-    def distributed(self, jobs: Mapping[Key, Job]) -> Iterator[tuple[Key, object]]:
+    def distributed(self, jobs: Iterator[tuple[Key, Job]]) -> Iterator[tuple[Key, object]]:
         patience = self.queue.wait_minutes * 60 if self.queue else 0.0
-        self.dispatcher = self.dispatcher or Dispatcher(self.client, patience, self.when_idle)
+        self.dispatcher = self.dispatcher or Dispatcher(self.client, patience, self.watch)
         return self.stack.enter_context(closing(self.dispatcher.results(jobs)))
 
     def release(self, shared: Iterable[Shared]) -> None:
@@ -103,7 +112,7 @@ class Runner:
                 sent.release()
 
     @contextmanager
-    def overall(self, label: str, rounds: int) -> Iterator[Callable[[], None]]:
+    def overall(self, label: str, rounds: int) -> Iterator[Advance]:
         """With several rounds of jobs, shows one progress bar in place of each round's own."""
         shown = self.progress
         with self.display(label if rounds > 1 else "", rounds) as advance:
@@ -114,10 +123,10 @@ class Runner:
                 self.progress = shown
 
     @contextmanager
-    def display(self, label: str, total: int) -> Iterator[Callable[[], None]]:
+    def display(self, label: str, total: int, unit: str = "") -> Iterator[Advance]:
         """Shows a progress bar, if asked to, and gives the function that advances it."""
         if not (self.progress and label):
-            yield lambda: None
+            yield lambda amount=1: None
             return
-        with progress_of(label, total, lambda: self.jobs_run) as advance:
+        with progress_of(Work(label, total, unit), lambda: self.jobs_run) as advance:
             yield advance

@@ -36,9 +36,15 @@ def run(arguments, folder):
 
 
 RUNNABLE = [page for page in PAGES if {"console", "python"} & {each[2] for each in blocks(page)}]
+SLOW = {"data-poor", "estimators", "fitting", "grids", "ices", "procedures", "report", "statistics"}
+SLOW |= {"tutorial", "several-stocks"}
 
 
-@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(it, marks=pytest.mark.slow) if it.stem in SLOW else it for it in RUNNABLE],
+    ids=lambda page: page.name,
+)
 def test_a_page_runs_from_top_to_bottom(page, tmp_path):
     for name in ("operating_models", "procedures", "scenarios", "docs/examples"):
         shutil.copytree(ROOT / name, tmp_path / name)

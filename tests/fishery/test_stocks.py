@@ -223,6 +223,7 @@ def test_the_weakest_index_moves_the_tac(everything):
 def test_the_files_are_by_stock_and_in_total(everything, tmp_path, capsys):
     out = tmp_path / "out"
     assert main(["run", str(everything), "--out", str(out), "--workers", "1"]) == 0
+    assert main(["compare", str(out)]) == 0
     assert "Mean catch, haddock" in capsys.readouterr().out
     results = mse.open_results(out)
     assert results.attrs["format_version"] == 2 and list(results.stock) == ["cod", "haddock"]

@@ -59,6 +59,7 @@ def test_replicates_needed():
     assert difference(first, second, 2)[2:] == (False, np.inf)
 
 
+@pytest.mark.slow
 def test_errors_of_real_runs_match_the_spread_over_seeds(write_study):
     scenario = """
     replicates = 200

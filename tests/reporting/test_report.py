@@ -81,6 +81,7 @@ def test_the_terminal_fits_a_screen(write_study, tmp_path, capsys):
     assert main(["run", str(study), "--out", str(out), "--no-report", "--workers", "1"]) == 0
     printed = capsys.readouterr().out
     assert len(printed.splitlines()) <= 80 and max(map(len, printed.splitlines()[:-1])) <= 100
+    assert "There is no room here for" in printed and "x 0." in printed
     assert "20 more are left out" in printed and printed.count("could not supply") == 1
     results = mse.open_results(out).isel(operating_model=0)
     passing = results.final_depletion.median("replicate") >= 0.5
@@ -90,8 +91,8 @@ def test_the_terminal_fits_a_screen(write_study, tmp_path, capsys):
 def test_a_log_is_told_of_progress(monkeypatch, capsys):
     monkeypatch.setattr(progress, "LOG_SECONDS", 0.01)
     jobs, said = iter(range(0, 10**6, 7)), ""
-    with progress.progress_of("Tuning", 3, lambda: next(jobs)) as advance:
+    with progress.progress_of(progress.Work("Tuning", 3), lambda: next(jobs)) as advance:
         advance()
         while "1 of 3" not in said:
             said += capsys.readouterr().err
-    assert "Tuning: 1 of 3 after 0:00:0" in said and "batches)" in said
+    assert "Tuning: 1 of 3 after 0:00:0" in said and "batches), about 0:00:0" in said

@@ -42,6 +42,7 @@ if "resource_tracker" not in " ".join(sys.orig_argv):
 
 
 @pytest.mark.parametrize(("workers", "step"), [(1, 50), (1, 8000), (2, 50)])
+@pytest.mark.slow
 def test_ctrl_c_while_sampling(counted, processes, cache, tmp_path, workers, step):
     """The earlier step is in the warm-up, and the later among the draws."""
     study = counted(TWO_MODELS, model=f"conditioning.draws = 4000\n{POSTERIOR}")

@@ -41,6 +41,7 @@ def test_a_stopped_run_goes_on(counted, processes, afresh, cache, stop, workers,
 
 
 @pytest.mark.parametrize(("limit", "again"), [(200_000, 6000), (5_000_000, 0)])
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(counted, processes, afresh, cache, limit, again):
     """The first limit stops a block, and the second results.nc."""
     import resource
@@ -84,6 +85,7 @@ def test_a_run_cut_off_while_moving_its_files_is_finished(counted, monkeypatch, 
     assert tables[0] == tables[1]
 
 
+@pytest.mark.slow
 def test_two_runs_into_one_folder_take_turns(counted, processes, afresh):
     study, others = counted(), []
 

@@ -77,6 +77,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(counted, remote, 
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 core")
+@pytest.mark.slow
 def test_a_worker_with_another_processor_is_warned_of_once(counted, remote, capsys):
     if "Nehalem" in dispatch.processor() or "accelerate" in dispatch.processor():
         pytest.skip("needs OpenBLAS, on a later core")
@@ -123,11 +124,13 @@ def run_script(processes, path, where):
     assert code == 0, errors
 
 
+@pytest.mark.slow
 def test_a_users_client_runs_a_function_from_main(write_study, remote, processes):
     remote.worker("one")
     run_script(processes, write_study(), remote.address)
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(write_study, processes):
     run_script(processes, write_study(), "local")
 
@@ -159,6 +162,7 @@ def test_a_cluster_that_cannot_do_the_work_says_why(counted, remote, tmp_path, m
     assert study.work() == 0
 
 
+@pytest.mark.slow
 def test_losing_every_worker_or_the_scheduler_ends_the_run(counted, remote, monkeypatch):
     monkeypatch.setattr(dispatch, "NEXT_WORKER_SECONDS", 0.1)
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
@@ -247,6 +251,7 @@ def stand_in(folder, system, submit, listing="exit 1"):
 
 
 @pytest.mark.parametrize(("system", "header"), [("slurm", "#SBATCH -p"), ("pbs", "#PBS -q")])
+@pytest.mark.slow
 def test_a_batch_system_gives_the_serial_result(
     counted, processes, afresh, tmp_path, system, header
 ):
@@ -370,27 +375,43 @@ def test_jobs_that_end_without_a_worker_end_the_run(counted, batch, system, list
 
 @pytest.mark.parametrize(
     ("listing", "state"),
-    [("test -d */ended && echo 7 TIMEOUT || echo 7 RUNNING", r" \(TIMEOUT\)"), ("exit 1", "")],
+    [
+        (
+            "for it in 1 2 3 4; do test -f ended$it && echo $it TIMEOUT || echo $it RUNNING; done",
+            r" \(TIMEOUT\)",
+        ),
+        ("exit 1", ""),
+    ],
 )
-def test_jobs_that_reach_their_walltime_end_the_run(
-    counted, processes, batch, monkeypatch, tmp_path, listing, state
+def test_a_job_that_reaches_its_walltime_is_replaced_if_it_did_any_work(
+    counted, processes, batch, monkeypatch, tmp_path, listing, state, capsys
 ):
     for name, value in processes.environment(DASK_TEMPORARY_DIRECTORY=str(tmp_path)).items():
         monkeypatch.setenv(name, value)
     monkeypatch.setattr(job_watch, "RESTART_SECONDS", 0)
-    batch(submit=STAND_INS["submit"].replace("$!", "7"), listing=listing)
+    # Jobs are numbered from 1, and each leaves a file when it ends.
+    submit = """echo >>count; job=$(grep -c '' count); cp "$1" job$job.sh
+    (sh job$job.sh; touch ended$job) >job.log 2>&1 </dev/null &
+    echo $job"""
+    batch(submit=submit, listing=listing)
     keys = QUEUE.format(system="slurm", wait=2) + 'walltime = "00:05:00"\noptions.nanny = false'
-    study = counted(keys, "once('ended') and os.kill(os.getpid(), signal.SIGKILL)")
+    # The first job fits the model before it dies, and the second finishes nothing.
+    study = counted(keys, "(once('first') or once('second')) and os.kill(os.getpid(), 9)")
     cause = f"job has ended{state} before the work was done. The walltime was 00:05:00"
     with pytest.raises(mse.RunError, match=cause):
         mse.run(study.path)
+    assert capsys.readouterr().err.count("replacing it") == 1
+    if state:
+        study = counted(keys, "once('ended') and os.kill(os.getpid(), 9)", "conditioning.seed = 2")
+        assert mse.run(study.path).tac.equals(mse.run(study.path, workers=1).tac)
+        assert "job 3 has ended; replacing it" in capsys.readouterr().err
 
 
 def test_a_job_that_is_still_queued_is_waited_for(batch):
     batch(listing="echo 7 TIMEOUT; echo 8 PENDING")
-    watch = job_watch.JobWatch("slurm", "00:30:00")
+    watch = job_watch.JobWatch("slurm", "00:30:00", replace=None)
     watch.ids = {"job-1": "7", "job-2": "8"}
     watch.left_at = {"job-1-0": -1e9, "job-2-0": -1e9}  # The second was put back in the queue.
-    watch.raise_if_all_ended()
+    watch.look(is_idle=True)
     watch.ids = {"job-1": "7", "job-10": "9"}  # This one is not listed, and has not started.
-    watch.raise_if_all_ended()
+    watch.look(is_idle=True)

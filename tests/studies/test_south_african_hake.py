@@ -65,6 +65,7 @@ def test_the_west_coast_candidates_trade_the_three_objectives(west):
         assert (sign * np.diff(chances) > 0.03).all(), statistic
 
 
+@pytest.mark.slow
 def test_the_south_coast_rule_is_steady():
     """From the best fit, since the posterior takes minutes."""
     results = mse.run(
@@ -102,11 +103,13 @@ def test_real_advice_follows_the_mode_that_the_simulation_did():
     assert advice["tac"] == tac
 
 
+@pytest.mark.slow
 def test_the_south_coast_adds_to_the_steady_catch_of_paradoxus():
     assert study.paradoxus_allowance().verdict == "reproduced"
     assert study.estimates(PARADOXUS, "both_slope_0")["depletion"] == pytest.approx(0.271, rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_collapsed_stock_is_not_taken_for_a_steady_one():
     catches = np.array([10.0, 20, 30, 40])
     assert study.first_zero(catches, np.array([0.1, -0.1, -0.5, 0.0])) == pytest.approx(15)

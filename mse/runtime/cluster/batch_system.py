@@ -39,7 +39,7 @@ def queued(queue: "Cluster") -> Iterator[tuple["Client", "JobWatch"]]:
             watch = submit(cluster, queue)
         deadline = time.monotonic() + queue.wait_minutes * 60
         while not client.nthreads():
-            watch.raise_if_all_ended()
+            watch.look(is_idle=True)
             if time.monotonic() > deadline:
                 raise RunError(
                     f"[cluster]: no {queue.system} job started a worker within wait_minutes"
@@ -56,23 +56,32 @@ def submit(cluster: "JobQueueCluster", queue: "Cluster") -> "JobWatch":
     walltime = (WALLTIME.findall(cluster.job_header) or ["the queue's default"])[-1]
     if queue.walltime is None and "walltime" not in queue.options:
         print(f"[cluster] has no walltime, so each job's is {walltime}", file=sys.stderr)
-    watch = JobWatch(queue.system, walltime)
+    watch = JobWatch(queue.system, walltime, lambda name: submitted(cluster, queue, 1, name))
     cluster.scheduler.add_plugin(watch)
+    watch.ids = submitted(cluster, queue, queue.jobs)
+    return watch
+
+
+def submitted(
+    cluster: "JobQueueCluster", queue: "Cluster", count: int, instead_of: str = ""
+) -> dict[str, str]:
+    """Submits some jobs, and gives the id of each by its name."""
+
+    async def submit_all() -> dict[str, str]:
+        # `scale` would only log a refusal, and wait.
+        before = set(cluster.worker_spec)
+        for _ in range(count):
+            cluster.worker_spec.update(cluster.new_worker_spec())
+        cluster.worker_spec.pop(instead_of, None)  # Last, or its name would be used again.
+        await cluster
+        return {name: job.job_id for name, job in cluster.workers.items() if name not in before}
+
     try:
-        cluster.sync(submit_jobs, cluster, queue.jobs)
+        return cluster.sync(submit_all)
     except (OSError, RuntimeError, ValueError) as error:
         cluster._created.clear()  # Or closing it asserts that the refused job has ended.
         cause = str(error.__cause__ or error).strip()
         raise RunError(f"[cluster]: {queue.system} did not take the job: {cause}") from None
-    watch.ids = {name: job.job_id for name, job in cluster.workers.items()}
-    return watch
-
-
-async def submit_jobs(cluster: "JobQueueCluster", jobs: int) -> None:
-    """Submits the jobs, and raises if one is refused. `scale` would only log that, and wait."""
-    while len(cluster.worker_spec) < jobs:
-        cluster.worker_spec.update(cluster.new_worker_spec())
-    await cluster
 
 
 def job_cluster(queue: "Cluster") -> "JobQueueCluster":

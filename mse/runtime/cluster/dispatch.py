@@ -10,7 +10,7 @@ import queue
 import sys
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -21,6 +21,8 @@ from mse.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client, Future
+
+    from mse.runtime.cluster.job_watch import JobWatch
 
 Key = TypeVar("Key")
 Job = tuple[Any, ...]  # a function, and its arguments
@@ -94,26 +96,23 @@ class Dispatcher:
     """Runs jobs on a cluster. Its scheduler sees only bytes and Python's own functions."""
 
     def __init__(
-        self, client: "Client", patience: float = 0.0, when_idle: Callable[[], None] | None = None
+        self, client: "Client", patience: float = 0.0, watch: "JobWatch | None" = None
     ) -> None:
-        """`patience` is how many seconds to go without workers, if more than is usual.
-
-        `when_idle` is called while there are none, and raises if none will come.
-        """
-        self.client, self.patience, self.when_idle = client, patience, when_idle
+        """`patience` is how many seconds to go without workers, if more than is usual."""
+        self.client, self.patience, self.watch = client, patience, watch
         self.other_processors: set[str] = set()
         self.sent: dict[Shared, Future] = {}
         self.entry = Shared(on_worker)
         self.checked: set[str] = set()
         self.threads, self.polled, self.idle_since = 0, 0.0, 0.0
 
-    def results(self, jobs: Mapping[Key, Job]) -> Generator[tuple[Key, object], None, None]:
+    def results(self, jobs: Iterator[tuple[Key, Job]]) -> Generator[tuple[Key, object], None, None]:
         """Each job's key and result, as it finishes."""
         from distributed import KilledWorker
 
         out: dict[Future, Key] = {}
         try:
-            yield from self.stream(iter(jobs.items()), out)
+            yield from self.stream(jobs, out)
         except RunError:
             raise
         except Exception as error:
@@ -153,6 +152,8 @@ class Dispatcher:
             worker, its_processor, result = future.result()
             key = out.pop(future)
             future.release()
+            if self.watch:
+                self.watch.productive.add(str(worker))
             self.compare_processor(worker, its_processor)
             yield key, result
 
@@ -190,13 +191,13 @@ class Dispatcher:
         """Counts the threads and checks new workers; raises if there have been none for long."""
         workers = self.client.nthreads()
         self.threads, self.polled = sum(workers.values()), time.monotonic()
+        if self.watch:
+            self.watch.look(is_idle=not workers)
         if workers:
             self.idle_since = 0.0
             if new := sorted(set(workers) - self.checked):
                 self.check(new)
             return
-        if self.when_idle:
-            self.when_idle()
         limit = max(self.patience, NEXT_WORKER_SECONDS if self.checked else FIRST_WORKER_SECONDS)
         if not self.idle_since:
             self.idle_since = self.polled

@@ -1,5 +1,6 @@
 """The job that a worker does: some procedures on one batch of one model."""
 
+import time
 from dataclasses import dataclass
 
 from mse.inputs.scenario import Candidate
@@ -15,6 +16,7 @@ from mse.simulation.system import System
 @dataclass(frozen=True)
 class Finished:
     block: Block
+    seconds: float
     reads: frozenset[str] = frozenset()  # from outside, which bar the block from the cache
 
 
@@ -24,16 +26,20 @@ def run_batch(
     replicates: range,
     candidates: list[Candidate],
     measures: list[Measure] | None,
+    with_shared: bool = False,
 ) -> dict[str, Finished]:
-    """Simulate some procedures, and return each one's arrays, with those in common under SHARED.
+    """Simulate some procedures, and return each one's arrays, with any in common under SHARED.
 
     Given `measures`, only the statistics and the counts come back.
     """
+    start = time.perf_counter()
     system = System(model, seed, replicates)
     shared = system.shared_results()
     counts = {name: shared[name] for name in MODEL_COUNTS}
-    finished = {SHARED: Finished(shared if measures is None else counts)}
+    common = Finished(shared if measures is None else counts, time.perf_counter() - start)
+    finished = {SHARED: common} if with_shared else {}
     for candidate in candidates:
+        start = time.perf_counter()
         with watching() as reads:
             block = simulate(system, candidate)
             if measures is not None:
@@ -43,5 +49,5 @@ def run_batch(
                 block = statistics | {name: block[name] for name in COUNTS}
         for code in (candidate.code, *(each.code for each in measures or [])):
             reads |= set() if isinstance(code, str) else code.reads
-        finished[candidate.name] = Finished(block, frozenset(reads))
+        finished[candidate.name] = Finished(block, time.perf_counter() - start, frozenset(reads))
     return finished

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-from mse.conditioning.cached import fit_key
+from mse.conditioning.cached import fit_key, fit_path
 from mse.errors import RunError
 from mse.inputs.model_parameter import ModelParameter
 from mse.inputs.scenario import Candidate, Fishery, Study
@@ -17,9 +17,11 @@ from mse.inputs.user_code import UserCode
 from mse.performance.measures import Measure
 from mse.results.variables import SHARED
 from mse.runtime.blocks import Block, Blocks
-from mse.runtime.cache import digest, library_versions, source_digest
-from mse.runtime.runner import Runner, Shared
+from mse.runtime.cache import digest, library_versions, mark_used, source_digest
+from mse.runtime.progress import Work
+from mse.runtime.runner import Job, Runner, Shared
 from mse.workflow.run.outlines import Fits, Outline, condition_stocks, draws_of, in_lots, outline_of
+from mse.workflow.run.sharing import Piece, Sharing
 
 BATCH = 2000
 # A large batch shares out the cost of each year's Python; a small one loses less to an
@@ -125,6 +127,8 @@ class Plan:
 
     def complete(self, runner: Runner) -> None:
         """Condition and simulate every model, a lot at a time."""
+        for model in self.study.every_model:  # Or another run might drop a later lot's fits.
+            mark_used(fit_path(model))
         lots = in_lots(self.study, self.study.fisheries, runner)
         with runner.overall("Lots of models", len(lots)) as advance:
             for lot in lots:
@@ -175,17 +179,24 @@ class Plan:
             return
         from mse.workflow.run.batches import run_batch  # A run served by the cache needs no numba.
 
-        study, jobs = self.study, {}
+        study = self.study
         if not (needed := {model for model, _ in missing}) <= set(self.fits):
             self.condition(runner, sorted(needed))
-        for model, part, names in shared_out(missing, runner.threads()):
-            candidates = [study.procedures[name] for name in names if name != SHARED]
-            measures = None if self.keeps(part) else self.measures
-            prepared = self.operating_model(model)
-            seed = study.keys.seed
-            jobs[model, part, names] = run_batch, prepared, seed, part, candidates, measures
-        for (model, part, names), finished in runner.run("Simulating", jobs):
+        sharing, years = Sharing(missing, runner.threads()), len(study.years)
+
+        def jobs() -> Iterator[tuple[Piece, Job]]:
+            for piece in sharing:
+                model, part, names = piece
+                candidates = [study.procedures[name] for name in names if name != SHARED]
+                measures = None if self.keeps(part) else self.measures
+                given = self.operating_model(model), study.keys.seed, part, candidates, measures
+                yield piece, (run_batch, *given, SHARED in names)
+
+        work = Work("Simulating", sharing.size * years, "replicate-years")
+        for piece, finished in runner.stream(work, jobs(), lambda piece: piece.size * years):
+            model, part, names = piece
             for name in names:
+                sharing.measured(name, part, finished[name].seconds)
                 outside = self.outside(name, part) | finished[name].reads
                 key = self.key(model, name, part)
                 self.blocks.save(key, part, finished[name].block, reusable=not outside)
@@ -220,23 +231,3 @@ class Plan:
         gaps = (self.blocks.missing(self.key(*pair, replicates), replicates) for pair in pairs)
         missing = sum(len(part) for parts in gaps for part in parts)
         return missing / max(len(replicates) * len(pairs), 1)
-
-
-def shared_out(
-    missing: dict[tuple[str, range], list[str]], threads: int
-) -> Iterator[tuple[str, range, tuple[str, ...]]]:
-    """Divide the missing work into jobs, each a model, some replicates and some procedures.
-
-    Procedures share a job, and with it their random draws, unless that would leave threads idle.
-    """
-    groups = 1 if threads == 1 else math.ceil(4 * threads / len(missing))
-    pairs = sum(max(len(set(names) - {SHARED}), 1) for names in missing.values())
-    cuts = math.ceil(threads / pairs)
-    for (model, part), names in missing.items():
-        procedures = [name for name in names if name != SHARED]
-        # A job's results wait in memory until all are done, so it takes few procedures.
-        count = max(min(groups, len(procedures)), math.ceil(len(procedures) / 8), 1)
-        step = math.ceil(len(part) / cuts)
-        for start, group in itertools.product(range(0, len(part), step), range(count)):
-            shared = [SHARED] if group == 0 and SHARED in names else []
-            yield model, part[start : start + step], (*shared, *procedures[group::count])
