@@ -87,7 +87,9 @@ def copy_shipped(name: str, draft: Path) -> Path:
         text = shipped.sub(r'use = "../procedures/\1.py:\1"', read_toml(path)[1])
         copy = draft / "scenarios" / path.name
         copy.write_text(f"#:schema ../schemas/scenario.json\n{text}", encoding="utf-8")
-    return draft / "scenarios" / studies[name][0].name
+    # The one to suggest for `mse run` is not one that is meant for `mse monitoring`.
+    first = min(studies[name], key=lambda path: "monitoring" in read_toml(path)[0])
+    return draft / "scenarios" / first.name
 
 
 def stocks_in(scenario: Toml) -> list[str]:

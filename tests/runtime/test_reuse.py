@@ -225,6 +225,7 @@ def test_a_damaged_kernel_is_compiled_again(cache):
     assert [compiled(), compiled()] == [1, 0]
 
 
+@pytest.mark.slow
 def test_the_kernels_folder_is_chosen_when_it_is_used(processes, write_study, tmp_path):
     script = (
         "import os, sys, mse, mse.workflow.run.running, mse.population.cohorts;"

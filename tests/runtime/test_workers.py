@@ -383,6 +383,7 @@ def test_jobs_that_end_without_a_worker_end_the_run(counted, batch, system, list
         ("exit 1", ""),
     ],
 )
+@pytest.mark.slow
 def test_a_job_that_reaches_its_walltime_is_replaced_if_it_did_any_work(
     counted, processes, batch, monkeypatch, tmp_path, listing, state, capsys
 ):

@@ -51,6 +51,7 @@ def test_the_south_coast_priors_barely_move_the_fit():
     assert ours["harvest_rate_msy"] < 0.998 < theirs["harvest_rate_msy"]
 
 
+@pytest.mark.slow
 def test_the_west_coast_tac_jumps_only_without_its_safeguards(west):
     adopted, unlimited, searching = (
         jump_share(pair(west, name)) for name in ("adopted", "unlimited", "global_search")
@@ -59,6 +60,7 @@ def test_the_west_coast_tac_jumps_only_without_its_safeguards(west):
     assert 0.01 < study.usual_change(pair(west, "unlimited")) < 0.02
 
 
+@pytest.mark.slow
 def test_the_west_coast_candidates_trade_the_three_objectives(west):
     for statistic, sign in (("below_msyl", -1), ("net_decline", -1), ("early_cut", 1)):
         chances = [chance(pair(west, name)[statistic]) for name in study.WEST_CANDIDATES]

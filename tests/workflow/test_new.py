@@ -24,6 +24,7 @@ BIOLOGY = {
 def test_every_shipped_stock_can_be_copied_out(tmp_path, capsys, stock):
     assert main(["new", str(tmp_path), "--from", stock]) == 0
     printed = capsys.readouterr().out.split("mse run ")[1].strip()
+    assert stock != "monkfish" or Path(printed).name == "monkfish_robustness.toml"
     for scenario in {Path(printed), *tmp_path.glob("scenarios/*.toml")}:
         study = mse.load_study(scenario)
         assert all(path.resolve().is_relative_to(tmp_path.resolve()) for path in study.texts)
