@@ -39,6 +39,10 @@ class Decision:
     effort_steps: dict[str, Steps] = field(default_factory=dict)  # by fleet
     lifted: dict[str, Array | None] = field(default_factory=dict)  # whether each quota's limits are
 
+    def is_agreed(self, quota: str) -> bool:
+        """Whether a quota's TAC was agreed beforehand."""
+        return self.tac_steps[quota][0][0] == "agreed"
+
     def is_settled(self, quota: str) -> bool:
         """Whether a quota's TAC was agreed beforehand, or is held since an earlier decision."""
         return self.tac_steps[quota][0][0] in ("agreed", "every")

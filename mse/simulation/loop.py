@@ -82,8 +82,7 @@ class Projection:
     def check_last_tacs(self, decision: Decision) -> None:
         """Refuse a TAC that needs a last one, where there is none."""
         for name in decision.tac_steps:
-            is_agreed = decision.tac_steps[name][0][0] == "agreed"
-            if is_agreed or not np.isnan(self.controls.tac_of(name)[0]):
+            if decision.is_agreed(name) or not np.isnan(self.controls.tac_of(name)[0]):
                 continue
             where, own = f"procedure '{self.candidate.name}'", name and f" for '{name}'"
             if self.candidate.limits.of_quota(name, 1).need_last_tac or decision.is_settled(name):

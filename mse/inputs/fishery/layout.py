@@ -1,6 +1,6 @@
 """Which fleets catch which stocks, and which of those catches each TAC limits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -66,10 +66,14 @@ class Layout:
         """That of all stocks together, before the first year."""
         return None if np.isnan(tac := self.quotas[ALL].last_tac) else tac
 
-    def fleets_of(self, stock: int) -> Iterator[tuple[int, int]]:
+    @cached_property
+    def fleets_by_stock(self) -> list[list[tuple[int, int]]]:
+        rows = self.places.tolist()
+        return [[(fleet, own) for fleet, own in enumerate(row) if own >= 0] for row in rows]
+
+    def fleets_of(self, stock: int) -> list[tuple[int, int]]:
         """Each fleet that catches a stock: its place in the study, and in the stock's model."""
-        fleets = np.flatnonzero(self.places[stock] >= 0)
-        return zip(fleets.tolist(), self.places[stock, fleets].tolist(), strict=True)
+        return self.fleets_by_stock[stock]
 
     def quota(self, name: str) -> Quota:
         if name in self.quota_faults:

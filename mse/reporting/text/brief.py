@@ -48,18 +48,15 @@ def main_table(performance: Performance) -> Passage:
     model, names = performance.reference, performance.procedures
     names = names if len(names) <= MOST_ROWS else ranked(performance)[:MOST_ROWS]
     table = {"": [short(performance.label(name)) for name in names]}
-    verdicts = {
-        (name, each): performance.verdict(model, name, objective)
-        for name in names
-        for each, objective in enumerate(performance.objectives)
-    }
     missed = {
-        (name, judged_by(performance, performance.objectives[each]))
-        for (name, each), verdict in verdicts.items()
-        if not verdict[2]
+        (name, judged_by(performance, objective))
+        for name in names
+        for objective in performance.objectives
+        if not performance.verdict(model, name, objective)[2]
     }
     if performance.objectives:
-        table["Verdict"] = ["FAIL" if it in dict(missed) else "pass" for it in names]
+        failing = {name for name, _ in missed}
+        table["Verdict"] = ["FAIL" if it in failing else "pass" for it in names]
     if performance.objectives and performance.robustness:
         failed, count = trials_failed(performance), len(performance.robustness)
         table["Trials\nfailed"] = [f"{len(failed[name])} of {count}" for name in names]

@@ -12,7 +12,8 @@ from mse.performance.assessment_error import assessment_error
 from mse.performance.factors import variance_share
 from mse.performance.fleets import fleet_table, has_fleet_results
 from mse.performance.tables import Performance, Statistic, level_pool
-from mse.results.variables import MONEY, split_stock, stock_key
+from mse.reporting.columns import Column
+from mse.results.variables import split_stock, stock_key
 
 MOST_PAIRED = 12  # procedures
 
@@ -60,11 +61,7 @@ def shown(statistic: Statistic, value: float, digits: int = 3) -> str:
 
 
 def with_units(statistic: Statistic) -> str:
-    return (
-        statistic.label
-        if statistic.units in ("1", MONEY)
-        else f"{statistic.label} ({statistic.units})"
-    )
+    return Column(statistic, statistic.summary).heading
 
 
 def estimate(performance: Performance, model: str, procedure: str, statistic: Statistic) -> str:

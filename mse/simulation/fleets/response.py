@@ -59,7 +59,7 @@ class Response:
         for name, tac in controls.tac.items():
             if name not in self.banking:
                 self.banking[name] = Banking(self.limits.of_quota(name, 1).bank_and_borrow)
-            is_agreed = decision.tac_steps[name][0][0] == "agreed"
+            is_agreed = decision.is_agreed(name)
             tacs[name] = self.banking[name].available(tac, is_agreed, decision.lifted[name])
         if controls.is_one_tac and not (self.layout.is_mixed or self.has_capacity):
             return self.take_tac(stocks[0], tacs[ALL], year)
@@ -160,7 +160,7 @@ class Response:
         """Give each stock the rates under the controls. Only fleets that `obey` meet closures."""
         found = []
         for stock, cohorts in enumerate(stocks):
-            pairs, lengths = list(self.layout.fleets_of(stock)), controls.minimum_length
+            pairs, lengths = self.layout.fleets_of(stock), controls.minimum_length
             minimums = {
                 own: lengths[name]
                 for at, own in pairs

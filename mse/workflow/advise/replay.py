@@ -126,8 +126,8 @@ class Replay:
     def check_last_tacs(self, decision: Decision) -> None:
         year, known = self.year, self.known_tacs(self.year - 1)
         catch_is_late = self.real.whole.known_until("total", "catch", year) < year - 1
-        for name, steps in decision.tac_steps.items():
-            if name in known or steps[0][0] == "agreed" or (name == ALL and known):
+        for name in decision.tac_steps:
+            if name in known or decision.is_agreed(name) or (name == ALL and known):
                 continue
             if (
                 catch_is_late

@@ -13,6 +13,7 @@ from mse.inputs.toml_files import Toml
 from mse.performance.tables import line_of
 from mse.reporting.figures.colours import TRIED
 from mse.reporting.page.content import Json
+from mse.results.variables import split_stock
 from mse.runtime.new_files import new_files
 from mse.workflow.explore.dials import changes_of, dials_of, study_of, table_with
 from mse.workflow.explore.simulator import Simulator
@@ -122,7 +123,7 @@ class Workbench:
             raise InputError(f"expected a threshold for each of {len(self.lines)} objectives")
         chances = {each.name for each in self.simulator.source.measures if each.traits.probability}
         for objective, line in zip(self.study.keys.objectives, lines, strict=True):
-            if objective.statistic.rpartition(".")[2] in chances and not 0 <= line <= 1:
+            if split_stock(objective.statistic)[1] in chances and not 0 <= line <= 1:
                 raise InputError(f"'{objective.statistic}' is a chance; expected 0% to 100%")
         self.lines = lines
 
