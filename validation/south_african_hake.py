@@ -449,7 +449,8 @@ def south_coast_trials() -> dict[str, str]:
     """Each of Appendix C2's trials, with the model that it should be set against."""
     refitted = (
         *("early_catch_higher", "later_catch_lower", "early_inshore_lower", "discards"),
-        *("surveys_not_fitted", "m_plus_group", "m_0.4", "m_0.7", "early_residuals"),
+        *("surveys_not_fitted", "m_plus_group", "m_0.4", "m_0.5", "m_0.6", "m_0.7"),
+        *("inshore_slope_0.4", "early_residuals", "early_decline_50", "early_decline_85"),
         *("steepness_0.8", "initial_depletion_0.7", "more_longlining"),
     )
     return dict.fromkeys(("no_future_surveys", "future_sigma_r_025"), "base") | dict.fromkeys(
