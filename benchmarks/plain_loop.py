@@ -26,11 +26,16 @@ def plain_tacs(world: World, replicate: int, rule: Rule, limits: Limits) -> Arra
         world.present.stock_recruit,
         world.new_records(),
     )
-    survival, fecundity = rates.survival[0, :, replicate], rates.fecundity[0, :, replicate]
-    landed, selectivity = (
-        rates.landed_weight[0, 0, :, replicate],
-        rates.dead_selectivity[0, 0, :, replicate],
-    )
+
+    def own(values: Array) -> Array:
+        return rates.full(values)[0, :, replicate]
+
+    survival, fecundity = own(rates.survival), own(rates.fecundity)
+    landed, selectivity = own(rates.landed_weight[0]), own(rates.dead_selectivity[0])
+    weights = {
+        name: own(sampler.portion(rates).weight)
+        for name, sampler in world.model.samplers.indices.items()
+    }
     h, r0, k = (
         each[replicate]
         for each in (curve.steepness, curve.unfished_recruits, curve.unfished_spawners)
@@ -45,11 +50,7 @@ def plain_tacs(world: World, replicate: int, rule: Rule, limits: Limits) -> Arra
     def observe(row: int, year: int, harvest: float, at_start: bool) -> None:
         for name, factors in world.observer.factors.items():
             if (times[name] == 0) == at_start:
-                seen = (
-                    numbers
-                    * world.model.samplers.indices[name].portion(rates).weight[0, :, replicate]
-                    * (1 - selectivity * harvest / 2)
-                )
+                seen = numbers * weights[name] * (1 - selectivity * harvest / 2)
                 index[name][row], cvs[name][row] = (
                     factors[year][replicate] * seen.sum(),
                     world.observer.cvs[name],

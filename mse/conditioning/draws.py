@@ -79,14 +79,15 @@ class Draws:
         """
 
         def pick(value: Any) -> Any:
+            if isinstance(value, np.ndarray):
+                return self.for_replicates(value, replicates) if value.shape[-1] > 1 else value
             if isinstance(value, dict):
                 return dict(OnDemand(value, pick)) if at_once else OnDemand(value, pick)
             if isinstance(value, tuple):
                 return tuple(map(pick, value))
             if is_dataclass(value) and not isinstance(value, type):
-                return replace(value, **pick(vars(value)))
-            per_draw = isinstance(value, np.ndarray) and value.shape[-1] > 1
-            return self.for_replicates(value, replicates) if per_draw else value
+                return replace(value, **{name: pick(it) for name, it in vars(value).items()})
+            return value
 
         return replace(pick(self), count=len(replicates))
 

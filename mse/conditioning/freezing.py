@@ -104,7 +104,7 @@ def freeze(model: Model) -> dict[str, object]:
         "k": listed(past.k[0]),
         "steepness": listed(past.stock_recruit.steepness[0]),
         "exploitable_after_catch": model.structure.share_caught_by(keys.catch_time),
-        "survival": listed(rates.survival[0, :, 0]),
+        "survival": listed(rates.full(rates.survival)[0, :, 0]),
         "fecundity": listed(rates.fecundity[0, :, 0]),
         "weight": listed(rates.full(rates.biology.weight)[0, :, 0]),
         "landed": listed(

@@ -52,6 +52,11 @@ class Books:
         for name, records in self.stocks.items() if regulations.layout.is_mixed else ():
             records.write("total", "tac", year, regulations.tac_of(name))
 
+    def forget_fits(self) -> None:
+        """Empty the estimators' memories. They refer to the books, which would not be freed."""
+        for records in (self.whole, *self.stocks.values()):
+            records.memory.clear()
+
     def mode_changes(self) -> dict[int, Array]:
         """By year, whether any of the rule's fits left its last optimum."""
         found: dict[int, Array] = {}

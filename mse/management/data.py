@@ -36,9 +36,10 @@ class Arrays(Mapping[str, Array]):
         self,
         makers: Mapping[str, Callable[[], Array]],
         missing: Callable[[str], Array] | None = None,
-        tail: Callable[[str, int], Array] | None = None,
+        source: tuple[Records, int] | None = None,
     ) -> None:
-        self._makers, self._missing, self._tail = makers, missing, tail
+        """`source` has the records and the year that they are cut from, for quicker reading."""
+        self._makers, self._missing, self._source = makers, missing, source
         self._made: dict[str, Array] = {}
 
     def __getitem__(self, name: str) -> Array:
@@ -65,6 +66,9 @@ class Arrays(Mapping[str, Array]):
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, Array]]]:
         return dict, (dict(self),)
+
+
+NO_ARRAYS = Arrays({})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -201,10 +205,15 @@ class Data:
         )
 
 
+def source_of(arrays: Mapping[str, Array]) -> tuple[Records, int] | None:
+    """The records and the year behind some arrays, unless a rule has put its own in their place."""
+    return arrays._source if isinstance(arrays, Arrays) else None
+
+
 def recent_index(data: "Data", series: str, years: int) -> Array:
     """A series' last years as (year, replicate), without the cost of copying the rest."""
-    if isinstance(data.index, Arrays) and data.index._tail and series in data.index:
-        return data.index._tail(series, years)
+    if (source := source_of(data.index)) and series in data.index:
+        return source[0].tail(series, source[1], years)
     return np.array(np.atleast_2d(data.index[series])[:, -years:].T, float, order="C")
 
 
@@ -274,48 +283,38 @@ def data_known(
 ) -> Data:
     """What the records let a procedure know when it sets the TAC for `year`."""
 
-    def maker(kind: str, name: str) -> Callable[[], Array]:
-        return lambda: records.cut(kind, name, year)
-
-    def arrays(kind: str, **fallbacks: Callable[..., Array]) -> Arrays:
-        names = [name for each, name in records.written if each == kind]
-        if recorded.only_summed:  # These are not listed, but to ask for one is told why.
-            hidden = [name for name in names if (kind, name) in recorded.only_summed]
-            names = [name for name in names if name not in hidden]
-            fallbacks.setdefault("missing", partial(refuse_missing, names, hidden))
-        return Arrays({name: maker(kind, name) for name in names}, **fallbacks)
-
-    def not_yet_returned(name: str) -> Array:
-        note_unreturned(name)
-        return np.full((records.replicates, year - records.first + 1), np.nan)
-
-    def memory(key: Hashable) -> Memory:
-        return records.memory.setdefault(key, {"recorded": records.real} if records.real else {})
-
-    def note_mode_changes(changed: Array, first: int = 0) -> None:
-        noted = records.mode_changes.setdefault(year, np.zeros(records.replicates, bool))
-        noted[first : first + len(changed)] |= changed
-
-    def biology(name: str) -> Array:
-        return np.tile(recorded.biology.over(name, years), (records.replicates, 1, 1))
+    def arrays(kind: str) -> Arrays:
+        return (
+            cut_from(records, year, kind, names_by_kind[kind])
+            if kind in names_by_kind
+            else NO_ARRAYS
+        )
 
     recorded, years = records.recorded, read_only(np.arange(records.first, year + 1))
+    names_by_kind: dict[str, list[str]] = {}
+    for kind, name in records.written:
+        names_by_kind.setdefault(kind, []).append(name)
     return Data(
         year=year,
         years=years,
         last_tac=read_only(last_tac.copy()),
-        index=arrays("index", tail=lambda name, count: records.tail(name, year, count)),
+        index=arrays("index"),
         index_cv=arrays("index_cv"),
         index_time=dict(records.recorded.index_time),
         catch_by_fleet=arrays("catch_by_fleet"),
         catch_at_age=arrays("catch_at_age"),
         ages=read_only(records.recorded.ages.copy()),
         mean_length=arrays("mean_length"),
-        past=arrays("past", missing=not_yet_returned),
+        past=cut_from(records, year, "past", names_by_kind.get("past", [])),
         _class_length=arrays("class_length"),
         _catch_at_length=arrays("catch_at_length"),
         numbers_at_age=arrays("numbers_at_age"),
-        biology=Arrays({name: partial(biology, name) for name in recorded.biology.columns}),
+        biology=Arrays(
+            {
+                name: partial(biology_known, records, name, years)
+                for name in recorded.biology.columns
+            }
+        ),
         stocks=stocks or {},
         last_tacs=last_tacs or {},
         last_effort=last_effort or {},
@@ -325,9 +324,29 @@ def data_known(
         _biology=recorded.biology,
         _assessment=recorded.assessment,
         _last_catch_year=min(records.known_until("total", "catch", year), year - 1),
-        _memory=memory,
-        _note_mode_changes=note_mode_changes,
+        _memory=records.memory_of,
+        _note_mode_changes=partial(records.note_mode_changes, year),
     )
+
+
+def cut_from(records: Records, year: int, kind: str, names: list[str]) -> Arrays:
+    """The tables of one kind, as they are known in a year."""
+    missing = partial(not_yet_returned, records, year) if kind == "past" else None
+    if records.recorded.only_summed:  # These are not listed, but to ask for one is told why.
+        hidden = [name for name in names if (kind, name) in records.recorded.only_summed]
+        names = [name for name in names if name not in hidden]
+        missing = missing or partial(refuse_missing, names, hidden)
+    makers = {name: partial(records.cut, kind, name, year) for name in names}
+    return Arrays(makers, missing, (records, year))
+
+
+def not_yet_returned(records: Records, year: int, name: str) -> Array:
+    note_unreturned(name)
+    return np.full((records.replicates, year - records.first + 1), np.nan)
+
+
+def biology_known(records: Records, name: str, years: Array) -> Array:
+    return np.tile(records.recorded.biology.over(name, years), (records.replicates, 1, 1))
 
 
 def refuse_missing(known: list[str], only_summed: list[str], name: str) -> Array:

@@ -26,6 +26,7 @@ from mse.management.procedure import Advice
 
 Diagnostics = dict[str, Array]
 Steps = list[tuple[str, Array]]  # each limit in turn, by its key, with the value after it
+SETTLED = ("agreed", "every")  # the limits that set a TAC whatever the advice
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Decision:
 
     def is_settled(self, quota: str) -> bool:
         """Whether a quota's TAC was agreed beforehand, or is held since an earlier decision."""
-        return self.tac_steps[quota][0][0] in ("agreed", "every")
+        return self.tac_steps[quota][0][0] in SETTLED
 
     def failed(self) -> Array:
         """Whether any of the advice was NaN, infinite or less than zero."""
@@ -91,35 +92,44 @@ class Manager:
             series = books.data(year, last).index[threshold.index]
             low = latest(series, threshold.observations) < threshold.below
             lifted = {stock: low | lifted.get(stock, False) for stock in diagnostics}
-        return self.limit(Decision(advice, advice, diagnostics, False), year, last, lifted)
+        return self.limit(advice, diagnostics, year, last, lifted)
 
     def limit(
-        self, advised: Decision, year: int, last: Regulations, lifted: dict[str, Array]
+        self,
+        advice: Regulations,
+        diagnostics: dict[str, Diagnostics],
+        year: int,
+        last: Regulations,
+        lifted: dict[str, Array],
     ) -> Decision:
         """Apply the limits. `lifted` is keyed as the diagnostics are."""
-        limits, advice, layout = self.candidate.limits, advised.advice, last.layout
+        limits, layout = self.candidate.limits, last.layout
         is_agreed = str(year) in limits.agreed
         is_held = not is_agreed and not is_decision_year(limits, year, self.first_year)
         tacs = advice.tac
         if is_agreed and not tacs:
             tacs = shared_out(np.full(last.replicates, np.nan), layout)
         shares = layout.shares_of_total(list(tacs)) if limits.agreed and len(tacs) > 1 else {}
-        found = replace(advised, limited=Regulations(layout, last.replicates))
+        limited, tac_steps, free = Regulations(layout, last.replicates), {}, {}
         for name, values in tacs.items():
             own = limits.of_quota(name, shares.get(name, 1.0))
-            found.lifted[name] = free = lifted.get(name, lifted.get(ALL))
-            steps = list(limit_steps(own, values, year, last.tac_of(name), self.first_year, free))
-            found.tac_steps[name], found.limited.tac[name] = steps, steps[-1][1]
+            free[name] = lifted.get(name, lifted.get(ALL))
+            tac_steps[name] = list(
+                limit_steps(own, values, year, last.tac_of(name), self.first_year, free[name])
+            )
+            limited.tac[name] = tac_steps[name][-1][1]
         if is_held:
             held = {kind: getattr(last, kind) for kind in ("effort", "minimum_length", "closed")}
-            found = replace(found, limited=replace(found.limited, **held))
-        elif not is_agreed:  # An agreed TAC is then the only control.
-            self.limit_others(found, year, last, lifted.get(ALL))
-        settled = all(map(found.is_settled, tacs))
+            limited = replace(limited, **held)
+        has_others = bool(advice.effort or advice.minimum_length or advice.closed)
         is_idle = (
-            is_agreed or is_held or not (advice.effort or advice.minimum_length or advice.closed)
-        )
-        return replace(found, is_fixed=settled and is_idle)
+            is_agreed or is_held or not has_others
+        )  # An agreed TAC is its year's only control.
+        is_fixed = is_idle and all(steps[0][0] in SETTLED for steps in tac_steps.values())
+        found = Decision(advice, limited, diagnostics, is_fixed, tac_steps, lifted=free)
+        if not is_idle:
+            self.limit_others(found, year, last, lifted.get(ALL))
+        return found
 
     def limit_others(
         self, decision: Decision, year: int, last: Regulations, lifted: Array | None
@@ -183,11 +193,17 @@ def as_arrays(
         raise ValueError(f"expected a diagnostic's name to be an identifier, found '{odd[0]}'")
     if stock and isinstance(answer, Controls):
         raise Refused("with `stocks` it is run for each stock, and must return a plain TAC")
-    if not isinstance(answer, Controls):
-        tac = for_each_replicate("the TAC", answer, count)
-        answer = Controls({stock: tac} if stock else tac)
     try:
-        advice = resolve(answer, layout, count)
+        if isinstance(answer, Controls):
+            advice = resolve(answer, layout, count)
+        elif stock:
+            tac = for_each_replicate("the TAC", answer, count)
+            advice = resolve(Controls({stock: tac}), layout, count)
+        else:
+            tacs = shared_out(for_each_replicate("the TAC", answer, count), layout)
+            advice = Regulations(layout, count, tacs)
+            for name in tacs:
+                layout.quota(name)
     except InputError as error:
         raise Refused(str(error)) from None
     return advice, {

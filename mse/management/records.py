@@ -78,6 +78,15 @@ class Records:
         if (kind, name) in self.books:
             self.books[kind, name][:, year - self.first] = values
 
+    def memory_of(self, key: Hashable) -> Memory:
+        """What one estimator keeps from year to year."""
+        return self.memory.setdefault(key, {"recorded": self.real} if self.real else {})
+
+    def note_mode_changes(self, year: int, changed: Array, first: int = 0) -> None:
+        """`changed` is for the replicates from `first` on."""
+        noted = self.mode_changes.setdefault(year, np.zeros(self.replicates, bool))
+        noted[first : first + len(changed)] |= changed
+
     def book(self, key: tuple[str, str]) -> Array:
         if key not in self.books:
             real = self.recorded.tables.get(key, np.zeros(0))[: len(self.years)]
@@ -96,6 +105,14 @@ class Records:
         if kind in ("catch_by_fleet", "total") and name != "tac" and unknown < year - self.first:
             values[:, unknown:-1] = self.stand_ins(kind, name, unknown, year)
         return values
+
+    def observed_columns(self, name: str, year: int) -> list[int]:
+        """The columns of an index's book that are known in a year, and may hold an observation."""
+        real = self.recorded.tables["index", name]
+        columns = {*np.flatnonzero(np.isfinite(real)).tolist()}
+        columns |= {each - self.first for each in self.written["index", name]}
+        last = min(self.known_until("index", name, year), year) - self.first
+        return sorted(each for each in columns if each <= last)
 
     def tail(self, name: str, year: int, count: int) -> Array:
         """An index's last years as (year, replicate), with no need of its book."""

@@ -64,7 +64,7 @@ class IndexSampler:
 
     def portion(self, rates: Rates) -> Portion:
         if self.name not in rates.portions:
-            weight = rates.full(self.seen(rates) * self.unit(rates))
+            weight = rates.by_age(self.seen(rates) * self.unit(rates))
             rates.portions[self.name] = Portion(weight, self.share_caught, self.only_fleet)
         return rates.portions[self.name]
 

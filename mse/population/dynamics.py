@@ -1,8 +1,9 @@
 """The loops of the annual step, written once for the fit and the projection.
 
 Arrays of fish are (part, age, replicate), and those of a fleet's gear have the fleet before that.
-Effort and catches are (fleet, replicate). Nothing here branches on a value, so the same functions
-compile to vector code, and record a tape when they are given symbols.
+Effort and catches are (fleet, replicate). Where an array is read through `cell`, one value can
+stand for all replicates. Nothing here branches on a value, so the same functions compile to vector
+code, and record a tape when they are given symbols.
 """
 
 import sys
@@ -11,7 +12,7 @@ from types import ModuleType
 import numpy as np
 
 from mse.arrays import Array
-from mse.population.recruitment import TINY, relative_recruitment
+from mse.population.recruitment import BEVERTON_HOLT, TINY, relative_recruitment
 from mse.runtime.compiling import jitable, kernel
 
 BARANOV_ITERATIONS, CAP_ITERATIONS = 8, 5
@@ -21,10 +22,20 @@ MOST_PRESSURE = 10.0
 jitable(relative_recruitment)
 
 
+@jitable
+def cell(values: Array, part: int, age: int, replicate: int) -> float:
+    """A replicate's value in an array that is (part, age, replicate), or (part, age, 1) for all."""
+    return values[part, age, replicate] if values.shape[2] > 1 else values[part, age, 0]
+
+
 def recruits_on_curve(
     curve: int, steepness: Array, shape: float, depletion: Array, out: Array
 ) -> None:
     """R/R0 for each replicate."""
+    if curve == BEVERTON_HOLT:  # Once the compiler knows the curve, it can use vector division.
+        for r in range(len(out)):
+            out[r] = relative_recruitment(BEVERTON_HOLT, steepness[r], depletion[r], shape)
+        return
     for r in range(len(out)):
         out[r] = relative_recruitment(curve, steepness[r], depletion[r], shape)
 
@@ -41,7 +52,7 @@ def total(numbers: Array, weight: Array, out: Array) -> None:
     for p in range(numbers.shape[0]):
         for a in range(numbers.shape[1]):
             for r in range(len(out)):
-                out[r] += numbers[p, a, r] * weight[p, a, r]
+                out[r] += numbers[p, a, r] * cell(weight, p, a, r)
 
 
 def total_after_catch(
@@ -53,10 +64,12 @@ def total_after_catch(
         for a in range(numbers.shape[1]):
             if continuous:
                 for r in range(len(out)):
-                    out[r] += numbers[p, a, r] * weight[p, a, r] * np.exp(-share * fishing[p, a, r])
+                    left = np.exp(-share * fishing[p, a, r])
+                    out[r] += numbers[p, a, r] * cell(weight, p, a, r) * left
             else:
                 for r in range(len(out)):
-                    out[r] += numbers[p, a, r] * weight[p, a, r] * (1 - share * fishing[p, a, r])
+                    left = 1 - share * fishing[p, a, r]
+                    out[r] += numbers[p, a, r] * cell(weight, p, a, r) * left
 
 
 @jitable
@@ -64,15 +77,17 @@ def fishing_at_age(
     selectivity: Array, ceiling: float, effort: Array, fishing: Array, peak: Array, scale: Array
 ) -> None:
     """Σ effort · selectivity, and its peak. All effort is scaled back to keep under `ceiling`."""
-    fleets, parts, ages, replicates = selectivity.shape
+    fleets, (parts, ages, replicates) = len(effort), fishing.shape
+    first = selectivity[0]
     peak[:] = 0.0
     for p in range(parts):
         for a in range(ages):
             for r in range(replicates):
-                fishing[p, a, r] = effort[0, r] * selectivity[0, p, a, r]
+                fishing[p, a, r] = effort[0, r] * cell(first, p, a, r)
             for f in range(1, fleets):
+                own = selectivity[f]
                 for r in range(replicates):
-                    fishing[p, a, r] += effort[f, r] * selectivity[f, p, a, r]
+                    fishing[p, a, r] += effort[f, r] * cell(own, p, a, r)
             for r in range(replicates):
                 peak[r] = np.maximum(peak[r], fishing[p, a, r])
     for r in range(replicates):
@@ -109,10 +124,11 @@ def solve_pulse(
     if fleets == 1:  # It is within the ceiling already, and this halves the work of a fit's tape.
         for r in range(replicates):
             peak[r] = effort[0, r] / full_effort[0, r]
+        first = selectivity[0]
         for p in range(selectivity.shape[1]):
             for a in range(selectivity.shape[2]):
                 for r in range(replicates):
-                    fishing[p, a, r] = effort[0, r] * selectivity[0, p, a, r]
+                    fishing[p, a, r] = effort[0, r] * cell(first, p, a, r)
         return
     fishing_at_age(selectivity, max_harvest_rate, effort, fishing, peak, scale)
     for f in range(fleets):
@@ -273,16 +289,17 @@ def solve_continuous(
 
 
 def survive(numbers: Array, survival: Array, fishing: Array, continuous: bool) -> None:
-    """N e^−M (1 − U) after a pulse, or N e^−M e^−F"""
+    """N e^−M (1 − U) after a pulse, or N e^−M e^−F. One age of `survival` can stand for all."""
     parts, ages, replicates = numbers.shape
     for p in range(parts):
         for a in range(ages):
+            age = min(a, survival.shape[1] - 1)
             if continuous:
                 for r in range(replicates):
-                    numbers[p, a, r] *= survival[p, a, r] * np.exp(-fishing[p, a, r])
+                    numbers[p, a, r] *= cell(survival, p, age, r) * np.exp(-fishing[p, a, r])
             else:
                 for r in range(replicates):
-                    numbers[p, a, r] *= survival[p, a, r] * (1 - fishing[p, a, r])
+                    numbers[p, a, r] *= cell(survival, p, age, r) * (1 - fishing[p, a, r])
 
 
 def grow_older(numbers: Array) -> None:

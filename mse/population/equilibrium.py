@@ -61,7 +61,7 @@ def unfished_per_recruit(rates: Rates, part_shares: Array) -> tuple[Array, Array
     if rates.seasons:
         cohorts = steady_cohorts(rates, part_shares, np.zeros(rates.full_effort.shape))
         return cohorts.numbers, cohorts.spawners[-1]
-    numbers = per_recruit(rates.survival, part_shares)
+    numbers = per_recruit(rates.full(rates.survival), part_shares)
     return numbers, (numbers * rates.spawners.weight).sum(axis=(0, 1))
 
 

@@ -119,14 +119,14 @@ class PulseCappedByAge(Pulse):
 
     def effort_for(self, numbers: Array, rates: Rates, catch: Array, ceiling: float) -> Fishing:
         found = blank_fishing(numbers, rates)
-        gear = rates.landed_weight, rates.dead_selectivity, self.cap, rates.full_effort
+        gear = *rates.gear, self.cap, rates.full_effort
         loops_for(rates.dtype).solve_capped(numbers, *gear, catch, *self.results(found))
         return self.with_peak(found)
 
     def at_effort(self, numbers: Array, rates: Rates, effort: Array) -> Fishing:
         found = blank_fishing(numbers, rates)
         found.effort[:] = effort
-        gear = rates.landed_weight, rates.dead_selectivity, self.cap
+        gear = *rates.gear, self.cap
         loops_for(rates.dtype).capped_catch(numbers, *gear, *self.results(found))
         return self.with_peak(found)
 
@@ -155,7 +155,7 @@ class Continuous(Pulse):
     def effort_for(self, numbers: Array, rates: Rates, catch: Array, ceiling: float) -> Fishing:
         found = blank_fishing(numbers, rates)
         loops_for(rates.dtype).solve_continuous(
-            *(numbers, rates.mortality, rates.landed_weight, rates.dead_selectivity),
+            *(numbers, rates.mortality, *rates.gear),
             *(rates.full_effort, found.available, catch, -math.log1p(-ceiling)),
             *(found.effort, found.at_age, found.peak, found.landings, self.work(found)),
         )
@@ -164,9 +164,7 @@ class Continuous(Pulse):
     def at_effort(self, numbers: Array, rates: Rates, effort: Array) -> Fishing:
         found = super().at_effort(numbers, rates, effort)
         results = found.effort, found.at_age, found.landings, self.work(found)
-        loops_for(rates.dtype).continuous_catch(
-            numbers, rates.mortality, rates.landed_weight, *results
-        )
+        loops_for(rates.dtype).continuous_catch(numbers, rates.mortality, rates.gear[0], *results)
         return found
 
     def work(self, found: Fishing) -> Array:

@@ -1,12 +1,12 @@
 """A year's biology, multiplied out into the arrays that the dynamics take."""
 
-import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 
-from mse.arrays import Array, Values, sum_in_order
+from mse.arrays import Array, Values
 from mse.population.biology import Biology, BiologyByYear, factor_on
 from mse.population.elementwise import exp, maximum
 from mse.population.lengths import collapsed
@@ -17,14 +17,14 @@ from mse.population.structure import Fleet, Structure
 class Portion:
     """Some of the stock at a time of year, such as its spawners or what a survey sees."""
 
-    # (part, age, replicate): tonnes at that time for each fish at the year's start, with no fishing
+    # (part, age, replicate or 1): tonnes then for each fish at the year's start, with no fishing
     weight: Array
     share_caught: Values  # the share of the year's fishing that is done by then; it can be by age
     only_fleet: int | None = None  # if the other fleets' fishing is to be ignored
 
 
 class Rates:
-    """Each array is (part, age, replicate) in full, since kernels do not broadcast."""
+    """Each array is (part, age, replicate), with a last axis of 1 if all replicates share it."""
 
     def __init__(
         self, structure: Structure, biology: Biology, replicates: int, dtype: type
@@ -39,26 +39,27 @@ class Rates:
             self.background = self.background + biology.other_mortality
         if dtype is float and (self.background == self.background[:, :1]).all():
             self.background = self.background[:, :1]  # One exponential then serves every age.
-        self.mortality = self.full(self.background)
-        self.survival = self.full(exp(-self.background))
+        survival = exp(-self.background)  # It has one age, if that stands for all.
+        self.survival = self.laid_out(
+            survival, (self.shape[0], survival.shape[1], self.width(survival))
+        )
         # Fish do not spawn in the year of their birth, or recruitment would depend on itself.
         fecundity = biology.fecundity * np.where(self.newborn, 0.0, 1.0)
-        self.fecundity = self.full(fecundity)
+        self.fecundity = self.by_age(fecundity)
         self.spawners = self.at_spawning(fecundity)
         # These two are by fleet, for each fish at the start of the year and each unit of effort.
-        self.landed_weight = np.stack([self.full(self.counted(each)) for each in structure.fleets])
-        self.dead_selectivity = np.stack([self.full(self.dead(each)) for each in structure.fleets])
+        self.landed_weight = self.by_fleet([self.counted(each) for each in structure.fleets])
+        self.dead_selectivity = self.by_fleet([self.dead(each) for each in structure.fleets])
         # (fleet, replicate): the effort that would kill all of the age that the fleet hits hardest.
-        cells = self.dead_selectivity.reshape(len(structure.fleets), -1, replicates).swapaxes(0, 1)
-        self.full_effort = 1 / maximum(functools.reduce(maximum, cells), 1e-6)
+        by_cell = self.dead_selectivity.transpose(1, 2, 0, 3)
+        peak = reduce(maximum, by_cell.reshape(-1, *by_cell.shape[2:]))
+        self.full_effort = np.repeat(1 / maximum(peak, 1e-6), replicates // peak.shape[1], axis=1)
         self.portions: dict[str, Portion] = {}  # kept for the samplers, by series
         self.length_keys: dict[str, Array] = {}  # and by sample
         self.seasons = [self.of_season(at) for at in range(len(biology.seasons))]
         if self.seasons:  # The year's exposure to each fleet is the sum of its seasons'.
-            self.landed_weight = sum_in_order(np.array([it.landed_weight for it in self.seasons]))
-            self.dead_selectivity = sum_in_order(
-                np.array([it.dead_selectivity for it in self.seasons])
-            )
+            self.landed_weight = reduce(np.add, (it.landed_weight for it in self.seasons))
+            self.dead_selectivity = reduce(np.add, (it.dead_selectivity for it in self.seasons))
 
     def of_season(self, season: int) -> "Rates":
         """A season's rates, in which M and effort are its whole and not a year's."""
@@ -82,7 +83,7 @@ class Rates:
             alive = exp(-biology.m_before_spawning * self.background)
         caught = biology.f_before_spawning
         return Portion(
-            self.full(fecundity * alive),
+            self.by_age(fecundity * alive),
             self.structure.share_caught_by(time) if caught is None else caught,
         )
 
@@ -95,14 +96,46 @@ class Rates:
         return Rates(self.structure, biology, self.shape[-1], self.dtype)
 
     def full(self, values: Array) -> Array:
-        return np.array(np.broadcast_to(values, self.shape), self.dtype, order="C")
+        """A copy with a value for each part, age and replicate."""
+        return self.laid_out(values, self.shape)
 
-    @functools.cached_property
+    def width(self, *arrays: Array) -> int:
+        """The length of a last axis that holds these arrays: 1, if all replicates share them."""
+        return 1 if all(each.shape[-1] == 1 for each in arrays) else self.shape[-1]
+
+    def by_age(self, values: Array) -> Array:
+        """A copy with a value for each part and age. What the replicates share is not repeated."""
+        return self.laid_out(values, (*self.shape[:2], self.width(values)))
+
+    def by_fleet(self, values: Sequence[Array]) -> Array:
+        """As `by_age`, with the fleet first."""
+        found = np.empty((len(values), *self.shape[:2], self.width(*values)), self.dtype)
+        for place, each in enumerate(values):
+            found[place] = each
+        return found
+
+    def laid_out(self, values: Array, shape: tuple[int, ...]) -> Array:
+        found = np.empty(shape, self.dtype)
+        found[:] = values
+        return found
+
+    @cached_property
+    def gear(self) -> tuple[Array, Array]:
+        """`landed_weight` and `dead_selectivity` in full, for the kernels that solve for effort."""
+        shape = len(self.landed_weight), *self.shape
+        return self.laid_out(self.landed_weight, shape), self.laid_out(self.dead_selectivity, shape)
+
+    @cached_property
+    def mortality(self) -> Array:
+        """All deaths that the fleets do not cause, in full."""
+        return self.full(self.background)
+
+    @cached_property
     def weight(self) -> Array:
         """What a fish adds to total biomass at the start of the year: nothing, if not yet born."""
         if self.seasons:
             return self.seasons[0].weight
-        return self.full(self.biology.weight * self.survival_to(0.0))
+        return self.by_age(self.biology.weight * self.survival_to(0.0))
 
     def maturity(self) -> Array:
         """The share that is mature, or fecundity over weight if an assessment gives only those."""
@@ -149,7 +182,7 @@ class Rates:
         met = self.selected(fleet) * self.survival_to(self.structure.pulse_time)
         return met * (1 - handling.retention) * handling.discard_weight
 
-    @functools.cached_property
+    @cached_property
     def has_discards(self) -> bool:
         return any((each.retention < 1).any() for each in self.biology.handling.values())
 

@@ -80,7 +80,7 @@ class Structure:
         """The share of the year that has passed when the fleets meet the fish."""
         return 0.5 if self.catch_timing == "mid_year" else 0.0
 
-    @property
+    @cached_property
     def landing_fleets(self) -> list[int]:
         return [place for place, fleet in enumerate(self.fleets) if fleet.lands]
 

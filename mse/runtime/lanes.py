@@ -12,9 +12,10 @@ from typing import Any, TypeAlias, cast
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.core.base import BaseContext
+from numba.core.codegen import get_host_cpu_features
 from numba.core.datamodel import DataModelManager
 from numba.core.typing import Context
 from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
@@ -23,9 +24,10 @@ from numba.extending import intrinsic, lower_builtin, models, register_jitable, 
 from mse.arrays import Array
 from mse.runtime.compiling import OPTIONS, Function, jitable
 
-# Two AVX2 vectors, so that one is worked on while the other waits for its last result. Any more,
-# and the state of a loop no longer fits in the registers.
-WIDTH = 8
+# Two of the CPU's vectors, so that one is worked on while the other waits for its last result. Any
+# more, and the state of a loop no longer fits in the registers. No result depends on it.
+WIDTH = 16 if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else 8
+ALL_LANES = 2**WIDTH - 1  # as bits
 
 # These two exist only inside kernels, where a type checker cannot follow.
 Lanes: TypeAlias = Any
@@ -167,6 +169,18 @@ def bits(typing: Context, mask: types.Type) -> Typed:
     return (types.int64(mask), _lowering(emit)) if mask == MASK else None
 
 
+@intrinsic
+def _mask_of(typing: Context, lanes: types.Type) -> Typed:
+    """The reverse of `bits`."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        return builder.bitcast(builder.trunc(arguments[0], ir.IntType(WIDTH)), FLAGS)
+
+    return MASK(types.int64), emit
+
+
 def _is_table(array: types.Type) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
 
@@ -228,6 +242,31 @@ def gather(typing: Context, values: types.Type, rows: types.Type, column: types.
     return (LANES(values, rows, types.intp), emit) if fits else None
 
 
+@intrinsic
+def _prefetch(typing: Context, address: types.Type) -> Typed:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        number = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, number, number, number])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_reading, to_second_level, of_data = number(0), number(2), number(1)
+        pointer = builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        builder.call(prefetch, [pointer, for_reading, to_second_level, of_data])
+        return context.get_dummy_value()
+
+    return types.none(types.intp), emit
+
+
+@inlined
+def prefetch_rows(values: Array, rows: Array) -> None:
+    """Start to bring some rows from memory, since the CPU cannot foresee what `gather` reads."""
+    for row in rows[: len(rows) if len(values) else 0]:
+        start = np.intp(values.ctypes.data) + row * values.strides[0]
+        for offset in range(0, values.strides[0], 64):
+            _prefetch(start + offset)
+
+
 @inlined
 def copy_lane(source: Array, source_lane: int, target: Array, target_lane: int) -> None:
     """Copy one lane of a table to a lane of another."""
@@ -237,10 +276,20 @@ def copy_lane(source: Array, source_lane: int, target: Array, target_lane: int) 
         target[row, filled] = source[row, taken]
 
 
+@inlined
+def copy_lanes(source: Array, target: Array, lanes: int) -> None:
+    """Copy some lanes of a table, given as bits, to the same lanes of another."""
+    chosen = _mask_of(lanes)
+    for row in range(len(source) if lanes else 0):
+        store(target, row, select(chosen, load(source, row), load(target, row)))
+
+
 @jitable
 def table(rows: int) -> Array:
-    """Zeros for `load` and `store`."""
-    return np.zeros((rows, WIDTH))
+    """Zeros for `load` and `store`. They start on a cache line, so that no vector spans two."""
+    spare = np.zeros(rows * WIDTH + 8)
+    start = -np.int64(spare.ctypes.data) % 64 // 8
+    return spare[start : start + rows * WIDTH].reshape(rows, WIDTH)
 
 
 def _integers(value: int) -> ir.Value:

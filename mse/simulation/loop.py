@@ -43,7 +43,12 @@ class Rows(dict[str, Array]):
 class Projection:
     """One procedure at work on one batch of replicates. Lists run over the stocks."""
 
-    def __init__(self, system: System, candidate: Candidate) -> None:
+    def __init__(
+        self,
+        system: System,
+        candidate: Candidate,
+        on_decision: Callable[[Decision], None] = lambda decision: None,
+    ) -> None:
         self.system, self.candidate, self.layout = system, candidate, system.layout
         self.year, count = system.years[0], system.count
         self.manager, self.books = Manager(candidate, self.year), system.new_books()
@@ -54,8 +59,9 @@ class Projection:
         self.rows = Rows(system.years, count)  # of the whole fishery
         self.stock_rows = [Rows(system.years, count) for _ in self.stocks]
         self.past_numbers: list[dict[int, Array]] = [{} for _ in self.stocks]  # for a yardstick
-        self.decisions: list[Decision] = []
-        self.shortfalls = np.zeros(count)
+        self.on_decision = on_decision
+        self.decided: list[bool] = []  # by year: whether the advice played a part
+        self.shortfalls, self.failures, self.unconverged = np.zeros((3, count), np.int16)
 
     def run(self, before_year: Callable[[], None] = lambda: None) -> dict[str, Array]:
         for year in self.system.years:
@@ -63,6 +69,7 @@ class Projection:
             self.year = year
             conditions = [world.conditions[year] for world in self.system.worlds]
             run_year(self.stocks, conditions, self.manage, self.record)
+        self.books.forget_fits()
         return self.results()
 
     def manage(self) -> list[Fishing]:
@@ -72,12 +79,20 @@ class Projection:
         decision = self.manager.decide(self.books, self.year, self.controls, truths)
         self.check_last_tacs(decision)
         self.controls = self.response.in_force(decision, self.controls)
-        self.decisions.append(decision)
+        self.tally(decision)
         self.books.write_tacs(self.year, self.controls)
         self.write_controls(decision)
         self.fished = self.response.fish(self.stocks, self.controls, decision, self.year)
         self.shortfalls += self.fished.fell_short
         return self.fished.fishing
+
+    def tally(self, decision: Decision) -> None:
+        """Count the advice that failed, or rests on a fit that did not converge."""
+        self.on_decision(decision)
+        self.decided.append(not decision.is_fixed)
+        if not decision.is_fixed:
+            self.failures += decision.failed()
+            self.unconverged += decision.unconverged()
 
     def check_last_tacs(self, decision: Decision) -> None:
         """Refuse a TAC that needs a last one, where there is none."""
@@ -118,7 +133,8 @@ class Projection:
     def record(self) -> None:
         """Write the fished year to the results, and to the books what the managers will know."""
         self.observe(before_tac=False)
-        year, layout, accounts, landed = self.year, self.layout, [], dict[str, Array]()
+        year, layout, accounts = self.year, self.layout, []
+        landed: dict[str, Array] = {}
         for stock, (world, cohorts) in enumerate(zip(self.system.worlds, self.stocks, strict=True)):
             records, rows = self.books.stocks[layout.stocks[stock]], self.stock_rows[stock]
             reported = world.fishery.reported(cohorts.fishing.landings)
@@ -139,9 +155,13 @@ class Projection:
             # Only now: with late spawning, recruits join after the catch.
             if self.candidate.sees_truth:
                 self.past_numbers[stock][year] = cohorts.numbers.copy()
-        self.rows.write(
-            year, self.accounts.of_fleets(self.stocks, accounts, self.fished.grounds, year), 0.0
-        )
+        grounds = self.fished.grounds
+        self.rows.write(year, self.accounts.of_fleets(self.stocks, accounts, grounds, year))
+        if grounds is not None:
+            closed = zip(layout.fleets, 1 - grounds.open_share(), strict=True)
+            self.rows.write(
+                year, {series_key("share_closed", it): each for it, each in closed}, 0.0
+            )
         if layout.is_mixed:
             self.books.whole.write("total", "catch", year, sum(landed.values(), np.zeros(1)))
             for name, values in landed.items():
@@ -170,20 +190,18 @@ class Projection:
 
     def results(self) -> dict[str, Array]:
         none: Array = np.zeros(self.system.count)
-        made = [each for each in self.decisions if not each.is_fixed]
         found = self.system.gathered(self.stock_rows) | self.rows
-        if len(made) < len(self.decisions):
-            decided = np.array([[not each.is_fixed] for each in self.decisions])
-            found[DECIDED] = np.repeat(decided, self.system.count, 1)
+        if not all(self.decided):
+            found[DECIDED] = np.repeat(np.array(self.decided)[:, None], self.system.count, 1)
         above_cap = [
             rows["harvest_rate"] > cohorts.structure.cap_by_age
             for rows, cohorts in zip(self.stock_rows, self.stocks, strict=True)
             if cohorts.structure.cap_by_age
         ]
         return found | {
-            "shortfall_years": self.shortfalls,
-            "failed_advice_years": sum((each.failed() for each in made), none),
-            "unconverged_years": none + sum(each.unconverged() for each in made),
+            "shortfall_years": none + self.shortfalls,
+            "failed_advice_years": none + self.failures,
+            "unconverged_years": none + self.unconverged,
             "above_cap_years": none + (np.any(above_cap, axis=0).sum(axis=0) if above_cap else 0),
             "mode_change_years": sum(self.books.mode_changes().values(), none),
         }

@@ -154,7 +154,8 @@ class Observer:
 
     def observe(self, cohorts: Cohorts, year: int, before_tac: bool) -> Observed:
         """The year's observations: those that this year's TAC can use, or else the rest."""
-        future, found = self.model.keys.future, Observed()
+        future = self.model.keys.future
+        found: Observed = {}
         for name, factors in self.factors.items():
             if year in factors and (future.indices[name].lag == 0) == before_tac:
                 found["index", name] = values = self.index(

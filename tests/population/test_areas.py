@@ -30,7 +30,7 @@ def fished(timing, shares, catches):
     areas = tuple(range(len(shares)))
     structure = Structure(np.arange(1, 6), areas, fleets[: len(shares)], timing)
     rates, shares = Rates(structure, BIOLOGY, 1, float), np.array(shares)[:, None]
-    numbers = 1000 * per_recruit(rates.survival, shares)
+    numbers = 1000 * per_recruit(rates.full(rates.survival), shares)
     k = (numbers * rates.fecundity).sum(axis=(0, 1))
     curve = StockRecruit(BEVERTON_HOLT, np.array([0.7]), np.array([1000.0]), k, shares)
     cohorts, wanted = Cohorts(structure, curve, numbers, [k]), np.array(catches, float)[:, None]

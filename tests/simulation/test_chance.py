@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mse.runtime.lanes import WIDTH
 from mse.simulation.chance import Chance, exponentials
 from mse.simulation.chance_kernels import box_muller, uniforms
 
@@ -14,7 +15,7 @@ def test_the_generator_is_splitmix64():
 
 
 def test_the_transforms_against_numpy():
-    u, v = np.random.default_rng(1).random((2, 500, 8))
+    u, v = np.random.default_rng(1).random((2, 500, WIDTH))
     box_muller(found := u.copy(), v)
     assert found == pytest.approx(np.sqrt(-2 * np.log(u)) * np.sin(np.pi * (v - 0.5)), abs=1e-13)
     assert exponentials(found[:, :3].copy()) == pytest.approx(np.exp(found[:, :3]), rel=1e-12)

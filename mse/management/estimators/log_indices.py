@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError
-from mse.management.data import Data
+from mse.management.data import Data, source_of
 from mse.runtime.compiling import kernel
 from mse.runtime.lanes import (
     Lanes,
@@ -19,6 +19,7 @@ from mse.runtime.lanes import (
     inlined,
     load,
     log,
+    prefetch_rows,
     select,
     store,
 )
@@ -48,7 +49,7 @@ class Layout(NamedTuple):
 
 
 class Series(NamedTuple):
-    """The indices, as the data's own (replicate, year) arrays, since a copy would be slow."""
+    """The indices, as the records' own (replicate, year) arrays, since a copy would be slow."""
 
     values: tuple[Array, ...]
     cvs: tuple[Array, ...]  # with no rows if they are not to be used
@@ -57,19 +58,35 @@ class Series(NamedTuple):
 def arrange(data: Data, use_cvs: bool, use_timing: bool, recency: float) -> tuple[Series, Layout]:
     shape = np.atleast_2d(data.catch).shape
     unused = as_rows(data.catch, shape)[:0]
-    values = [as_rows(each, shape) for each in data.index.values()]
+    values, observed = indices_of(data, shape)
     cvs = [
-        as_rows(data.index_cv[name], shape) if use_cvs and name in data.index_cv else unused
+        cvs_of(data, name, shape) if use_cvs and name in data.index_cv else unused
         for name in data.index
     ]
     padding = [unused] * (-len(values) % USUAL_SERIES if values else USUAL_SERIES)
     times = [data.index_time[name] if use_timing else 0.0 for name in data.index]
     if not all(0 <= time <= 1 for time in times):
         raise InputError(f"a series' time of year must be from 0 to 1: {dict(data.index_time)}")
-    observed = [_is_observed(each).nonzero()[0].tolist() for each in values]
     return Series((*values, *padding), (*cvs, *padding)), _layout(
         observed, times, shape[1], recency
     )
+
+
+def indices_of(data: Data, shape: tuple[int, ...]) -> tuple[list[Array], list[list[int]]]:
+    """Each series, and the columns to read in it. Others may hold what is not known yet."""
+    if source := source_of(data.index):
+        records, year = source
+        books = [records.book(("index", name)) for name in data.index]
+        columns = [records.observed_columns(name, year) for name in data.index]
+        return [as_rows(each, each.shape) for each in books], columns
+    values = [as_rows(each, shape) for each in data.index.values()]
+    return values, [_is_observed(each).nonzero()[0].tolist() for each in values]
+
+
+def cvs_of(data: Data, name: str, shape: tuple[int, ...]) -> Array:
+    if (source := source_of(data.index_cv)) and source == source_of(data.index):
+        return as_rows(book := source[0].book(("index_cv", name)), book.shape)
+    return as_rows(data.index_cv[name], shape)
 
 
 def _layout(observed: list[list[int]], times: list[float], years: int, recency: float) -> Layout:
@@ -108,6 +125,14 @@ def _is_observed(values: Array) -> Array:
         for year in range(values.shape[1]):
             seen[year] |= abs(values[replicate, year]) < math.inf
     return seen
+
+
+@inlined
+def prefetch_indices(series: Series, layout: Layout, replicates: Array) -> None:
+    for number in range(len(layout.edges) - 1):
+        values, cvs = series.values[number], series.cvs[number]
+        prefetch_rows(values, replicates)
+        prefetch_rows(cvs, replicates)
 
 
 @inlined

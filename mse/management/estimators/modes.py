@@ -29,14 +29,17 @@ def no_modes(replicates: int, columns: int) -> Array:
     return np.full((replicates, KEPT, columns), np.nan)
 
 
+@kernel
 def continued(count: int, replicates: Array, answers: Array) -> Array:
     """Where each replicate's best mode led, given the answers of the searches from `take_starts`.
 
     The result is (replicate, column), and NaN for a replicate that had no mode.
     """
     found = np.full((count, answers.shape[1]), np.nan)
-    first = np.flatnonzero(np.diff(replicates, prepend=-1))
-    found[replicates[first]] = answers[first]
+    for task in range(len(replicates)):
+        if task == 0 or replicates[task] != replicates[task - 1]:
+            for column in range(answers.shape[1]):
+                found[replicates[task], column] = answers[task, column]
     return found
 
 

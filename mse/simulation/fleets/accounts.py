@@ -53,17 +53,14 @@ class Accounts:
         grounds: Grounds | None,
         year: int,
     ) -> dict[str, Array]:
-        """Each fleet's effort and profit, and the share of its usual effort that is closed."""
+        """Each fleet's effort and profit."""
         found, effort = {}, self.effort(stocks, grounds, year)
-        closed = None if grounds is None else 1 - grounds.open_share()
         for fleet, (name, keys) in enumerate(
             zip(self.layout.fleets, self.fleets.keys, strict=True)
         ):
             found[series_key("effort", name)] = (
                 effort[fleet] if self.has_effort[fleet] else np.nan * effort[fleet]
             )
-            if closed is not None:
-                found[series_key("share_closed", name)] = closed[fleet]
             if self.has_prices:
                 revenue = sum(each.get(series_key("revenue", name), 0.0) for each in by_stock)
                 found[series_key("profit", name)] = (
@@ -74,13 +71,12 @@ class Accounts:
     def effort(self, stocks: Sequence[Cohorts], grounds: Grounds | None, year: int) -> Array:
         """Each fleet's F over its catchability, averaged over the stocks; (fleet, replicate)."""
         catchability = self.fleets.catchability(year)
-        found = np.zeros_like(catchability)
+        found = np.zeros(catchability.shape)
         for stock, cohorts in enumerate(stocks):
             for fleet, place in self.layout.fleets_of(stock):
                 own = catchability[stock, fleet]
-                np.divide(
-                    cohorts.fishing.effort[place], own, out=found[stock, fleet], where=own > 0
-                )
+                can_fish = own.min() > 0 or own > 0  # A division with a mask is much slower.
+                np.divide(cohorts.fishing.effort[place], own, found[stock, fleet], where=can_fish)
         if grounds is not None:
             found *= grounds.share
         return sum_in_order(found * self.fleets.effort_shares) if len(stocks) > 1 else found[0]
@@ -88,15 +84,15 @@ class Accounts:
 
 def discarded_weight(rates: Rates) -> Array:
     """As `Rates.landed_weight`, for the discards, dead or alive."""
-    return np.stack([rates.full(rates.discarded(each)) for each in rates.structure.fleets])
+    return rates.by_fleet([rates.discarded(each) for each in rates.structure.fleets])
 
 
 def landed_value(prices: dict[int, Grades], rates: Rates) -> Array:
     """As `Rates.landed_weight`, for their value. `prices` are by the fleet's place."""
-    found = np.zeros_like(rates.landed_weight)
+    found = [np.zeros(1) for _ in rates.structure.fleets]
     for place, grades in prices.items():
         fleet = rates.structure.fleets[place]
         weight = rates.biology.handling[fleet.name].landed_weight
         grade = np.searchsorted(grades.from_weight, 1000 * weight, side="right") - 1
         found[place] = rates.landed_numbers(fleet) * weight * np.array(grades.per_tonne)[grade]
-    return found
+    return rates.by_fleet(found)

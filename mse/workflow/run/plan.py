@@ -26,7 +26,7 @@ from mse.workflow.run.sharing import Piece, Sharing
 BATCH = 2000
 # A large batch shares out the cost of each year's Python; a small one loses less to an
 # interruption.
-LONG_RUN, LONG_BATCH = 100_000, 8000
+LONG_RUN, LONG_BATCH = 100_000, 12_000
 PLAIN_CONTAINERS = (dict, list, tuple, ModelParameter)
 FISHERY_KEYS = {
     "quotas",

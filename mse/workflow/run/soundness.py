@@ -80,8 +80,9 @@ class Examiner:
 
     def run(self, candidate: Candidate, replicates: range, years: range) -> Trial:
         system = System(self.model.over(years), self.study.keys.seed, replicates)
-        projection = Projection(system, candidate)
-        return Trial(candidate, years, projection.run(), projection.decisions)
+        decisions: list[Decision] = []
+        results = Projection(system, candidate, decisions.append).run()
+        return Trial(candidate, years, results, decisions)
 
     def first_trial(self, candidate: Candidate) -> Trial:
         """Run a procedure on `BATCH`, for as many years as it gets through.

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mse.arrays import Array
 from mse.management.estimators import newton
@@ -21,19 +22,22 @@ from mse.management.estimators.jets import (
     log_jet,
     store_jet,
 )
-from mse.management.estimators.log_indices import Layout, Series, tabulate
+from mse.management.estimators.log_indices import Layout, Series, prefetch_indices, tabulate
 from mse.runtime.compiling import kernel
 from mse.runtime.lanes import (
+    ALL_LANES,
     WIDTH,
     Lanes,
     bits,
     broadcast,
     copy_lane,
+    copy_lanes,
     exp,
     gather,
     inlined,
     load,
     log,
+    prefetch_rows,
     select,
     store,
     table,
@@ -77,22 +81,30 @@ def nearest_modes(problem: Problem, series: Series, replicates: Array, starts: A
     inputs, queue = table(rows), table(rows)
     predicted = table(JET_ROWS * (years + len(layout.between)))
     tables = Tables(newton.new_search(), inputs, predicted, table(JET_ROWS), table(2))
-    answers = np.empty((len(starts), COLUMNS))
+    answers = np.full((len(starts), COLUMNS), np.nan)
     task_of, queued = np.empty(WIDTH, np.intp), np.empty(WIDTH, np.intp)
-    task = busy = fittable = 0
-    while busy or task < len(starts):
-        # A lane takes the next task as soon as it is free, so a slow fit holds up no other.
-        for lane in range(WIDTH):
-            while task < len(starts) and not busy >> lane & 1:
-                if task % WIDTH == 0:
-                    fittable = _fill_queue(problem, series, replicates[task:], queued, queue)
-                if fittable >> task % WIDTH & 1:
-                    copy_lane(queue, task % WIDTH, inputs, lane)
-                    _begin(tables.search, lane, starts[task], inputs[years - 1, lane])
-                    task_of[lane], busy = task, busy | 1 << lane
-                else:
-                    answers[task] = np.nan
-                task += 1
+    first = -WIDTH  # the task in the queue's first lane
+    busy = waiting = 0  # as bits: the lanes at work, and those of the queue with a task to give
+    while busy or waiting or first + WIDTH < len(starts):
+        # A lane takes a task as soon as it is free, so a slow fit holds up no other.
+        while busy != ALL_LANES and (waiting or first + WIDTH < len(starts)):
+            if not waiting:
+                first += WIDTH
+                waiting = _fill_queue(problem, series, replicates[first:], queued, queue)
+            # Most tasks can go to the lane that they are queued in, and these all at once.
+            direct = waiting & ~busy
+            copy_lanes(queue, inputs, direct)
+            others = waiting & ~direct
+            for lane in range(WIDTH):
+                if not busy >> lane & 1 and (direct >> lane & 1 or others):
+                    place = lane
+                    if not direct >> lane & 1:
+                        place = trailing_zeros(others)
+                        copy_lane(queue, place, inputs, lane)
+                    _begin(tables.search, lane, starts[first + place], inputs[years - 1, lane])
+                    task_of[lane], busy = first + place, busy | 1 << lane
+                    others &= ~(1 << place)
+            waiting = others
         finished, converged = _try(problem, tables)
         for lane in range(WIDTH):
             if (finished & busy) >> lane & 1:
@@ -116,7 +128,11 @@ def _fill_queue(
     store(queue, years - 1, log(largest))
     for column in (SHAPE, MSY_OVER_RK):
         store(queue, len(queue) - 2 + column, gather(problem.shapes, queued, column))
-    return bits(tabulate(series, problem.layout, queued, queue[years:]) & (largest > 0.0))
+    fittable = bits(tabulate(series, problem.layout, queued, queue[years:]) & (largest > 0.0))
+    later = waiting[WIDTH : 2 * WIDTH]
+    prefetch_rows(problem.catch, later)
+    prefetch_indices(series, problem.layout, later)
+    return fittable & ((1 << min(len(waiting), WIDTH)) - 1)
 
 
 @inlined
