@@ -1,5 +1,6 @@
 """Conditions several models at once, and never the same one twice."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeVar
 
@@ -22,11 +23,18 @@ Name = TypeVar("Name")
 
 def fit_key(model: Model) -> str:
     code = source_digest("inputs", "population", "observation", "fitting", "conditioning")
-    return digest(model.past_digest(), code, library_versions("numpy", "scipy", "casadi", "nutpie"))
+    return digest(model.past_digest(), code, library_versions("numpy", "scipy", "casadi", "numba"))
 
 
 def fit_path(model: Model) -> Path:
     return cache_folder("fits") / fit_key(model)
+
+
+def prepare_to_condition(models: Iterable[Model], runner: Runner) -> None:
+    """If several posteriors are wanted, let the workers compile while the study is checked."""
+    sampled = {fit_path(it) for it in models if it.keys.conditioning.method == "posterior"}
+    if sum(not path.exists() for path in sampled) > 1:
+        runner.start_early("mse.conditioning.tasks", "mse.conditioning.methods.posterior:warm_up")
 
 
 def condition_all(models: dict[Name, Model], runner: Runner) -> dict[Name, Conditioned]:

@@ -4,15 +4,20 @@ It does the interpreter's operations in the interpreter's order, so the results 
 """
 
 import ctypes
-import functools
 import struct
-import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import casadi
 import llvmlite.binding as llvm
+from llvmlite import ir
+from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context
+from numba.core.typing.templates import Signature
+from numba.extending import intrinsic
 
 from mse.arrays import Array
+from mse.runtime.lanes import Typed
 
 
 def constant(value: float) -> str:
@@ -86,19 +91,39 @@ def program(function: casadi.Function) -> Iterator[str]:
     yield "ret void\n}"
 
 
-def compiled(function: casadi.Function, given: Array, found: Array) -> Callable[[], None]:
-    """A call that reads the function's input from `given`, and writes its output to `found`."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    # Optimising takes longer than a whole posterior would gain from it.
-    machine = llvm.Target.from_default_triple().create_target_machine(opt=0, jit=True)
-    module = llvm.parse_assembly("\n".join(program(function)))
-    engine = llvm.create_mcjit_compiler(module, machine)
-    engine.finalize_object()
-    pointers = [ctypes.c_void_p(each.ctypes.data) for each in (given, found)]
-    # PYFUNCTYPE keeps the interpreter's lock, which costs more to let go than a short tape takes.
-    call = functools.partial(
-        ctypes.PYFUNCTYPE(None)(engine.get_function_address("tape")), *pointers
-    )
-    weakref.finalize(call, lambda *needed: None, engine, given, found)
-    return call
+class Compiled:
+    """A call that reads a function's input from `given`, and writes its output to `found`."""
+
+    def __init__(self, function: casadi.Function, given: Array, found: Array) -> None:
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        # Optimising takes longer than a whole posterior would gain from it.
+        machine = llvm.Target.from_default_triple().create_target_machine(opt=0, jit=True)
+        module = llvm.parse_assembly("\n".join(program(function)))
+        self.engine, self.arrays = llvm.create_mcjit_compiler(module, machine), (given, found)
+        self.engine.finalize_object()
+        self.address: int = self.engine.get_function_address("tape")
+        self.pointers = [ctypes.c_void_p(each.ctypes.data) for each in self.arrays]
+        # PYFUNCTYPE keeps the interpreter's lock, which costs more to let go than a tape takes.
+        self.call = ctypes.PYFUNCTYPE(None)(self.address)
+
+    def __call__(self) -> None:
+        self.call(*self.pointers)
+
+
+@intrinsic
+def call_at(typing: Context, address: types.Type, given: types.Type, found: types.Type) -> Typed:
+    """In a kernel, run the code at a `Compiled.address` on two arrays."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        arrays = [
+            context.make_array(kind)(context, builder, value).data
+            for kind, value in zip(signature.args[1:], arguments[1:], strict=True)
+        ]
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in arrays])
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arrays)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, given, found), emit

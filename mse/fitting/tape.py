@@ -5,7 +5,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.fitting.comparison import Observations, compare, observations
-from mse.fitting.machine_code import compiled
+from mse.fitting.machine_code import Compiled
 from mse.fitting.parameters import Parameters, Space
 from mse.fitting.priors import on_log_scale
 from mse.fitting.reconstruction import reconstruct
@@ -39,7 +39,7 @@ class Gradient:
         self.function = casadi.Function("gradient", [inputs], [outputs], {"cse": True})
         given, self.found = np.concatenate([np.zeros(size), observed]), np.zeros(1 + size)
         self.point, self.data, self.slope = given[:size], given[size:], self.found[1:]
-        self.evaluate = compiled(self.function, given, self.found)
+        self.given, self.evaluate = given, Compiled(self.function, given, self.found)
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         self.point[:] = point

@@ -106,6 +106,10 @@ class Records:
             values[:, unknown:-1] = self.stand_ins(kind, name, unknown, year)
         return values
 
+    def in_place(self, kind: str, name: str) -> Array:
+        """A whole book with no copy made, for code that reads only what is known of it."""
+        return self.book((kind, name))
+
     def observed_columns(self, name: str, year: int) -> list[int]:
         """The columns of an index's book that are known in a year, and may hold an observation."""
         real = self.recorded.tables["index", name]

@@ -109,13 +109,13 @@ class Rates:
 
     def by_fleet(self, values: Sequence[Array]) -> Array:
         """As `by_age`, with the fleet first."""
-        found = np.empty((len(values), *self.shape[:2], self.width(*values)), self.dtype)
+        found: Array = np.empty((len(values), *self.shape[:2], self.width(*values)), self.dtype)
         for place, each in enumerate(values):
             found[place] = each
         return found
 
     def laid_out(self, values: Array, shape: tuple[int, ...]) -> Array:
-        found = np.empty(shape, self.dtype)
+        found: Array = np.empty(shape, self.dtype)
         found[:] = values
         return found
 

@@ -23,6 +23,7 @@ from mse.results.variables import (
 )
 from mse.results.writer import Writer, with_repeats
 from mse.runtime.output import READY, locked
+from mse.runtime.packing import deflated
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -66,14 +67,17 @@ class Sink(io.FileIO):
 class FileWriter(Writer):
     """Writes results.nc in chunks. Those never written take no space, and read as NaN.
 
-    Each chunk has a checksum, which any reader of NetCDF tests. That leaves out text, attributes
-    and the index of chunks, and passes a chunk that is all zeros, so the whole file is sealed too.
+    Each chunk has a checksum, Fletcher's or zlib's, which any reader of NetCDF tests. That leaves
+    out text, attributes and the index of chunks, and passes a chunk that is all zeros, so the whole
+    file is sealed too.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, single: bool = False) -> None:
+        """With `single`, values by year are compressed and in single precision."""
         import h5netcdf
 
         super().__init__()
+        self.single = single
         # With no cache of chunks, memory stays small and a failed write is known when it happens.
         self.sink = Sink(path, "w+")
         self.file, self.kept = h5netcdf.File(self.sink, "w", rdcc_nbytes=0), CHUNK
@@ -111,8 +115,14 @@ class FileWriter(Writer):
             sizes["replicate"] = min(CHUNK, self.kept)
         chunks = [min(sizes.get(each, CHUNK), len(self.coordinates[each])) for each in dimensions]
         fill = {"fillvalue": np.nan} if dtype is float else {}
+        filters: dict[str, object] = {"fletcher32": True}
+        if self.single and dtype is float and dimensions[-1] in ("year", "history_year"):
+            dtype, filters = (
+                np.float32,
+                {"compression": "gzip", "compression_opts": 1, "shuffle": True},
+            )
         created = self.file.create_variable(
-            name, dimensions, dtype, chunks=tuple(chunks), fletcher32=True, **fill
+            name, dimensions, dtype, chunks=tuple(chunks), **filters, **fill
         )
         created.attrs.update(attributes)
         # h5netcdf's own indexing looks up every dimension again, which costs more than the write.
@@ -131,13 +141,14 @@ class FileWriter(Writer):
 
     def write(self, key: str, place: tuple[int, ...], replicates: range, values: Array) -> None:
         self.sink.check()
-        (dataset, inner), rows = self.place_of(key), np.ascontiguousarray(values.T)
-        chunks = dataset.chunks
-        if rows.size == math.prod(chunks) and len(rows) == chunks[len(place)]:
+        (dataset, inner), size = self.place_of(key), values.shape[-1]
+        is_chunk = values.size == math.prod(dataset.chunks) and size == dataset.chunks[len(place)]
+        if is_chunk and replicates.start % size == 0 and dataset.dtype.kind == "f":
+            rows = np.ascontiguousarray(values.T, dataset.dtype)
             corner = (*place, replicates.start, *inner, *[0] * (rows.ndim - 1))
-            if replicates.start % len(rows) == 0 and rows.dtype == dataset.dtype == np.float64:
-                dataset.id.write_direct_chunk(corner, with_checksum(rows))  # Faster than indexing.
-                return
+            content = deflated(rows) if dataset.dtype == np.float32 else with_checksum(rows)
+            dataset.id.write_direct_chunk(corner, content)  # Faster than indexing.
+            return
         super().write(key, place, replicates, values)
 
     def close(self) -> None:

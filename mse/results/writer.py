@@ -148,4 +148,14 @@ def with_repeats(results: "Dataset") -> "Dataset":
         ) in results.data_vars and "stock" in results.dims:
             about = {"long_name": variable.meaning, "apart_from": name}
             results[apart_name(name, variable)] = results[total].assign_attrs(about)
+    if results.attrs.get("has_one_fleet"):
+        from mse.results.lazy_reads import of_one_fleet
+
+        variable = VARIABLES["catch_by_fleet"]
+        about = results["catch"].attrs | {"long_name": variable.meaning}
+        results["catch_by_fleet"] = (
+            variable.dimensions,
+            of_one_fleet(results["catch"].variable),
+            about,
+        )
     return results

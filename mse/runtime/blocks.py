@@ -2,14 +2,17 @@
 
 import bisect
 import itertools
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.runtime.cache import cache_folder, fetch, mark_used, remove_abandoned, store
+from mse.runtime.packing import Packed
 
 Block = dict[str, Array]  # The last axis of every array is the replicate.
+StoredBlock = Mapping[str, Array | Packed]
 
 
 class Shelf:
@@ -67,7 +70,7 @@ class Blocks:
     def missing(self, key: str, wanted: range) -> list[range]:
         return [part for part, held in self.cover(key, wanted) if held is None]
 
-    def save(self, key: str, replicates: range, block: Block, reusable: bool) -> None:
+    def save(self, key: str, replicates: range, block: StoredBlock, reusable: bool) -> None:
         path = self.folders[not reusable] / key / f"{replicates.start}-{replicates.stop}"
         store(path, block)
         self.shelf(key).add(replicates, path)
@@ -82,10 +85,14 @@ class Blocks:
                 del paths[held]
                 continue
             cut = slice(part.start - held.start, part.stop - held.start)
-            parts.append({name: values[..., cut] for name, values in block.items()})
+            parts.append({name: values[..., cut] for name, values in unpacked(block).items()})
         if len(parts) < len(cover):
             return None
         return parts[0] if len(parts) == 1 else join(parts)
+
+
+def unpacked(block: StoredBlock) -> Block:
+    return {name: it.array() if isinstance(it, Packed) else it for name, it in block.items()}
 
 
 def join(parts: list[Block]) -> Block:

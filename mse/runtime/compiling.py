@@ -88,3 +88,8 @@ def kernel(function: Function) -> Function:
 def jitable(function: Function) -> Function:
     """A plain Python function that kernels can call too."""
     return cast(Function, register_jitable(**OPTIONS)(function))
+
+
+def without_new_arrays(function: Function) -> Function:
+    """Like `jitable`, but it counts no references, and so compiles and runs faster."""
+    return cast(Function, register_jitable(_nrt=False, **OPTIONS)(function))

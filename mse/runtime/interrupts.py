@@ -1,7 +1,7 @@
 """Makes Ctrl-C end as KeyboardInterrupt, whatever code it lands in.
 
-CasADi, numba and nutpie each turn the exception into another, or drop it and carry on with work
-that is half done. So the key press is remembered apart from the exception.
+CasADi and numba each turn the exception into another, or drop it and carry on with work that is
+half done. So the key press is remembered apart from the exception.
 """
 
 import _thread

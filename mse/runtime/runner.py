@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import pkgutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -16,7 +17,7 @@ from mse.runtime.interrupts import ctrl_c_held
 from mse.runtime.progress import Advance, Work, progress_of
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
     from mse.inputs.schema.scenario_keys import Cluster
     from mse.runtime.cluster.job_watch import JobWatch
@@ -27,6 +28,12 @@ Result = TypeVar("Result")
 
 def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def import_for_later(module: str, function: str) -> None:
+    pkgutil.resolve_name(module)
+    if function:
+        pkgutil.resolve_name(function)()
 
 
 class Runner:
@@ -48,6 +55,7 @@ class Runner:
         self.client: Client | None = None
         self.dispatcher: Dispatcher | None = None
         self.watch: JobWatch | None = None
+        self.early: list[Future] = []  # held, or dask would drop them
         self.stack, self.depth, self.jobs_run = ExitStack(), 0, 0
 
     def __enter__(self) -> Self:
@@ -59,9 +67,29 @@ class Runner:
     def __exit__(self, *failure: object) -> None:
         self.depth -= 1
         if not self.depth:
-            self.client = self.dispatcher = None
+            self.client, self.dispatcher, self.early = None, None, []
             with ctrl_c_held():  # Or workers and batch jobs would be left running.
                 self.stack.close()
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether results may have to cross a network."""
+        return self.given is not None or self.queue is not None
+
+    def start_early(self, module: str, function: str) -> None:
+        """Start any local workers now. Each imports a module, and one calls "module:function"."""
+        if self.workers > 1 and self.client is None and not self.is_remote:
+            self.client = self.stack.enter_context(cluster.local(self.workers))
+            self.early = [
+                self.client.submit(
+                    import_for_later,
+                    module,
+                    function if not place else "",
+                    workers=[it],
+                    pure=False,
+                )
+                for place, it in enumerate(self.client.nthreads())
+            ]
 
     def threads(self) -> int:
         """How many jobs can run at once, counting a batch system's that have yet to start."""

@@ -1,12 +1,15 @@
 """The production models' warm-started fits in the shipped studies, against a global search."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+import mse
 from mse.management.data import one_replicate
 from tests.plain_production import plain_fit
-from tests.simulation.helpers import QUICK, shipped, watch
+from tests.simulation.helpers import QUICK, run_rule, shipped, watch
 
 TIMED = {"use_cvs": True, "use_timing": True}
 CASES = {
@@ -40,3 +43,17 @@ def both_tacs(case, replicates, step):
 def test_the_tac_is_that_of_a_global_search(case):
     ours, plain = np.array(list(both_tacs(case, replicates=2, step=7))).T
     np.testing.assert_allclose(ours, plain, rtol=0.01)
+
+
+def test_reading_the_records_in_place_sees_no_more_than_the_data_hold():
+    """The books hold observations that are not known yet."""
+    late = {"future": {"indices": {"survey": {"lag": 2, "miss_probability": 0.3}}}}
+
+    def rule(data):
+        copied = replace(data, index=dict(data.index), _memory=lambda key: {})
+        own = mse.fit_fox(replace(data, _memory=lambda key: {}), **TIMED).biomass
+        np.testing.assert_array_equal(own, mse.fit_fox(copied, **TIMED).biomass)
+        return 0.1 * own
+
+    study = shipped("monkfish_robustness", model=QUICK | late)
+    assert run_rule(study, rule, models=["base"], replicates=20).tac.notnull().all()

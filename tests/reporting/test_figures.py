@@ -10,7 +10,8 @@ from mse import figures
 from mse.performance.tables import Performance
 from mse.reporting.figures import choice_charts, status_charts
 from mse.reporting.figures.charts import Axis, Chart, Line, Panel
-from mse.reporting.figures.drawing import draw, save_all
+from mse.reporting.figures.drawing import draw
+from mse.reporting.figures.files import save_all
 from mse.reporting.run_view import RunView
 
 MONITORED = "=$\\bad$/x"

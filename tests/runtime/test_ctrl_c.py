@@ -19,29 +19,24 @@ PRESS_WHILE_SAMPLING = """
 import itertools, os, signal, sys, threading
 
 if "resource_tracker" not in " ".join(sys.orig_argv):
-    from mse.conditioning.methods import posterior
+    from mse.fitting.nuts import Chain
 
-    unconstrained, calls = posterior.unconstrained, itertools.count()
+    advance, calls = Chain.advance, itertools.count()
 
-    def pressing(tape, fit):
-        density, to_working = unconstrained(tape, fit)
+    def pressing(chain, step):
+        if next(calls) >= STEP:
+            try:
+                os.mkdir("pressed")
+                os.killpg(0, signal.SIGINT)
+            except FileExistsError:
+                threading.Event().wait(0.01)  # So that the chains cannot finish first.
+        return advance(chain, step)
 
-        def counted(point):
-            if next(calls) >= STEP:
-                try:
-                    os.mkdir("pressed")
-                    os.killpg(0, signal.SIGINT)
-                except FileExistsError:
-                    threading.Event().wait(0.01)  # So that the chains cannot finish first.
-            return density(point)
-
-        return counted, to_working
-
-    posterior.unconstrained = pressing
+    Chain.advance = pressing
 """
 
 
-@pytest.mark.parametrize(("workers", "step"), [(1, 50), (1, 8000), (2, 50)])
+@pytest.mark.parametrize(("workers", "step"), [(1, 50), (1, 1000), (2, 50)])
 @pytest.mark.slow
 def test_ctrl_c_while_sampling(counted, processes, cache, tmp_path, workers, step):
     """The earlier step is in the warm-up, and the later among the draws."""

@@ -94,3 +94,41 @@ def test_a_damaged_results_file_is_named(counted):
     with pytest.raises(mse.InputError, match="results.nc: damaged"):
         mse.open_results(study.out)
     assert mse.run(study.path, out=study.out, report=False).sizes["replicate"] == 40
+
+
+@pytest.mark.parametrize("batch_size", [None, 15])
+def test_single_precision_changes_no_statistic(counted, batch_size):
+    study = counted(f"replicates = 200\n{WORST_YEAR}")
+    loaded, single = mse.load_study(study.path), study.folder / "single"
+    double = mse.run(loaded, out=study.out, report=False)
+    loaded = loaded.changed(trajectory_precision="single")
+    found = mse.run(loaded, out=single, report=False, batch_size=batch_size)
+    assert set(found) == set(double)
+    for name, each in double.data_vars.items():
+        assert found[name].dtype == each.dtype
+        if {"year", "history_year"} & set(each.dims):
+            np.testing.assert_allclose(found[name], each, rtol=2e-7, err_msg=name)
+        else:
+            assert found[name].equals(each), name
+    assert not found["ssb"].equals(double["ssb"])
+    tables = [(each / "performance.csv").read_text() for each in (study.out, single)]
+    assert tables[0] == tables[1]
+    study.work()
+    assert mse.run(loaded).identical(found) and not study.work()
+    changed = loaded.changed(statistics={"risk": {"parameters": {"limit": 0.6}}})
+    exact = mse.run(changed.changed(trajectory_precision="double"))
+    assert mse.run(changed)["risk"].equals(exact["risk"]) and not exact["risk"].equals(
+        found["risk"]
+    )
+
+
+def test_a_lone_fleets_catch_is_supplied_and_read_in_parts(counted):
+    study = counted()
+    catch = mse.run(study.path, out=study.out, report=False)["catch"]
+    with results_file.open_lazily(study.out) as results:
+        by_fleet = results["catch_by_fleet"]
+        assert by_fleet.dims == (*PAIR, "fleet", "year")
+        for part in ({}, {"year": 2}, {"replicate": [3, 1], "procedure": 0, "year": slice(2)}):
+            expected = catch.isel(part).values
+            np.testing.assert_array_equal(by_fleet.isel(part | {"fleet": 0}), expected)
+            np.testing.assert_array_equal(by_fleet.isel(part).sum("fleet"), expected)

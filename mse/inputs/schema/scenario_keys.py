@@ -342,6 +342,9 @@ class ScenarioFile(Section):
     """For the future's random numbers."""
     keep_trajectories: Annotated[int, Field(ge=1)] | None = None
     """How many replicates keep their yearly values. By default all. Statistics always cover all."""
+    trajectory_precision: Literal["double", "single"] = "double"
+    """With `"single"`, yearly values are stored to seven digits and compressed, in about a third of
+    the space. Statistics are the same, but to change one means simulating again."""
     interval: Annotated[float, Field(gt=0, lt=1)] = 0.95
     """The probability between `lower` and `upper`."""
     last_tac: NonNegative | None = None

@@ -76,7 +76,7 @@ def indices_of(data: Data, shape: tuple[int, ...]) -> tuple[list[Array], list[li
     """Each series, and the columns to read in it. Others may hold what is not known yet."""
     if source := source_of(data.index):
         records, year = source
-        books = [records.book(("index", name)) for name in data.index]
+        books = [records.in_place("index", name) for name in data.index]
         columns = [records.observed_columns(name, year) for name in data.index]
         return [as_rows(each, each.shape) for each in books], columns
     values = [as_rows(each, shape) for each in data.index.values()]
@@ -85,7 +85,7 @@ def indices_of(data: Data, shape: tuple[int, ...]) -> tuple[list[Array], list[li
 
 def cvs_of(data: Data, name: str, shape: tuple[int, ...]) -> Array:
     if (source := source_of(data.index_cv)) and source == source_of(data.index):
-        return as_rows(book := source[0].book(("index_cv", name)), book.shape)
+        return as_rows(book := source[0].in_place("index_cv", name), book.shape)
     return as_rows(data.index_cv[name], shape)
 
 

@@ -7,7 +7,6 @@ The layout is worked out here, in inches: matplotlib's own would draw everything
 """
 
 import math
-import re
 import textwrap
 import warnings
 from collections.abc import Iterable
@@ -104,20 +103,6 @@ def save(chart: Chart, path: Path, dpi: int = 100) -> None:
         # A letter that the font lacks is drawn as a box, which needs no warning as well.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         draw(chart).savefig(path, dpi=dpi, pil_kwargs={"compress_level": 3})
-
-
-def save_all(charts: Iterable[tuple[str, Chart]], folder: Path) -> None:
-    """Save each chart under its name, cut down to what is safe and distinct as a file's."""
-    folder.mkdir(parents=True, exist_ok=True)
-    used = set()
-    for name, chart in charts:
-        stem = plain = re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:80] or "figure"
-        count = 1
-        while stem in used:
-            stem = f"{plain}_{(count := count + 1)}"
-        used.add(stem)
-        if chart.panels:
-            save(chart, folder / f"{stem}.png")
 
 
 def wrapped(text: str, inches: float) -> str:

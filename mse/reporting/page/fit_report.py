@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from mse.reporting.figures import at_age_charts, diagnostic_charts, fit_charts
+from mse.reporting.figures.files import save_all
 from mse.reporting.fit_record import Fit, Fits, is_likelihood, likelihood_part, units_of
 from mse.reporting.page import document
 from mse.reporting.page.content import (
@@ -51,8 +52,6 @@ METHODS = {
 
 def write_fit_report(title: str, fits: Fits, folder: Path) -> None:
     """Writes report.html, and to figures/ the comparisons and the first variant's figures."""
-    from mse.reporting.figures.drawing import save_all
-
     content = fit_content(title, fits)
     document.write_page(folder / "report.html", content, terminal.as_text(fit_passages(fits)))
     first, fit = next(iter(fits.items()))

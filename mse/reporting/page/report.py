@@ -7,6 +7,7 @@ from pathlib import Path
 from mse.performance.tables import Performance
 from mse.reporting.columns import ranked
 from mse.reporting.figures.colours import palette
+from mse.reporting.figures.files import save_all
 from mse.reporting.page import document
 from mse.reporting.page.content import (
     Json,
@@ -45,8 +46,6 @@ TERMS = {
 
 def write_report(performance: Performance, folder: Path) -> None:
     """Writes report.html, and the reference model's figures to figures/."""
-    from mse.reporting.figures.drawing import save_all
-
     document.write_page(folder / "report.html", run_content(performance), brief(performance))
     best = ranked(performance)[:MOST_IN_FILES]
     view = RunView(performance, None, [name for name in performance.procedures if name in best])

@@ -62,19 +62,18 @@ def estimate_text(name: str, value: float | None) -> str:
 
 def advice_passages(advice: AdviceRecord) -> list[Passage]:
     rows = [["How it came about", ""], ["Last TAC", tonnes(advice["last_tac"])]]
-    rows += [
+    estimates = [
         [f"Estimate: {name}", estimate_text(name, value)]
         for name, value in advice["diagnostics"].items()
         if name != "converged"
     ]
-    rows.append(["The rule's advice", tonnes(advice["unconstrained_tac"])])
+    rows += [*estimates, ["The rule's advice", tonnes(advice["unconstrained_tac"])]]
     rows += [[f"After {step['limit']}", tonnes(step["tac"])] for step in advice["limits"]]
     heading = (
         f"The TAC for {advice['year']} under '{advice['procedure']}' is {tonnes(advice['tac'])}"
     )
     passages = [Passage(heading, rows, [] if advice["limits"] else ["No limit bound."])]
     if "controls" in advice:
-        estimates = [row for row in rows if row[0].startswith("Estimate")]
         passages = [controls_table(advice)]
         passages += [Passage("How they came about", [["", ""], *estimates])] if estimates else []
     if "catch_options" in advice:

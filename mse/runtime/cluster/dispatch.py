@@ -31,7 +31,7 @@ LOST = "lost the scheduler; run the same command again to go on"
 POLL_SECONDS = 1.0
 FIRST_WORKER_SECONDS, NEXT_WORKER_SECONDS = 30.0, 300.0
 # The cache's keys name these versions, so a worker's must be the same.
-LIBRARIES = ("numpy", "numba", "scipy", "casadi", "nutpie")
+LIBRARIES = ("numpy", "numba", "scipy", "casadi")
 VERSIONS = ", ".join(map(" ".join, library_versions(*LIBRARIES).items()))
 INSTALLATION = f"mse {__version__} (source {source_digest()[:8]}; {VERSIONS})"
 

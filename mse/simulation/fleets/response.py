@@ -73,7 +73,7 @@ class Response:
             share = world.observer.aggregating(year)
             reachable = world.fishery.within_reach(cohorts, wanted, year, share)
         fishing = cohorts.effort_for(reachable, world.fishery.max_harvest_rate)
-        return Fished([fishing], (fishing.landings < SHORTFALL * wanted).any(axis=0))
+        return Fished([fishing], np.any(fishing.landings < SHORTFALL * wanted, axis=0))
 
     def search(self, stocks: Sequence[Cohorts], controls: Regulations, year: int) -> Fished:
         """Effort that a closure displaces moves before the search, or is lost after it."""

@@ -34,6 +34,10 @@ class WatchedRecords(Records):
         self.read.add((kind, name))
         return super().cut(kind, name, year)
 
+    def in_place(self, kind: str, name: str) -> Array:
+        self.read.add((kind, name))
+        return super().in_place(kind, name)
+
     def tail(self, name: str, year: int, count: int) -> Array:
         self.read.add(("index", name))
         return super().tail(name, year, count)

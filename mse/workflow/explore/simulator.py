@@ -5,11 +5,10 @@ from dataclasses import replace
 from functools import lru_cache
 
 from mse.inputs.scenario import Study
-from mse.performance.measures import last_tacs_of, measure_all
 from mse.performance.tables import Performance
 from mse.reporting.page.content import Json
 from mse.reporting.page.report import run_content
-from mse.results.variables import COUNTS, MODEL_COUNTS, SHARED
+from mse.results.variables import SHARED
 from mse.results.writer import MemoryWriter
 from mse.runtime.blocks import Block
 from mse.runtime.runner import Runner
@@ -18,6 +17,7 @@ from mse.simulation.operating_model import SystemModel, prepare
 from mse.simulation.system import System
 from mse.workflow.run.assembly import Source, assemble
 from mse.workflow.run.outlines import condition_stocks, draws_of
+from mse.workflow.run.reduction import reduction_of
 
 MODELS_HELD, BATCHES_HELD = 24, 8
 
@@ -66,15 +66,11 @@ class Simulator:
         system_of = lru_cache(1)(self.system)
 
         def block(model: str, procedure: str, batch: range) -> Block:
-            (system, shared), is_kept = system_of(model, batch), batch.start < study.kept
+            system, shared = system_of(model, batch)
+            kept = reduction_of(study, self.source.measures, batch)
             if procedure == SHARED:
-                return {key: it for key, it in shared.items() if is_kept or key in MODEL_COUNTS}
-            found = Projection(system, candidate).run(step)
-            if is_kept:
-                return found
-            last_tacs = last_tacs_of(system.layout)
-            statistics = measure_all(self.source.measures, shared | found, system.years, last_tacs)
-            return statistics | {key: found[key] for key in COUNTS}
+                return kept.of_shared(shared)
+            return kept.of_procedure(system.source, shared, Projection(system, candidate).run(step))
 
         source = replace(
             self.source,

@@ -33,7 +33,8 @@ from mse.results.variables import (
 from mse.results.writer import Writer
 from mse.runtime.blocks import Block
 from mse.workflow.run.outlines import Outline
-from mse.workflow.run.results_header import spawns_at_start, write_header
+from mse.workflow.run.reduction import reduction_of
+from mse.workflow.run.results_header import has_one_fleet, spawns_at_start, write_header
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Assembly:
             self.derived_past.append("ssb_at_spawning_history")
         if any(fit.has_shifts for fit in source.outlines.values()):
             self.derived_past.append("ssb_unfished_history")
+        self.has_one_fleet = has_one_fleet(self.study)
         self.values_seen: dict[str, set[float]] = defaultdict(set)  # a few of each statistic's
         self.fallbacks: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self.token_steps: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
@@ -98,10 +100,11 @@ class Assembly:
             block = self.source.block(model, procedure, batch)
             if kept:
                 arrays = shared | block
-                block |= measure_all(self.source.measures, arrays, self.years, self.last_tacs)
+                if reduction_of(self.study, self.source.measures, batch).measures is None:
+                    block |= measure_all(self.source.measures, arrays, self.years, self.last_tacs)
                 block |= self.derive(self.derived, arrays)
                 layout = self.study.fisheries[model].layout
-                if len(layout.fleets) == 1 and not layout.is_mixed:
+                if len(layout.fleets) == 1 and not layout.is_mixed and not self.has_one_fleet:
                     block[series_key("catch_by_fleet", layout.fleets[0])] = block["catch"]
                 self.written[(row, column), batch] = frozenset(filter(is_zero_if_absent, block))
             for name in COUNTS:

@@ -4,18 +4,19 @@ import time
 from dataclasses import dataclass
 
 from mse.inputs.scenario import Candidate
-from mse.performance.measures import Measure, last_tacs_of, measure_all
-from mse.results.variables import COUNTS, MODEL_COUNTS, SHARED
-from mse.runtime.blocks import Block
+from mse.results.variables import SHARED
+from mse.runtime.blocks import Block, StoredBlock
 from mse.runtime.outside_reads import watching
+from mse.runtime.packing import packed
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import SystemModel
 from mse.simulation.system import System
+from mse.workflow.run.reduction import Reduction
 
 
 @dataclass(frozen=True)
 class Finished:
-    block: Block
+    block: StoredBlock
     seconds: float
     reads: frozenset[str] = frozenset()  # from outside, which bar the block from the cache
 
@@ -25,29 +26,29 @@ def run_batch(
     seed: int,
     replicates: range,
     candidates: list[Candidate],
-    measures: list[Measure] | None,
+    reduction: Reduction,
     with_shared: bool = False,
+    compress: bool = False,
 ) -> dict[str, Finished]:
-    """Simulate some procedures, and return each one's arrays, with any in common under SHARED.
+    """Simulate some procedures, and return each one's arrays, with any in common under SHARED."""
 
-    Given `measures`, only the statistics and the counts come back.
-    """
-    start = time.perf_counter()
+    def stored(block: Block) -> StoredBlock:
+        return {name: packed(values) for name, values in block.items()} if compress else block
+
+    start, finished = time.perf_counter(), {}
     system = System(model, seed, replicates)
     shared = system.shared_results()
-    counts = {name: shared[name] for name in MODEL_COUNTS}
-    common = Finished(shared if measures is None else counts, time.perf_counter() - start)
-    finished = {SHARED: common} if with_shared else {}
+    if with_shared:
+        finished[SHARED] = Finished(
+            stored(reduction.of_shared(shared)), time.perf_counter() - start
+        )
     for candidate in candidates:
         start = time.perf_counter()
         with watching() as reads:
-            block = simulate(system, candidate)
-            if measures is not None:
-                statistics = measure_all(
-                    measures, shared | block, model.years, last_tacs_of(model.layout)
-                )
-                block = statistics | {name: block[name] for name in COUNTS}
-        for code in (candidate.code, *(each.code for each in measures or [])):
+            block = reduction.of_procedure(model, shared, simulate(system, candidate))
+        for code in (candidate.code, *(each.code for each in reduction.measures or [])):
             reads |= set() if isinstance(code, str) else code.reads
-        finished[candidate.name] = Finished(block, time.perf_counter() - start, frozenset(reads))
+        finished[candidate.name] = Finished(
+            stored(block), time.perf_counter() - start, frozenset(reads)
+        )
     return finished

@@ -9,6 +9,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
+import numpy as np
+
 from mse.conditioning.cached import fit_key, fit_path
 from mse.errors import RunError
 from mse.inputs.model_parameter import ModelParameter
@@ -21,6 +23,7 @@ from mse.runtime.cache import digest, library_versions, mark_used, source_digest
 from mse.runtime.progress import Work
 from mse.runtime.runner import Job, Runner, Shared
 from mse.workflow.run.outlines import Fits, Outline, condition_stocks, draws_of, in_lots, outline_of
+from mse.workflow.run.reduction import Reduction, reduction_of
 from mse.workflow.run.sharing import Piece, Sharing
 
 BATCH = 2000
@@ -153,14 +156,14 @@ class Plan:
         edges = sorted({*range(0, study.keys.replicates, batch), study.kept, study.keys.replicates})
         return [range(*ends) for ends in itertools.pairwise(edges)]
 
-    def keeps(self, replicates: range) -> bool:
-        return replicates.start < self.study.kept
+    def reduction(self, replicates: range) -> Reduction:
+        return reduction_of(self.study, self.measures, replicates)
 
     def key(self, model: str, procedure: str, replicates: range) -> str:
-        statistics = ""
-        if not self.keeps(replicates):
-            statistics = "no trajectories" if procedure == SHARED else self.measures_key
-        return digest(self.model_keys[model], self.procedure_keys[procedure], statistics)
+        kept = self.reduction(replicates)
+        statistics = self.measures_key if kept.measures is not None and procedure != SHARED else ""
+        form = kept.trajectories, kept.precision.__name__, statistics
+        return digest(self.model_keys[model], self.procedure_keys[procedure], form)
 
     def missing(
         self, only: list[tuple[str, range]] | None = None
@@ -188,9 +191,11 @@ class Plan:
             for piece in sharing:
                 model, part, names = piece
                 candidates = [study.procedures[name] for name in names if name != SHARED]
-                measures = None if self.keeps(part) else self.measures
-                given = self.operating_model(model), study.keys.seed, part, candidates, measures
-                yield piece, (run_batch, *given, SHARED in names)
+                kept = self.reduction(part)
+                given = self.operating_model(model), study.keys.seed, part, candidates, kept
+                # Doubles shrink by only a quarter, which pays on a network but not on a disk.
+                compress = runner.is_remote or kept.precision is np.float32
+                yield piece, (run_batch, *given, SHARED in names, compress)
 
         work = Work("Simulating", sharing.size * years, "replicate-years")
         for piece, finished in runner.stream(work, jobs(), lambda piece: piece.size * years):
@@ -215,7 +220,9 @@ class Plan:
     def outside(self, procedure: str, replicates: range) -> set[str]:
         if procedure == SHARED:
             return set()
-        by_measures = set() if self.keeps(replicates) else self.unhashed_by_measures
+        by_measures = (
+            set() if self.reduction(replicates).measures is None else self.unhashed_by_measures
+        )
         return self.unhashed[procedure] | by_measures
 
     def operating_model(self, name: str) -> Shared:

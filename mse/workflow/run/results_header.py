@@ -61,6 +61,12 @@ def spawns_at_start(study: Study) -> bool:
     return not any(model.keys.spawning_time for model in study.every_model)
 
 
+def has_one_fleet(study: Study) -> bool:
+    """Whether `catch_by_fleet` would only repeat `catch`, under every model."""
+    fleets = {name for each in study.fisheries.values() for name in each.layout.fleets}
+    return len(fleets) == 1 and not study.is_mixed
+
+
 def write_header(
     writer: Writer,
     study: Study,
@@ -96,11 +102,12 @@ def write_header(
         "trade_off": as_json(keys.trade_off),
         "objectives": as_json([each.model_dump(exclude_none=True) for each in keys.objectives]),
         "versions": as_json(
-            {"mse": __version__, **library_versions("numpy", "numba", "scipy", "casadi", "nutpie")}
+            {"mse": __version__, **library_versions("numpy", "numba", "scipy", "casadi")}
         ),
         "settings": as_json(keys.model_dump(exclude_defaults=True, mode="json", fallback=repr)),
         "study": study_text(study),
         "spawns_at_start": int(spawns_at_start(study)),
+        "has_one_fleet": int(has_one_fleet(study)),
     }
     writer.start(coordinates, spawning_unit(study))
     writer.describe(attributes)

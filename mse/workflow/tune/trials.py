@@ -17,11 +17,13 @@ from mse.performance.measures import Measure
 from mse.performance.summaries import Summary, fewest_draws, monte_carlo_error, summarise, worst_of
 from mse.performance.worst_year import in_worst_year
 from mse.results.variables import split_stock, stock_key
+from mse.runtime.blocks import unpacked
 from mse.runtime.runner import Runner, Shared
 from mse.simulation.operating_model import prepare
 from mse.workflow.run.batches import run_batch
 from mse.workflow.run.outlines import condition_stocks, draws_of, final_weights, in_lots, outline_of
 from mse.workflow.run.plan import BATCH
+from mse.workflow.run.reduction import Reduction
 
 WHOLE_LIMITS = ("every", "no_decrease_before")
 Wanted = list[tuple[str, str | None]]  # statistics, each with its summary
@@ -123,18 +125,20 @@ class Trials:
         replicates = range(keys.replicates)
         batches = [replicates[start : start + BATCH] for start in replicates[::BATCH]]
         groups = min(len(candidates), self.runner.threads())
-        jobs = {}
+        jobs, reduction = {}, Reduction(measures, trajectories=False)
         for (row, model), batch in itertools.product(enumerate(self.models), batches):
             for group in range(groups):
                 own = candidates[group::groups]
-                jobs[row, batch, group] = run_batch, model, keys.seed, batch, own, measures
+                jobs[row, batch, group] = run_batch, model, keys.seed, batch, own, reduction
         done = dict(self.runner.run("", jobs))
 
         def of_stock(at: int, measure: Measure, stock: str, summary: str | None) -> Summary:
             values, key = [], stock_key(stock, measure.name)
             for row in range(len(self.models)):
                 parts = [done[row, batch, at % groups][candidates[at].name] for batch in batches]
-                values.append(np.concatenate([part.block[key] for part in parts], axis=-1))
+                values.append(
+                    np.concatenate([unpacked(part.block)[key] for part in parts], axis=-1)
+                )
             return self.summary(measure, np.array(values), summary)
 
         def pooled(at: int, name: str, summary: str | None) -> Summary:

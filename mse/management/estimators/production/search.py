@@ -48,6 +48,7 @@ FEW_SERIES = 2  # with more, new modes appear unannounced, each siding with some
 # Below this depletion every search is long, and the last few catches decide the biomass.
 COLLAPSED = 0.02
 UNTOUCHED = 0.95
+MOST_RESTARTS = 20  # A stock that has long been near a crash has a very thin valley to follow.
 
 
 def update_modes(problem: Problem, series: Series, modes: Array, rugged: bool = False) -> Array:
@@ -82,9 +83,11 @@ def move_modes(problem: Problem, series: Series, modes: Array) -> Array:
 
 
 def searched(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
-    """The answer of a search from each start. One that ran out of trials goes on once more."""
+    """The answer of a search from each start. One that runs out of trials goes on from there."""
     answers = nearest_modes(problem, series, replicates, starts)
-    if len(spent := np.flatnonzero(answers[:, TRIALS] >= MOST_TRIALS)):
+    for _ in range(MOST_RESTARTS):
+        if not len(spent := np.flatnonzero(answers[:, TRIALS] >= MOST_TRIALS)):
+            break
         ends = np.ascontiguousarray(answers[spent][:, [X, Y]])
         answers[spent] = nearest_modes(problem, series, replicates[spent], ends)
     return answers
