@@ -57,6 +57,7 @@ def study_of(folder: Path, procedures: int, replicates: int, kept: bool, seconds
         "first_year": 2005,
         "last_year": 2004 + YEARS,
         "replicates": replicates,
+        "trajectory_precision": "single",
         "keep_trajectories": replicates if kept else 1,
         "model": {"conditioning": {"method": "normal", "draws": 1000}},
         "procedures": {"sleeper": {"use": "rule.py:sleeper", "parameters": parameters}},

@@ -11,17 +11,19 @@ import time
 from pathlib import Path
 
 MONKFISH = "run", "scenarios/monkfish_robustness.toml"
-BOOTSTRAP = "run", "scenarios/namibian_hake_omp.toml", "--model", "base", "--no-report"
+HAKE = "fit", "operating_models/namibian_hake_2001", "--variant", "base", "--no-report"
 
 
 def seconds_of(checkout: Path, folder: Path, *arguments: str) -> float:
     settings = os.environ | {"MSE_CACHE_DIR": str(folder / "cache"), "PYTHONPATH": str(checkout)}
-    command = [sys.executable, "-m", "mse", *arguments, "--out", str(folder / "out")]
+    command = [sys.executable, "-m", "mse", *arguments, "--out", str(folder / arguments[0])]
     start = time.perf_counter()
     done = subprocess.run(command, cwd=checkout, env=settings, capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr)
-    return time.perf_counter() - start
+    seconds = time.perf_counter() - start
+    print(f"{checkout.name}: mse {' '.join(arguments)}: {seconds:.1f} s", file=sys.stderr)
+    return seconds
 
 
 def measure(checkout: Path) -> dict[str, float]:
@@ -31,8 +33,10 @@ def measure(checkout: Path) -> dict[str, float]:
             found[f"monkfish, {state} (s)"] = seconds_of(checkout, folder, *MONKFISH)
         sizes = (path.stat().st_size for path in folder.rglob("*") if path.is_file())
         found["monkfish on disk (MB)"] = sum(sizes) / 1e6
-        hake = seconds_of(checkout, folder, *BOOTSTRAP, "--procedure", "no_catch")
-        return found | {"hake's bootstrap, and a small run (s)": hake}
+        seconds_of(checkout, folder, *HAKE, "--method", "bootstrap", "--draws", "20")  # compiles
+        alone = seconds_of(checkout, folder, *HAKE, "--method", "best_fit")
+        whole = seconds_of(checkout, folder, *HAKE, "--method", "bootstrap", "--draws", "500")
+        return found | {"500 bootstrap refits of hake (s)": whole - alone}
 
 
 def main(checkouts: list[Path]) -> None:

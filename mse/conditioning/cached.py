@@ -15,6 +15,7 @@ from mse.runtime.cache import (
     source_digest,
     store,
 )
+from mse.runtime.packing import Compressed
 from mse.runtime.runner import Runner
 
 REFITS_A_TASK = 100
@@ -34,7 +35,8 @@ def prepare_to_condition(models: Iterable[Model], runner: Runner) -> None:
     """If several posteriors are wanted, let the workers compile while the study is checked."""
     sampled = {fit_path(it) for it in models if it.keys.conditioning.method == "posterior"}
     if sum(not path.exists() for path in sampled) > 1:
-        runner.start_early("mse.conditioning.tasks", "mse.conditioning.methods.posterior:warm_up")
+        modules = ["mse.conditioning.tasks", "arviz_stats.base"]
+        runner.start_early(modules, "mse.conditioning.methods.posterior:warm_up")
 
 
 def condition_all(models: dict[Name, Model], runner: Runner) -> dict[Name, Conditioned]:
@@ -51,7 +53,7 @@ def condition_all(models: dict[Name, Model], runner: Runner) -> dict[Name, Condi
 
         def keep(path: Path, conditioned: Conditioned) -> None:
             found[path] = conditioned
-            store(path, conditioned)
+            store(path, Compressed(conditioned))
 
         fits = {}
         jobs = {path: (tasks.condition, model) for path, model in missing.items()}

@@ -46,7 +46,6 @@ class Chain:
 
     def advance(self, step: float) -> tuple[float, bool]:
         """Move to the next draw. Returns the acceptance along its path, and whether it diverged."""
-        stop_if_pressed()
         path, random = self.path, self.random
         path.free[MIDDLE] = self.point
         path.momentum[MIDDLE] = random.standard_normal(len(self.point))
@@ -73,6 +72,7 @@ class Chain:
 
     def warm_up(self, acceptance: float) -> None:
         for count in WINDOWS:
+            stop_if_pressed()
             # Long steps explore faster, and only the last tuning needs to suit the real draws.
             points, slopes = self.tune(count, min(acceptance, 0.9))
             self.root = self.root @ rescaling(np.linalg.solve(self.root, points.T).T, slopes)
@@ -81,7 +81,9 @@ class Chain:
     def draws(self, count: int, thinning: int) -> tuple[Array, float]:
         """Draws, (draw, parameter), and the share of the transitions that diverged."""
         points, divergent = np.empty((count, len(self.point))), 0
-        for point in points:
+        for place, point in enumerate(points):
+            if place % 100 == 0:
+                stop_if_pressed()
             divergent += sum(self.advance(self.step)[1] for _ in range(thinning))
             point[:] = self.point
         return points, divergent / (count * thinning)

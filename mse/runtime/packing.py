@@ -1,11 +1,16 @@
 """Compresses arrays as HDF5's shuffle and deflate filters do, several times as fast."""
 
+import io
+import pickle
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from isal import isal_zlib
 
 from mse.arrays import Array
+
+LEAST_PACKED = 1000  # numbers in an array
 
 
 @dataclass(frozen=True)
@@ -33,3 +38,27 @@ def deflated(values: Array) -> bytes:
 
 def packed(values: Array) -> Packed:
     return Packed(deflated(values.T), values.dtype.str, values.shape)
+
+
+def restored(values: Packed) -> Array:
+    return np.ascontiguousarray(values.array())
+
+
+class Packer(pickle.Pickler):
+    def reducer_override(self, value: object) -> tuple[Callable[[Packed], Array], tuple[Packed]]:
+        # Another layout would be lost, and sums over it might then round differently.
+        is_plain = type(value) is np.ndarray and value.flags.c_contiguous and value.dtype == float
+        if is_plain and isinstance(value, np.ndarray) and value.size >= LEAST_PACKED:
+            return restored, (packed(value),)
+        return NotImplemented
+
+
+@dataclass(frozen=True)
+class Compressed:
+    """Pickles as its value does, but with the large arrays in it compressed."""
+
+    value: object
+
+    def __reduce__(self) -> tuple[Callable[[bytes], object], tuple[bytes]]:
+        Packer(content := io.BytesIO(), protocol=5).dump(self.value)
+        return pickle.loads, (content.getvalue(),)

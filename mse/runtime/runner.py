@@ -30,8 +30,9 @@ def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def import_for_later(module: str, function: str) -> None:
-    pkgutil.resolve_name(module)
+def import_for_later(modules: list[str], function: str) -> None:
+    for module in modules:
+        pkgutil.resolve_name(module)
     if function:
         pkgutil.resolve_name(function)()
 
@@ -76,14 +77,14 @@ class Runner:
         """Whether results may have to cross a network."""
         return self.given is not None or self.queue is not None
 
-    def start_early(self, module: str, function: str) -> None:
-        """Start any local workers now. Each imports a module, and one calls "module:function"."""
+    def start_early(self, modules: list[str], function: str) -> None:
+        """Start any local workers now. Each imports `modules`, and one calls "module:function"."""
         if self.workers > 1 and self.client is None and not self.is_remote:
             self.client = self.stack.enter_context(cluster.local(self.workers))
             self.early = [
                 self.client.submit(
                     import_for_later,
-                    module,
+                    modules,
                     function if not place else "",
                     workers=[it],
                     pure=False,

@@ -60,3 +60,13 @@ def test_a_million_quick_replicates_are_few_jobs():
 def test_one_thread_shares_its_random_draws_among_procedures():
     jobs, _ = play({f"rule_{each}": 1.0 for each in range(7)}, 3, [range(2000)], 1)
     assert len(jobs) == 3
+
+
+def test_a_grid_of_one_rule_is_sized_by_its_first_member():
+    names = [f"rule {place}" for place in range(80)]
+    sharing = Sharing({("base", range(40)): names}, 2, dict.fromkeys(names, "code"))
+    jobs = iter(sharing)
+    first = next(jobs)
+    sharing.measured(first.names[0], first.replicates, 0.01)
+    others = list(jobs)
+    assert len(others) == 10 and sum(len(it.names) for it in (first, *others)) == 80

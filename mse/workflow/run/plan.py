@@ -185,7 +185,8 @@ class Plan:
         study = self.study
         if not (needed := {model for model, _ in missing}) <= set(self.fits):
             self.condition(runner, sorted(needed))
-        sharing, years = Sharing(missing, runner.threads()), len(study.years)
+        rules = {name: each.code.digest for name, each in study.procedures.items()}
+        sharing, years = Sharing(missing, runner.threads(), rules), len(study.years)
 
         def jobs() -> Iterator[tuple[Piece, Job]]:
             for piece in sharing:

@@ -32,8 +32,18 @@ class Sharing:
     slowest procedure first, so they are long while there is much to do and short near the end.
     """
 
-    def __init__(self, missing: Mapping[tuple[str, range], list[str]], threads: int) -> None:
-        self.threads = threads
+    def __init__(
+        self,
+        missing: Mapping[tuple[str, range], list[str]],
+        threads: int,
+        rules: Mapping[str, str] | None = None,
+    ) -> None:
+        """`rules` names each procedure's code. Until it is measured, it is taken to cost the same
+        as another with that code."""
+        self.threads, self.rules = threads, rules or {}
+        self.by_rule: dict[str, list[str]] = defaultdict(list)
+        for name, rule in self.rules.items():
+            self.by_rule[rule].append(name)
         self.waiting: dict[str, deque[Piece]] = defaultdict(deque)
         self.left: Counter[str] = Counter()  # replicates, over all models
         for (model, replicates), names in missing.items():
@@ -51,6 +61,8 @@ class Sharing:
 
     def measured(self, name: str, replicates: range, seconds: float) -> None:
         self.seconds[name] = max(seconds, 1e-6) / len(replicates)
+        for other in self.by_rule.pop(self.rules.get(name, ""), []):
+            self.seconds.setdefault(other, self.seconds[name])
 
     def __iter__(self) -> Iterator[Piece]:
         while self.left:
