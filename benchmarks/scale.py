@@ -69,6 +69,20 @@ def growth(folder: Path, replicates: int) -> None:
             print(f"  {count:10,}{kept or count:11,}{seconds:9.1f}{peak:9,.0f}{size:12,.0f}")
 
 
+def throughput(folder: Path, replicates: int) -> None:
+    """All that grows with a run: the loop, statistics, the cache and results.nc."""
+    print("One worker, Schaefer, trajectories kept: replicate-years a second")
+    for precision in ("double", "single"):
+        seconds = []
+        for count in (100, replicates):
+            path = scenario(folder, "schaefer_f0n", count, None)
+            text = path.read_text(encoding="utf-8")
+            path.write_text(f'trajectory_precision = "{precision}"\n{text}', encoding="utf-8")
+            seconds.append(measure(path, "--no-report", "--workers", "1")[0])
+        whole, net = 20 * replicates / seconds[1], 20 * replicates / (seconds[1] - seconds[0])
+        print(f"  {precision}: {whole:,.0f}, or {net:,.0f} less the {seconds[0]:.1f} s of starting")
+
+
 def workers(folder: Path, replicates: int) -> None:
     """Simulation alone, once the workers have started: the part that grows with a run."""
     study = mse.load_study(scenario(folder, "schaefer_f0n", replicates // 2, BATCH, copies=6))
@@ -126,7 +140,7 @@ def tasks(*arguments: object) -> None:
 
 
 def main() -> None:
-    parts = {each.__name__: each for each in (blocks, growth, workers)}
+    parts = {each.__name__: each for each in (blocks, growth, throughput, workers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=100_000)
     parser.add_argument("--only", choices=parts)

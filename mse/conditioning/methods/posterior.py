@@ -14,7 +14,7 @@ from mse.fitting.tape import Gradient, Tape
 from mse.fitting.unbounded import Density, density_of, log_density, on_working_scale
 from mse.inputs.model import Model
 
-CHAINS = 2
+CHAINS, FEW_PARAMETERS = 2, 4
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
 
 
@@ -32,6 +32,8 @@ def start_near(fit: BestFit, random: np.random.Generator) -> Array:
 def sample_posterior(model: Model, tape: Tape, fit: BestFit) -> Sample:
     settings, density = model.keys.conditioning, density_of(tape, fit)
     chains, divergent = [], []
+    # With few parameters a path turns early, so that each draw is much like the last.
+    thinning = settings.thinning * math.ceil(FEW_PARAMETERS / len(fit.space.names))
     for number in range(CHAINS):
         random = np.random.default_rng([settings.seed, 2, number])
         start = start_near(fit, random)
@@ -42,7 +44,7 @@ def sample_posterior(model: Model, tape: Tape, fit: BestFit) -> Sample:
             )
         chain = Chain(density, start, random)
         chain.warm_up(settings.target_acceptance)
-        free, diverged = chain.draws(math.ceil(settings.draws / CHAINS), settings.thinning)
+        free, diverged = chain.draws(math.ceil(settings.draws / CHAINS), thinning)
         chains.append(on_working_scale(density, free))
         divergent.append(diverged)
     checks, points = diagnostics(np.array(chains), float(np.mean(divergent))), np.vstack(chains)
@@ -85,7 +87,7 @@ def complaints(checks: dict[str, float]) -> list[str]:
     if not (checks["r_hat"] < MOST_R_HAT and checks["bulk_ess"] > LEAST_ESS):
         found.append(
             f"the chains have not mixed well (largest R-hat {checks['r_hat']:.3f}, least ESS "
-            f"{checks['bulk_ess']:.0f}); raise conditioning.thinning"
+            f"{checks['bulk_ess']:.0f}); raise conditioning.draws or conditioning.thinning"
         )
     if checks["divergent_share"] >= MOST_DIVERGENT:
         found.append(

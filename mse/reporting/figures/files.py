@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mse.reporting.figures.charts import Chart
 from mse.runtime.cache import cache_folder, digest, fetch, library_versions, source_digest, store
+from mse.runtime.cache_limit import trim_if_due
 
 
 def save_all(charts: Iterable[tuple[str, Chart]], folder: Path) -> None:
@@ -22,6 +23,7 @@ def save_all(charts: Iterable[tuple[str, Chart]], folder: Path) -> None:
         used.add(stem)
         if chart.panels:
             save_once(chart, folder / f"{stem}.png")
+    trim_if_due()
 
 
 def save_once(chart: Chart, path: Path) -> None:
