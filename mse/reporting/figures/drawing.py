@@ -11,7 +11,7 @@ import textwrap
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib import rc_context
@@ -98,11 +98,11 @@ def draw(chart: Chart) -> Figure:
     return figure
 
 
-def save(chart: Chart, path: Path, dpi: int = 100) -> None:
+def save(chart: Chart, path: Path | BinaryIO, dpi: int = 100) -> None:
     with warnings.catch_warnings(), rc_context(STYLE):
         # A letter that the font lacks is drawn as a box, which needs no warning as well.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        draw(chart).savefig(path, dpi=dpi, pil_kwargs={"compress_level": 3})
+        draw(chart).savefig(path, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
 
 
 def wrapped(text: str, inches: float) -> str:

@@ -25,6 +25,7 @@ from mse.reporting.run_view import RunView
 from mse.reporting.text import wording
 from mse.reporting.text.brief import brief
 from mse.reporting.text.wording import counted
+from mse.runtime.runner import Runner
 
 MOST_IN_FILES = 12  # procedures
 LEFT_OUT = "This model's charts are left out to keep the page small; mse.figures draws them."
@@ -44,7 +45,7 @@ TERMS = {
 }
 
 
-def write_report(performance: Performance, folder: Path) -> None:
+def write_report(performance: Performance, folder: Path, runner: Runner | None = None) -> None:
     """Writes report.html, and the reference model's figures to figures/."""
     document.write_page(folder / "report.html", run_content(performance), brief(performance))
     best = ranked(performance)[:MOST_IN_FILES]
@@ -53,7 +54,7 @@ def write_report(performance: Performance, folder: Path) -> None:
     if len(best) < len(performance.procedures):
         notes = [f"These are the best {len(best)} of {len(performance.procedures)} procedures."]
     charts = [(name, replace(it, notes=[*it.notes, *notes])) for name, it in figure_files(view)]
-    save_all(charts, folder / "figures")
+    save_all(charts, folder / "figures", runner)
 
 
 def run_content(performance: Performance, colours: dict[str, str] | None = None) -> Json:

@@ -101,16 +101,17 @@ def run_into(
         prepare_to_condition(study.every_model, workers.enter_context(runner))
         examined = examine(study)  # Bad input should leave no folder behind.
         stack.enter_context(locked(out))
-        with staged(out, "run", files) as staging:
-            with workers:
-                compute(staging / "results.nc", examined, runner, batch_size)
-            performance = summarise_into(staging, report)
+        with staged(out, "run", files) as staging, workers:
+            compute(staging / "results.nc", examined, runner, batch_size)
+            if runner.is_remote:  # Their time may be paid for, and they have no more to do.
+                workers.close()
+            performance = summarise_into(staging, report, runner)
         # Under the lock, or these could be the results of the next run into this folder.
         performance.results, performance.slices = open_lazily(out), {}
     return performance
 
 
-def summarise_into(folder: Path, report: bool) -> Performance:
+def summarise_into(folder: Path, report: bool, runner: Runner | None = None) -> Performance:
     with open_lazily(folder) as results:
         performance = Performance(results)
         write_csv(performance.table(), folder / "performance.csv")
@@ -124,7 +125,7 @@ def summarise_into(folder: Path, report: bool) -> Performance:
         if report:
             from mse.reporting.page.report import write_report
 
-            write_report(performance, folder)
+            write_report(performance, folder, runner)
     return performance
 
 

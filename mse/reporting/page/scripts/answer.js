@@ -71,9 +71,10 @@ function whatBreaksIt(candidates, passing) {
   const sentences = groups.slice(0, 3).map(([who, own]) =>
     `${who} ${victims(own[0]).length > 1 ? "fail" : "fails"} in ${listed(own.map(aboutModel), 5)}.`);
   const rest = groups.slice(3).flatMap(([, own]) => own.map((trial) => trial.name));
-  let verdict = robust.length ? `Passing all of them as well: ${namesOf(robust)}.` : "No procedure passes here and in all of them.";
+  const [every, some] = all.length === 1 ? ["it", "it"] : ["all of them", "at least one of them"];
+  let verdict = robust.length ? `Passing ${every} as well: ${namesOf(robust)}.` : `No procedure passes here and in ${every}.`;
   if (fishing.length && fishing.every((owner) => trialsFailed(owner).length)) {
-    verdict = "Every procedure that fishes fails at least one of them.";
+    verdict = `Every procedure that fishes fails ${some}.`;
   }
   return [
     `${counted(all.length, "trial")} ${all.length === 1 ? "asks" : "ask"} what happens if the stock or its data ` +
