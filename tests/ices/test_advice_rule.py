@@ -93,7 +93,8 @@ CERTAIN = {
 
 
 def shortcut(last_year=2034, model=CERTAIN, replicates=8, limits=None, **parameters):
-    parameters = {"sigma": 0.0, "intermediate_year": "tac", "selectivity_years": 1} | parameters
+    no_error = {"sigma": 0.0, "bias": 1.0}
+    parameters = no_error | {"intermediate_year": "tac", "selectivity_years": 1} | parameters
     chosen = study(last_year, model, shortcut={"parameters": parameters, "limits": limits or {}})
     return mse.run(chosen, procedures="shortcut", replicates=replicates).squeeze(
         ["operating_model", "procedure"]
