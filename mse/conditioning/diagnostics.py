@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.conditioning.estimates import likelihood_name
 from mse.conditioning.tasks import taped
 from mse.errors import InputError, suggestion
 from mse.fitting.best_fit import SAME_MODE, best_fit, degenerate_series, evaluate, jittered
@@ -49,7 +50,7 @@ def profile(model: Model, parameter: str) -> list[Row]:
         points = np.array([mode.point for mode in modes])
         values, degenerate = space.natural(points), degenerate_series(model, space, points)
         parts = {
-            f"nll_{part}": np.broadcast_to(each, len(modes))
+            likelihood_name(part): np.broadcast_to(each, len(modes))
             for part, each in evaluate(model, values)[2].nll.items()
         }
     return [

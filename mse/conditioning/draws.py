@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from mse.arrays import Array, OnDemand
+from mse.conditioning.estimates import Estimate, YearEstimate
 from mse.observation.numbers_at_age import NumbersErrors
 from mse.population.biology import BiologyByYear
 from mse.population.recruitment import StockRecruit
@@ -42,6 +43,7 @@ class Draws:
     reference: Mapping[str, Array]  # reference points, before any change in the future
     quantities: Mapping[str, Array]  # the rows of assessment.csv
     parameters: tuple[str, ...]  # the quantities that are parameters, other than of single years
+    yearly_parameters: tuple[str, ...] = ()
     numbers_errors: Mapping[str, NumbersErrors] = field(default_factory=dict)
     # (year, age, draw): what each series of numbers at age followed in the past
     at_age: Mapping[str, Array] = field(default_factory=dict)
@@ -90,28 +92,6 @@ class Draws:
             return value
 
         return replace(pick(self), count=len(replicates))
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A row of assessment.csv."""
-
-    quantity: str
-    estimate: float
-    cv: float = np.nan
-    lower: float = np.nan
-    median: float = np.nan
-    upper: float = np.nan
-
-
-@dataclass(frozen=True)
-class YearEstimate:
-    """A row of history.csv."""
-
-    year: int
-    quantity: str
-    estimate: float
-    cv: float
 
 
 @dataclass(frozen=True)

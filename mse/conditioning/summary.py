@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mse.arrays import Array
-from mse.conditioning.draws import Draws, Estimate, IndexDraws, YearEstimate
+from mse.conditioning.draws import Draws, IndexDraws
+from mse.conditioning.estimates import UNITS, Estimate, Kind, YearEstimate
 from mse.errors import InputError, percent
 from mse.fitting.comparison import Comparison
 from mse.fitting.parameters import Parameters
@@ -102,6 +103,7 @@ def draws_of(model: Model, value: Parameters, past: Past, comparison: Comparison
         reference=reference,
         quantities=quantities(model, past, comparison, reference, unfished[-1]) | value.values,
         parameters=tuple(name for name in value.values if name not in value.yearly),
+        yearly_parameters=tuple(value.yearly),
         past_residuals=past_residuals(model, past),
         effort_shares=past.effort_shares,
         effort={year: past.effort[year] for year in effort_years(model)},
@@ -224,5 +226,21 @@ def estimates(
         estimate = best[name] if best else median
         error, centre = (errors[name], estimate) if best else (values.std(), values.mean())
         cv = float(error / abs(centre)) if centre else np.nan
-        rows.append(Estimate(name, estimate, round(cv, 9), lower, median, upper))
+        kind = Kind.OF_ONE_YEAR if name in draws.yearly_parameters else Kind.QUANTITY
+        numbers = estimate, round(cv, 9), lower, median, upper
+        rows.append(Estimate(name, *numbers, kind, units=UNITS.get(name, "")))
+    return rows
+
+
+def msy_of_each_fleet(model: Model, past: Past) -> list[Estimate]:
+    """MSY, and the spawning biomass that gives it, if one fleet took the whole catch."""
+    steady, rows = past.equilibrium(), []
+    unfished = steady.at(np.zeros(1)).ssb[0]
+    for fleet in model.catch:
+        best = replace(steady, catch_shares={fleet: 1.0}, effort_shares=None).at_msy()
+        values = {"msy": best.landings[0], "ssb_msy": best.ssb[0], "msyl": best.ssb[0] / unfished}
+        rows += [
+            Estimate(f"{name}_{fleet}", float(value), subject=fleet, units=UNITS.get(name, ""))
+            for name, value in values.items()
+        ]
     return rows

@@ -1,17 +1,16 @@
 """The pieces of conditioning that run on workers."""
 
-import functools
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mse.arrays import Array
 from mse.conditioning import summary
-from mse.conditioning.draws import Conditioned, Draws, Estimate, YearEstimate
+from mse.conditioning.draws import Conditioned, Draws
+from mse.conditioning.estimates import Estimate, YearEstimate, measures_of_fit
 from mse.conditioning.methods import bootstrap
 from mse.conditioning.methods.imported import condition_imported
 from mse.conditioning.methods.posterior import sample_posterior
@@ -110,13 +109,11 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
     warnings = [*(fit.warnings if fit else []), *sample.warnings]
     if fit:
         rows, history = delta_method(model, fit, draws)
-        count, nll = len(fit.mode.point), fit.mode.value
-        checks = {f"nll_{part}": float(each[0]) for part, each in comparison.nll.items()}
-        checks = {"nll": nll, **checks, "parameters": count, "aic": 2 * (nll + count)}
-        checks["gradient"] = fit.mode.gradient
+        parts = {part: float(each[0]) for part, each in comparison.nll.items()}
+        rows += measures_of_fit(fit.mode.value, parts, len(fit.mode.point), fit.mode.gradient)
         warnings += cap_warnings(model, past)
     else:
-        rows, checks = summary.estimates(draws, None, {}), {}
+        rows = summary.estimates(draws, None, {})
         history = summary.history_of_draws(model, draws, draws)
         if any(len(series.years) for series in model.indices.values()):
             warnings.append(
@@ -128,13 +125,8 @@ def finish(model: Model, fit: BestFit | None, sample: Sample) -> Conditioned:
     if model.is_relative:
         warnings.insert(0, RELATIVE)
     if len(model.keys.landing_fleets) > 1:
-        alone = functools.partial(replace, past.equilibrium())
-        for name in model.catch:
-            best = alone(catch_shares={name: 1.0}, effort_shares=None).at_msy()
-            checks[f"msy_{name}"] = best.landings[0]
-            checks[f"ssb_msy_{name}"] = best.ssb[0]
-            checks[f"msyl_{name}"] = best.ssb[0] / alone().at(np.zeros(1)).ssb[0]
-    rows += [Estimate(name, float(each)) for name, each in (checks | sample.checks).items()]
+        rows += summary.msy_of_each_fleet(model, past)
+    rows += [Estimate(name, float(each)) for name, each in sample.checks.items()]
     pictures = pictures_of(model, past, comparison)
     pictures["priors"] = prior_densities(model, sample)
     pictures["posteriors"] = {

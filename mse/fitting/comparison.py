@@ -117,7 +117,7 @@ def compare(
     for name in model.mean_lengths:
         compare_mean_lengths(model, name, past, data, result)
     for key, prior in value.priors.items():
-        part = value.yearly.get(key, "priors")
+        part = value.yearly[key][0] if key in value.yearly else "priors"
         result.nll[part] = result.nll.get(part, 0.0) + prior_penalty(prior, value.values[key])
     result.nll["shortfall"] = SHORTFALL_PENALTY * past.shortfall
     return result

@@ -30,7 +30,8 @@ class Parameters:
         self.model, self.value_of, self.replicates, self.dtype = model, value_of, replicates, dtype
         self.priors: dict[str, Distribution] = {}
         self.values: dict[str, Array] = {}
-        self.yearly: dict[str, str] = {}  # the kind, as in YEARLY, of each that is of one year
+        # For each that is of one year: its kind, as in YEARLY, and the year.
+        self.yearly: dict[str, tuple[str, int]] = {}
 
     @classmethod
     def given(cls, model: Model, values: dict[str, Array]) -> Self:
@@ -54,7 +55,7 @@ class Parameters:
     def in_year(self, kind: str, year: int, given: Given) -> Array:
         key = f"{YEARLY[kind]}.{year}"
         if isinstance(given, Distribution):
-            self.yearly[key] = kind
+            self.yearly[key] = kind, year
         return self(key, given)
 
     def wide(self, values: Array) -> Array:
@@ -69,6 +70,7 @@ class Space:
     def __init__(self, parameters: Parameters) -> None:
         self.priors = priors = parameters.priors
         self.names = list(priors)
+        self.years = parameters.yearly
         self.yearly = np.array([name in parameters.yearly for name in priors], bool)
         self.logged = np.array([on_log_scale(prior) for prior in priors.values()], bool)
         # A beta's density is zero or infinite at its ends.

@@ -122,9 +122,8 @@ class Manager:
             held = {kind: getattr(last, kind) for kind in ("effort", "minimum_length", "closed")}
             limited = replace(limited, **held)
         has_others = bool(advice.effort or advice.minimum_length or advice.closed)
-        is_idle = (
-            is_agreed or is_held or not has_others
-        )  # An agreed TAC is its year's only control.
+        # An agreed TAC is its year's only control.
+        is_idle = is_agreed or is_held or not has_others
         is_fixed = is_idle and all(steps[0][0] in SETTLED for steps in tac_steps.values())
         found = Decision(advice, limited, diagnostics, is_fixed, tac_steps, lifted=free)
         if not is_idle:

@@ -28,6 +28,7 @@ from mse.performance.summaries import (
 )
 from mse.performance.worst_year import in_worst_year, selection_bias
 from mse.results.caveats import Caveat, stored_caveats
+from mse.results.fit_records import Fits, read_fit
 from mse.results.totals import slice_of, stocks_of
 from mse.results.variables import by_year_name, factor_name, split_stock, stock_key
 
@@ -151,11 +152,11 @@ class Performance:
         self.columns = {name: place for place, name in enumerate(self.procedures)}
         self.loaded: dict[tuple[str, str], Array] = {}
 
-    def fits_of(self, stock: str) -> dict[str, dict[str, Any]]:
+    def fits_of(self, stock: str) -> Fits:
         """Each model's conditioning: its estimates, warnings and the lists behind its figures."""
         if stock not in self.read_fits:
             records = self.of_stock(stock)["conditioning"].to_series()
-            self.read_fits[stock] = {name: json.loads(text) for name, text in records.items()}
+            self.read_fits[stock] = {name: read_fit(text) for name, text in records.items()}
         return self.read_fits[stock]
 
     def of_stock(self, stock: str) -> "Dataset":

@@ -306,10 +306,12 @@ def grow_older(numbers: Array) -> None:
     """Move each age up by one, into the plus group at the top. The youngest is left empty."""
     parts, ages, replicates = numbers.shape
     for p in range(parts):
-        for a in range(ages - 2, -1, -1):
+        for r in range(replicates):
+            numbers[p, -1, r] += numbers[p, -2, r]
+        for a in range(ages - 2, 0, -1):
             for r in range(replicates):
-                numbers[p, a + 1, r] += numbers[p, a, r]
-                numbers[p, a, r] = 0.0
+                numbers[p, a, r] = numbers[p, a - 1, r]
+        numbers[p, 0] = 0.0
 
 
 COMPILED = ModuleType("compiled")

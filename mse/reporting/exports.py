@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse.reporting.fit_record import Fits
+from mse.conditioning.estimates import COLUMNS
+from mse.results.fit_records import Fits
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -17,7 +18,7 @@ def table_of_fits(fits: Fits, kind: str) -> pd.DataFrame:
 
 
 def assessment_table(fits: Fits) -> pd.DataFrame:
-    return table_of_fits(fits, "estimates")
+    return table_of_fits(fits, "estimates")[["operating_model", *COLUMNS]]
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic_core import to_jsonable_python
 
 from mse.arrays import Array
 from mse.errors import InputError
@@ -207,6 +208,13 @@ def open_lazily(path: str | os.PathLike[str]) -> "Dataset":
 
 
 def as_json(value: object) -> str:
-    return json.dumps(
-        value, default=lambda each: each.tolist() if hasattr(each, "tolist") else vars(each)
-    )
+    return json.dumps(value, default=unwrapped)
+
+
+def as_plain(value: object) -> Any:
+    """The same in lists, dicts, numbers and text alone, as `as_json` would store it."""
+    return to_jsonable_python(value, inf_nan_mode="constants", fallback=unwrapped)
+
+
+def unwrapped(value: object) -> object:
+    return value.tolist() if hasattr(value, "tolist") else vars(value)

@@ -1,6 +1,5 @@
 """Conditions a stock's models, with the diagnostics that were asked for."""
 
-import json
 import os
 from collections import Counter
 from collections.abc import Iterable
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 
 from mse.conditioning.cached import condition_all
+from mse.conditioning.estimates import Estimate, Kind
 from mse.errors import InputError
 from mse.inputs.checks.doubts import model_doubts, repeated_variants
 from mse.inputs.model import Model
@@ -18,8 +18,8 @@ from mse.inputs.schema.data_keys import Conditioning
 from mse.inputs.stock import load_stock
 from mse.inputs.toml_files import validate
 from mse.reporting.exports import assessment_table, table_of_fits, write_csv
-from mse.reporting.fit_record import Fit, Fits, mohns_rho_name
-from mse.results.file import as_json
+from mse.results.file import as_plain
+from mse.results.fit_records import Fit, Fits
 from mse.runtime.cluster.dispatch import Job
 from mse.runtime.output import publishing
 from mse.runtime.runner import Runner
@@ -67,7 +67,7 @@ def fit(
             found = condition_all(models, runner)
             fits: Fits = {}
             for name, model in models.items():
-                fits[name] = json.loads(as_json(fit_record(model, found[name])))
+                fits[name] = as_plain(fit_record(model, found[name]))
                 fits[name]["history"] = [vars(row) for row in found[name].history]
                 doubts = model_doubts(model)
                 if name in repeats:
@@ -132,15 +132,13 @@ def diagnose(
             jobs[name, "jitter", 0] = own.jitter, model, starts
     results = dict(runner.run("Diagnosing", jobs))
     for name, kind, each in jobs:
-        fits[name].setdefault(kind, []).extend(json.loads(as_json(results[name, kind, each])))
+        fits[name].setdefault(kind, []).extend(as_plain(results[name, kind, each]))
     for record in fits.values():
         columns = record["retrospective"][0] if peels else {}
         for quantity in (name for name in columns if name not in ("peel", "year", "converged")):
             rho = diagnostics.mohns_rho(record["retrospective"], quantity)
-            blank = dict.fromkeys(record["estimates"][0], float("nan"))
-            record["estimates"].append(
-                blank | {"quantity": mohns_rho_name(quantity), "estimate": rho}
-            )
+            row = Estimate(f"mohns_rho_{quantity}", rho, kind=Kind.MOHNS_RHO, subject=quantity)
+            record["estimates"].append(as_plain(row))
         if not all(row["converged"] for row in record.get("retrospective", [])):
             record["warnings"].append(
                 "a retrospective fit did not converge, so there is no Mohn's rho"

@@ -1,6 +1,7 @@
 import numpy as np
 
 import mse
+from mse.conditioning.estimates import Estimate, Kind
 from mse.reporting.figures import fit_charts
 from mse.reporting.page import fit_report
 from tests.reporting.pages import content_of, part, parts_of, table_of
@@ -61,6 +62,7 @@ def test_recruits_are_paired_with_their_parents():
 
 def test_yearly_parameters_are_left_out_of_prior_against_posterior():
     draws = dict.fromkeys(["recruitment.steepness", "recruitment.residual.1990"], ([0, 1], [1]))
-    fit = {"method": "posterior", "estimates": [], "posteriors": draws}
+    yearly = Estimate("recruitment.residual.1990", 0.0, kind=Kind.OF_ONE_YEAR)
+    fit = {"method": "posterior", "estimates": [vars(yearly)], "posteriors": draws}
     panels = fit_charts.priors_and_posteriors("", fit).panels
     assert [panel.title for panel in panels] == ["recruitment.steepness"]

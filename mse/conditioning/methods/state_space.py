@@ -6,7 +6,8 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.conditioning import summary
-from mse.conditioning.draws import Conditioned, Estimate
+from mse.conditioning.draws import Conditioned
+from mse.conditioning.estimates import measures_of_fit
 from mse.conditioning.methods.imported import condition_imported
 from mse.errors import InputError, RunError, listed
 from mse.fitting.known_biology import known_biology
@@ -91,14 +92,7 @@ def condition_state_space(model: Model) -> Conditioned:
         for row in summary.estimates(draws, None, {})
     ]
     rows += [row for row in found.estimates if row.quantity not in draws.quantities]
-    nll, count = float(fit.nll[0]), len(names)
-    checks = {
-        "nll": nll,
-        "parameters": count,
-        "aic": 2 * (nll + count),
-        "gradient": spread.gradient,
-    }
-    rows += [Estimate(name, float(value)) for name, value in checks.items()]
+    rows += measures_of_fit(fit.nll[0], {}, len(names), spread.gradient)
     warnings = list(found.warnings)
     if held := [name for name, row in zip(names, spread.root, strict=True) if not row.any()]:
         warnings.append(

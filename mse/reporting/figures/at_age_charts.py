@@ -17,7 +17,7 @@ from mse.reporting.figures.charts import (
 )
 from mse.reporting.figures.colours import BLUE
 from mse.reporting.figures.fit_charts import at_spawning_axis, bubbles, fitted_label
-from mse.reporting.fit_record import Fit
+from mse.results.fit_records import Fit
 
 
 def stock_summary(name: str, fit: Fit) -> Chart:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Array
+from mse.conditioning.estimates import Kind
 from mse.performance.tables import Z
 from mse.reporting.figures.charts import (
     DASHED,
@@ -23,8 +24,9 @@ from mse.reporting.figures.charts import (
 )
 from mse.reporting.figures.colours import DISTINCT, GREY, INK, palette, ramp
 from mse.reporting.figures.fit_charts import biomass_axis
-from mse.reporting.fit_record import Fit, Fits, estimates_of, likelihood_part, mohns_rho_name
+from mse.reporting.fit_record import estimates_of, of_kind
 from mse.reporting.text.fit_wording import HEADLINE, heading_of
+from mse.results.fit_records import Fit, Fits
 
 SMALLEST_CHANGE = 0.05  # in -lnL, of a component worth drawing
 
@@ -99,8 +101,9 @@ def interval_of(row: dict[str, float]) -> tuple[float, float, float]:
 def profiles(name: str, fit: Fit) -> Chart:
     table = pd.DataFrame(fit.get("profile", []))
     panels = []
-    parts = [part for part in table if likelihood_part(str(part))]
-    styles = telling_apart([likelihood_part(str(part)) for part in parts])
+    subjects = of_kind(fit, Kind.LIKELIHOOD, Kind.PENALTY)
+    parts = [part for part in subjects if subjects[part] and part in table]
+    styles = telling_apart([subjects[part] for part in parts])
     for parameter, rows in table.groupby("parameter", sort=False) if len(table) else ():
         total, failed = rows.nll - rows.nll.min(), ~rows.converged.astype(bool)
         marks: list[Mark] = [Line(rows.value, total, 3.2, label="Total")]
@@ -135,6 +138,8 @@ def retrospectives(name: str, fit: Fit) -> Chart:
     if "fbar" in table:
         axes["fbar"] = from_zero("Mean F (a year)")
         del axes["harvest_rate"]
+    estimates = estimates_of(fit)
+    rhos = {of: estimates[name]["estimate"] for name, of in of_kind(fit, Kind.MOHNS_RHO).items()}
     for quantity, axis in axes.items() if peels else ():
         marks: list[Mark] = []
         for rows, colour in zip(peels, colours, strict=True):
@@ -144,7 +149,7 @@ def retrospectives(name: str, fit: Fit) -> Chart:
                 Line(rows.year, rows[quantity], colour=colour, label=label),
                 Points(last.year, last[quantity], colour=colour),
             ]
-        rho = estimates_of(fit).get(mohns_rho_name(quantity), {}).get("estimate", np.nan)
+        rho = rhos.get(quantity, np.nan)
         title = f"Mohn's rho {rho:+.2f}" if np.isfinite(rho) else ""
         panels.append(Panel(title, YEARS, axis, marks))
     return Chart(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mse.arrays import Array
+from mse.conditioning.estimates import Kind
 from mse.performance.tables import Z
 from mse.reporting.figures.charts import (
     YEARS,
@@ -19,7 +20,8 @@ from mse.reporting.figures.charts import (
     segments,
 )
 from mse.reporting.figures.colours import BLUE, GREY, VERMILION, palette
-from mse.reporting.fit_record import Fit, catch_unit, estimates_of, is_of_one_year, units_of
+from mse.reporting.fit_record import catch_unit, estimates_of, of_kind, units_of
+from mse.results.fit_records import Fit
 
 BUBBLE = 7.0  # the diameter of a residual of one standard deviation
 DRAWS = {
@@ -235,8 +237,9 @@ def priors_and_posteriors(name: str, fit: Fit) -> Chart:
     panels = []
     estimates = estimates_of(fit)
     on_bound, drawn = fit.get("on_bound", []), fit.get("posteriors", {})
+    yearly = of_kind(fit, Kind.OF_ONE_YEAR)
     for parameter in dict.fromkeys([*on_bound, *drawn]):
-        if is_of_one_year(parameter) and parameter not in on_bound:
+        if parameter in yearly and parameter not in on_bound:
             continue
         label = DRAWS.get(fit["method"], "Draws")
         marks = list[Mark]()

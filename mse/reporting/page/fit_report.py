@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+from mse.conditioning.estimates import Kind
 from mse.reporting.figures import at_age_charts, diagnostic_charts, fit_charts
 from mse.reporting.figures.files import save_all
-from mse.reporting.fit_record import Fit, Fits, is_likelihood, likelihood_part, units_of
+from mse.reporting.fit_record import units_of
 from mse.reporting.page import document
 from mse.reporting.page.content import (
     Json,
@@ -16,8 +17,9 @@ from mse.reporting.page.content import (
     text_part,
 )
 from mse.reporting.text import terminal
-from mse.reporting.text.fit_wording import fit_passages, side_by_side
+from mse.reporting.text.fit_wording import fit_passages, quantities_of_kind, side_by_side
 from mse.reporting.text.wording import Passage, number
+from mse.results.fit_records import Fit, Fits
 
 LEFT_OUT = "This variant's charts are left out to keep the page small; fit it alone."
 # The charts of one variant, by section. Each function's name is that of its file.
@@ -116,8 +118,9 @@ def estimate_tables(fits: Fits) -> tuple[Passage, Passage]:
     header, *rows = passage.rows
     if any(fit.get("on_bound") for fit in fits.values()):
         rows.append(["On a bound", *("\n".join(it.get("on_bound", [])) for it in fits.values())])
-    parts = [row for row in rows if is_likelihood(row[0])]
-    named = [[likelihood_part(row[0]) or "Total", *row[1:]] for row in parts]
+    subjects = quantities_of_kind(fits, Kind.LIKELIHOOD)
+    parts = [row for row in rows if row[0] in subjects]
+    named = [[subjects[row[0]] or "Total", *row[1:]] for row in parts]
     note = "Negative log likelihood: lower is a closer fit, between fits to the same data."
     return (
         Passage(

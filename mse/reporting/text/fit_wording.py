@@ -4,16 +4,11 @@ import math
 
 import pandas as pd
 
+from mse.conditioning.estimates import Kind
 from mse.inputs.checks.doubts import merged
-from mse.reporting.fit_record import (
-    Fit,
-    Fits,
-    estimates_of,
-    is_likelihood,
-    is_measure_of_fit,
-    units_of,
-)
+from mse.reporting.fit_record import estimates_of, of_kind, units_of
 from mse.reporting.text.wording import Passage, number, warning_passages
+from mse.results.fit_records import Fit, Fits
 
 HEADLINE = {
     "k": "K, spawning",
@@ -39,6 +34,11 @@ def heading_of(quantity: str, fits: Fits) -> str:
     return f"{HEADLINE[quantity]} ({units})" if units else HEADLINE[quantity]
 
 
+def quantities_of_kind(fits: Fits, *kinds: Kind) -> dict[str, str]:
+    """Those that any of the fits has, each with its subject."""
+    return {name: it for fit in fits.values() for name, it in of_kind(fit, *kinds).items()}
+
+
 def side_by_side(fits: Fits) -> Passage:
     each = {name: estimates_of(fit) for name, fit in fits.items()}
     rows = [["", *fits]]
@@ -50,12 +50,13 @@ def side_by_side(fits: Fits) -> Passage:
                 cells[-1] += f"\n{number(row['median'])}"
         rows.append([heading_of(quantity, fits), *cells])
     known = dict.fromkeys(quantity for estimates in each.values() for quantity in estimates)
-    others = filter(is_measure_of_fit, known)
+    others = quantities_of_kind(fits, Kind.LIKELIHOOD, Kind.MOHNS_RHO, Kind.REPLAY_ERROR)
+    likelihoods = quantities_of_kind(fits, Kind.LIKELIHOOD)
     for quantity in [*others, *(name for name in ("parameters", *CHECKS) if name in known)]:
         values = [
             estimates.get(quantity, {}).get("estimate", math.nan) for estimates in each.values()
         ]
-        rows.append([quantity, *(check(quantity, value) for value in values)])
+        rows.append([quantity, *(check(quantity, it, quantity in likelihoods) for it in values)])
     notes = [
         "The best fit with its CV, over the draws' median. nll is the negative log likelihood,"
         " priors included."
@@ -69,10 +70,10 @@ def side_by_side(fits: Fits) -> Passage:
     return Passage("Estimates", rows, notes)
 
 
-def check(quantity: str, value: float) -> str:
+def check(quantity: str, value: float, is_likelihood: bool) -> str:
     if math.isnan(value):
         return ""
-    if is_likelihood(quantity):
+    if is_likelihood:
         return f"{value:.2f}"
     if value == round(value):
         return f"{value:,.0f}"

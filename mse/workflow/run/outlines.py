@@ -12,8 +12,8 @@ from mse.errors import InputError
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study
 from mse.performance.summaries import fewest_draws
-from mse.reporting.fit_record import Fit
 from mse.results.file import as_json
+from mse.results.fit_records import Fit
 from mse.results.variables import stock_key
 from mse.runtime.runner import Runner
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError
-from mse.fitting.parameters import UNFISHED, YEARLY, Parameters, Space
+from mse.fitting.parameters import UNFISHED, Parameters, Space
 from mse.fitting.priors import prior_penalty
 from mse.fitting.reconstruction import Past, reconstruct
 from mse.inputs.model_parameter import ModelParameter, names_a_model, read_model_parameter
@@ -184,12 +184,11 @@ def unreached_parameters(space: Space, readings: Readings, past: Past) -> dict[s
     """The parameters of single years that may be only the tape's, and in which replicates."""
     tac_year, found = readings.years[-1], {}
     observed = np.isfinite([each[:, -1] for each in readings.indices.values()]).any(axis=0)
-    for name in np.array(space.names)[space.yearly].tolist():
-        kind, _, year = name.rpartition(".")
-        if kind == YEARLY["recruitment"]:
-            found[name] = np.array(int(year) not in past.residuals)
+    for name, (kind, year) in space.years.items():
+        if kind == "recruitment":
+            found[name] = np.array(year not in past.residuals)
         else:
-            found[name] = np.array(~observed if int(year) == tac_year else int(year) > tac_year)
+            found[name] = np.array(~observed if year == tac_year else year > tac_year)
     return found
 
 
