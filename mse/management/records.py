@@ -99,7 +99,7 @@ class Records:
 
     def cut(self, kind: str, name: str, year: int) -> Array:
         """What is known of a table in a year: a copy, so that a rule can alter nothing."""
-        values = self.book((kind, name))[:, : year - self.first + 1].copy()
+        values = self.in_place(kind, name)[:, : year - self.first + 1].copy()
         unknown = max(self.known_until(kind, name, year) - self.first + 1, 0)
         values[:, unknown:] = np.nan
         if kind in ("catch_by_fleet", "total") and name != "tac" and unknown < year - self.first:
@@ -108,7 +108,11 @@ class Records:
 
     def in_place(self, kind: str, name: str) -> Array:
         """A whole book with no copy made, for code that reads only what is known of it."""
+        self.note_read(kind, name)
         return self.book((kind, name))
+
+    def note_read(self, kind: str, name: str) -> None:
+        """Called whenever a procedure reads a table, for records that keep track."""
 
     def observed_columns(self, name: str, year: int) -> list[int]:
         """The columns of an index's book that are known in a year, and may hold an observation."""
@@ -120,6 +124,7 @@ class Records:
 
     def tail(self, name: str, year: int, count: int) -> Array:
         """An index's last years as (year, replicate), with no need of its book."""
+        self.note_read("index", name)
         years = range(max(year - count + 1, self.first), year + 1)
         real, written = self.recorded.tables["index", name], self.written["index", name]
         values = np.empty((len(years), self.replicates))

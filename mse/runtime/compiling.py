@@ -1,16 +1,20 @@
 """numba, with the options and the disk cache that every kernel shares."""
 
 import contextlib
+import gc
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
+from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
@@ -74,6 +78,18 @@ class ForgivingCache(FunctionCache):
         """Nothing to forget: other source has another folder."""
 
 
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """Compiling makes millions of objects, and Python's collector would go over them many times."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
     dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
@@ -82,14 +98,47 @@ def kernel(function: Function) -> Function:
     subpackage = function.__module__.split(".")[1]
     reach = LAYERS[: LAYERS.index(subpackage) + 1] if subpackage in LAYERS else ()
     dispatcher._cache = ForgivingCache(function, source_digest(*reach))
+    dispatcher.compile = collector_paused()(dispatcher.compile)
     return cast(Function, dispatcher)
 
 
-def jitable(function: Function) -> Function:
+class HelperLibrary(JITCodeLibrary):
+    """The code of a function that only kernels call, left as it is until it is part of one.
+
+    numba would optimise it and make machine code of it, and then again within each of its callers.
+    That is a third of the time that a kernel takes to compile, and none of it is ever run.
+    """
+
+    def _optimize_functions(self, module: llvm.ModuleRef) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        # numba writes to a global for each function's environment, so those must exist.
+        own = self._codegen._create_empty_module(self.name)
+        for each in self._final_module.global_variables:
+            if each.linkage == llvm.Linkage.common:
+                variable = cgutils.add_global_variable(own, cgutils.voidptr_t, each.name)
+                variable.linkage, variable.initializer = "common", cgutils.voidptr_t(None)
+        self._codegen._add_module(llvm.parse_assembly(str(own)))
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class HelperCompiler(Compiler):
+    def compile_extra(self, function: Callable[..., object]) -> CompileResult:
+        self.state.library = HelperLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+def jitable(function: Function, **options: bool) -> Function:
     """A plain Python function that kernels can call too."""
-    return cast(Function, register_jitable(**OPTIONS)(function))
+    register = register_jitable(pipeline_class=HelperCompiler, **OPTIONS, **options)
+    return cast(Function, register(function))
 
 
 def without_new_arrays(function: Function) -> Function:
     """Like `jitable`, but it counts no references, and so compiles and runs faster."""
-    return cast(Function, register_jitable(_nrt=False, **OPTIONS)(function))
+    return jitable(function, _nrt=False)

@@ -8,7 +8,7 @@ lanes with numbers; a comparison gives a `Mask`, for `select`. All of it works i
 import math
 import operator
 from collections.abc import Callable
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -19,10 +19,10 @@ from numba.core.codegen import get_host_cpu_features
 from numba.core.datamodel import DataModelManager
 from numba.core.typing import Context
 from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from mse.arrays import Array
-from mse.runtime.compiling import OPTIONS, Function, jitable
+from mse.runtime.compiling import Function, jitable
 
 # Two of the CPU's vectors, so that one is worked on while the other waits for its last result. Any
 # more, and the state of a loop no longer fits in the registers. No result depends on it.
@@ -56,7 +56,7 @@ class VectorModel(models.PrimitiveModel):
 
 def inlined(function: Function) -> Function:
     """Like `jitable`, for hot loops: no call, and no counting of references, so no new arrays."""
-    return cast(Function, register_jitable(forceinline=True, _nrt=False, **OPTIONS)(function))
+    return jitable(function, forceinline=True, _nrt=False)
 
 
 def _is_numeric(*kinds: types.Type) -> bool:

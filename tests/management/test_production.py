@@ -255,3 +255,15 @@ def test_a_second_process_compiles_nothing():
         "assert not compiled.buffer"
     )
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
+
+
+def test_a_search_that_rounding_has_stopped_does_not_count_as_converged():
+    # Held at 3% of K, an error in the biomass doubles every year, so the valley is very thin.
+    depletion = np.r_[np.geomspace(1, 0.03, 8), np.full(32, 0.03)]
+    start = depletion[:-1]
+    catch = np.r_[1000 * (start - 0.4 * start * np.log(start) - depletion[1:]), np.nan]
+    index = {"survey": depletion * np.random.default_rng(1).lognormal(0, 0.2, (60, 40))}
+    fit, nudged = (fit_fox(make_data(catch * unit, index)) for unit in (1, 1 + 1e-9))
+    is_elsewhere = np.abs(fit.nll - nudged.nll) > 1e-4
+    assert is_elsewhere.any()
+    assert not (fit.converged & nudged.converged)[is_elsewhere].any()

@@ -1,30 +1,12 @@
 """The lognormal likelihood of abundance indices, with each q and sigma in closed form, in lanes."""
 
 from mse.arrays import Array
-from mse.management.estimators.jets import JET_ROWS, Jet, constant_jet, load_jet, store_jet
+from mse.management.estimators.jets import JET_ROWS, Jet, constant_jet, load_jet
 from mse.management.estimators.log_indices import FREE, TOTAL, Layout
-from mse.runtime.lanes import Lanes, broadcast, exp, inlined, load, log, select
+from mse.runtime.lanes import Lanes, broadcast, inlined, load, log, select
 
 # A series that a model can fit exactly would otherwise have an infinite likelihood.
 LOWEST_SIGMA = 1e-3
-
-
-@inlined
-def interpolate(predicted: Array, years: int, between: Array) -> None:
-    """After the jets of ln(biomass) at the start of each year, add those at times between."""
-    for place in range(len(between)):
-        year = int(between[place])
-        time = between[place] - year
-        a, b = load_jet(predicted, JET_ROWS * year), load_jet(predicted, JET_ROWS * (year + 1))
-        # ln((1 - t) A + t B) = ln A + ln(1 - t + t B / A), of which sum B has the share p
-        later = time * exp(b[0] - a[0])
-        whole = 1.0 - time + later
-        p, dx, dy = later / whole, b[1] - a[1], b[2] - a[2]
-        xx = a[3] + p * (b[3] - a[3] + (1.0 - p) * dx * dx)
-        xy = a[4] + p * (b[4] - a[4] + (1.0 - p) * dx * dy)
-        yy = a[5] + p * (b[5] - a[5] + (1.0 - p) * dy * dy)
-        jet = a[0] + log(whole), a[1] + p * dx, a[2] + p * dy, xx, xy, yy
-        store_jet(predicted, JET_ROWS * (years + place), jet)
 
 
 @inlined

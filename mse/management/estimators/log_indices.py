@@ -45,7 +45,7 @@ class Layout(NamedTuple):
     moments: Array  # and the prediction that it is compared with
     # The predictions are for the start of each year, and then for these times within years.
     between: Array
-    first_year: int  # the first that is needed
+    is_needed: Array  # for each year, whether any pair is compared with its start
 
 
 class Series(NamedTuple):
@@ -56,8 +56,8 @@ class Series(NamedTuple):
 
 
 def arrange(data: Data, use_cvs: bool, use_timing: bool, recency: float) -> tuple[Series, Layout]:
-    shape = np.atleast_2d(data.catch).shape
-    unused = as_rows(data.catch, shape)[:0]
+    shape = (1, *shape_of(data))[-2:]
+    unused = as_rows(np.empty((0, 0)), (0, 0))
     values, observed = indices_of(data, shape)
     cvs = [
         cvs_of(data, name, shape) if use_cvs and name in data.index_cv else unused
@@ -70,6 +70,19 @@ def arrange(data: Data, use_cvs: bool, use_timing: bool, recency: float) -> tupl
     return Series((*values, *padding), (*cvs, *padding)), _layout(
         observed, times, shape[1], recency
     )
+
+
+def shape_of(data: Data) -> tuple[int, ...]:
+    """That of `data.catch`, which would have to be copied from the records to be asked."""
+    source = source_of(data._totals)
+    return (source[0].replicates, len(data.years)) if source else data.catch.shape
+
+
+def catch_rows(data: Data) -> Array:
+    """The catches, (replicate, year). From `data.year` on they may hold what is not known yet."""
+    if (source := source_of(data._totals)) and data._last_catch_year == data.year - 1:
+        return as_rows(book := source[0].in_place("total", "catch"), book.shape)
+    return as_rows(data.catch, np.atleast_2d(data.catch).shape)
 
 
 def indices_of(data: Data, shape: tuple[int, ...]) -> tuple[list[Array], list[list[int]]]:
@@ -103,9 +116,10 @@ def _layout(observed: list[list[int]], times: list[float], years: int, recency: 
     between = sorted({moment for moment in moments if moment % 1})
     places = {moment: years + place for place, moment in enumerate(between)}
     predictions = np.array([places.get(moment, moment) for moment in moments], dtype=np.int64)
-    first_year = min(columns, default=last)
+    is_needed = np.zeros(years, bool)
+    is_needed[predictions[predictions < years]] = True
     return Layout(
-        edges, np.array(columns, np.int64), discounts, predictions, np.array(between), first_year
+        edges, np.array(columns, np.int64), discounts, predictions, np.array(between), is_needed
     )
 
 

@@ -57,6 +57,7 @@ LONGEST_STEP, SMALLEST_RADIUS = 1.0, 1e-7
 # A bound like the others. Much below it, doubles cannot tell one y in the valley from the next.
 LOWEST_GUIDE = 1e-6
 MOST_TRIALS, MOST_MISSES = 200, 6
+HUGE_CURVATURE, ROUNDING = 1e15, 1e-13
 
 
 @jitable
@@ -199,7 +200,12 @@ def _in_x_and_z(objective: Jet, guide: Jet) -> Jet:
     yx, yz, pull = -gx * inverse, g * inverse, fy * inverse
     fxx, fxy, fyy = fxx - pull * gxx, fxy - pull * gxy, fyy - pull * gyy
     mixed = fxy + yx * fyy
-    moved = value, fx + yx * fy, yz * fy, fxx + yx * (fxy + mixed), yz * mixed, yz * (yz * fyy + fy)
+    along = fxx + yx * (fxy + mixed)
+    # In the thinnest valleys this is what rounding leaves of huge terms. Trusted, it would make the
+    # steps short enough to pass for the last. Without it they go downhill as far as they can.
+    is_noise = (abs(fxx) > HUGE_CURVATURE) & (abs(along) < ROUNDING * abs(fxx))
+    along = select(is_noise, 0.0, along)
+    moved = value, fx + yx * fy, yz * fy, along, yz * mixed, yz * (yz * fyy + fy)
     return select_jet(_guides(guide), moved, objective)
 
 

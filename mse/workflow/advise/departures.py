@@ -30,17 +30,8 @@ class WatchedRecords(Records):
     def read(self) -> set[tuple[str, str]]:
         return set()
 
-    def cut(self, kind: str, name: str, year: int) -> Array:
+    def note_read(self, kind: str, name: str) -> None:
         self.read.add((kind, name))
-        return super().cut(kind, name, year)
-
-    def in_place(self, kind: str, name: str) -> Array:
-        self.read.add((kind, name))
-        return super().in_place(kind, name)
-
-    def tail(self, name: str, year: int, count: int) -> Array:
-        self.read.add(("index", name))
-        return super().tail(name, year, count)
 
 
 def departures(

@@ -9,7 +9,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError
 from mse.management.data import Data
-from mse.management.estimators.log_indices import Series, arrange, as_rows
+from mse.management.estimators.log_indices import arrange, catch_rows, shape_of
 from mse.management.estimators.log_priors import Priors, is_positive, read_priors
 from mse.management.estimators.modes import no_modes, note_mode
 from mse.management.estimators.newton import VALUE, X, Y
@@ -17,28 +17,30 @@ from mse.management.estimators.production.kernels import (
     COLUMNS,
     CONVERGED,
     DEPLETION,
-    FOX,
     MSY_OVER_RK,
-    PELLA_TOMLINSON,
     PREVIOUS_DEPLETION,
     R_BOUNDS,
-    SCHAEFER,
     SHAPE,
     Problem,
+    Searcher,
+    any_shape_modes,
+    fox_modes,
+    schaefer_modes,
 )
-from mse.management.estimators.production.search import follow_best_mode, is_rugged, update_modes
-from mse.management.estimators.production.shapes import (
-    SHAPE_BOUNDS,
-    ShapeSearch,
-    exprel,
-    shape_table,
+from mse.management.estimators.production.profile import SHAPE_BOUNDS, shape_table
+from mse.management.estimators.production.search import (
+    Likelihood,
+    follow_best_mode,
+    is_rugged,
+    update_modes,
 )
+from mse.management.estimators.production.shapes import ShapeSearch
 from mse.management.records import Memory
 
 # The shapes that have kernels of their own, and their rows of `Problem.shapes`.
-EXACT_SHAPES: dict[float | None, tuple[int, tuple[float, float]]] = {
-    2.0: (SCHAEFER, (2.0, 0.25)),
-    1.0: (FOX, (1.0, 1 / math.e)),
+EXACT_SHAPES: dict[float | None, tuple[Searcher, tuple[float, float]]] = {
+    2.0: (schaefer_modes, (2.0, 0.25)),
+    1.0: (fox_modes, (1.0, 1 / math.e)),
 }
 PRIOR_NAMES = ("r", "msy", "k", "shape")  # the first three in the order of `Problem.priors`
 
@@ -68,7 +70,7 @@ class ProductionFit:
     converged: Array  # false on a bound too
     changed_mode: Array  # whether the estimate has left last year's optimum for another
     nll: Array  # without the terms that the data alone fix: those in 2 pi and in the CVs
-    _catch: Array = field(repr=False)
+    _data: Data = field(repr=False)
     _options: Options = field(repr=False)
 
     @property
@@ -85,8 +87,10 @@ class ProductionFit:
 
     def trajectory(self) -> Array:
         """The biomass at the start of each of the data's years."""
+        from scipy.special import exprel
+
         path = [self.k * self._options.initial_depletion]
-        for catch in self._catch.T[:-1]:
+        for catch in self._data.catch.T[:-1]:
             biomass = path[-1]
             with np.errstate(divide="ignore", invalid="ignore"):
                 if self._options.shape == 2:
@@ -175,9 +179,9 @@ def _fit(data: Data, options: Options) -> ProductionFit:
         raise InputError(f"initial_depletion must be above 0, not {options.initial_depletion}")
     if not 0 <= options.recency < math.inf:
         raise InputError(f"recency must be 0 or more, not {options.recency}")
-    (problem, series), memory = _problem(data, options), data._memory(("production", options))
+    likelihood, memory = _likelihood(data, options), data._memory(("production", options))
     fit_modes = _fit_with_shape if options.shape is None else _fit_at_shape
-    best, led_to, shapes = fit_modes(problem, series, options, memory)
+    best, led_to, shapes = fit_modes(likelihood, options, memory)
     changed = note_mode(data, memory, led_to, best, best[:, [PREVIOUS_DEPLETION, DEPLETION]])
     fit = _estimates(best, shapes, changed, data, options)
     memory["latest"] = data, fit  # for `mse advise` to draw
@@ -185,46 +189,48 @@ def _fit(data: Data, options: Options) -> ProductionFit:
 
 
 def _fit_at_shape(
-    problem: Problem, series: Series, options: Options, memory: Memory
+    likelihood: Likelihood, options: Options, memory: Memory
 ) -> tuple[Array, Array, Array]:
     """Each replicate's best mode, where last year's led, and its row of `Problem.shapes`."""
     if "modes" not in memory:
         # Every batch starts from the modes of the real history, so that none differs.
         first = no_modes(1, COLUMNS)
         if "recorded" in memory:
-            update_modes(*_problem(memory["recorded"], options), first)
-        memory["modes"] = first.repeat(len(problem.catch), axis=0)
+            update_modes(_likelihood(memory["recorded"], options), first)
+        memory["modes"] = first.repeat(len(likelihood.problem.catch), axis=0)
         memory["rugged"] = is_rugged(first[0])
     if options.follow_mode:
-        led_to = follow_best_mode(problem, series, memory["modes"])
+        led_to = follow_best_mode(likelihood, memory["modes"])
     else:
-        led_to = update_modes(problem, series, memory["modes"], memory["rugged"])
-    return memory["modes"][:, 0], led_to, problem.shapes
+        led_to = update_modes(likelihood, memory["modes"], memory["rugged"])
+    return memory["modes"][:, 0], led_to, likelihood.problem.shapes
 
 
 def _fit_with_shape(
-    problem: Problem, series: Series, options: Options, memory: Memory
+    likelihood: Likelihood, options: Options, memory: Memory
 ) -> tuple[Array, Array, Array]:
     """As `_fit_at_shape`, with the shape estimated. No mode counts as having been left."""
     if "shape_search" not in memory:
         search = ShapeSearch(options.priors[-1])
         if "recorded" in memory:
-            search.update(*_problem(memory["recorded"], options))
-        memory["shape_search"] = search.repeated(len(problem.catch))
-    best, log_shapes = memory["shape_search"].update(problem, series)
+            search.update(_likelihood(memory["recorded"], options))
+        memory["shape_search"] = search.repeated(len(likelihood.problem.catch))
+    best, log_shapes = memory["shape_search"].update(likelihood)
     return best, best, shape_table(log_shapes)
 
 
-def _problem(data: Data, options: Options) -> tuple[Problem, Series]:
-    catch = as_rows(data.catch, np.atleast_2d(data.catch).shape)
+def _likelihood(data: Data, options: Options) -> Likelihood:
+    catch = catch_rows(data)
     series, layout = arrange(data, options.use_cvs, options.use_timing, options.recency)
-    growth, row = EXACT_SHAPES.get(options.shape, (PELLA_TOMLINSON, None))
+    searcher, row = EXACT_SHAPES.get(options.shape, (any_shape_modes, None))
     shapes = np.empty((len(catch), 2))
     shapes[:] = row or shape_table(np.log([options.shape or 1.0]))
     priors = np.array(options.priors[:3])
     priors = priors if priors[:, 1].any() else priors[:0]
-    initial_depletion = float(options.initial_depletion)
-    return Problem(growth, shapes, priors, initial_depletion, catch, layout), series
+    problem = Problem(
+        shapes, priors, float(options.initial_depletion), catch, len(data.years), layout
+    )
+    return Likelihood(problem, series, searcher)
 
 
 def _estimates(
@@ -245,6 +251,6 @@ def _estimates(
         "changed_mode": changed,
         "nll": best[:, VALUE].copy(),
     }
-    if data.catch.ndim == 1:
+    if len(shape_of(data)) == 1:
         estimates = {name: values[0] for name, values in estimates.items()}
-    return ProductionFit(**estimates, _catch=data.catch, _options=options)
+    return ProductionFit(**estimates, _data=data, _options=options)

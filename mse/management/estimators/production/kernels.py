@@ -1,29 +1,32 @@
-"""The surplus-production models in lanes, and the search for the mode nearest to a start.
+"""The search for a production model's mode that is nearest to a start, in lanes.
 
-The dynamics are b' = b + r g(b) - u C, for depletion b = B / K and u = 1 / K. Their derivatives are
-simplest in (r, u); the search is in x = ln r and y = ln MSY, where the ridge is nearly straight.
+It is in x = ln r and y = ln MSY, where the likelihood's ridge is nearly straight.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mse.arrays import Array
 from mse.management.estimators import newton
-from mse.management.estimators.index_likelihood import index_likelihood, interpolate
+from mse.management.estimators.index_likelihood import index_likelihood
 from mse.management.estimators.jets import (
     JET_ROWS,
     Jet,
-    constant_jet,
     extrapolate,
-    load_jet,
-    log_jet,
-    store_jet,
 )
 from mse.management.estimators.log_indices import Layout, Series, prefetch_indices, tabulate
-from mse.runtime.compiling import kernel
+from mse.management.estimators.production.projection import (
+    Growth,
+    any_shape,
+    fox,
+    project,
+    schaefer,
+)
+from mse.runtime.compiling import jitable, kernel
 from mse.runtime.lanes import (
     ALL_LANES,
     WIDTH,
@@ -38,7 +41,6 @@ from mse.runtime.lanes import (
     load,
     log,
     prefetch_rows,
-    select,
     store,
     table,
 )
@@ -49,17 +51,20 @@ MSY_BOUNDS = (1e-3, 100.0)
 # The columns of an answer: the search's own five, then whether it converged, and the depletion at
 # the start of the last year and of the one before.
 CONVERGED, DEPLETION, PREVIOUS_DEPLETION, COLUMNS = range(5, 9)
-SCHAEFER, FOX, PELLA_TOMLINSON = range(3)  # The last takes any shape, and is the slowest.
 SHAPE, MSY_OVER_RK = range(2)
-NEAR_FOX = 1e-4  # closer than this to a shape of 1, a series replaces 0/0
+
+
+# Given a task and its search's answer, it may put another start, and another row of shapes, in
+# their places. It returns whether it did.
+Sequel: TypeAlias = Callable[[Any, int, Array, Array, Array], bool]
 
 
 class Problem(NamedTuple):
-    growth: int
     shapes: Array  # (replicate, 2): SHAPE and MSY_OVER_RK
     priors: Array  # for ln r, ln MSY and ln K: the mean, and 1 / variance. No rows if it has none.
     initial_depletion: float
-    catch: Array  # (replicate, year)
+    catch: Array  # (replicate, year), of which only the first `years` - 1 are read
+    years: int
     layout: Layout
 
 
@@ -69,18 +74,50 @@ class Tables(NamedTuple):
     search: Array
     inputs: Array  # each year's catch, the logarithm of the largest, the indices, and the shapes
     predicted: Array
-    previous: Array
     depletions: Array
 
 
+# Each searches from every start (x, y), on its replicate's data, and gives a row that is NaN if
+# there is no fit. They are kernels apart, so that a study compiles only the model that it uses.
+Searcher: TypeAlias = Callable[[Problem, Series, Array, Array], Array]
+
+
 @kernel
-def nearest_modes(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
-    """Search from each start (x, y), on its replicate's data. A row is NaN if there is no fit."""
-    years, layout = problem.catch.shape[1], problem.layout
+def schaefer_modes(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
+    return run_searches(schaefer, _no_sequel, 0, problem, series, replicates, starts)
+
+
+@kernel
+def fox_modes(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
+    return run_searches(fox, _no_sequel, 0, problem, series, replicates, starts)
+
+
+@kernel
+def any_shape_modes(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
+    return run_searches(any_shape, _no_sequel, 0, problem, series, replicates, starts)
+
+
+@inlined
+def _no_sequel(context: int, task: int, answer: Array, start: Array, shape: Array) -> bool:
+    return False
+
+
+@jitable
+def run_searches(
+    growth: Growth,
+    sequel: Sequel,
+    context: object,
+    problem: Problem,
+    series: Series,
+    replicates: Array,
+    starts: Array,
+) -> Array:
+    """The answer of each task's last search. `context` is passed to `sequel`."""
+    years, layout = problem.years, problem.layout
     rows = years + 2 * len(layout.columns) + 2
     inputs, queue = table(rows), table(rows)
     predicted = table(JET_ROWS * (years + len(layout.between)))
-    tables = Tables(newton.new_search(), inputs, predicted, table(JET_ROWS), table(2))
+    tables = Tables(newton.new_search(), inputs, predicted, table(2))
     answers = np.full((len(starts), COLUMNS), np.nan)
     task_of, queued = np.empty(WIDTH, np.intp), np.empty(WIDTH, np.intp)
     first = -WIDTH  # the task in the queue's first lane
@@ -105,11 +142,15 @@ def nearest_modes(problem: Problem, series: Series, replicates: Array, starts: A
                     task_of[lane], busy = first + place, busy | 1 << lane
                     others &= ~(1 << place)
             waiting = others
-        finished, converged = _try(problem, tables)
+        finished, converged = _try(growth, problem, tables)
         for lane in range(WIDTH):
             if (finished & busy) >> lane & 1:
-                _leave(tables, lane, converged >> lane & 1, answers[task_of[lane]])
-        busy &= ~finished
+                task = task_of[lane]
+                _leave(tables, lane, converged >> lane & 1, answers[task])
+                if sequel(context, task, answers[task], starts[task], inputs[-2:, lane]):
+                    _begin(tables.search, lane, starts[task], inputs[years - 1, lane])
+                else:
+                    busy &= ~(1 << lane)
     return answers
 
 
@@ -120,7 +161,7 @@ def _fill_queue(
     """Prepare the inputs of the next WIDTH tasks. Returns, as bits, those that can be fitted."""
     for lane in range(WIDTH):
         queued[lane] = waiting[min(lane, len(waiting) - 1)]
-    years, largest = problem.catch.shape[1], broadcast(0.0)
+    years, largest = problem.years, broadcast(0.0)
     for year in range(years - 1):
         catch = gather(problem.catch, queued, year)
         store(queue, year, catch)
@@ -152,25 +193,18 @@ def _leave(tables: Tables, lane: int, converged: int, answer: Array) -> None:
 
 
 @inlined
-def _try(problem: Problem, tables: Tables) -> tuple[int, int]:
+def _try(growth: Growth, problem: Problem, tables: Tables) -> tuple[int, int]:
     """Evaluate every lane's trial, and advance the search."""
     x, y = newton.trial(tables.search)
-    shapes = tables.inputs[-2:]
+    shapes, years, layout = tables.inputs[-2:], problem.years, problem.layout
     r, u = exp(x), load(shapes, MSY_OVER_RK) * exp(x - y)
-    years, layout = problem.catch.shape[1], problem.layout
     catch, indices = tables.inputs[: years - 1], tables.inputs[years:]
-    initial, first = problem.initial_depletion, layout.first_year
-    if problem.growth == FOX:
-        last = _project_fox(initial, r, u, catch, first, tables)
-    elif problem.growth == SCHAEFER:
-        last = _project_schaefer(initial, r, u, catch, first, tables)
-    else:
-        last = _project_any_shape(initial, r, u, load(shapes, SHAPE), catch, tables)
-    interpolate(tables.predicted, years, layout.between)
+    initial, shape = problem.initial_depletion, load(shapes, SHAPE)
+    previous, last = project(growth, initial, r, u, shape, catch, layout, tables.predicted)
     nll = _in_logs(index_likelihood(layout, indices, tables.predicted), r, u)
     if len(problem.priors):
         nll = _with_priors(nll, problem.priors, x, y, -log(u))
-    last, previous = _in_logs(last, r, u), _in_logs(load_jet(tables.previous, 0), r, u)
+    last, previous = _in_logs(last, r, u), _in_logs(previous, r, u)
     outcome = newton.advance(tables.search, nll, last)
     new_x, new_y = newton.trial(tables.search)
     store(tables.depletions, 0, extrapolate(last, new_x - x, new_y - y))
@@ -191,92 +225,6 @@ def _with_priors(nll: Jet, priors: Array, log_r: Lanes, log_msy: Lanes, log_k: L
         fxx + (on_r + on_k),
         fxy - on_k,
         fyy + (on_msy + on_k),
-    )
-
-
-# The projections leave the jets of ln b in `predicted`, from the year `first`, and return the last
-# year's jet of b. A crashed stock goes on falling below zero, so that the search can tell how far
-# it is from one that survives.
-
-
-@inlined
-def _project_schaefer(
-    initial: float, r: Lanes, u: Lanes, catch: Array, first: int, tables: Tables
-) -> Jet:
-    state, years = constant_jet(initial), len(catch)
-    for year in range(years):
-        store_jet(tables.predicted, JET_ROWS * year, state)
-        # g = b (1 - b)
-        b, crowding = state[0], max(0.0, state[0])
-        growth = b - b * crowding, 1.0 - 2.0 * crowding, -2.0
-        state = _step(state, r, u, load(catch, year), growth)
-    store_jet(tables.predicted, JET_ROWS * years, state)
-    store_jet(tables.previous, 0, load_jet(tables.predicted, JET_ROWS * max(years - 1, 0)))
-    # In a loop of their own the logarithms overlap, as none waits for another.
-    for row in range(JET_ROWS * first, JET_ROWS * (years + 1), JET_ROWS):
-        jet = load_jet(tables.predicted, row)
-        store_jet(tables.predicted, row, log_jet(jet, log(jet[0]), 1.0 / jet[0]))
-    return state
-
-
-@inlined
-def _project_fox(
-    initial: float, r: Lanes, u: Lanes, catch: Array, first: int, tables: Tables
-) -> Jet:
-    state, years = constant_jet(initial), len(catch)
-    for year in range(years + 1):
-        positive = max(1e-12, state[0])
-        log_b, inverse = log(positive), 1.0 / positive
-        if year >= first:
-            store_jet(tables.predicted, JET_ROWS * year, log_jet(state, log_b, inverse))
-        if year == years:
-            break
-        if year == years - 1:
-            store_jet(tables.previous, 0, state)
-        # g = -b ln b
-        growth = -state[0] * log_b, -1.0 - log_b, -inverse
-        state = _step(state, r, u, load(catch, year), growth)
-    return state
-
-
-@inlined
-def _project_any_shape(
-    initial: float, r: Lanes, u: Lanes, shape: Lanes, catch: Array, tables: Tables
-) -> Jet:
-    state, years, power = constant_jet(initial), len(catch), shape - 1.0
-    near_fox, over_power = abs(power) < NEAR_FOX, 1.0 / power
-    for year in range(years + 1):
-        positive = max(1e-12, state[0])
-        log_b, inverse = log(positive), 1.0 / positive
-        store_jet(tables.predicted, JET_ROWS * year, log_jet(state, log_b, inverse))
-        if year == years:
-            break
-        if year == years - 1:
-            store_jet(tables.previous, 0, state)
-        # g = b (1 - b^(n-1)) / (n - 1), and b itself after a crash, as for Schaefer's model
-        bent, alive = power * log_b, state[0] > 0.0
-        crowding = exp(bent)
-        series = -log_b * (1.0 + bent * (0.5 + bent * (1 / 6)))
-        room = select(alive, select(near_fox, series, (1.0 - crowding) * over_power), 1.0)
-        crowding = select(alive, crowding, 0.0)
-        growth = state[0] * room, room - crowding, -shape * crowding * inverse
-        state = _step(state, r, u, load(catch, year), growth)
-    return state
-
-
-@inlined
-def _step(state: Jet, r: Lanes, u: Lanes, catch: Lanes, growth: tuple[Lanes, Lanes, Lanes]) -> Jet:
-    """b' = b + r g(b) - u C, differentiated twice in (r, u), given g, g' and g''."""
-    (b, br, bu, brr, bru, buu), (g, slope, bend) = state, growth
-    carried, bend = 1.0 + r * slope, r * bend
-    mixed = bend * br + slope
-    return (
-        b - u * catch + r * g,
-        carried * br + g,
-        carried * bu - catch,
-        carried * brr + (mixed + slope) * br,
-        carried * bru + mixed * bu,
-        carried * buu + bend * bu * bu,
     )
 
 

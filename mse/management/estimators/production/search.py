@@ -1,22 +1,22 @@
 """Where to search a production model's likelihood from, so that its best mode is not missed."""
 
 import math
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from mse.arrays import Array
-from mse.management.data import read_only
 from mse.management.estimators.log_indices import Series
 from mse.management.estimators.modes import add_modes, continued, take_starts
-from mse.management.estimators.newton import CURVATURE, MOST_TRIALS, TRIALS, X, Y
+from mse.management.estimators.newton import CURVATURE, MOST_TRIALS, TRIALS, VALUE, X, Y
 from mse.management.estimators.production.kernels import (
     CONVERGED,
     DEPLETION,
     MSY_OVER_RK,
     R_BOUNDS,
     Problem,
-    nearest_modes,
+    Searcher,
 )
 from mse.runtime.compiling import kernel
 from mse.runtime.lanes import inlined
@@ -49,48 +49,72 @@ FEW_SERIES = 2  # with more, new modes appear unannounced, each siding with some
 COLLAPSED = 0.02
 UNTOUCHED = 0.95
 MOST_RESTARTS = 20  # A stock that has long been near a crash has a very thin valley to follow.
+LEAST_GAIN = 1e-5  # in log likelihood, for a restart to be worth another
 
 
-def update_modes(problem: Problem, series: Series, modes: Array, rugged: bool = False) -> Array:
+@dataclass(frozen=True)
+class Likelihood:
+    """A production model on every replicate's data."""
+
+    problem: Problem
+    series: Series
+    searcher: Searcher
+
+    def search(self, replicates: Array, starts: Array) -> Array:
+        """The answer of a search from each start (x, y), on its replicate's data."""
+        return self.searcher(self.problem, self.series, replicates, starts)
+
+    def with_shapes(self, shapes: Array) -> "Likelihood":
+        return replace(self, problem=self.problem._replace(shapes=shapes))
+
+    def probe(self, modes: Array, replicates: Array, rugged: bool) -> None:
+        """Look for more modes in those of some replicates that are in doubt."""
+        problem = self.problem
+        probed, starts = _probes(
+            modes, replicates, problem.catch, problem.years, problem.shapes, rugged
+        )
+        add_modes(modes, probed, self.search(probed, starts))
+
+
+def update_modes(likelihood: Likelihood, modes: Array, rugged: bool = False) -> Array:
     """Move each replicate's modes to where these data put them, and look for others if in doubt.
 
     A likelihood that is known to be `rugged`, with several modes, is always in doubt. Returns where
     each replicate's best mode led.
     """
-    led_to = move_modes(problem, series, modes)
-    rugged = rugged or len(problem.layout.edges) - 1 > FEW_SERIES
-    replicates, starts = _probes(modes, problem.catch, problem.shapes, rugged)
-    add_modes(modes, replicates, searched(problem, series, replicates, starts))
+    led_to = move_modes(likelihood, modes)
+    rugged = rugged or len(likelihood.problem.layout.edges) - 1 > FEW_SERIES
+    likelihood.probe(modes, np.arange(len(modes)), rugged)
+    finish_best(likelihood, modes)
     return led_to
 
 
-def follow_best_mode(problem: Problem, series: Series, modes: Array) -> Array:
+def follow_best_mode(likelihood: Likelihood, modes: Array) -> Array:
     """As `update_modes`, but only a replicate with no mode to follow looks for one."""
     modes[:, 1:] = np.nan
-    led_to = move_modes(problem, series, modes)
-    lost = np.flatnonzero(np.isnan(modes[:, 0, X]))
-    catch = read_only(problem.catch[lost])
-    places, starts = _probes(modes[lost], catch, problem.shapes[lost], True)
-    add_modes(modes, lost[places], searched(problem, series, lost[places], starts))
+    led_to = move_modes(likelihood, modes)
+    likelihood.probe(modes, np.flatnonzero(np.isnan(modes[:, 0, X])), True)
+    finish_best(likelihood, modes)
     return led_to
 
 
-def move_modes(problem: Problem, series: Series, modes: Array) -> Array:
+def move_modes(likelihood: Likelihood, modes: Array) -> Array:
     replicates, starts = take_starts(modes)
-    answers = searched(problem, series, replicates, starts)
+    answers = likelihood.search(replicates, starts)
     add_modes(modes, replicates, answers)
     return continued(len(modes), replicates, answers)
 
 
-def searched(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
-    """The answer of a search from each start. One that runs out of trials goes on from there."""
-    answers = nearest_modes(problem, series, replicates, starts)
+def finish_best(likelihood: Likelihood, modes: Array) -> None:
+    """Go on with any best mode whose search ran out of trials. The others go on next year."""
+    spent = np.flatnonzero(modes[:, 0, TRIALS] >= MOST_TRIALS)
     for _ in range(MOST_RESTARTS):
-        if not len(spent := np.flatnonzero(answers[:, TRIALS] >= MOST_TRIALS)):
+        if not len(spent):
             break
-        ends = np.ascontiguousarray(answers[spent][:, [X, Y]])
-        answers[spent] = nearest_modes(problem, series, replicates[spent], ends)
-    return answers
+        answers = likelihood.search(spent, modes[spent, 0, X : Y + 1])
+        gain = modes[spent, 0, VALUE] - answers[:, VALUE]
+        modes[spent, 0] = answers
+        spent = spent[(answers[:, TRIALS] >= MOST_TRIALS) & (gain > LEAST_GAIN)]
 
 
 def is_rugged(ranked: Array) -> bool:
@@ -114,30 +138,27 @@ def _where_to_look(best: Array, rugged: bool) -> int:
 
 
 @kernel
-def _probes(modes: Array, catch: Array, shapes: Array, rugged: bool) -> tuple[Array, Array]:
-    """Further searches for the replicates in doubt: for each, its replicate and its (x, y)."""
+def _probes(
+    modes: Array, candidates: Array, catch: Array, years: int, shapes: Array, rugged: bool
+) -> tuple[Array, Array]:
+    """Further searches for the candidates in doubt: for each, its replicate and its (x, y)."""
     chosen, count = np.empty(len(modes), np.int64), 0
-    for replicate in range(len(modes)):
+    for replicate in candidates:
         chosen[replicate] = _where_to_look(modes[replicate, 0], rugged)
         count += EDGES[chosen[replicate] + 1] - EDGES[chosen[replicate]]
     replicates, starts, task = np.empty(count, np.int64), np.empty((count, 2)), 0
-    for replicate in range(len(modes)):
+    for replicate in candidates:
+        if chosen[replicate] == NOWHERE:
+            continue
+        total = largest = 0.0
+        for year in range(years - 1):
+            total, largest = total + catch[replicate, year], max(largest, catch[replicate, year])
         for probe in range(EDGES[chosen[replicate]], EDGES[chosen[replicate] + 1]):
             r, offset = PROBES[probe, 0], PROBES[probe, 1]
-            replicates[task], starts[task, 0] = replicate, math.log(r)
-            least = _least_msy(catch[replicate], r * shapes[replicate, MSY_OVER_RK])
-            starts[task, 1] = math.log(least) + offset
+            # Roughly the least MSY that could have supplied the catches: a slow stock needs a K
+            # of all of them, and a fast one an MSY near the largest.
+            least = 1 / (1 / (r * shapes[replicate, MSY_OVER_RK] * total) + 1.3 / largest)
+            replicates[task] = replicate
+            starts[task, 0], starts[task, 1] = math.log(r), math.log(least) + offset
             task += 1
     return replicates, starts
-
-
-@inlined
-def _least_msy(catch: Array, msy_over_k: float) -> float:
-    """Roughly the least MSY that could have supplied the catches.
-
-    A slow stock needs a K of all its catches, and a fast one an MSY near the largest.
-    """
-    total = largest = 0.0
-    for year in range(len(catch) - 1):
-        total, largest = total + catch[year], max(largest, catch[year])
-    return 1 / (1 / (msy_over_k * total) + 1.3 / largest)

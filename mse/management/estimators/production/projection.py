@@ -1,0 +1,102 @@
+"""The surplus-production models in lanes, with their derivatives.
+
+The dynamics are b' = b + r g(b) - u C, for depletion b = B / K and u = 1 / K, and are
+differentiated twice in (r, u). A crashed stock goes on falling below zero, so that a search can
+tell how far it is from one that survives.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from mse.arrays import Array
+from mse.management.estimators.jets import JET_ROWS, Jet, constant_jet, load_jet, log_jet, store_jet
+from mse.management.estimators.log_indices import Layout
+from mse.runtime.lanes import Lanes, exp, inlined, load, log, select
+
+# g, g' and g'', from b, ln b, 1 / b and the shape n
+Growth: TypeAlias = Callable[[Lanes, Lanes, Lanes, Lanes], tuple[Lanes, Lanes, Lanes]]
+NEAR_FOX = 1e-4  # closer than this to a shape of 1, a series replaces 0/0
+
+
+@inlined
+def schaefer(b: Lanes, log_b: Lanes, inverse: Lanes, shape: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """g = b (1 - b), and b itself after a crash."""
+    crowding = max(0.0, b)
+    return b - b * crowding, 1.0 - 2.0 * crowding, -2.0
+
+
+@inlined
+def fox(b: Lanes, log_b: Lanes, inverse: Lanes, shape: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """g = -b ln b"""
+    return -b * log_b, -1.0 - log_b, -inverse
+
+
+@inlined
+def any_shape(b: Lanes, log_b: Lanes, inverse: Lanes, shape: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """g = b (1 - b^(n-1)) / (n - 1), and b itself after a crash."""
+    power = shape - 1.0
+    bent, alive = power * log_b, b > 0.0
+    crowding = exp(bent)
+    series = -log_b * (1.0 + bent * (0.5 + bent * (1 / 6)))
+    room = select(abs(power) < NEAR_FOX, series, (1.0 - crowding) * (1.0 / power))
+    room, crowding = select(alive, room, 1.0), select(alive, crowding, 0.0)
+    return b * room, room - crowding, -shape * crowding * inverse
+
+
+@inlined
+def project(
+    growth: Growth,
+    initial: float,
+    r: Lanes,
+    u: Lanes,
+    shape: Lanes,
+    catch: Array,
+    layout: Layout,
+    predicted: Array,
+) -> tuple[Jet, Jet]:
+    """Fill `predicted` with the layout's jets of ln b. Returns the last two years' jets of b."""
+    state, years, between = constant_jet(initial), len(catch), layout.between
+    for year in range(years):
+        store_jet(predicted, JET_ROWS * year, state)
+        positive = max(1e-12, state[0])
+        surplus = growth(state[0], log(positive), 1.0 / positive, shape)
+        state = _step(state, r, u, load(catch, year), surplus)
+    store_jet(predicted, JET_ROWS * years, state)
+    previous = load_jet(predicted, JET_ROWS * max(years - 1, 0))
+    # In loops of their own the logarithms overlap, as none waits for another.
+    for place in range(len(between)):
+        year = int(between[place])
+        start = load_jet(predicted, JET_ROWS * year)
+        end = load_jet(predicted, JET_ROWS * (year + 1))
+        within = _log_part_way(start, end, between[place] - year)
+        store_jet(predicted, JET_ROWS * (years + 1 + place), within)
+    for year in range(years + 1):
+        if layout.is_needed[year]:
+            jet = load_jet(predicted, JET_ROWS * year)
+            store_jet(predicted, JET_ROWS * year, log_jet(jet, log(jet[0]), 1.0 / jet[0]))
+    return previous, state
+
+
+@inlined
+def _log_part_way(a: Jet, b: Jet, time: float) -> Jet:
+    """ln((1 - t) A + t B). A factor of t is left out of the sum, since its derivatives lose it."""
+    ratio = (1.0 - time) / time
+    value, x, y = ratio * a[0] + b[0], ratio * a[1] + b[1], ratio * a[2] + b[2]
+    jet = value, x, y, ratio * a[3] + b[3], ratio * a[4] + b[4], ratio * a[5] + b[5]
+    return log_jet(jet, log(time * value), 1.0 / value)
+
+
+@inlined
+def _step(state: Jet, r: Lanes, u: Lanes, catch: Lanes, growth: tuple[Lanes, Lanes, Lanes]) -> Jet:
+    """b' = b + r g(b) - u C, differentiated twice in (r, u), given g, g' and g''."""
+    (b, br, bu, brr, bru, buu), (g, slope, bend) = state, growth
+    carried, bend = 1.0 + r * slope, r * bend
+    mixed = bend * br + slope
+    return (
+        b - u * catch + r * g,
+        carried * br + g,
+        carried * bu - catch,
+        carried * brr + (mixed + slope) * br,
+        carried * bru + mixed * bu,
+        carried * buu + bend * bu * bu,
+    )
