@@ -8,7 +8,7 @@ import numpy as np
 from mse.conditioning.estimates import likelihood_name
 from mse.conditioning.tasks import taped
 from mse.errors import InputError, suggestion
-from mse.fitting.best_fit import SAME_MODE, best_fit, degenerate_series, evaluate, jittered
+from mse.fitting.best_fit import SAME_MODE, best_fit, degenerate_series, evaluate, jittered_starts
 from mse.fitting.optimiser import descend
 from mse.fitting.parameters import UNFISHED
 from mse.inputs.checks.model_checks import check_data
@@ -137,7 +137,8 @@ def mohns_rho(rows: list[Row], quantity: str) -> float:
 def jitter(model: Model, count: int) -> list[Row]:
     with taped(model) as tape:
         fit = best_fit(model, tape)
-        modes = jittered(tape, fit.mode.point, count, model.keys.conditioning.seed + 1)
+        starts = jittered_starts(fit.space, fit.mode.point, count, model.keys.conditioning.seed + 1)
+        modes = tape.modes_near(fit.mode.point, starts, np.tile(tape.observed, (count, 1)))
         points = np.array([mode.point for mode in modes])
         past = evaluate(model, fit.space.natural(points))[1]
         degenerate = degenerate_series(model, fit.space, points)

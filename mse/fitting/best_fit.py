@@ -51,11 +51,9 @@ def first_descent(tape: Tape) -> Mode:
     )
 
 
-def jittered(tape: Tape, around: Array, count: int, seed: int) -> list[Mode]:
-    space, random = tape.space, np.random.default_rng([seed, 1])
+def jittered_starts(space: Space, around: Array, count: int, seed: int) -> Array:
     sizes = np.where(space.logged, 0.4, 0.15 * np.nan_to_num(space.high - space.low, posinf=1.0))
-    starts = around + sizes * random.standard_normal((count, len(around)))
-    return [descend(tape.objective, start, space.low, space.high) for start in starts]
+    return around + sizes * np.random.default_rng([seed, 1]).standard_normal((count, len(around)))
 
 
 def degenerate_series(model: Model, space: Space, points: Array) -> list[list[str]]:
@@ -77,7 +75,8 @@ def degenerate_series(model: Model, space: Space, points: Array) -> list[list[st
 
 def best_fit(model: Model, tape: Tape) -> BestFit:
     space, first = tape.space, first_descent(tape)
-    modes = [first, *jittered(tape, first.point, JITTERED_STARTS, model.keys.conditioning.seed)]
+    starts = jittered_starts(space, first.point, JITTERED_STARTS, model.keys.conditioning.seed)
+    modes = [first, *(descend(tape.objective, each, space.low, space.high) for each in starts)]
     degenerate = degenerate_series(model, space, np.array([mode.point for mode in modes]))
     sound = [mode for mode, bad in zip(modes, degenerate, strict=True) if not bad]
     if not sound:

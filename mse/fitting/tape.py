@@ -1,11 +1,16 @@
 """Records the model on CasADi symbols, for exact gradients."""
 
+from functools import cached_property
+
 import casadi
 import numpy as np
 
 from mse.arrays import Array
+from mse.fitting.batched.search import minimise, safe_inverse
+from mse.fitting.batched.tape import BatchedTape, evaluate, record
 from mse.fitting.comparison import Observations, compare, observations
 from mse.fitting.machine_code import Compiled
+from mse.fitting.optimiser import GRADIENT_TOLERANCE, Mode, descend, describe, hessian
 from mse.fitting.parameters import Parameters, Space
 from mse.fitting.priors import on_log_scale
 from mse.fitting.reconstruction import reconstruct
@@ -72,3 +77,31 @@ class Tape:
         self.data = casadi.vertcat(casadi.SX(0, 1), *data.flat())
         self.nll = casadi.SX(total[0])
         self.objective = Gradient(self.point, self.data, self.nll, self.observed)
+
+    @cached_property
+    def batched(self) -> BatchedTape:
+        return record([self.point, self.data], [self.nll, casadi.gradient(self.nll, self.point)])
+
+    def modes_near(self, best: Array, starts: Array, data: Array) -> list[Mode]:
+        """The mode that each start, (task, parameter), leads to on its own row of `data`.
+
+        All are searched for at once. The curvature at `best` is nearly each one's, which saves most
+        of a search; any that fails goes on alone.
+        """
+        low, high, gradient = self.space.low, self.space.high, self.objective
+
+        def objective(points: Array, tasks: Array) -> tuple[Array, Array]:
+            found = evaluate(self.batched, points, data, tasks)
+            return found[:, 0], found[:, 1:]
+
+        inverse = safe_inverse(hessian(gradient, best, np.ones(len(best), bool)))
+        search = minimise(objective, starts, inverse, low, high, steepest=GRADIENT_TOLERANCE)
+        modes = []
+        try:
+            for point, own in zip(search.points, data, strict=True):
+                gradient.data[:] = own
+                mode = describe(gradient, point, low, high)
+                modes.append(mode if mode.converged else descend(gradient, point, low, high))
+        finally:
+            gradient.data[:] = self.observed
+        return modes

@@ -4,10 +4,8 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.conditioning.methods.sample import Sample
-from mse.fitting.batched.search import minimise, safe_inverse
 from mse.fitting.best_fit import BestFit, evaluate
 from mse.fitting.comparison import Comparison, Observations, observations, recency
-from mse.fitting.optimiser import GRADIENT_TOLERANCE, descend, hessian
 from mse.fitting.tape import Tape
 from mse.inputs.model import Model
 from mse.observation.compositions import noisy_proportions
@@ -38,30 +36,11 @@ def pseudo_data(model: Model, fitted: Comparison, random: np.random.Generator) -
 
 def refits(model: Model, tape: Tape, fit: BestFit, draws: range) -> tuple[Array, Array]:
     """Each draw's parameters on the working scale, and whether its refit converged."""
-    space, fitted = fit.space, evaluate(model, fit.space.natural(fit.mode.point))[2]
+    fitted = evaluate(model, fit.space.natural(fit.mode.point))[2]
     randoms = (np.random.default_rng([model.keys.conditioning.seed, 2, draw]) for draw in draws)
-    data = [pseudo_data(model, fitted, random).flat() for random in randoms]
-    gradient, best, bounds = tape.objective, fit.mode.point, (space.low, space.high)
-
-    def objective(points: Array, replicates: Array) -> tuple[Array, Array]:
-        values, slopes = np.empty(len(points)), np.empty(points.shape)
-        for task, replicate in enumerate(replicates):
-            gradient.data[:] = data[replicate]
-            values[task], slopes[task] = gradient(points[task])
-        return values, slopes
-
-    # The best fit's curvature is nearly each refit's, which saves most of a search.
-    inverse = safe_inverse(hessian(gradient, best, np.ones(len(best), bool)))
-    try:
-        starts = np.tile(best, (len(data), 1))
-        search = minimise(objective, starts, inverse, *bounds, steepest=GRADIENT_TOLERANCE)
-        for draw in np.flatnonzero(~search.converged):
-            gradient.data[:] = data[draw]
-            mode = descend(gradient, search.points[draw], *bounds)
-            search.points[draw], search.converged[draw] = mode.point, mode.converged
-    finally:
-        gradient.data[:] = tape.observed
-    return search.points, search.converged
+    data = np.array([pseudo_data(model, fitted, random).flat() for random in randoms])
+    modes = tape.modes_near(fit.mode.point, np.tile(fit.mode.point, (len(data), 1)), data)
+    return np.array([it.point for it in modes]), np.array([it.converged for it in modes])
 
 
 def gather(fit: BestFit, parts: list[tuple[Array, Array]]) -> Sample:
