@@ -1,7 +1,9 @@
 """The command line: parses the arguments, runs a command, and tells of any failure."""
 
 import argparse
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
@@ -49,6 +51,7 @@ def in_words(error: OSError | MemoryError) -> str:
 
 
 def main(arguments: list[str] | None = None) -> int:
+    atexit.register(gc.freeze)  # Or Python would spend a second on its garbage as it ends.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Not every terminal has every character.
             stream.reconfigure(errors="replace")

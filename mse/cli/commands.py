@@ -51,6 +51,7 @@ def run_command(options: Namespace) -> None:
     )
     out = Path(options.out or Path("results") / study.path.stem)
     runner = runner_for(study, **where_to_run(options, study.keys.cluster is not None))
+    runner.workers_are_optional = options.workers is None and not runner.is_remote
     performance = run_into(out, study, runner, report=not options.no_report)
     with performance.results:
         print(brief(performance))

@@ -19,6 +19,7 @@ from mse.runtime.packing import Compressed
 from mse.runtime.runner import Runner
 
 REFITS_A_TASK = 100
+MOST_BEGUN = 12  # Their draws wait in the workers' memory.
 Name = TypeVar("Name")
 
 
@@ -31,12 +32,19 @@ def fit_path(model: Model) -> Path:
     return cache_folder("fits") / fit_key(model)
 
 
-def prepare_to_condition(models: Iterable[Model], runner: Runner) -> None:
-    """If several posteriors are wanted, let the workers compile while the study is checked."""
-    sampled = {fit_path(it) for it in models if it.keys.conditioning.method == "posterior"}
-    if sum(not path.exists() for path in sampled) > 1:
-        modules = ["mse.conditioning.tasks", "arviz_stats.base"]
+def begin_conditioning(models: Iterable[Model], runner: Runner, modules: list[str]) -> None:
+    """If several posteriors are wanted, let local workers begin while the study is checked.
+
+    They first import `modules`, which later jobs will need.
+    """
+    sampled = {fit_path(it): it for it in models if it.keys.conditioning.method == "posterior"}
+    missing = [path for path in sampled if not path.exists()][:MOST_BEGUN]
+    if len(missing) > 1:
+        modules = ["mse.conditioning.tasks", "arviz_stats.base", *modules]
         runner.start_early(modules, "mse.conditioning.methods.posterior:warm_up")
+        from mse.conditioning import tasks
+
+        runner.begin({path: (tasks.condition, sampled[path]) for path in missing})
 
 
 def condition_all(models: dict[Name, Model], runner: Runner) -> dict[Name, Conditioned]:

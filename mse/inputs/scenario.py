@@ -129,6 +129,11 @@ class Study:
         return min(self.keys.replicates, self.keys.keep_trajectories or self.keys.replicates)
 
     @property
+    def in_single_precision(self) -> bool:
+        """Whether trajectories are stored so."""
+        return self.keys.trajectory_precision == "single"
+
+    @property
     def weights(self) -> dict[str, float]:
         """Each model's share of the reference set; 0 for a robustness model. It is before any
         weighting by likelihood."""

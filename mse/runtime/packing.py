@@ -4,6 +4,7 @@ import io
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from isal import isal_zlib
@@ -45,10 +46,10 @@ def restored(values: Packed) -> Array:
 
 
 class Packer(pickle.Pickler):
-    def reducer_override(self, value: object) -> tuple[Callable[[Packed], Array], tuple[Packed]]:
+    def reducer_override(self, value: Any) -> tuple[Callable[[Packed], Array], tuple[Packed]]:
         # Another layout would be lost, and sums over it might then round differently.
         is_plain = type(value) is np.ndarray and value.flags.c_contiguous and value.dtype == float
-        if is_plain and isinstance(value, np.ndarray) and value.size >= LEAST_PACKED:
+        if is_plain and value.size >= LEAST_PACKED:
             return restored, (packed(value),)
         return NotImplemented
 

@@ -3,6 +3,7 @@
 import itertools
 import os
 import pkgutil
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")
+# Local workers take some seconds to start and stop. Where they are optional, work whose first job
+# is this small is tried here for so many seconds, and goes to them if this many more are left.
+SMALL_JOB, TRIAL_SECONDS, WORTH_WORKERS = 2000, 1.5, 10.0
 
 
 def local_cores() -> int:
@@ -35,6 +39,18 @@ def import_for_later(modules: list[str], function: str) -> None:
         pkgutil.resolve_name(module)
     if function:
         pkgutil.resolve_name(function)()
+
+
+def while_brief(
+    jobs: Iterator[tuple[Key, Job]], total: int, size: Callable[[Key], int]
+) -> Iterator[tuple[Key, object]]:
+    """Run jobs in this process, until the rest look long enough to be worth workers."""
+    start, done = time.perf_counter(), 0
+    for key, job in jobs:
+        yield key, guarded(*job)
+        seconds, done = time.perf_counter() - start, done + size(key)
+        if seconds > TRIAL_SECONDS and seconds * (total - done) > WORTH_WORKERS * done:
+            return
 
 
 class Runner:
@@ -53,6 +69,7 @@ class Runner:
         if workers is not None and client is not None:
             raise InputError("expected either a number of workers or a scheduler, not both")
         self.workers, self.given, self.queue, self.progress = workers or 1, client, queue, progress
+        self.workers_are_optional = False
         self.client: Client | None = None
         self.dispatcher: Dispatcher | None = None
         self.watch: JobWatch | None = None
@@ -87,10 +104,17 @@ class Runner:
                     modules,
                     function if not place else "",
                     workers=[it],
+                    priority=1,
                     pure=False,
                 )
                 for place, it in enumerate(self.client.nthreads())
             ]
+
+    def begin(self, jobs: Mapping[Key, Job]) -> None:
+        """Set any local workers that are running to some jobs, which `run` is to be given later."""
+        if self.client is not None and not self.is_remote:
+            self.dispatcher = self.dispatcher or Dispatcher(self.client)
+            self.dispatcher.begun |= {key: self.dispatcher.submit(it) for key, it in jobs.items()}
 
     def threads(self) -> int:
         """How many jobs can run at once, counting a batch system's that have yet to start."""
@@ -117,17 +141,28 @@ class Runner:
             return
         jobs = itertools.chain(first, jobs)
         with self.display(*work) as advance:
-            if self.client is None and self.queue is not None:
-                self.client, self.watch = self.stack.enter_context(batch_system.queued(self.queue))
-            elif self.client is None and len(first) > 1:
-                self.client = self.stack.enter_context(cluster.local(self.workers))
-            serial = ((key, guarded(*job)) for key, job in jobs)
-            for key, result in self.distributed(jobs) if self.client else serial:
+            is_small = self.workers_are_optional and work.unit and size(first[0][0]) <= SMALL_JOB
+            here = while_brief(jobs, work.total, size) if is_small and not self.client else ()
+            for key, result in itertools.chain(here, self.wherever(jobs, len(first) > 1)):
                 if isinstance(result, InputError | RunError):
                     raise result
                 self.jobs_run += 1
                 advance(size(key))
                 yield key, result
+
+    def wherever(
+        self, jobs: Iterator[tuple[Key, Job]], are_several: bool
+    ) -> Iterator[tuple[Key, object]]:
+        """Run jobs on the workers, starting them if need be; or with no workers, here."""
+        if (first := next(jobs, None)) is None:
+            return
+        jobs = itertools.chain([first], jobs)
+        if self.client is None and self.queue is not None:
+            self.client, self.watch = self.stack.enter_context(batch_system.queued(self.queue))
+        elif self.client is None and are_several:
+            self.client = self.stack.enter_context(cluster.local(self.workers))
+        serial = ((key, guarded(*job)) for key, job in jobs)
+        yield from self.distributed(jobs) if self.client else serial
 
     def distributed(self, jobs: Iterator[tuple[Key, Job]]) -> Iterator[tuple[Key, object]]:
         patience = self.queue.wait_minutes * 60 if self.queue else 0.0

@@ -4,7 +4,7 @@ import contextlib
 import io
 import pickle
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mse.reporting.figures.charts import Chart
@@ -13,16 +13,41 @@ from mse.runtime.cache_limit import trim_if_due
 from mse.runtime.runner import Runner
 
 
-def save_all(
-    charts: Iterable[tuple[str, Chart]], folder: Path, runner: Runner | None = None
-) -> None:
-    """Save each chart under its name, cut down to what is safe and distinct as a file's.
+def save_all(charts: Iterable[tuple[str, Chart]], folder: Path) -> None:
+    with saving(charts, folder):
+        pass
 
-    The workers of `runner` share the drawing, if they are at work on this machine already.
+
+@contextlib.contextmanager
+def saving(
+    charts: Iterable[tuple[str, Chart]], folder: Path, runner: Runner | None = None
+) -> Iterator[None]:
+    """Save each chart under its name, by the end of the block.
+
+    If `runner` has workers on this machine already, they draw while the block runs.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    used, jobs = set(), {}
-    code = source_digest("reporting"), library_versions("matplotlib")
+    jobs, code = {}, (source_digest("reporting"), library_versions("matplotlib"))
+    for stem, chart in with_file_names(charts):
+        path = folder / f"{stem}.png"
+        stored = cache_folder("blocks") / digest(pickle.dumps(chart), code)
+        if (picture := fetch(stored, bytes)) is None:
+            jobs[path, stored] = picture_of, chart
+        else:
+            path.write_bytes(picture)
+    artists = runner if runner and runner.client and not runner.is_remote else Runner()
+    artists.begin(jobs)
+    yield
+    for (path, stored), drawn in artists.run("", jobs):
+        path.write_bytes(drawn)
+        with contextlib.suppress(OSError):  # A report needs no cache.
+            store(stored, drawn)
+    trim_if_due()
+
+
+def with_file_names(charts: Iterable[tuple[str, Chart]]) -> Iterator[tuple[str, Chart]]:
+    """Those that are not empty, with their names cut down to what is safe and distinct."""
+    used = set()
     for name, chart in charts:
         stem = plain = re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:80] or "figure"
         count = 1
@@ -30,18 +55,7 @@ def save_all(
             stem = f"{plain}_{(count := count + 1)}"
         used.add(stem)
         if chart.panels:
-            path = folder / f"{stem}.png"
-            stored = cache_folder("blocks") / digest(pickle.dumps(chart), code)
-            if (picture := fetch(stored, bytes)) is None:
-                jobs[path, stored] = picture_of, chart
-            else:
-                path.write_bytes(picture)
-    artists = runner if runner and runner.client and not runner.is_remote else Runner()
-    for (path, stored), drawn in artists.run("", jobs):
-        path.write_bytes(drawn)
-        with contextlib.suppress(OSError):  # A report needs no cache.
-            store(stored, drawn)
-    trim_if_due()
+            yield stem, chart
 
 
 def picture_of(chart: Chart) -> bytes:

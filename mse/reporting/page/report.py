@@ -7,7 +7,7 @@ from pathlib import Path
 from mse.performance.tables import Performance
 from mse.reporting.columns import ranked
 from mse.reporting.figures.colours import palette
-from mse.reporting.figures.files import save_all
+from mse.reporting.figures.files import saving
 from mse.reporting.page import document
 from mse.reporting.page.content import (
     Json,
@@ -47,14 +47,14 @@ TERMS = {
 
 def write_report(performance: Performance, folder: Path, runner: Runner | None = None) -> None:
     """Writes report.html, and the reference model's figures to figures/."""
-    document.write_page(folder / "report.html", run_content(performance), brief(performance))
     best = ranked(performance)[:MOST_IN_FILES]
     view = RunView(performance, None, [name for name in performance.procedures if name in best])
     notes = []
     if len(best) < len(performance.procedures):
         notes = [f"These are the best {len(best)} of {len(performance.procedures)} procedures."]
     charts = [(name, replace(it, notes=[*it.notes, *notes])) for name, it in figure_files(view)]
-    save_all(charts, folder / "figures", runner)
+    with saving(charts, folder / "figures", runner):
+        document.write_page(folder / "report.html", run_content(performance), brief(performance))
 
 
 def run_content(performance: Performance, colours: dict[str, str] | None = None) -> Json:

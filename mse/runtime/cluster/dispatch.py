@@ -102,6 +102,7 @@ class Dispatcher:
         self.client, self.patience, self.watch = client, patience, watch
         self.other_processors: set[str] = set()
         self.sent: dict[Shared, Future] = {}
+        self.begun: dict[object, Future] = {}  # by key: jobs that went ahead of `results`
         self.entry = Shared(on_worker)
         self.checked: set[str] = set()
         self.threads, self.polled, self.idle_since = 0, 0.0, 0.0
@@ -141,7 +142,7 @@ class Dispatcher:
                 self.poll()
             # One is out even with no workers, which wakes a cluster that scales on demand.
             for key, job in itertools.islice(waiting, max(0, 2 * self.threads + 1 - len(out))):
-                out[future := self.submit(job)] = key
+                out[future := self.begun.pop(key, None) or self.submit(job)] = key
                 future.add_done_callback(finished.put)
             if not out:
                 return

@@ -1,5 +1,7 @@
 """Starts or joins a dask cluster."""
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -50,6 +52,8 @@ def local(workers: int) -> Iterator["Client"]:
             )
             stack.enter_context(cluster)
             client = stack.enter_context(Client(cluster, set_as_default=False))
+            # Or each would spend a second on its garbage as it ends.
+            client.run(atexit.register, gc.freeze)
         yield client
 
 

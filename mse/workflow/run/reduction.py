@@ -46,6 +46,6 @@ def reduction_of(study: Study, measures: list[Measure], replicates: range) -> Re
     """Statistics are left for later only if whole trajectories are kept to work them out from."""
     if replicates.start >= study.kept:
         return Reduction(measures, trajectories=False)
-    if study.keys.trajectory_precision == "single":
+    if study.in_single_precision:
         return Reduction(measures, trajectories=True, precision=np.float32)
     return Reduction(None, trajectories=True)

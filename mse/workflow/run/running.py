@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mse.conditioning.cached import prepare_to_condition
+from mse.conditioning.cached import begin_conditioning
 from mse.errors import InputError
 from mse.inputs.fishery.checks import has_prices
 from mse.inputs.scenario import Study, load_study, series_of
@@ -98,7 +98,8 @@ def run_into(
     files = [*RESULT_FILES, "report.html"] if report else list(RESULT_FILES)
     with ExitStack() as stack:
         workers = stack.enter_context(ExitStack())
-        prepare_to_condition(study.every_model, workers.enter_context(runner))
+        later = ["mse.workflow.run.batches", *(["mse.reporting.figures.drawing"] if report else [])]
+        begin_conditioning(study.every_model, workers.enter_context(runner), later)
         examined = examine(study)  # Bad input should leave no folder behind.
         stack.enter_context(locked(out))
         with staged(out, "run", files) as staging, workers:
@@ -149,7 +150,7 @@ def compute(file: Path, examined: Examined, runner: Runner, batch_size: int | No
             weights, block = final_weights(study, plan.outlines), partial(plan.block, runner)
             source = Source(study, measures, plan.outlines, weights, plan.batches, block)
             doubts = map(Caveat, weight_warnings(study, weights))
-            with closing(FileWriter(file, study.keys.trajectory_precision == "single")) as writer:
+            with closing(FileWriter(file, study.in_single_precision)) as writer:
                 assemble(writer, source, [*examined.caveats, *doubts])
     return source
 
@@ -174,7 +175,7 @@ def bytes_of_results(study: Study, statistics: int) -> list[tuple[range, int]]:
     past = max(len(it.years) for it in study.every_model) * (slices * (6 + optional) + series)
     # A statistic that is judged by its worst year takes a byte a year.
     summary = procedures * slices * (8 * (statistics + 7) + len(study.years))
-    width = 4 if study.keys.trajectory_precision == "single" else 8
+    width = 4 if study.in_single_precision else 8
     kept, others = range(study.kept), range(study.kept, study.keys.replicates)
     each = [(kept, width * (future + past) + summary), (others, summary)]
     return [(part, models * len(part) * size) for part, size in each]
