@@ -1,9 +1,7 @@
 """The command line: parses the arguments, runs a command, and tells of any failure."""
 
 import argparse
-import atexit
 import errno
-import gc
 import io
 import os
 import sys
@@ -11,6 +9,7 @@ import sys
 from mse.cli import commands as commands  # Importing them fills COMMANDS.
 from mse.cli.options import COMMANDS, WORKERS
 from mse.errors import InputError, RunError
+from mse.runtime.collector import collect_seldom
 from mse.runtime.interrupts import stopping_on_ctrl_c
 from mse.version import __version__
 
@@ -51,7 +50,7 @@ def in_words(error: OSError | MemoryError) -> str:
 
 
 def main(arguments: list[str] | None = None) -> int:
-    atexit.register(gc.freeze)  # Or Python would spend a second on its garbage as it ends.
+    collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Not every terminal has every character.
             stream.reconfigure(errors="replace")

@@ -1,10 +1,9 @@
 """numba, with the options and the disk cache that every kernel shares."""
 
 import contextlib
-import gc
 import pickle
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar, cast
 
@@ -19,6 +18,7 @@ from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
 from mse.runtime.cache import cache_folder, digest, fetch, source_digest, store
+from mse.runtime.collector import collector_paused
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -76,18 +76,6 @@ class ForgivingCache(FunctionCache):
 
     def flush(self) -> None:
         """Nothing to forget: other source has another folder."""
-
-
-@contextlib.contextmanager
-def collector_paused() -> Iterator[None]:
-    """Compiling makes millions of objects, and Python's collector would go over them many times."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def kernel(function: Function) -> Function:

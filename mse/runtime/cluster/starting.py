@@ -1,7 +1,5 @@
 """Starts or joins a dask cluster."""
 
-import atexit
-import gc
 import logging
 import signal
 import sys
@@ -13,6 +11,7 @@ from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING
 
 from mse.errors import InputError, RunError
+from mse.runtime.collector import collect_seldom
 from mse.runtime.interrupts import ctrl_c_held
 from mse.runtime.output import scratch_folder
 
@@ -52,8 +51,7 @@ def local(workers: int) -> Iterator["Client"]:
             )
             stack.enter_context(cluster)
             client = stack.enter_context(Client(cluster, set_as_default=False))
-            # Or each would spend a second on its garbage as it ends.
-            client.run(atexit.register, gc.freeze)
+            client.run(collect_seldom)
         yield client
 
 
