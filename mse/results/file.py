@@ -141,16 +141,20 @@ class FileWriter(Writer):
         return labels.index(label)
 
     def write(self, key: str, place: tuple[int, ...], replicates: range, values: Array) -> None:
-        self.sink.check()
-        (dataset, inner), size = self.place_of(key), values.shape[-1]
-        is_chunk = values.size == math.prod(dataset.chunks) and size == dataset.chunks[len(place)]
-        if is_chunk and replicates.start % size == 0 and dataset.dtype.kind == "f":
-            rows = np.ascontiguousarray(values.T, dataset.dtype)
-            corner = (*place, replicates.start, *inner, *[0] * (rows.ndim - 1))
-            content = deflated(rows) if dataset.dtype == np.float32 else with_checksum(rows)
-            dataset.id.write_direct_chunk(corner, content)  # Faster than indexing.
-            return
-        super().write(key, place, replicates, values)
+        dataset, inner = self.place_of(key)
+        size, done = dataset.chunks[len(place)], 0
+        fills_chunks = math.prod(values.shape[:-1]) * size == math.prod(dataset.chunks)
+        if fills_chunks and replicates.start % size == 0 and dataset.dtype.kind == "f":
+            # Whole chunks go straight to the file, several times as fast as by indexing.
+            for done in range(size, len(replicates) + 1, size):
+                self.sink.check()
+                rows = np.ascontiguousarray(values[..., done - size : done].T, dataset.dtype)
+                corner = (*place, replicates[done - size], *inner, *[0] * (rows.ndim - 1))
+                content = deflated(rows) if dataset.dtype == np.float32 else with_checksum(rows)
+                dataset.id.write_direct_chunk(corner, content)
+        if done < len(replicates):
+            self.sink.check()
+            super().write(key, place, replicates[done:], values[..., done:])
 
     def close(self) -> None:
         try:

@@ -9,10 +9,10 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.runtime.cache import cache_folder, fetch, mark_used, remove_abandoned, store
-from mse.runtime.packing import Packed
+from mse.runtime.packing import Packed, Repeating
 
 Block = dict[str, Array]  # The last axis of every array is the replicate.
-StoredBlock = Mapping[str, Array | Packed]
+StoredBlock = Mapping[str, Array | Packed | Repeating]
 
 
 class Shelf:
@@ -92,7 +92,7 @@ class Blocks:
 
 
 def unpacked(block: StoredBlock) -> Block:
-    return {name: it.array() if isinstance(it, Packed) else it for name, it in block.items()}
+    return {name: it if isinstance(it, np.ndarray) else it.array() for name, it in block.items()}
 
 
 def join(parts: list[Block]) -> Block:

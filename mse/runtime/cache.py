@@ -11,7 +11,7 @@ import time
 import uuid
 import zlib
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 from platformdirs import user_cache_dir
 
@@ -75,19 +75,33 @@ def library_versions(*names: str) -> dict[str, str]:
     return {name: version(name) for name in names}
 
 
+class Checksummed:
+    """Writes to a file and keeps the CRC, so that large arrays are not copied on their way."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file, self.checksum = file, 0
+
+    def write(self, content: bytes) -> None:
+        raw = pickle.PickleBuffer(content).raw()  # An array in Fortran's order comes as it is.
+        self.checksum = zlib.crc32(raw, self.checksum)
+        self.file.write(raw)
+
+
 def store(path: Path, value: object) -> None:
     """Write a value whole or not at all, with a checksum."""
     stop_if_pressed()
-    payload = pickle.dumps(value, protocol=5)
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with partial.open("wb") as file:
-            file.write(zlib.crc32(payload).to_bytes(4, "big"))
-            file.write(payload)
+            file.seek(4)
+            pickle.dump(value, summed := Checksummed(file), protocol=5)
+            size = file.tell()
+            file.seek(0)
+            file.write(summed.checksum.to_bytes(4, "big"))
         partial.replace(path)
         if (cache := cache_folder()) in STORED_SINCE_TRIM:
-            STORED_SINCE_TRIM[cache] += len(payload)
+            STORED_SINCE_TRIM[cache] += size
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path.parent)) from None
     finally:

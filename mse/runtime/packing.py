@@ -28,6 +28,28 @@ class Packed:
         return np.stack(list(planes), axis=1).view(self.dtype).reshape(self.shape[::-1]).T
 
 
+@dataclass(frozen=True)
+class Repeating:
+    """An array that is the same in every year, or in every replicate, and is kept once."""
+
+    once: Array
+    shape: tuple[int, ...]
+
+    def array(self) -> Array:
+        return np.broadcast_to(self.once, self.shape)
+
+
+def repeating(values: Array) -> Repeating | None:
+    """A (year, replicate) array without its repeats, if it has either kind."""
+    if values.ndim == 2 and values.size >= LEAST_PACKED:
+        bits = values.view(f"u{values.itemsize}")  # so that NaN equals NaN
+        for first in (np.s_[:1], np.s_[:, :1]):
+            # The last number is tried alone, since most arrays fail there.
+            if bits[-1, -1] == bits[first][-1, -1] and (bits == bits[first]).all():
+                return Repeating(values[first].copy(), values.shape)
+    return None
+
+
 def deflated(values: Array) -> bytes:
     """Every number's first byte, then every second, and so on, in zlib's format.
 

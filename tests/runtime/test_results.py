@@ -10,6 +10,7 @@ import pytest
 
 import mse
 from mse.results import file as results_file
+from mse.runtime.packing import repeating
 
 PAIR = ("operating_model", "procedure", "replicate")
 WORST_YEAR = '[statistics.risk]\nuse = "worst_year_risk"'
@@ -132,3 +133,19 @@ def test_a_lone_fleets_catch_is_supplied_and_read_in_parts(counted):
             expected = catch.isel(part).values
             np.testing.assert_array_equal(by_fleet.isel(part | {"fleet": 0}), expected)
             np.testing.assert_array_equal(by_fleet.isel(part).sum("fleet"), expected)
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_a_batch_of_several_chunks_is_written_as_small_ones_are(counted, monkeypatch, precision):
+    study = mse.load_study(counted("replicates = 230").path).changed(trajectory_precision=precision)
+    monkeypatch.setattr(results_file, "CHUNK", 50)
+    assert mse.run(study, batch_size=120).identical(mse.run(study, batch_size=7))
+
+
+def test_an_array_that_repeats_is_kept_once():
+    row, column = np.r_[np.nan, np.arange(99.0)], np.arange(20.0)[:, None]
+    for values, size in ((row + 0 * column, 100), (column + np.zeros(100), 20)):
+        assert repeating(values).once.size == size
+        np.testing.assert_array_equal(repeating(values).array(), values)
+        values[7, 7] += 1
+        assert repeating(values) is None

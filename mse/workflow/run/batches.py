@@ -7,7 +7,7 @@ from mse.inputs.scenario import Candidate
 from mse.results.variables import SHARED
 from mse.runtime.blocks import Block, StoredBlock
 from mse.runtime.outside_reads import watching
-from mse.runtime.packing import packed
+from mse.runtime.packing import packed, repeating
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import SystemModel
 from mse.simulation.system import System
@@ -33,7 +33,9 @@ def run_batch(
     """Simulate some procedures, and return each one's arrays, with any in common under SHARED."""
 
     def stored(block: Block) -> StoredBlock:
-        return {name: packed(values) for name, values in block.items()} if compress else block
+        return {
+            name: repeating(it) or (packed(it) if compress else it) for name, it in block.items()
+        }
 
     start, finished = time.perf_counter(), {}
     system = System(model, seed, replicates)
