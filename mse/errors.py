@@ -54,16 +54,21 @@ def percent(share: float) -> str:
     return f"{share:.{decimals}%}"
 
 
+def separator_of(names: Sequence[str]) -> str:
+    """What goes between names in a list. A grid's have commas of their own."""
+    return "; " if any("," in name for name in names) else ", "
+
+
 def listed(names: Sequence[str]) -> str:
     """Names as a phrase, "a, b and c", with a count in place of the last of a long list."""
     if len(names) > MOST_LISTED:
         names = [*names[: MOST_LISTED - 1], f"{len(names) - MOST_LISTED + 1} others"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    return " and ".join(filter(None, [separator_of(names).join(names[:-1]), *names[-1:]]))
 
 
 def of_models(names: Sequence[str]) -> str:
     """The models that something is said of, with a count in place of most of a grid's."""
-    separator = "; " if any("," in name for name in names) else ", "
+    separator = separator_of(names)
     if len(names) > 2 * MOST_LISTED:
         return f"{separator.join(names[:2])} and {len(names) - 2} other models"
     return separator.join(names)
