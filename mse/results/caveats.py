@@ -13,10 +13,15 @@ class Caveat:
     models: Sequence[str] = ()
     procedures: Sequence[str] = ()
     shares: Sequence[float] = ()  # for a count: the share of years, under each of `models`
+    stock: str = ""  # if it is about one of several
     sentence: str = field(default="", compare=False)  # the whole of it, if `text` is not
 
     def __str__(self) -> str:
-        return self.sentence or self.text
+        return self.sentence or self.text_with_stock
+
+    @property
+    def text_with_stock(self) -> str:
+        return f"{self.stock}: {self.text}" if self.stock else self.text
 
 
 def stored_caveats(attributes: Mapping[str, str]) -> list[Caveat]:

@@ -6,6 +6,7 @@ import mse
 from mse.inputs.checks.doubts import study_doubts
 from mse.management.controls import Regulations, resolve
 from mse.management.decision import Decision
+from mse.results.caveats import stored_caveats
 from mse.workflow.run.control_checks import control_remarks, unit_remarks
 from tests.fishery.stocks import COD, CONTINUOUS, HADDOCK, NO_RULE, controls
 
@@ -86,7 +87,8 @@ def test_controls_that_seem_to_be_slips(write_fishery, given, message):
 )
 def test_doubts_about_the_joining_keys(write_fishery, keys, message):
     doubts = study_doubts(mse.load_study(write_fishery(keys + NO_RULE, cod=COD, haddock=HADDOCK)))
-    assert any(message in each for each in doubts) if message else not doubts
+    texts = [text for own in doubts.values() for text in own]
+    assert any(message in each for each in texts) if message else not texts
 
 
 def test_a_stock_has_its_fleets_effort_and_slips_reach_real_advice(write_fishery):
@@ -99,3 +101,11 @@ def test_a_stock_has_its_fleets_effort_and_slips_reach_real_advice(write_fishery
     study = mse.load_study(write_fishery(NO_RULE, cod=COD, haddock=HADDOCK))
     advice = str(mse.advise(study.with_procedure("rule", rule), "rule", last_effort=80))
     assert "last_effort: an effort of 80" in advice and "is 400, but" in advice
+
+
+def test_a_warning_about_one_stock_says_which(write_fishery):
+    idle = COD[0] + "\nfleets.trawl.discard_mortality = 0.5", COD[1]
+    results = mse.run(write_fishery(NO_RULE, cod=idle, haddock=HADDOCK))
+    found = [each for each in stored_caveats(results.attrs) if "has no effect" in each.text]
+    assert [each.stock for each in found] == ["cod"]
+    assert str(found[0]) == f"cod: {found[0].text}"

@@ -15,7 +15,7 @@ THEFT = 'fleets.theft = { follows = "trawl", selectivity = "trawl", '
 
 
 def doubts_of(write_study, keys="", model="", files=None):
-    return study_doubts(mse.load_study(write_study(keys, model, files)))
+    return study_doubts(mse.load_study(write_study(keys, model, files)))[""]
 
 
 @pytest.mark.parametrize(
@@ -168,4 +168,4 @@ def test_a_shipped_stock_raises_no_false_alarm(name):
     "path", sorted(content_folder("scenarios").glob("*.toml")), ids=lambda path: path.stem
 )
 def test_a_shipped_study_raises_no_false_alarm(path):
-    assert study_doubts(mse.load_study(path)) == []
+    assert not any(study_doubts(mse.load_study(path)).values())

@@ -22,9 +22,13 @@ def test_a_wide_table_goes_on_below():
 
 
 def test_a_warning_about_several_stocks_is_given_once():
-    run = SimpleNamespace(stocks=["north", "south"], models=["base"])
-    texts = ["north: 20 draws were rejected", "south: 6 draws were rejected", "south: no fit"]
-    assert by_kind([Caveat(each, ["base"]) for each in texts], run) == [
+    run = SimpleNamespace(models=["base"])
+    texts = [
+        ("north", "20 draws were rejected"),
+        ("south", "6 draws were rejected"),
+        ("south", "no fit"),
+    ]
+    assert by_kind([Caveat(text, ["base"], stock=stock) for stock, text in texts], run) == [
         "north and south: 20 draws were rejected (the first of several alike)",
         "south: no fit",
     ]

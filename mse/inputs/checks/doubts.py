@@ -32,9 +32,11 @@ def stock_doubts(base: Model, models: dict[str, Model]) -> list[str]:
     return [*merged(by_model), *repeated_variants(base, models).values()]
 
 
-def study_doubts(study: Study) -> list[str]:
-    """Doubts about a study, its models' included, each said once."""
-    doubts = []
+def study_doubts(study: Study) -> dict[str, list[str]]:
+    """Doubts about a study, each said once: those about one of several stocks under its name, and
+    the rest under "".
+    """
+    by_stock: dict[str, list[str]] = {}
     for stock, base in study.base.models.items():
         models = {each.models[stock].name: each.models[stock] for each in study.fisheries.values()}
         # Procedures see the base's tables even when the base is not run.
@@ -42,7 +44,8 @@ def study_doubts(study: Study) -> list[str]:
         for name, model in models.items():
             by_model[name] += idle_in_projection(model, study.keys.last_year)
         own = [*merged(by_model), *repeated_variants(base, models).values()]
-        doubts += [f"{stock}: {text}" if study.is_mixed else text for text in own]
+        by_stock[stock if study.is_mixed else ""] = own
+    doubts = by_stock.setdefault("", [])
     doubts += [text for report in study.summed_indices[1] for text in report.doubts]
     for name, summed in study.keys.summed_indices.items():
         doubts += summed_doubts(name, summed, study.base.models)
@@ -51,7 +54,7 @@ def study_doubts(study: Study) -> list[str]:
     doubts += [*idle_in_scenario(study), *unlikely_limits(study)]
     for name in study.procedures:
         doubts += unlikely_settings(study, name)
-    return list(dict.fromkeys(doubts))
+    return {stock: list(dict.fromkeys(texts)) for stock, texts in by_stock.items()}
 
 
 def merged(by_model: dict[str, list[str]]) -> list[str]:

@@ -78,7 +78,9 @@ def run_content(performance: Performance, colours: dict[str, str] | None = None)
         "owners": procedure_choices(performance, colours),
         "stocks": performance.stocks,
         "sections": [{"heading": heading, "parts": parts} for heading, parts in sections.items()],
-        "caveats": [vars(replace(each, sentence="")) for each in performance.caveats],
+        "caveats": [
+            vars(replace(it, text=it.text_with_stock, sentence="")) for it in performance.caveats
+        ],
         "run": tidy_run(performance),
     }
 

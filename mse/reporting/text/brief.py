@@ -86,19 +86,11 @@ def by_kind(caveats: Sequence[Caveat], performance: Performance) -> list[str]:
     kinds: dict[str, list[Caveat]] = {}
     for each in caveats:
         is_general = not (each.models or each.procedures)
-        text = stock_and_text(each, performance)[1]
-        kind = text if is_general else re.sub(r"(?<![\w'.])\d[\d,.]*", "0", text)
+        kind = each.text if is_general else re.sub(r"(?<![\w'.])\d[\d,.]*", "0", each.text)
         kinds.setdefault(kind, []).append(each)
     # What is wrong with the study comes first, then what went wrong in its loop, then its fits.
     groups = sorted(kinds.values(), key=lambda it: (bool(it[0].models), not it[0].shares))
     return [sentence_of(group, performance) for group in groups]
-
-
-def stock_and_text(caveat: Caveat, performance: Performance) -> tuple[str, str]:
-    """Of several stocks, a warning about one starts with its name."""
-    stock, _, rest = caveat.text.partition(": ")
-    is_of_stock = stock in performance.stocks and not caveat.shares
-    return (stock, rest) if is_of_stock else ("", caveat.text)
 
 
 def sentence_of(group: list[Caveat], performance: Performance) -> str:
@@ -115,7 +107,7 @@ def sentence_of(group: list[Caveat], performance: Performance) -> str:
         subjects = few(procedures or models)
     else:
         subjects = ""
-    stocks, texts = zip(*(stock_and_text(each, performance) for each in group), strict=True)
+    stocks, texts = [each.stock for each in group], [each.text for each in group]
     whose = few(list(dict.fromkeys(stocks))) if all(stocks) else ""
     alike = " (the first of several alike)" if len(set(texts)) > 1 else ""
     return ": ".join(filter(None, [subjects, whose, texts[0]])) + alike

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -160,12 +160,12 @@ class Assembly:
                 self.writer.write(key, place, batch, rows[:, column].astype(float))
 
     def caveats(self) -> Iterator[Caveat]:
-        models: dict[str, list[str]] = {}
+        models: dict[Caveat, list[str]] = {}
         for name in self.study.fisheries:
-            for text in self.source.outlines[name].warnings:
-                models.setdefault(text, []).append(name)
-        for text, names in models.items():
-            yield Caveat(text, names, sentence=f"{of_models(names)}: {text}")
+            for caveat in self.source.outlines[name].warnings:
+                models.setdefault(caveat, []).append(name)
+        for caveat, names in models.items():
+            yield replace(caveat, models=names, sentence=f"{of_models(names)}: {caveat}")
         for kind, procedure in sorted(self.fallbacks, key=lambda key: key[0]):
             if self.fallbacks[kind, procedure].total():
                 yield self.count_caveat(kind, procedure)

@@ -66,13 +66,13 @@ def examine(study: Study) -> Examined:
         *fault_warnings("procedure", found.procedure_faults),
         *fault_warnings("statistic", found.statistic_faults),
         *worst_year_doubts(study, [each for each in measures if each.name in found.yearly]),
-        *study_doubts(study),
     ]
+    doubts = [Caveat(it, stock=stock) for stock, own in study_doubts(study).items() for it in own]
     remarks = [
         Caveat(text, procedures=list(names), sentence=f"{listed(list(names))}: {text}")
         for text, names in found.remarks.items()
     ]
-    caveats = [*map(Caveat, general), *remarks]
+    caveats = [*map(Caveat, general), *doubts, *remarks]
     return Examined(replace(study, procedures=procedures), measures, caveats)
 
 

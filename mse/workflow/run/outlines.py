@@ -12,6 +12,7 @@ from mse.errors import InputError
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study
 from mse.performance.summaries import fewest_draws
+from mse.results.caveats import Caveat
 from mse.results.file import as_json
 from mse.results.fit_records import Fit
 from mse.results.variables import stock_key
@@ -31,7 +32,7 @@ class Outline:
     # replicate's value is at its number modulo the length.
     quantities: dict[str, Array]
     has_shifts: bool  # whether its unfished level changed in the past
-    warnings: list[str]
+    warnings: list[Caveat]
     records: list[str]  # each stock's fit, as JSON
     misfit: dict[str, float]  # by `weight_by`: the negative logarithm of its weight
     data: str  # a hash of what it was fitted to
@@ -85,7 +86,7 @@ def outline_of(models: Mapping[str, Model], fits: Fits, replicates: int) -> Outl
             for name, values in each.quantities.items()
         },
         has_shifts=any(each.has_shifts for each in outlines),
-        warnings=[f"{stock}: {text}" for stock, each in own.items() for text in each.warnings],
+        warnings=[replace(it, stock=stock) for stock, each in own.items() for it in each.warnings],
         records=[each.records[0] for each in outlines],
         misfit={
             by: sum(each.misfit.get(by, 0) for each in outlines)
@@ -105,7 +106,7 @@ def outline_of_stock(model: Model, fit: Conditioned, replicates: int) -> Outline
         draws=draws.count,
         quantities={name: each[:replicates].copy() for name, each in wide.items()},
         has_shifts="ssb_unfished" in draws.history,
-        warnings=fit.warnings,
+        warnings=list(map(Caveat, fit.warnings)),
         records=[as_json(fit_record(model, fit))],
         misfit={"likelihood": estimates["nll"], "aic": estimates["aic"] / 2}
         if "nll" in estimates
