@@ -9,7 +9,6 @@ from mse.conditioning.estimates import likelihood_name
 from mse.conditioning.tasks import taped
 from mse.errors import InputError, suggestion
 from mse.fitting.best_fit import SAME_MODE, best_fit, degenerate_series, evaluate, jittered_starts
-from mse.fitting.optimiser import descend
 from mse.fitting.parameters import UNFISHED
 from mse.inputs.checks.model_checks import check_data
 from mse.inputs.model import Model
@@ -41,11 +40,8 @@ def profile(model: Model, parameter: str) -> list[Row]:
             for held in (
                 np.linspace(centre, end, PROFILE_STEPS + 1)[1:] if abs(end - centre) > 1e-8 else []
             ):
-                bounds = (
-                    np.where(np.arange(len(space.names)) == place, held, each)
-                    for each in (space.low, space.high)
-                )
-                modes.append(mode := descend(tape.objective, mode.point, *bounds))
+                is_held = np.arange(len(space.names)) == place
+                modes.append(mode := tape.descend(np.where(is_held, held, mode.point), is_held))
         modes.sort(key=lambda mode: mode.point[place])
         points = np.array([mode.point for mode in modes])
         values, degenerate = space.natural(points), degenerate_series(model, space, points)

@@ -233,7 +233,8 @@ def prior_densities(model: Model, sample: Sample) -> dict[str, tuple[Array, Arra
         solved = key == UNFISHED and model.keys.recruitment.unfished_biomass is None
         if not (prior.draws or solved):
             values, frozen = sample.values[key], as_scipy(prior)
-            margin = np.ptp(values) / 2
+            # Draws that are all alike, as on a bound, give no range; the prior's own spread does.
+            margin = np.ptp(values) / 2 or np.ptp(frozen.ppf([0.01, 0.99]))
             low, high = np.clip([values.min() - margin, values.max() + margin], *prior.support)
             grid = np.linspace(low, high, 60)
             found[key] = grid, frozen.pdf(grid) / np.diff(frozen.cdf(prior.support))

@@ -7,7 +7,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import RunError
 from mse.fitting.comparison import Comparison, compare
-from mse.fitting.optimiser import Mode, covariance_root, descend
+from mse.fitting.optimiser import Mode, covariance_root
 from mse.fitting.parameters import UNFISHED, Parameters, Space
 from mse.fitting.reconstruction import Past, reconstruct
 from mse.fitting.tape import Tape
@@ -45,10 +45,7 @@ def first_descent(tape: Tape) -> Mode:
         tries = np.tile(start, (25, 1))
         tries[:, place] = np.linspace(ends[0], ends[1], 25)
         start = min(tries, key=lambda point: np.nan_to_num(tape.objective(point)[0], nan=np.inf))
-    held = (np.where(space.yearly, start, bound) for bound in (space.low, space.high))
-    return descend(
-        tape.objective, descend(tape.objective, start, *held).point, space.low, space.high
-    )
+    return tape.descend(tape.descend(start, held=space.yearly).point)
 
 
 def jittered_starts(space: Space, around: Array, count: int, seed: int) -> Array:
@@ -76,7 +73,7 @@ def degenerate_series(model: Model, space: Space, points: Array) -> list[list[st
 def best_fit(model: Model, tape: Tape) -> BestFit:
     space, first = tape.space, first_descent(tape)
     starts = jittered_starts(space, first.point, JITTERED_STARTS, model.keys.conditioning.seed)
-    modes = [first, *(descend(tape.objective, each, space.low, space.high) for each in starts)]
+    modes = [first, *map(tape.descend, starts)]
     degenerate = degenerate_series(model, space, np.array([mode.point for mode in modes]))
     sound = [mode for mode, bad in zip(modes, degenerate, strict=True) if not bad]
     if not sound:

@@ -148,7 +148,7 @@ def compare_index(
     """ln I = ln q + power · ln(abundance) + creep + vessel + ln(aggregating proportion)"""
     keys, series, key = model.keys.indices[name], model.fitted_index(name), f"indices.{name}"
     power = value(f"{key}.power", keys.power)
-    additional = value(f"{key}.additional_sigma", keys.additional_sigma)
+    additional = value.in_quadrature(f"{key}.additional_sigma", keys.additional_sigma)
     vessel, change = np.zeros(1), keys.vessel_change
     if change:
         vessel = value(f"{key}.vessel_change.log_ratio", change.log_ratio)

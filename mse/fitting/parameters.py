@@ -13,6 +13,7 @@ from mse.inputs.schema.parameters import Distribution
 UNFISHED = "recruitment.unfished_biomass"
 # The parameters of which each year has its own: their part of the likelihood, and their key.
 YEARLY = {"recruitment": "recruitment.residual", "aggregating": "aggregating_proportion"}
+FLAT_BELOW = 0.005  # for an error that is added in quadrature
 Given = Distribution | float | str | None  # as in model.toml; a string names a shared parameter
 
 
@@ -32,6 +33,7 @@ class Parameters:
         self.values: dict[str, Array] = {}
         # For each that is of one year: its kind, as in YEARLY, and the year.
         self.yearly: dict[str, tuple[str, int]] = {}
+        self.squared: set[str] = set()  # those of which only the square is used
 
     @classmethod
     def given(cls, model: Model, values: dict[str, Array]) -> Self:
@@ -58,6 +60,11 @@ class Parameters:
             self.yearly[key] = kind, year
         return self(key, given)
 
+    def in_quadrature(self, key: str, given: Given) -> Array:
+        """An error whose square is added to another's."""
+        self.squared.add(f"parameters.{given}" if isinstance(given, str) else key)
+        return self(key, given)
+
     def wide(self, values: Array) -> Array:
         """With a value for each replicate on the last axis."""
         shape = (*np.shape(values)[:-1], self.replicates)
@@ -78,6 +85,12 @@ class Space:
         self.low = self.working([prior.support[0] for prior in priors.values()]) + margin
         self.high = self.working([prior.support[1] for prior in priors.values()]) - margin
         self.start = self.working([start_of(prior) for prior in priors.values()])
+        # A square has no slope at zero, so a search that is there would stay, right or wrong.
+        self.flat_below = np.where(
+            [name in parameters.squared for name in priors],
+            self.working([FLAT_BELOW] * len(priors)),
+            -np.inf,
+        )
 
     def working(self, natural: Sequence[float]) -> Array:
         values = np.array(natural, float)

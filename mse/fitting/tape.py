@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 
 from mse.arrays import Array
-from mse.fitting.batched.search import minimise, safe_inverse
+from mse.fitting.batched.search import minimise_over, safe_inverse
 from mse.fitting.batched.tape import BatchedTape, evaluate, record
 from mse.fitting.comparison import Observations, compare, observations
 from mse.fitting.machine_code import Compiled
@@ -82,6 +82,15 @@ class Tape:
     def batched(self) -> BatchedTape:
         return record([self.point, self.data], [self.nll, casadi.gradient(self.nll, self.point)])
 
+    def descend(self, start: Array, held: Array | bool = False) -> Mode:
+        """The mode that a start leads to, with the parameters that are `held` kept as they are."""
+        low, high = (np.where(held, start, bound) for bound in (self.space.low, self.space.high))
+        mode = descend(self.objective, start, low, high)
+        lifted = np.maximum(mode.point, np.minimum(self.space.flat_below, high))
+        if (is_low := lifted > mode.point).any() and (self.objective(lifted)[1][is_low] < 0).any():
+            return min(mode, descend(self.objective, lifted, low, high), key=lambda it: it.value)
+        return mode
+
     def modes_near(self, best: Array, starts: Array, data: Array) -> list[Mode]:
         """The mode that each start, (task, parameter), leads to on its own row of `data`.
 
@@ -95,13 +104,13 @@ class Tape:
             return found[:, 0], found[:, 1:]
 
         inverse = safe_inverse(hessian(gradient, best, np.ones(len(best), bool)))
-        search = minimise(objective, starts, inverse, low, high, steepest=GRADIENT_TOLERANCE)
+        search = minimise_over(self.space, objective, starts, inverse, steepest=GRADIENT_TOLERANCE)
         modes = []
         try:
             for point, own in zip(search.points, data, strict=True):
                 gradient.data[:] = own
                 mode = describe(gradient, point, low, high)
-                modes.append(mode if mode.converged else descend(gradient, point, low, high))
+                modes.append(mode if mode.converged else self.descend(point))
         finally:
             gradient.data[:] = self.observed
         return modes

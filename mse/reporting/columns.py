@@ -1,5 +1,6 @@
 """The figures that tables and plots show for each procedure, and the order that they come in."""
 
+import math
 from dataclasses import dataclass
 
 from mse.inputs.schema.scenario_keys import Objective
@@ -72,12 +73,15 @@ def headline(performance: Performance) -> list[Column]:
 
 
 def ranked(performance: Performance) -> list[str]:
-    """Adoptable procedures that pass come first; among alike, the best on the first statistic."""
-    model, first = performance.reference, headline(performance)[0]
+    """Adoptable procedures that pass come first; among alike, the best on the headline figures,
+    taken in order.
+    """
+    model, columns = performance.reference, headline(performance)
     failing = performance.failing(model)
 
-    def rank(name: str) -> tuple[bool, bool, float]:
-        value = first.figure(performance, model, name)[0]
-        return not performance.adoptable(name), name in failing, -first.statistic.sign * value
+    def rank(name: str) -> tuple[float, ...]:
+        costs = [-it.statistic.sign * it.figure(performance, model, name)[0] for it in columns]
+        known = (math.inf if math.isnan(it) else it for it in costs)
+        return not performance.adoptable(name), name in failing, *known
 
     return sorted(performance.procedures, key=rank)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,7 @@ class Caveat:
     models: Sequence[str] = ()
     procedures: Sequence[str] = ()
     shares: Sequence[float] = ()  # for a count: the share of years, under each of `models`
+    _: KW_ONLY
     stock: str = ""  # if it is about one of several
     sentence: str = field(default="", compare=False)  # the whole of it, if `text` is not
 

@@ -8,8 +8,10 @@ from scipy import optimize, stats
 
 import mse
 from mse.conditioning import diagnostics
+from mse.conditioning.methods import bootstrap
 from mse.conditioning.methods.sample import sample_priors
-from mse.fitting.best_fit import evaluate
+from mse.fitting.best_fit import best_fit, evaluate
+from mse.fitting.tape import Tape
 from mse.inputs.stock import load_stock
 from tests.population.plain_model import Plain
 
@@ -56,6 +58,31 @@ def test_the_mode_its_cv_the_normal_draws_and_the_bootstrap_agree(write_stock):
     lower, median, upper = interval(rows(folder, method="bootstrap", draws=200)[0])
     assert abs(median) < 0.27
     assert upper - lower == pytest.approx(3.92, rel=0.2)
+
+
+def test_an_additional_sigma_leaves_a_best_fit_of_zero_where_the_data_want_it(write_stock):
+    """With the stock known and equal CVs, its square is the residuals' variance less the CV's."""
+    keys = """
+    recruitment.unfished_biomass = 11000
+    indices.survey = { sigma = 0.2, additional_sigma = { uniform = [0, 1], start = 0.1 } }
+    conditioning.method = "bootstrap"
+    """
+    model = load_stock(write_stock(keys)).model()
+    fit = best_fit(model, tape := Tape(model))
+    assert fit.mode.point == pytest.approx([0], abs=1e-6)
+    fitted, expected = evaluate(model, fit.space.natural(fit.mode.point))[2], []
+    logs = [fitted.indices["survey"].expected[year][0] for year in range(2002, 2010)]
+    for draw in range(40):
+        random = np.random.default_rng([model.keys.conditioning.seed, 2, draw])
+        residuals = bootstrap.pseudo_data(model, fitted, random).indices["survey"] - logs
+        expected.append(max(residuals.var() - 0.2**2, 0) ** 0.5)
+    points, converged = bootstrap.refits(model, tape, fit, range(40))
+    assert np.count_nonzero(expected) > 5 and converged.all()
+    assert_allclose(points[:, 0], expected, atol=1e-3)
+    # The search of one fit alone, as a profile makes, from the same dead point.
+    random = np.random.default_rng([model.keys.conditioning.seed, 2, np.argmax(expected)])
+    tape.objective.data[:] = bootstrap.pseudo_data(model, fitted, random).flat()
+    assert tape.descend(np.zeros(1)).point == pytest.approx([max(expected)], abs=1e-3)
 
 
 @pytest.mark.parametrize(

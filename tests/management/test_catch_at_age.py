@@ -122,6 +122,21 @@ def test_observations_that_the_model_does_not_expect_are_fitted(write_stock):
     assert_equals_mse_fit(fit, 0, write_stock(continuous, files))
 
 
+def test_an_additional_sigma_leaves_zero_when_a_survey_turns_noisy(write_stock):
+    model = SIMPLE + 'indices.survey = { sigma = "cv", additional_sigma = { uniform = [0, 1] } }'
+    stock = write_stock(model)
+    catch, indices = pd.read_csv(stock / "catch.csv"), pd.read_csv(stock / "indices.csv")
+    before = mse.fit_catch_at_age(mse.Data.from_tables(catch, indices), stock)
+    assert before.parameters["indices.survey.additional_sigma"] < 1e-3
+    catch.loc[len(catch)] = 2010, 900
+    indices.loc[len(indices)] = 2010, np.nan, 1500, 0.2
+    indices = indices.astype({"year": int})
+    fit = mse.fit_catch_at_age(mse.Data.from_tables(catch, indices), stock)
+    assert fit.parameters["indices.survey.additional_sigma"] > 0.2
+    files = {"catch.csv": catch.to_csv(index=False), "indices.csv": indices.to_csv(index=False)}
+    assert_equals_mse_fit(fit, 0, write_stock(model, files))
+
+
 OTHER_FEATURES = {
     "lengths": """compositions.sizes = { file = "sizes.csv", fleet = "trawl", classes = "length", \
         length_cv = { uniform = [0.05, 0.3] }, zeros = 0.01, likelihood = "lognormal_observed" }""",

@@ -5,6 +5,7 @@ import pytest
 
 import mse
 from mse.management.data import one_replicate
+from mse.results.caveats import stored_caveats
 from tests.plain_production import plain_nll
 from tests.simulation.helpers import QUICK, in_memory, shipped, tables, watch
 
@@ -69,4 +70,5 @@ def test_a_run_reports_the_changes():
     counts = results.mode_change_years.sum(["operating_model", "replicate"]).values
     said = f"fox: in {counts[list(results.procedure).index('fox')]:.0f} of 800 replicate-years, the"
     assert f"{said} rule's fit left last year's optimum" in results.attrs["warnings"]
+    assert not any(each.stock for each in stored_caveats(results.attrs))
     assert sorted(counts > 0) == [False, True]

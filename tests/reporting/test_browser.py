@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+from mse.reporting.columns import ranked
 from mse.reporting.text.answer import answer
 from tests.reporting.pages import page_of, part, table_of
 
@@ -140,6 +141,25 @@ def test_the_answer_quotes_the_catch_of_the_table_and_names_ties(write_study, op
     text = part(open_page(page_of(write_study(later + STEADY))[0]), "Answer").inner_text()
     assert "low and nearly catch most: 300 t a year" in text
     assert "Catch here is “Later catch”: the average yearly catch from 2015 to 2016." in text
+
+
+def test_a_tie_for_the_most_catch_goes_to_the_better_on_the_objective(write_study, open_page):
+    """The same catch leaves more fish at the end if more of it is taken early."""
+    keys = """
+    objectives = [{ statistic = "final_depletion", at_least = 0.01 }]
+    procedures.step.use = "rule.py:step"
+    procedures.step.parameters = { level.grid = [300, 600], early.grid = [-200, 200] }
+    """
+    rule = "def step(data, level, early):\n    return level + early * (-1) ** (data.year > 2014)"
+    path, performance = page_of(write_study(keys, files={"rule.py": rule}))
+    late, early = (f"step (level=600, early={it})" for it in (-200, 200))
+    catches, left = (
+        [performance.figure("base", name, statistic)[0] for name in (late, early)]
+        for statistic in ("mean_catch", "final_depletion")
+    )
+    assert catches[0] == catches[1] and left[0] < left[1]
+    assert ranked(performance)[0] == early
+    assert part(open_page(path), "Grids").locator("td.best").first.get_attribute("title") == early
 
 
 def test_nothing_is_cut_on_paper(grid, open_page, tmp_path):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.arrays import Array
+from mse.fitting.parameters import Space
 from mse.runtime.compiling import jitable, kernel
 
 # Takes points, (task, parameter), and each task's replicate; gives values and gradients.
@@ -20,6 +21,7 @@ Objective = Callable[[Array, Array], tuple[Array, Array]]
 DECREMENT, STEEPEST = 1e-6, 0.02
 ROUNDING = 1e-7  # a rise this small is taken for noise in the objective
 LONGEST_STEP, SHORTEST_STEP = 1.0, 1e-11
+MOST_EVALUATIONS = 300
 
 
 class Search(NamedTuple):
@@ -40,7 +42,7 @@ def minimise(
     inverse_hessian: Array,
     low: Array,
     high: Array,
-    most_evaluations: int = 300,
+    most_evaluations: int = MOST_EVALUATIONS,
     steepest: float = STEEPEST,
 ) -> Search:
     """Search from `start`, (replicate, parameter), on a scale where a step of 1 is a long one.
@@ -66,6 +68,35 @@ def minimise(
             np.ascontiguousarray, objective(search.trials[searching], searching)
         )
         searching = searching[advance(search, searching, values, gradients, low, high, steepest)]
+    return search
+
+
+def minimise_over(
+    space: Space,
+    objective: Objective,
+    start: Array,
+    inverse_hessian: Array,
+    most_evaluations: int = MOST_EVALUATIONS,
+    steepest: float = STEEPEST,
+) -> Search:
+    """Search over a model's parameters. Any search that ends where one of them is flat goes on from
+    just above there, if that leads downhill.
+    """
+    limits = space.low, space.high, most_evaluations, steepest
+    search = minimise(objective, start, inverse_hessian, *limits)
+    lifted = np.maximum(search.points, np.minimum(space.flat_below, space.high))
+    is_low = lifted > search.points
+    if len(rows := np.flatnonzero(is_low.any(axis=1))):
+        rows = rows[(is_low[rows] & (objective(lifted[rows], rows)[1] < 0)).any(axis=1)]
+        again = minimise(
+            lambda points, tasks: objective(points, rows[tasks]),
+            lifted[rows],
+            search.inverse_hessians[rows],
+            *limits,
+        )
+        is_better = again.values < search.values[rows]
+        for kept, found in zip(search, again, strict=True):
+            kept[rows[is_better]] = found[is_better]
     return search
 
 

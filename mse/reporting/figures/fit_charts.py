@@ -24,6 +24,10 @@ from mse.reporting.fit_record import catch_unit, estimates_of, of_kind, units_of
 from mse.results.fit_records import Fit
 
 BUBBLE = 7.0  # the diameter of a residual of one standard deviation
+BOOTSTRAP_CAVEAT = (
+    "The bootstrap does not redraw the priors, so it understates the uncertainty of whatever they"
+    " determine."
+)
 DRAWS = {
     "posterior": "Posterior",
     "normal": "Normal approximation",
@@ -113,8 +117,8 @@ def index_residuals(name: str, fit: Fit) -> Chart:
     return Chart(
         "Residuals of the indices",
         panels,
-        "Observed less expected, in logarithms. About one in twenty should lie beyond ±2. A long"
-        " run on one side is a trend that the model misses.",
+        "Observed less expected, in logarithms, over the series' error. About one in twenty should"
+        " lie beyond ±2. A long run on one side is a trend that the model misses.",
         name,
     )
 
@@ -255,9 +259,10 @@ def priors_and_posteriors(name: str, fit: Fit) -> Chart:
         axis = Axis(f"Value ({units})" if units else "Value")
         panels.append(Panel(title, axis, from_zero("Density"), marks))
     return Chart(
-        "Prior against posterior",
+        "Prior against posterior" if fit["method"] == "posterior" else "Prior against draws",
         panels,
         "Where the draws follow the prior, the data say little about that parameter. Where they"
         " pile up against an end of it, the bound decides the answer.",
         name,
+        notes=[BOOTSTRAP_CAVEAT] if fit["method"] == "bootstrap" else [],
     )

@@ -1,6 +1,7 @@
 """Fits in words and rounded numbers."""
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
@@ -57,12 +58,8 @@ def side_by_side(fits: Fits) -> Passage:
             estimates.get(quantity, {}).get("estimate", math.nan) for estimates in each.values()
         ]
         rows.append([quantity, *(check(quantity, it, quantity in likelihoods) for it in values)])
-    notes = [
-        "The best fit with its CV, over the draws' median. nll is the negative log likelihood,"
-        " priors included."
-    ]
-    if "nll" not in known:
-        notes = ["The estimate with its CV, over the draws' median."]
+    centre = "best fit" if "nll" in known else "estimate"
+    notes = [f"The {centre} with its CV, over the draws' median."]
     if "aic" in known and len(fits) > 1:
         first = next(iter(fits.values()))
         rows.append(["AIC over the first's", *(aic_cell(fit, first) for fit in fits.values())])
@@ -89,7 +86,11 @@ def aic_cell(fit: Fit, first: Fit) -> str:
 
 def fit_passages(fits: Fits) -> list[Passage]:
     warnings = merged({name: fit["warnings"] for name, fit in fits.items()})
-    return [side_by_side(fits), *warning_passages(warnings)]
+    table = side_by_side(fits)
+    if quantities_of_kind(fits, Kind.LIKELIHOOD):
+        note = "nll is the negative log likelihood, priors included."
+        table = replace(table, notes=[*table.notes, note])
+    return [table, *warning_passages(warnings)]
 
 
 def recent_history(history: pd.DataFrame, nll: float) -> Passage:

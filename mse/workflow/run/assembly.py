@@ -188,7 +188,7 @@ class Assembly:
             text = VARIABLES[kind].warning.format(fallback=fallback(limits))
             shares = [counts[name] / each for name in models]
             sentence = f"{procedure}: in {share}{where}, {text}"
-            return Caveat(text, models, [procedure], shares, sentence)
+            return Caveat(text, models, [procedure], shares, sentence=sentence)
         if procedure == SHARED:
             text, each_count = VARIABLES[kind].warning, [f"{it} {counts[it]:,}" for it in models]
             return Caveat(text, models, sentence=f"{text}: {of_models(each_count)}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError
-from mse.fitting.batched.search import minimise
+from mse.fitting.batched.search import minimise_over
 from mse.fitting.batched.tape import BatchedTape, evaluate
 from mse.fitting.best_fit import SAME_MODE, best_fit
 from mse.fitting.parameters import Space
@@ -178,8 +178,7 @@ class Likelihood:
         return found[:, 0], found[:, 1:]
 
     def descend(self, start: Optima, evaluations: int) -> Optima:
-        low, high = self.space.low, self.space.high
-        found = minimise(self, start.points, start.inverse_hessians, low, high, evaluations)
+        found = minimise_over(self.space, self, start.points, start.inverse_hessians, evaluations)
         return Optima(
             found.points, found.inverse_hessians, found.values, found.converged, start.states
         )

@@ -39,7 +39,7 @@ function whoPasses(candidates, passing, others) {
 function whatItCosts(candidates, passing) {
   const column = columnOf(page.run.catchKey);
   const value = (owner) => figureFor(owner, column.key).value;
-  const [top, best] = [candidates, passing].map((owners) => bestFirst(owners, value)[0]);
+  const [top, best] = [candidates, passing].map((owners) => bestOn(owners, column.key)[0]);
   if (!top) return [];
   const which = page.run.headline[0] !== "mean_catch" && `Catch here is “${column.label}”: ${lowered(column.definition)}`;
   const isLevel = (owner) => shown(column, value(owner)) === shown(column, value(top));
@@ -94,7 +94,7 @@ function answerPart() {
   const owners = tickedOwners().filter((owner) => rowOf(owner));
   if (!owners.length) return h("p", { className: "answer" }, "No procedure is chosen.");
   const candidates = owners.filter((owner) => owner.isAdoptable);
-  const byCatch = bestFirst(candidates, (owner) => scoreOf(owner, page.run.catchKey));
+  const byCatch = bestOn(candidates, page.run.catchKey);
   const passing = byCatch.filter((owner) => passes(owner));
   const hasObjectives = page.run.objectives.length > 0;
   const warnings = caveatTexts(chosenModel().members).length;

@@ -63,7 +63,7 @@ function gridsPart() {
   const owners = new Map(shownOwners().map((owner) => [owner.name, owner]));
   return page.run.grids.map((grid) => {
     const members = grid.cells.map(([name]) => owners.get(name)).filter(Boolean);
-    const best = bestFirst(members.filter((it) => it.isAdoptable && passes(it)), (it) => scoreOf(it, first))[0];
+    const best = bestOn(members.filter((it) => it.isAdoptable && passes(it)), first)[0];
     const [down, across] = [1, 2].map((at) => unique(grid.cells.map((cell) => cell[at])));
     const places = new Map(grid.cells.map(([name, ...place]) => [JSON.stringify(place), owners.get(name)]));
     const tables = keys.map((key) => {
@@ -124,7 +124,7 @@ function tradeOffPart() {
     reading: `Each point is a procedure. Where none is best on both axes, the choice depends on what you value.${hollow}`,
     panels: others.map((other) => tradeOffPanel(owners, first, other)),
     notes: [
-      "A cross through a point is how far it might move with other random numbers.",
+      owners.length <= MOST_TAGGED ? "A cross through a point is how far it might move with other random numbers." : "",
       idle.length ? `Off the plot, since they take no catch: ${namesOf(idle)}.` : "",
     ],
   }) : null;

@@ -80,6 +80,11 @@ function bestFirst(owners, score, isReversed = false) {
   return owners.toSorted((one, other) => of(other) - of(one));
 }
 
+// The best on one statistic first. Ties, which limits make common, go by the headline figures.
+function bestOn(owners, key) {
+  return [key, ...page.run.headline].reduceRight((sofar, each) => bestFirst(sofar, (owner) => scoreOf(owner, each)), owners);
+}
+
 // Whether the first in a sorted column is its highest.
 const sortSign = (key) => columnOf(key)?.sign ?? (key === "@verdict" ? 1 : -1);
 
@@ -88,7 +93,7 @@ function sorted(owners) {
   const sort = view.sort || (page.owners.length > MOST_PANELS ? "@verdict" : "@order");
   if (columnOf(sort)) return bestFirst(owners, (owner) => scoreOf(owner, sort), view.isReversed);
   if (sort !== "@verdict" && sort !== "@trials") return view.isReversed ? owners.toReversed() : owners;
-  const byFirst = bestFirst(owners, (owner) => scoreOf(owner, page.run.headline[0]));
+  const byFirst = bestOn(owners, page.run.headline[0]);
   const score = sort === "@verdict" ? (owner) => passes(owner) : (owner) => -trialsFailed(owner).length;
   return bestFirst(byFirst, score, view.isReversed);
 }
