@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq, minimize
 
 from mse.errors import InputError
 from mse.management.data import Data, one_replicate
@@ -257,13 +258,44 @@ def test_a_second_process_compiles_nothing():
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
 
 
-def test_a_search_that_rounding_has_stopped_does_not_count_as_converged():
-    # Held at 3% of K, an error in the biomass doubles every year, so the valley is very thin.
+def held_near_a_crash(unit=1.0):
+    """At 3% of K an error in the biomass doubles every year, so the valley is very thin."""
     depletion = np.r_[np.geomspace(1, 0.03, 8), np.full(32, 0.03)]
     start = depletion[:-1]
     catch = np.r_[1000 * (start - 0.4 * start * np.log(start) - depletion[1:]), np.nan]
     index = {"survey": depletion * np.random.default_rng(1).lognormal(0, 0.2, (60, 40))}
-    fit, nudged = (fit_fox(make_data(catch * unit, index)) for unit in (1, 1 + 1e-9))
-    is_elsewhere = np.abs(fit.nll - nudged.nll) > 1e-4
-    assert is_elsewhere.any()
-    assert not (fit.converged & nudged.converged)[is_elsewhere].any()
+    return make_data(catch * unit, index)
+
+
+def test_rounding_does_not_choose_the_fit_of_a_stock_held_near_a_crash():
+    fit, nudged = (fit_fox(held_near_a_crash(unit)) for unit in (1, 1 + 1e-9))
+    np.testing.assert_allclose(fit.biomass, nudged.biomass, rtol=1e-5)
+    np.testing.assert_allclose(fit.nll, nudged.nll, atol=1e-5)
+
+
+@pytest.mark.parametrize("replicate", range(3))
+def test_a_stock_held_near_a_crash_has_the_optimum_of_the_penalised_likelihood(replicate):
+    data = held_near_a_crash()
+    fit, catch, index = fit_fox(data), data.catch[0, :-1], data.index["survey"][replicate]
+
+    def path(r, msy):
+        """Each year's depletion, and the slope of the last in ln MSY."""
+        depletions, slope = [1.0], 0.0
+        for taken in catch * r / (np.e * msy):
+            now = max(depletions[-1], 1e-300)
+            depletions.append(now - r * now * np.log(now) - taken)
+            slope = slope * (1 - r - r * np.log(now)) + taken
+        return np.array(depletions), slope
+
+    def penalised(logs):
+        r, last = np.exp(logs)
+        msy = brentq(lambda msy: path(r, msy)[0][-1] - last, 50, 500, xtol=1e-13)
+        depletions, slope = path(r, msy)
+        misfit = len(index) / 2 * (np.log(np.log(index / depletions).var()) + 1)
+        return misfit + max(np.log(slope / 1e6), 0) ** 2 / 2
+
+    found = np.log([fit.r[replicate], fit.depletion[replicate]])
+    best = minimize(penalised, found - 0.1, method="Nelder-Mead", tol=1e-5)
+    np.testing.assert_allclose(found, best.x, atol=1e-3)
+    assert fit.nll[replicate] == pytest.approx(best.fun, abs=1e-4)
+    assert not fit.converged[replicate]

@@ -56,6 +56,9 @@ SHORT_STEP, SMALL_GAIN, SMALL_BEND = 3e-3, 1e-3, 1e-3
 LONGEST_STEP, SMALLEST_RADIUS = 1.0, 1e-7
 # A bound like the others. Much below it, doubles cannot tell one y in the valley from the next.
 LOWEST_GUIDE = 1e-6
+# The likelihood can go on falling as its valley thins, until rounding alone says where a search
+# ends. So a guide that is steeper in y than this is penalised, which counts as a bound too.
+STEEPEST_GUIDE = 1e6
 MOST_TRIALS, MOST_MISSES = 200, 6
 HUGE_CURVATURE, ROUNDING = 1e15, 1e-13
 
@@ -121,6 +124,7 @@ def _judge(search: Array, objective: Jet, guide: Jet) -> tuple[Mask, Mask, Mask]
     trial may have failed only because its y did not give the z that was meant.
     """
     best, best_guide = load_jet(search, BEST), load_jet(search, GUIDE)
+    objective = _penalised(_in_x_and_z(objective, guide), guide)
     better = (objective[0] < best[0]) & (guide[0] > 0.5 * LOWEST_GUIDE)
     fresh = best[0] == math.inf
     step, radius, misses = load(search, STEP), load(search, RADIUS), load(search, MISSES)
@@ -133,7 +137,7 @@ def _judge(search: Array, objective: Jet, guide: Jet) -> tuple[Mask, Mask, Mask]
     store(search, MISSES, select(missed, misses + 1.0, 0.0))
     store(search, BEST_X, select(better, load(search, X), load(search, BEST_X)))
     store(search, BEST_Y, select(better, load(search, Y), load(search, BEST_Y)))
-    store_jet(search, BEST, select_jet(better, _in_x_and_z(objective, guide), best))
+    store_jet(search, BEST, select_jet(better, objective, best))
     store_jet(search, GUIDE, select_jet(better, guide, best_guide))
     return better, fresh & ~better, missed
 
@@ -159,6 +163,7 @@ def _propose(search: Array) -> tuple[Lanes, Lanes, Mask, Mask]:
     short = (step < min(0.5 * radius, SHORT_STEP)) & (abs(best[0] - value) < SMALL_GAIN)
     short = short & (~guided | (abs(bend) < SMALL_BEND * target))
     inside = (dx > low_x) & (dx < high_x) & (dz > low_z) & (dz < high_z)
+    inside = inside & ~(guide[2] > STEEPEST_GUIDE)
     return x + dx, y + select(guided, dy, dz), short, inside
 
 
@@ -207,6 +212,22 @@ def _in_x_and_z(objective: Jet, guide: Jet) -> Jet:
     along = select(is_noise, 0.0, along)
     moved = value, fx + yx * fy, yz * fy, along, yz * mixed, yz * (yz * fyy + fy)
     return select_jet(_guides(guide), moved, objective)
+
+
+@inlined
+def _penalised(objective: Jet, guide: Jet) -> Jet:
+    """Add half the square of ln(the guide's slope in y / STEEPEST_GUIDE), if that is positive.
+
+    Both the objective and the result are in (x, z). The curvature added is Gauss-Newton's.
+    """
+    value, fx, fz, fxx, fxz, fzz = objective
+    g, gx, gy, _, gxy, gyy = guide
+    inverse = 1.0 / gy
+    excess = log(max(gy * (1.0 / STEEPEST_GUIDE), 1.0))
+    wx, wz = (gxy - gx * inverse * gyy) * inverse, g * inverse * gyy * inverse
+    value, fx, fz = value + 0.5 * excess * excess, fx + excess * wx, fz + excess * wz
+    penalised = value, fx, fz, fxx + wx * wx, fxz + wx * wz, fzz + wz * wz
+    return select_jet(gy > STEEPEST_GUIDE, penalised, objective)
 
 
 @inlined
