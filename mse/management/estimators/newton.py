@@ -53,6 +53,8 @@ BEST_X, BEST_Y, BEST, GUIDE = 14, 15, 16, 16 + JET_ROWS
 
 # Newton's method squares its error, so a last step this short ends about 1e-5 from the optimum.
 SHORT_STEP, SMALL_GAIN, SMALL_BEND = 3e-3, 1e-3, 1e-3
+# A long search has met a valley that is far from quadratic, where that takes a shorter one.
+LONG_SEARCH, SHORTER_STEP = 12, 3e-4
 LONGEST_STEP, SMALLEST_RADIUS = 1.0, 1e-7
 # A bound like the others. Much below it, doubles cannot tell one y in the valley from the next.
 LOWEST_GUIDE = 1e-6
@@ -160,7 +162,8 @@ def _propose(search: Array) -> tuple[Lanes, Lanes, Mask, Mask]:
     store(search, VALUE, value)
     store(search, TARGET, target)
     store(search, CURVATURE, curvature)
-    short = (step < min(0.5 * radius, SHORT_STEP)) & (abs(best[0] - value) < SMALL_GAIN)
+    enough = select(load(search, TRIALS) < LONG_SEARCH, SHORT_STEP, SHORTER_STEP)
+    short = (step < min(0.5 * radius, enough)) & (abs(best[0] - value) < SMALL_GAIN)
     short = short & (~guided | (abs(bend) < SMALL_BEND * target))
     inside = (dx > low_x) & (dx < high_x) & (dz > low_z) & (dz < high_z)
     inside = inside & ~(guide[2] > STEEPEST_GUIDE)
