@@ -36,7 +36,6 @@ class Kind(StrEnum):
     LIKELIHOOD = "likelihood"  # the negative logarithm: of its `subject`, or with none the total
     PENALTY = "penalty"  # a part of the likelihood that only keeps a search within bounds
     MOHNS_RHO = "Mohn's rho"  # of its `subject`
-    REPLAY_ERROR = "replay error"
 
 
 @dataclass(frozen=True)

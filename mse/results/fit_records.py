@@ -13,7 +13,6 @@ Fits = dict[str, Fit]  # by model
 FIRST_RELEASE_NAMES: dict[str, dict[str, str]] = {
     r"nll_(shortfall)": {"kind": Kind.PENALTY},
     r"nll(?:_(.+))?": {"kind": Kind.LIKELIHOOD},
-    r"replay_ssb_error()": {"kind": Kind.REPLAY_ERROR},
     r"(?:recruitment\.residual|aggregating_proportion)\.\d+()": {"kind": Kind.OF_ONE_YEAR},
     r"msy_(.+)": {"units": AS_CATCH},
     r"ssb_msy_(.+)": {"units": AS_SPAWNERS},

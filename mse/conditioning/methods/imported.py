@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from mse.arrays import Array
 from mse.conditioning import summary
 from mse.conditioning.draws import Conditioned, Draws
-from mse.conditioning.estimates import Estimate, Kind
+from mse.conditioning.estimates import Estimate
 from mse.conditioning.methods.assessed_past import Assessed
 from mse.conditioning.methods.assessed_recruitment import AssessedRecruitment, with_recruitment
 from mse.conditioning.pictures import pictures_of
@@ -50,7 +50,7 @@ def condition_imported(model: Model, assessed: Assessed | None = None) -> Condit
     if not model.keys.state_space:  # whose process error goes on in the projection
         replayed = assessed.replay() / past.series("spawners")[:-1] - 1
         drift = float(np.abs(np.median(replayed, axis=1)).max())
-        rows.append(Estimate("replay_ssb_error", drift, kind=Kind.REPLAY_ERROR))
+        rows.append(Estimate("replay_ssb_error", drift))
         warnings += replay_warnings(assessed, drift)
     pictures = pictures_of(model, past, comparison) | {
         "priors": {},

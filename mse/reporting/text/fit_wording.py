@@ -20,14 +20,17 @@ HEADLINE = {
     "depletion": "Depletion",
     "ssb_over_msy": "Biomass over B_MSY",
 }
-CHECKS = (
-    "gradient",
-    "r_hat",
-    "bulk_ess",
-    "divergent_share",
-    "rejected_draws",
-    "unconverged_refits",
-)
+CHECKS = {
+    "replay_ssb_error": "Largest error in the replayed biomass",
+    "parameters": "Parameters estimated",
+    "gradient": "Gradient at the best fit",
+    "r_hat": "Largest R-hat",
+    "bulk_ess": "Least effective sample size",
+    "divergent_share": "Share of draws that diverged",
+    "rejected_draws": "Draws rejected",
+    "unconverged_refits": "Refits that did not converge",
+}
+SPELLED_OUT = {"ssb": "spawning biomass", "harvest_rate": "harvest rate", "fbar": "mean F"}
 
 
 def heading_of(quantity: str, fits: Fits) -> str:
@@ -51,13 +54,16 @@ def side_by_side(fits: Fits) -> Passage:
                 cells[-1] += f"\n{number(row['median'])}"
         rows.append([heading_of(quantity, fits), *cells])
     known = dict.fromkeys(quantity for estimates in each.values() for quantity in estimates)
-    others = quantities_of_kind(fits, Kind.LIKELIHOOD, Kind.MOHNS_RHO, Kind.REPLAY_ERROR)
     likelihoods = quantities_of_kind(fits, Kind.LIKELIHOOD)
-    for quantity in [*others, *(name for name in ("parameters", *CHECKS) if name in known)]:
+    labels = {name: name for name in likelihoods}
+    for name, subject in quantities_of_kind(fits, Kind.MOHNS_RHO).items():
+        labels[name] = f"Mohn's rho, {SPELLED_OUT.get(subject, subject)}"
+    labels |= {name: label for name, label in CHECKS.items() if name in known}
+    for quantity, label in labels.items():
         values = [
             estimates.get(quantity, {}).get("estimate", math.nan) for estimates in each.values()
         ]
-        rows.append([quantity, *(check(quantity, it, quantity in likelihoods) for it in values)])
+        rows.append([label, *(check(quantity, it, quantity in likelihoods) for it in values)])
     centre = "best fit" if "nll" in known else "estimate"
     notes = [f"The {centre} with its CV, over the draws' median."]
     if "aic" in known and len(fits) > 1:
