@@ -13,7 +13,7 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.population.recruitment import BEVERTON_HOLT, TINY, relative_recruitment
-from mse.runtime.compiling import jitable, kernel
+from mse.runtime.compiling import jitable, kernel, without_new_arrays
 
 BARANOV_ITERATIONS, CAP_ITERATIONS = 8, 5
 # Under a cap by age, the most that a fleet's effort times its selectivity can be.
@@ -22,7 +22,8 @@ MOST_PRESSURE = 10.0
 jitable(relative_recruitment)
 
 
-@jitable
+# Counting references in it would keep its callers' loops from becoming vector code.
+@without_new_arrays
 def cell(values: Array, part: int, age: int, replicate: int) -> float:
     """A replicate's value in an array that is (part, age, replicate), or (part, age, 1) for all."""
     return values[part, age, replicate] if values.shape[2] > 1 else values[part, age, 0]
