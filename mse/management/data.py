@@ -238,6 +238,8 @@ def without_zeros(values: Array) -> Array:
     A zero has no logarithm, but to leave it out would hide a collapse. With no positive value to
     go by, it becomes NaN.
     """
+    if not (values <= 0).any():  # as is usual, and far quicker
+        return values.astype(float)
     smallest = np.where(values > 0, values, np.inf).min(axis=-1, keepdims=True, initial=np.inf)
     return np.where(values <= 0, np.where(smallest < np.inf, smallest / 2, np.nan), values)
 

@@ -13,7 +13,7 @@ from mse.arrays import Array
 from mse.fitting.comparison import SHORTFALL_PENALTY
 from mse.management.estimators import newton
 from mse.management.estimators.jets import Jet
-from mse.runtime.compiling import jitable, kernel
+from mse.runtime.compiling import jitable, kernel, without_new_arrays
 from mse.runtime.lanes import WIDTH, Lanes, broadcast, exp, inlined, load, log, select, store, table
 
 STEP, PILOT_STEP = 1e-4, 1e-9
@@ -83,7 +83,7 @@ def new_work(stock: FrozenStock, indices: Indices) -> Work:
     )
 
 
-@jitable
+@without_new_arrays
 def project(stock: FrozenStock, x: Lanes, y: Lanes, work: Work) -> Lanes:
     """Fills the numbers, harvests and spawning biomass. Returns the penalty for catches not
     taken.
@@ -135,7 +135,7 @@ def _seen(views: Views, at: int, age: int, work: Work) -> Lanes:
     return share * load(work.numbers, year * views.seen.shape[1] + age)
 
 
-@jitable
+@without_new_arrays
 def index_nll(indices: Indices, work: Work) -> Lanes:
     """The indices' −lnL, with each catchability and estimated sigma at its best value."""
     views, nll = indices.views, broadcast(0.0)
@@ -161,7 +161,7 @@ def index_nll(indices: Indices, work: Work) -> Lanes:
     return nll
 
 
-@jitable
+@without_new_arrays
 def sample_nll(samples: Samples, work: Work) -> Lanes:
     """The samples' −lnL by the adjusted lognormal, with each sigma at its best value."""
     views, nll, ages = samples.views, broadcast(0.0), samples.groups.shape[1]
@@ -201,7 +201,7 @@ def _depletion(y: Lanes, work: Work) -> Lanes:
     return load(work.ssb, len(work.ssb) - 1) * exp(0.0 - y)
 
 
-@jitable
+@without_new_arrays
 def _valley(
     stock: FrozenStock, x: Lanes, y: Lanes, work: Work, values: Array
 ) -> tuple[Lanes, Lanes]:
@@ -216,7 +216,7 @@ def _valley(
     return tilt, select(steep, STEP * PILOT_STEP * depletion / by_y, STEP)
 
 
-@jitable
+@without_new_arrays
 def _jet(values: Array, row: int, tilt: Lanes, rise: Lanes) -> Jet:
     """From values at the centre, then at +u, -u, +v, -v and +u+v, for the steps u = STEP (1, tilt)
     and v = (0, rise).
@@ -272,7 +272,7 @@ def nearest_modes(
     return answers
 
 
-@jitable
+@without_new_arrays
 def _paths(stock: FrozenStock, year: int, work: Work, paths: Array) -> None:
     ages, harvest = len(stock.weight), load(work.harvest, year)
     available = exploitable = biomass = later = lost = broadcast(0.0)
