@@ -94,7 +94,8 @@ class HelperLibrary(JITCodeLibrary):
     """The code of a function that only kernels call, left as it is until it is part of one.
 
     numba would optimise it and make machine code of it, and then again within each of its callers.
-    That is a third of the time that a kernel takes to compile, and none of it is ever run.
+    That is a third of the time that a kernel takes to compile, and none of it is ever run. The
+    one pass that is left can do worse, so time a hot helper as a `kernel` or `without_new_arrays`.
     """
 
     def _optimize_functions(self, module: llvm.ModuleRef) -> None:

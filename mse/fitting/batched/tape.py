@@ -11,7 +11,7 @@ import casadi
 import numpy as np
 
 from mse.arrays import Array
-from mse.runtime.compiling import jitable, kernel
+from mse.runtime.compiling import kernel
 from mse.runtime.lanes import (
     WIDTH,
     Lanes,
@@ -94,7 +94,7 @@ def checked_log(value: Lanes) -> Lanes:
     return select((value > 1e-307) & (value < np.inf), log(value), np.nan)
 
 
-@jitable
+@kernel  # Only kernels call it, but it is a seventh quicker when optimised on its own.
 def run(tape: BatchedTape, given: Array, work: Array, found: Array) -> None:
     """Run a tape. Value v of each table is in its rows v·ROWS to (v + 1)·ROWS."""
     steps = tape.steps
