@@ -30,6 +30,12 @@ def once(name):
         return False
     return True
 
+def begun(replicates):
+    "How many replicates have been begun with these, in all processes."
+    with open(FOLDER + "/begun", "ab", buffering=0) as tally:
+        tally.write(bytes(replicates))
+        return tally.tell()
+
 def on_trial():
     "Whether this is the short trial before the run, which is no part of its work."
     return any(frame.f_code.co_name == "try_out" for frame, _ in traceback.walk_stack(None))

@@ -18,12 +18,11 @@ def files_of(folder):
 
 @pytest.mark.parametrize(("stop", "workers", "code"), [("SIGKILL", 1, -9), ("SIGINT", 2, 130)])
 def test_a_stopped_run_goes_on(counted, processes, afresh, cache, stop, workers, code):
-    # As the last batch starts, by when a first is stored. A terminal signals the whole group.
+    # As the last job starts, when at most five are out. A terminal signals the whole group.
     stopping = f"os.killpg(0, signal.{stop})"
-    count = " or ".join(f"once('{each}')" for each in range(6))
     study = counted(
         "replicates = 14000\nkeep_trajectories = 2000",
-        f"len(data.last_tac) > 5 and not ({count}) and once('stop') and {stopping}",
+        f"len(data.last_tac) > 5 and begun(len(data.last_tac)) == 14000 and {stopping}",
     )
     study.edit("rule.py", "trouble()", "trouble(data)")
     mse.run(study.path, out=study.out, replicates=5, seed=9, report=False)
