@@ -38,9 +38,9 @@ def heading_of(quantity: str, fits: Fits) -> str:
     return f"{HEADLINE[quantity]} ({units})" if units else HEADLINE[quantity]
 
 
-def quantities_of_kind(fits: Fits, *kinds: Kind) -> dict[str, str]:
+def quantities_of_kind(fits: Fits, kind: Kind) -> dict[str, str]:
     """Those that any of the fits has, each with its subject."""
-    return {name: it for fit in fits.values() for name, it in of_kind(fit, *kinds).items()}
+    return {name: it for fit in fits.values() for name, it in of_kind(fit, kind).items()}
 
 
 def side_by_side(fits: Fits) -> Passage:

@@ -9,7 +9,15 @@ import numpy as np
 from mse.arrays import Array
 from mse.management.estimators.log_indices import Series
 from mse.management.estimators.modes import add_modes, continued, take_starts
-from mse.management.estimators.newton import CURVATURE, MOST_TRIALS, TRIALS, VALUE, X, Y
+from mse.management.estimators.newton import (
+    CURVATURE,
+    LONG_SEARCH,
+    MOST_TRIALS,
+    TRIALS,
+    VALUE,
+    X,
+    Y,
+)
 from mse.management.estimators.production.kernels import (
     CONVERGED,
     DEPLETION,
@@ -43,7 +51,6 @@ EDGES = np.cumsum([0, *map(len, PROBE_SETS)])
 FLAT = 1.0  # a curvature in ln r so slight that the ridge may dip again where nothing grows
 LEVEL = 0.2  # one so much slighter that a search from the bound can slide past such a dip
 FAST = 0.9  # an r at which the model begins to overshoot, and can fit the noise in several ways
-MANY_TRIALS = 12  # a search that had far to go
 FEW_SERIES = 2  # with more, new modes appear unannounced, each siding with some of the series
 # Below this depletion every search is long, and the last few catches decide the biomass.
 COLLAPSED = 0.02
@@ -127,7 +134,7 @@ def _where_to_look(best: Array, rugged: bool) -> int:
     if math.isnan(best[X]):
         return EVERYWHERE
     lowest = best[X] < math.log(R_BOUNDS[0]) + 1e-6
-    troubled = best[TRIALS] > MANY_TRIALS or not (best[CONVERGED] or lowest)
+    troubled = best[TRIALS] > LONG_SEARCH or not (best[CONVERGED] or lowest)
     if rugged or (troubled and best[DEPLETION] > COLLAPSED):
         return ACROSS
     if lowest or best[X] > math.log(FAST):
