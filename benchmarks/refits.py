@@ -20,9 +20,9 @@ from threadpoolctl import threadpool_limits
 
 import mse
 from mse.arrays import Array
+from mse.inputs.code.model_parameter import read_model_parameter
+from mse.inputs.code.user_code import read_code
 from mse.inputs.content import shipped_procedures
-from mse.inputs.model_parameter import read_model_parameter
-from mse.inputs.user_code import read_code
 from mse.runtime.runner import Runner
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import prepare

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 import mse
+from mse.inputs.code.user_code import read_code
 from mse.inputs.content import shipped_procedures
-from mse.inputs.user_code import read_code
 
 Row = tuple[str, float, float, float]  # quantity, published, ours, relative tolerance
 TOLERANCE = 0.01

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 import mse
+from mse.inputs.code.user_code import read_code
 from mse.inputs.content import shipped_procedures
-from mse.inputs.user_code import read_code
 
 UPPER = [1.15, 1.25, 1.35, 1.45, 1.55, 1.65, 1.75, 1.85]
 RULE = {

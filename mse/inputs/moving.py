@@ -7,7 +7,7 @@ from pathlib import Path
 import tomli_w
 
 from mse.errors import InputError
-from mse.inputs.model_parameter import names_a_model
+from mse.inputs.code.model_parameter import names_a_model
 from mse.inputs.scenario import Study
 from mse.inputs.toml_files import Toml
 from mse.inputs.variants import relocated

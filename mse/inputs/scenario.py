@@ -1,6 +1,5 @@
 """A study: operating models, candidate procedures and how they are judged."""
 
-import itertools
 import math
 import os
 from collections.abc import Iterable
@@ -12,22 +11,22 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, Problems, suggestion
-from mse.inputs import bounds
+from mse.inputs.code.functions import check_arguments, find_code, with_files
+from mse.inputs.code.user_code import LiveCode, UserCode, UserFunction
 from mse.inputs.content import shipped_procedures
 from mse.inputs.fishery.checks import fishery_faults, renaming_faults, unknown
 from mse.inputs.fishery.layout import ALL, Layout, LayoutBuilder
 from mse.inputs.fishery.stocks import Stocks, load_stocks
 from mse.inputs.fishery.summed_indices import read_summed, summed_faults
-from mse.inputs.functions import check_arguments, find_code, with_files
 from mse.inputs.grids import ReferenceSet, reference_set
 from mse.inputs.model import Model
+from mse.inputs.procedure_grids import expand_grids, expanded_with_grids
 from mse.inputs.schema.scenario_keys import Limits, ScenarioFile
 from mse.inputs.stock import Stock
 from mse.inputs.tables.table_reports import TableReport
 from mse.inputs.tables.yearly import Series
 from mse.inputs.toml_files import Toml, read_toml, validate
-from mse.inputs.user_code import LiveCode, UserCode, UserFunction
-from mse.inputs.variants import BASE, overlay, without_removed
+from mse.inputs.variants import BASE, overlay
 
 POOLED = "reference set"
 LIVE = "<a function from Python>"
@@ -71,6 +70,7 @@ class Study:
     texts: dict[Path, str] = field(repr=False)
     live: dict[str, UserFunction] = field(repr=False)
     reference: ReferenceSet = field(repr=False)
+    grid_of: dict[str, str] = field(repr=False)  # for each procedure that a grid made
 
     @cached_property
     def years(self) -> Array:
@@ -149,10 +149,14 @@ class Study:
         pooled = {name: weight for name, weight in self.weights.items() if weight}
         return pooled or {next(iter(self.fisheries)): 1.0}
 
+    def _rebuilt(self, content: Toml, more_live: dict[str, UserFunction] | None = None) -> "Study":
+        """A study of the same file, with other content."""
+        live = self.live | (more_live or {})
+        return build_study(self.path, content, self.texts[self.path], live, self.grid_of)
+
     def changed(self, changes: Toml | None = None, /, **keys: object) -> "Study":
         """A copy with other keys, nested as in the file: `changed(procedures={"f0.1": {...}})`."""
-        content = overlay(self.content, plain_table({**(changes or {}), **keys}))
-        return build_study(self.path, content, self.texts[self.path], self.live)
+        return self._rebuilt(overlay(self.content, plain_table({**(changes or {}), **keys})))
 
     def with_procedure(
         self,
@@ -165,7 +169,7 @@ class Study:
         use = f"{LIVE}{name}"
         table = {"use": use, "parameters": parameters or {}, "limits": plain_table(limits or {})}
         content = {**self.content, "procedures": {**self.content["procedures"], name: table}}
-        return build_study(self.path, content, self.texts[self.path], self.live | {use: function})
+        return self._rebuilt(content, {use: function})
 
     def only(self, models: Iterable[str] = (), procedures: Iterable[str] = ()) -> "Study":
         """A copy with just these models and procedures. Any variant of the stock can be named."""
@@ -178,21 +182,24 @@ class Study:
             kept_keys = self.keys.operating_models.model_dump(
                 include={"table", "weight_by"}, exclude_none=True
             )
-            content = {**self.content, "operating_models": chosen | kept_keys}
-            study = build_study(self.path, content, self.texts[self.path], self.live)
+            study = self._rebuilt({**self.content, "operating_models": chosen | kept_keys})
         wanted = [procedures] if isinstance(procedures, str) else list(procedures)
-        kept: dict[str, Candidate] = {}
-        for name in wanted:
-            # A grid's name stands for all of its members.
-            members = [each for each in self.procedures if each.startswith(f"{name} (")]
-            if not (found := [name] if name in self.procedures else members):
-                hint = suggestion(name, self.procedures)
-                raise InputError(f"{self.path}: no procedure '{name}'; {hint}")
-            kept |= {each: self.procedures[each] for each in found}
+        kept = {each: self.procedures[each] for name in wanted for each in self._meant_by(name)}
         if not kept:
             return study
-        tables = {name: expand_grids(self.content, self.path)["procedures"][name] for name in kept}
+        written_out = expand_grids(self.content, self.path)["procedures"]
+        tables = {name: written_out[name] for name in kept}
         return replace(study, procedures=kept, content={**study.content, "procedures": tables})
+
+    def _meant_by(self, name: str) -> list[str]:
+        """The procedure of this name, or else the members of the grid."""
+        if name in self.procedures:
+            return [name]
+        members = [each for each in self.procedures if self.grid_of.get(each) == name]
+        # With no such grid, the first release's commands still find those named as its members.
+        if members := members or [it for it in self.procedures if it.startswith(f"{name} (")]:
+            return members
+        raise InputError(f"{self.path}: no procedure '{name}'; {suggestion(name, self.procedures)}")
 
 
 def plain_table(table: Toml) -> Toml:
@@ -215,11 +222,15 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     content, text = read_toml(file)
     if "history" in content and "procedures" not in content:
         raise InputError(f"{file}: expected a scenario, but this is a model; `mse fit` takes those")
-    return build_study(file, content, text, live={})
+    return build_study(file, content, text, live={}, grid_of={})
 
 
-def build_study(path: Path, content: Toml, text: str, live: dict[str, UserFunction]) -> Study:
-    keys = validate(ScenarioFile, expand_grids(content, path), str(path))
+def build_study(
+    path: Path, content: Toml, text: str, live: dict[str, UserFunction], grid_of: dict[str, str]
+) -> Study:
+    """`grid_of` has the members of any grids that are already written out in `content`."""
+    expanded, new_members = expanded_with_grids(content, path)
+    keys = validate(ScenarioFile, expanded, str(path))
     problems, texts = Problems(), {path: text}
     procedures = {}
     for name in keys.procedures:
@@ -241,7 +252,17 @@ def build_study(path: Path, content: Toml, text: str, live: dict[str, UserFuncti
         texts |= each.texts
     chosen = {name: fisheries[name] for name in names}
     study = Study(
-        path, content, keys, stocks, fisheries[BASE], chosen, procedures, texts, live, reference
+        path,
+        content,
+        keys,
+        stocks,
+        fisheries[BASE],
+        chosen,
+        procedures,
+        texts,
+        live,
+        reference,
+        grid_of | new_members,
     )
     Problems(f"{path}: {fault}" for fault in unknown_names(study)).raise_any()
     return study
@@ -276,51 +297,6 @@ def what_is_recorded(keys: ScenarioFile) -> object:
         name: (it.sum_of, it.file, it.parts_known) for name, it in keys.summed_indices.items()
     }
     return indices, {name for name, each in keys.fleets.items() if not each.catch_by_stock}
-
-
-def inherited(tables: Toml, name: str, where: str, depth: int = 0) -> Toml:
-    """A procedure's keys, over those of the one that it is based on."""
-    table = tables[name]
-    if not isinstance(table, dict) or "based_on" not in table:
-        return table
-    own = dict(table)
-    parent = own.pop("based_on")
-    if not (isinstance(parent, str) and isinstance(tables.get(parent), dict)) or depth > len(
-        tables
-    ):
-        hint = suggestion(str(parent), tables)
-        raise InputError(f"{where}.based_on: expected another procedure, with no circle; {hint}")
-    return without_removed(overlay(inherited(tables, parent, where, depth + 1), own), where)
-
-
-def expand_grids(content: Toml, path: Path) -> Toml:
-    tables = content.get("procedures")
-    if not isinstance(tables, dict):
-        return content
-    expanded: Toml = {}
-    for name in tables:
-        where = f"{path}: procedures.{name}"
-        table = inherited(tables, name, where)
-        grids = {
-            (part, key): value["grid"]
-            for part in ("parameters", "limits")
-            if isinstance(table, dict) and isinstance(table.get(part), dict)
-            for key, value in table[part].items()
-            if isinstance(value, dict) and list(value) == ["grid"]
-        }
-        if not all(isinstance(values, list) and values for values in grids.values()):
-            raise InputError(f"{where}: a grid must be a list of values")
-        if len(expanded) + math.prod(map(len, grids.values())) > bounds.MOST_PROCEDURES:
-            raise InputError(f"{where}: the limit is {bounds.MOST_PROCEDURES} procedures")
-        for values in itertools.product(*grids.values()):
-            member, settings = table, dict(zip(grids, values, strict=True))
-            for (part, key), value in settings.items():
-                member = {**member, part: {**member[part], key: value}}
-            label = ", ".join(f"{key}={value}" for (_, key), value in settings.items())
-            if (full := f"{name} ({label})" if grids else name) in expanded:
-                raise InputError(f"{where}: '{full}' appears twice")
-            expanded[full] = member
-    return {**content, "procedures": expanded}
 
 
 def read_candidate(

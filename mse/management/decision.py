@@ -7,10 +7,10 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, RunError
+from mse.inputs.code.user_code import blame, explain
 from mse.inputs.fishery.layout import ALL, Layout
 from mse.inputs.scenario import Candidate
 from mse.inputs.toml_files import Toml
-from mse.inputs.user_code import blame, explain
 from mse.management.books import Books
 from mse.management.controls import (
     Controls,

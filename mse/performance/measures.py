@@ -10,15 +10,15 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, Problems, RunError, suggestion
+from mse.inputs.code.functions import check_arguments, find_code, with_files
+from mse.inputs.code.user_code import UserCode, blame, explain
 from mse.inputs.fishery.checks import has_prices
 from mse.inputs.fishery.layout import Layout
 from mse.inputs.fishery.stocks import TOTAL
-from mse.inputs.functions import check_arguments, find_code, with_files
 from mse.inputs.model import Model
 from mse.inputs.scenario import Study
 from mse.inputs.schema.model_keys import RELATIVE_UNIT
 from mse.inputs.schema.scenario_keys import StatisticKeys
-from mse.inputs.user_code import UserCode, blame, explain
 from mse.performance.changes import MEAN_CHANGES, TOKEN, ruled_by_token
 from mse.performance.outcome import Outcome, Unavailable
 from mse.performance.shipped import BASE_WORDS, RISKS, SHIPPED, STANDARD, UNWANTED

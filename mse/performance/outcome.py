@@ -14,6 +14,7 @@ from mse.results.variables import (
     ZERO_IF_ABSENT,
     past_of,
     series_key,
+    split_series,
     values_of,
 )
 
@@ -69,10 +70,8 @@ class Outcome:
         known = [each for each, variable in VARIABLES.items() if "fleet" in variable.dimensions]
         if name not in known:
             raise AttributeError(f"no variable '{name}' by fleet; {suggestion(name, known)}")
-        keys = (key.partition("/") for key in self._arrays)
-        found = {
-            fleet: getattr(self, series_key(own, fleet)) for own, _, fleet in keys if own == name
-        }
+        keys = map(split_series, self._arrays)
+        found = {fleet: getattr(self, series_key(own, fleet)) for own, fleet in keys if own == name}
         if found:
             return found
         if name == "catch_by_fleet":  # A lone fleet's is not stored.

@@ -211,6 +211,15 @@ def open_lazily(path: str | os.PathLike[str]) -> "Dataset":
     return with_repeats(results)
 
 
+def grids_of(results: "Dataset") -> dict[str, str]:
+    """The grid that each procedure came from, for those that came from one."""
+    names = results["procedure"].to_numpy().tolist()
+    if "grids" not in results.attrs:  # An earlier release's file has only their names to tell.
+        return {name: name.partition(" (")[0] for name in names if " (" in name}
+    stored = json.loads(results.attrs["grids"])
+    return {name: stored[name] for name in names if name in stored}
+
+
 def as_json(value: object) -> str:
     return json.dumps(value, default=unwrapped)
 

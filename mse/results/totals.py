@@ -8,7 +8,14 @@ import numpy as np
 from mse.arrays import Array, sum_in_order
 from mse.errors import InputError, suggestion
 from mse.inputs.fishery.stocks import TOTAL
-from mse.results.variables import SPAWNING, VARIABLES, split_stock, values_of, variable_of
+from mse.results.variables import (
+    SPAWNING,
+    VARIABLES,
+    split_series,
+    split_stock,
+    values_of,
+    variable_of,
+)
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -54,7 +61,7 @@ def arrays_of(stock: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
     found = {}
     for key, values in arrays.items():
         owner, own = split_stock(key)
-        variable = VARIABLES.get(own.partition("/")[0])
+        variable = VARIABLES.get(split_series(own)[0])
         if owner == stock:
             found[own] = values
         elif not owner and (variable is None or variable.stocks == "fishery"):

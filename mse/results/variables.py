@@ -238,9 +238,15 @@ def series_key(variable: str, series: str) -> str:
     return f"{variable}/{series}"
 
 
+def split_series(key: str) -> tuple[str, str]:
+    """The reverse of `series_key`. The series is "" for a variable that has none."""
+    variable, _, series = key.partition("/")
+    return variable, series
+
+
 def variable_of(key: str) -> Variable:
     """The variable that a batch's array belongs to."""
-    return VARIABLES[key.partition("/")[0]]
+    return VARIABLES[split_series(key)[0]]
 
 
 def stock_key(stock: str, key: str) -> str:
@@ -261,8 +267,8 @@ def apart_name(name: str, variable: Variable) -> str:
 
 def history_key(key: str) -> str:
     """Where a batch's arrays hold the history of a variable, or of one of its series."""
-    variable, *series = key.split("/", 1)
-    return "/".join([VARIABLES[variable].past, *series])
+    past, series = variable_of(key).past, split_series(key)[1]
+    return series_key(past, series) if series else past
 
 
 def diagnostic_name(name: str) -> str:

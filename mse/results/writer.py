@@ -15,6 +15,7 @@ from mse.results.variables import (
     Variable,
     apart_name,
     diagnostic_name,
+    split_series,
     split_stock,
     units_for,
     yearly,
@@ -85,7 +86,7 @@ class Writer(ABC):
         """The array that holds one of a batch's, and its place there after the replicate."""
         if key not in self.places:
             stock, own = split_stock(key)
-            name, _, label = own.partition("/")
+            name, label = split_series(own)
             if name not in self.variables:  # What is not declared is one of the rule's diagnostics.
                 meaning = f"The rule's '{name[len(diagnostic_name('')) :]}'"
                 self.variables[name] = yearly("as the rule's", meaning, stocks="total")

@@ -152,7 +152,7 @@ def report(results: PathLike) -> Path:
     open_lazily(results).close()
     folder = Path(results) if Path(results).is_dir() else Path(results).parent
     others = (name for name in owners(folder) if name != "report.html")
-    keep = [name for name in others if not name.startswith("figures/")]
+    keep = [name for name in others if Path(name).parts[0] != "figures"]
     with (
         publishing(folder, "run", ["report.html"], keep) as staging,
         open_lazily(results) as stored,

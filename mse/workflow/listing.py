@@ -4,10 +4,10 @@ import inspect
 import textwrap
 from collections.abc import Callable
 
+from mse.inputs.code.user_code import read_code
 from mse.inputs.content import content_folder, shipped_procedures, shipped_stocks
 from mse.inputs.stock import load_stock
 from mse.inputs.toml_files import read_toml
-from mse.inputs.user_code import read_code
 from mse.performance.measures import first_paragraph
 from mse.performance.shipped import SHIPPED
 

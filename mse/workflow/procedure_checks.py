@@ -7,11 +7,11 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, RunError
+from mse.inputs.code.functions import check_arguments
+from mse.inputs.code.user_code import LiveCode
 from mse.inputs.fishery.layout import ALL, Layout, Quota
-from mse.inputs.functions import check_arguments
 from mse.inputs.scenario import Candidate, Study
 from mse.inputs.schema.scenario_keys import Limits
-from mse.inputs.user_code import LiveCode
 from mse.management.books import Books
 from mse.management.controls import KINDS, Regulations
 from mse.management.decision import Manager

@@ -8,8 +8,8 @@ import pytest
 
 import mse
 from mse.cli import main
+from mse.inputs.code.user_code import read_code
 from mse.inputs.content import shipped_procedures
-from mse.inputs.user_code import read_code
 from tests.conftest import CATCH, INDICES
 
 MODEL = "future.implementation.sigma = 0.15\nfuture.indices.survey.miss_probability = 0.3"

@@ -9,8 +9,8 @@ import pytest
 from scipy import optimize
 
 import mse
+from mse.inputs.code.user_code import read_code
 from mse.inputs.content import shipped_procedures
-from mse.inputs.user_code import read_code
 from tests.management.refits import assert_the_same_in_any_batch, fits_in_a_loop
 from tests.simulation.helpers import ROOT, tables
 

@@ -9,6 +9,7 @@ import mse
 from mse.cli import main
 from mse.performance.tables import Performance
 from mse.performance.tuning import pareto_front, solve
+from mse.reporting.page.tidy import parameter_grids
 from mse.reporting.text.wording import ties
 from tests.simulation.helpers import pair
 
@@ -161,3 +162,33 @@ def test_a_front(write_study, tmp_path, capsys):
     )
     assert max(map(len, capsys.readouterr().out.splitlines()[:-1])) <= 100
     assert (tmp_path / "out/front.png").stat().st_size > 10_000
+
+
+LOOKALIKES = """
+[procedures."c (old)"]
+use = "constant_catch"
+parameters.catch = 100
+[procedures."d (new)"]
+use = "constant_catch"
+parameters.catch.grid = [400, 700]
+limits.max_tac.grid = [500, 2000]
+"""
+
+
+def test_a_grid_has_its_own_members_and_not_those_named_like_them(write_study):
+    study = mse.load_study(write_study(GRID + LOOKALIKES))
+    members = [f"c (catch={catch}, max_tac={cap})" for catch in (400, 700) for cap in (500, 2000)]
+    assert list(study.only(procedures="c").procedures) == members
+    narrowed = study.only(procedures=["c", "c (old)"]).changed(seed=5)
+    assert list(narrowed.only(procedures="c").procedures) == members
+    maps = list(parameter_grids(Performance(mse.run(study))))
+    assert [(each["title"], len(each["cells"])) for each in maps] == [("c", 4), ("d (new)", 4)]
+
+
+def test_names_still_tell_the_members_where_no_grid_was_recorded(write_study):
+    study = mse.load_study(write_study(LOOKALIKES))
+    assert list(study.only(procedures="c").procedures) == ["c (old)"]
+    results = mse.run(write_study(GRID))
+    maps = list(parameter_grids(Performance(results)))
+    del results.attrs["grids"]
+    assert list(parameter_grids(Performance(results))) == maps != []

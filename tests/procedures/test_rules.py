@@ -9,8 +9,8 @@ import pytest
 from scipy.optimize import curve_fit
 
 import mse
+from mse.inputs.code.user_code import read_code
 from mse.inputs.content import shipped_procedures
-from mse.inputs.user_code import read_code
 from tests.simulation.helpers import ROOT
 
 YEARS = np.arange(2000, 2008)

@@ -48,9 +48,9 @@ def length_faults(model: Model) -> Iterator[str]:
             )
     for name, fleet in keys.fleets.items():
         curve = keys.fleet_selectivity(name)
-        own: tuple[str, ...] = f"fleets.{name}.", f"selectivity.{curve}."
-        own += f"future.retention.{name}.", f"future.selectivity.{curve}."
-        if fleet.discard_weight and any(key.startswith(own) for key in curves):
+        own: list[object] = [fleet, keys.selectivity.get(curve)]
+        own += [keys.future.retention.get(name), keys.future.selectivity.get(curve)]
+        if fleet.discard_weight and any(isinstance(each, LengthForm) for _, each in walk(own)):
             yield (
                 f"fleets.{name}.discard_weight: the fleet has a curve at length, so its discards"
                 " weigh what their lengths imply; remove this key"

@@ -14,6 +14,7 @@ from mse.inputs.model import Model
 from mse.inputs.scenario import Study
 from mse.inputs.schema.model_keys import walk
 from mse.inputs.schema.parameters import AgeForm, Distribution, likely_range
+from mse.inputs.schema.stock_keys import Curve
 from mse.inputs.toml_files import Toml
 
 
@@ -138,8 +139,11 @@ def beyond_plus_group(model: Model) -> Iterator[str]:
             for name, age in ages.items():
                 if age is not None and age > oldest:
                     yield f"{key}.{name} is {age:g}, beyond the plus group, {oldest}; is it an age?"
-        elif key.endswith(".slope_after") and isinstance(value, int) and value >= oldest:
-            yield f"{key} is {value}, so the slope has no effect: the plus group is {oldest}"
+        elif isinstance(value, Curve) and (value.slope_after or 0) >= oldest:
+            yield (
+                f"{key}.slope_after is {value.slope_after}, so the slope has no effect: the plus"
+                f" group is {oldest}"
+            )
 
 
 def unlikely_biology(model: Model) -> Iterator[str]:
@@ -177,7 +181,7 @@ def unlikely_settings(study: Study, procedure: str) -> Iterator[str]:
             continue
         name = key.partition(".")[0]
         usual = PARAMETERS.get(f"{shipped}.{name}", PARAMETERS.get(name)) if shipped else None
-        if key.endswith("sigma"):  # in the user's own procedures too
+        if key.endswith("sigma"):  # Of a user's own parameter, nothing else is known.
             usual = SIGMA
         if usual:
             yield from usual.doubt(f"{where}.parameters.{key}", value)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mse.errors import InputError
-from mse.inputs.model_parameter import names_a_model
+from mse.inputs.code.model_parameter import names_a_model
 from mse.management.data import Data
 
 if TYPE_CHECKING:  # Each is imported when it is first used, since it brings its kernels.

@@ -2,12 +2,13 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from mse.performance.fleets import fleet_table, has_fleet_results
 from mse.performance.tables import Performance, level_pool, line_of
 from mse.reporting.columns import Column, column_of, headline, judged_by
 from mse.reporting.page.content import Json, finite
+from mse.results.file import grids_of
 from mse.results.variables import split_stock
 
 MOST_STOCKS = 30  # of more, only performance.csv has each one's statistics
@@ -92,7 +93,7 @@ def tidy_run(performance: Performance) -> Json:
         "objectives": objectives,
         "rows": rows,
         "levels": [{"label": f"{it[0]}: {it[1]}", "model": level_pool(*it)} for it in levels],
-        "grids": list(parameter_grids(procedure_tables(performance))),
+        "grids": list(parameter_grids(performance)),
         "interval": performance.interval,
         "replicates": performance.results.sizes["replicate"],
         "years": performance.results["year"].to_numpy()[[0, -1]].tolist(),
@@ -113,12 +114,13 @@ def procedure_tables(performance: Performance) -> dict[str, Json]:
     return {name: tables.get(name, {}) for name in performance.procedures}
 
 
-def parameter_grids(tables: Mapping[str, Json]) -> Iterator[Json]:
+def parameter_grids(performance: Performance) -> Iterator[Json]:
     """The grids of two or more settings, as a map of the first two for each value of the rest."""
     families: dict[str, dict[str, dict[str, str]]] = defaultdict(dict)
-    for name, table in tables.items():
-        settings = table.get("parameters", {}) | table.get("limits", {})
-        families[name.partition(" (")[0]][name] = {key: str(it) for key, it in settings.items()}
+    tables = procedure_tables(performance)
+    for name, grid in grids_of(performance.results).items():
+        settings = tables[name].get("parameters", {}) | tables[name].get("limits", {})
+        families[grid][name] = {key: str(it) for key, it in settings.items()}
     for family, members in families.items():
         keys = dict.fromkeys(key for each in members.values() for key in each)
         varied = [key for key in keys if len({it.get(key) for it in members.values()}) > 1]

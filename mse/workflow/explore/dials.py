@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from mse.errors import InputError, suggestion
-from mse.inputs.scenario import Study, expand_grids, read_candidate
+from mse.inputs.procedure_grids import expand_grids
+from mse.inputs.scenario import Study, read_candidate
 from mse.inputs.schema.scenario_keys import ScenarioFile
 from mse.inputs.toml_files import Toml, validate
 from mse.inputs.variants import overlay

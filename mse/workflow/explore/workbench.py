@@ -8,7 +8,8 @@ from pathlib import Path
 
 from mse.errors import InputError, RunError, suggestion
 from mse.inputs.moving import scenario_text
-from mse.inputs.scenario import Study, expand_grids
+from mse.inputs.procedure_grids import expand_grids
+from mse.inputs.scenario import Study
 from mse.inputs.toml_files import Toml
 from mse.performance.tables import line_of
 from mse.reporting.figures.colours import TRIED

@@ -26,6 +26,7 @@ from mse.results.variables import (
     Variable,
     by_year_name,
     series_key,
+    split_series,
     split_stock,
     stock_key,
     values_of,
@@ -218,7 +219,7 @@ class Assembly:
 
 
 def is_zero_if_absent(key: str) -> bool:
-    return split_stock(key)[1].partition("/")[0] in ZERO_IF_ABSENT
+    return split_series(split_stock(key)[1])[0] in ZERO_IF_ABSENT
 
 
 def fallback(limits: Limits) -> str:

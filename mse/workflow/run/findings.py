@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 from mse.errors import InputError, RunError, listed, suggestion
 from mse.inputs.checks.doubts import study_doubts
+from mse.inputs.code.user_code import UserCode, read_code
 from mse.inputs.content import shipped_procedures
 from mse.inputs.scenario import Candidate, Study
-from mse.inputs.user_code import UserCode, read_code
 from mse.performance.measures import Measure, measures_of, wanted
 from mse.results.caveats import Caveat
 from mse.runtime.cache import cache_folder, digest, fetch, source_digest, store

@@ -13,9 +13,9 @@ import numpy as np
 
 from mse.conditioning.cached import fit_key, fit_path
 from mse.errors import RunError
-from mse.inputs.model_parameter import ModelParameter
+from mse.inputs.code.model_parameter import ModelParameter
+from mse.inputs.code.user_code import UserCode
 from mse.inputs.scenario import Candidate, Fishery, Study
-from mse.inputs.user_code import UserCode
 from mse.performance.measures import Measure
 from mse.results.variables import SHARED
 from mse.runtime.blocks import Block, Blocks

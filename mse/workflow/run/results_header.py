@@ -105,6 +105,7 @@ def write_header(
             {"mse": __version__, **library_versions("numpy", "numba", "scipy", "casadi")}
         ),
         "settings": as_json(keys.model_dump(exclude_defaults=True, mode="json", fallback=repr)),
+        "grids": as_json({it: study.grid_of[it] for it in study.procedures if it in study.grid_of}),
         "study": study_text(study),
         "spawns_at_start": int(spawns_at_start(study)),
         "has_one_fleet": int(has_one_fleet(study)),

@@ -13,9 +13,9 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, RunError
+from mse.inputs.code.user_code import UserCode
 from mse.inputs.fishery.layout import Closure
 from mse.inputs.scenario import Candidate, Study
-from mse.inputs.user_code import UserCode
 from mse.management.decision import Decision
 from mse.management.remarks import gathering
 from mse.performance.measures import Measure, last_tacs_of, measure_all

@@ -8,8 +8,8 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.errors import InputError, suggestion
+from mse.inputs.code.functions import check_arguments
 from mse.inputs.fishery.stocks import TOTAL
-from mse.inputs.functions import check_arguments
 from mse.inputs.scenario import Candidate, Study
 from mse.inputs.schema.scenario_keys import Limits
 from mse.inputs.toml_files import validate

@@ -11,7 +11,8 @@ import pandas as pd
 from mse.arrays import Array
 from mse.errors import InputError, suggestion
 from mse.inputs.moving import scenario_text
-from mse.inputs.scenario import Study, build_study, expand_grids
+from mse.inputs.procedure_grids import expand_grids
+from mse.inputs.scenario import Study
 from mse.inputs.schema.scenario_keys import Tuning
 from mse.inputs.variants import overlay
 from mse.performance.tables import Performance, line_of
@@ -152,7 +153,7 @@ def tuned_study(study: Study, dials: dict[str, Dials], found: Found) -> Study:
         tables[label] = overlay(originals[name], changes)
     content = {key: value for key, value in study.content.items() if key != "tuning"}
     content |= {"seed": study.keys.seed + 1, "procedures": tables}
-    return build_study(study.path, content, study.texts[study.path], study.live)
+    return study._rebuilt(content)
 
 
 def fresh_table(

@@ -12,7 +12,7 @@ from mse.errors import InputError
 from mse.fitting.parameters import UNFISHED, Parameters, Space
 from mse.fitting.priors import prior_penalty
 from mse.fitting.reconstruction import Past, reconstruct
-from mse.inputs.model_parameter import ModelParameter, names_a_model, read_model_parameter
+from mse.inputs.code.model_parameter import ModelParameter, names_a_model, read_model_parameter
 from mse.inputs.toml_files import Toml
 from mse.management.data import Data
 from mse.management.estimators.catch_at_age.extension import drivers_of, ending_in

@@ -8,9 +8,9 @@ from pathlib import Path
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from mse.errors import InputError, Problems, suggestion
-from mse.inputs.model_parameter import names_a_model, read_model_parameter
+from mse.inputs.code.model_parameter import names_a_model, read_model_parameter
+from mse.inputs.code.user_code import UserCode, UserFunction, read_code
 from mse.inputs.toml_files import Toml, describe, read_toml
-from mse.inputs.user_code import UserCode, UserFunction, read_code
 
 
 def find_code(use: str, folder: Path, shipped: Mapping[str, Path], where: str) -> UserCode:
