@@ -46,6 +46,7 @@ class Layout(NamedTuple):
     # The predictions are for the start of each year, and then for these times within years.
     between: Array
     is_needed: Array  # for each year, whether any pair is compared with its start
+    first_needed: int  # Catches often go back much further than any index.
 
 
 class Series(NamedTuple):
@@ -118,8 +119,15 @@ def _layout(observed: list[list[int]], times: list[float], years: int, recency: 
     predictions = np.array([places.get(moment, moment) for moment in moments], dtype=np.int64)
     is_needed = np.zeros(years, bool)
     is_needed[predictions[predictions < years]] = True
+    first = max(min([last - 1, *columns]), 0)  # The estimates include last year's biomass.
     return Layout(
-        edges, np.array(columns, np.int64), discounts, predictions, np.array(between), is_needed
+        edges,
+        np.array(columns, np.int64),
+        discounts,
+        predictions,
+        np.array(between),
+        is_needed,
+        first,
     )
 
 

@@ -1,7 +1,8 @@
 """The best few local optima of each replicate's likelihood, kept from year to year.
 
-Modes are an array (replicate, rank, column), best first, and NaN where there are no more. Their
-first columns are the answer of a search in `newton`.
+Modes are an array (rank, column, replicate), best first, and NaN where there are no more. Their
+first columns are the answer of a search in `newton`. Most replicates have one mode, and in this
+order the empty ranks are never fetched from memory.
 """
 
 import numpy as np
@@ -26,20 +27,20 @@ REVISED_FACTOR, REVISED_DEPLETION = 1.5, 0.05
 
 
 def no_modes(replicates: int, columns: int) -> Array:
-    return np.full((replicates, KEPT, columns), np.nan)
+    return np.full((KEPT, columns, replicates), np.nan)
 
 
 @kernel
 def continued(count: int, replicates: Array, answers: Array) -> Array:
     """Where each replicate's best mode led, given the answers of the searches from `take_starts`.
 
-    The result is (replicate, column), and NaN for a replicate that had no mode.
+    The result is (replicate, 2), x and y, and NaN for a replicate that had no mode.
     """
-    found = np.full((count, answers.shape[1]), np.nan)
+    found = np.full((count, 2), np.nan)
     for task in range(len(replicates)):
         if task == 0 or replicates[task] != replicates[task - 1]:
-            for column in range(answers.shape[1]):
-                found[replicates[task], column] = answers[task, column]
+            found[replicates[task], X] = answers[task, X]
+            found[replicates[task], Y] = answers[task, Y]
     return found
 
 
@@ -69,18 +70,19 @@ def note_revision(
 @kernel
 def take_starts(modes: Array) -> tuple[Array, Array]:
     """Empty the modes, and return a search from each: its replicate, and its (x, y)."""
-    replicates, starts = np.empty(len(modes) * KEPT, np.int64), np.empty((len(modes) * KEPT, 2))
-    count = 0
-    for replicate in range(len(modes)):
-        worst = modes[replicate, 0, VALUE] + LARGEST_GAP
+    most = modes.shape[-1] * KEPT
+    replicates, starts, count = np.empty(most, np.int64), np.empty((most, 2)), 0
+    for replicate in range(modes.shape[-1]):
+        worst = modes[0, VALUE, replicate] + LARGEST_GAP
         for rank in range(KEPT):
-            if modes[replicate, rank, VALUE] < worst:
+            if modes[rank, VALUE, replicate] < worst:
                 replicates[count] = replicate
-                starts[count, 0] = modes[replicate, rank, X]
-                starts[count, 1] = modes[replicate, rank, Y]
+                starts[count, 0] = modes[rank, X, replicate]
+                starts[count, 1] = modes[rank, Y, replicate]
                 count += 1
-            for column in range(modes.shape[2]):
-                modes[replicate, rank, column] = np.nan
+            if rank == 0 or not np.isnan(modes[rank, VALUE, replicate]):
+                for column in range(modes.shape[1]):
+                    modes[rank, column, replicate] = np.nan
     return replicates[:count], starts[:count]
 
 
@@ -89,7 +91,7 @@ def add_modes(modes: Array, replicates: Array, answers: Array) -> None:
     """Rank the answers of some searches among their replicates' modes."""
     for task in range(len(answers)):
         if answers[task, VALUE] < np.inf:
-            _add(modes[replicates[task]], answers[task])
+            _add(modes[:, :, replicates[task]], answers[task])
 
 
 @inlined

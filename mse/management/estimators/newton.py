@@ -47,14 +47,15 @@ from mse.runtime.lanes import (
 # The rows of a search. When a lane finishes, the first five are its answer: the point, the
 # objective there, its curvature in x when y follows the ridge, and the trials that it took.
 X, Y, VALUE, CURVATURE, TRIALS = range(5)
-LOW_X, HIGH_X, LOW_Y, HIGH_Y, RADIUS, STEP, TARGET, MISSES, GIVEN_UP = range(5, 14)
+LOW_X, HIGH_X, LOW_Y, HIGH_Y, RADIUS, STEP, TARGET, MISSES, GIVEN_UP, SLACK = range(5, 15)
 # The best point so far, with the objective's jet there in (x, z) and the guide's in (x, y).
-BEST_X, BEST_Y, BEST, GUIDE = 14, 15, 16, 16 + JET_ROWS
+BEST_X, BEST_Y, BEST, GUIDE = 15, 16, 17, 17 + JET_ROWS
 
 # Newton's method squares its error, so a last step this short ends about 1e-5 from the optimum.
 SHORT_STEP, SMALL_GAIN, SMALL_BEND = 3e-3, 1e-3, 1e-3
 # A long search has met a valley that is far from quadratic, where that takes a shorter one.
 LONG_SEARCH, SHORTER_STEP = 12, 3e-4
+EXACT = 1.0
 LONGEST_STEP, SMALLEST_RADIUS = 1.0, 1e-7
 # A bound like the others. Much below it, doubles cannot tell one y in the valley from the next.
 LOWEST_GUIDE = 1e-6
@@ -71,8 +72,14 @@ def new_search() -> Array:
 
 
 @inlined
-def begin(search: Array, lane: int, x: float, y: float, bounds: tuple[float, ...]) -> None:
-    """Start a lane at (x, y). The bounds are the lowest and highest x, then the same for y."""
+def begin(
+    search: Array, lane: int, x: float, y: float, bounds: tuple[float, ...], slack: float
+) -> None:
+    """Start a lane at (x, y). The bounds are the lowest and highest x, then the same for y.
+
+    `slack` multiplies the tolerances: it is EXACT for any answer that can become an estimate.
+    """
+    search[SLACK, lane] = slack
     search[LOW_X, lane], search[HIGH_X, lane], search[LOW_Y, lane], search[HIGH_Y, lane] = bounds
     search[X, lane] = search[BEST_X, lane] = min(max(x, bounds[0]), bounds[1])
     search[Y, lane] = search[BEST_Y, lane] = min(max(y, bounds[2]), bounds[3])
@@ -162,9 +169,10 @@ def _propose(search: Array) -> tuple[Lanes, Lanes, Mask, Mask]:
     store(search, VALUE, value)
     store(search, TARGET, target)
     store(search, CURVATURE, curvature)
-    enough = select(load(search, TRIALS) < LONG_SEARCH, SHORT_STEP, SHORTER_STEP)
-    short = (step < min(0.5 * radius, enough)) & (abs(best[0] - value) < SMALL_GAIN)
-    short = short & (~guided | (abs(bend) < SMALL_BEND * target))
+    slack = load(search, SLACK)
+    enough = select(load(search, TRIALS) < LONG_SEARCH, slack * SHORT_STEP, SHORTER_STEP)
+    short = (step < min(0.5 * radius, enough)) & (abs(best[0] - value) < slack * SMALL_GAIN)
+    short = short & (~guided | (abs(bend) < slack * SMALL_BEND * target))
     inside = (dx > low_x) & (dx < high_x) & (dz > low_z) & (dz < high_z)
     inside = inside & ~(guide[2] > STEEPEST_GUIDE)
     return x + dx, y + select(guided, dy, dz), short, inside

@@ -79,10 +79,10 @@ def fit_age_structured(data: Data, frozen: dict[str, object]) -> AgeStructuredFi
     stock = stock_of(model, data.year)
     indices, inputs, columns = inputs_of(model, stock, data)
     if memory["modes"] is None:
-        memory["modes"] = first_modes(model, memory.get("recorded")).repeat(len(inputs), axis=0)
+        memory["modes"] = first_modes(model, memory.get("recorded")).repeat(len(inputs), axis=-1)
     modes = memory["modes"]
     led_to = update_modes(model, stock, indices, inputs, modes)
-    best = modes[:, 0].copy()
+    best = modes[0].T.copy()
     paths, predicted = kernels.trajectories(stock, indices, inputs, best)
     parts = np.split(predicted, indices.views.starts[1:-1], axis=1)
     abundance = {
@@ -130,11 +130,11 @@ def update_modes(
     problem = stock, indices, samples_of(model, stock), inputs
     answers = kernels.nearest_modes(*problem, replicates, starts, bounds)
     add_modes(modes, replicates, answers)
-    doubtful = np.flatnonzero(modes[:, 0, kernels.DEPLETION] < COLLAPSED)
+    doubtful = np.flatnonzero(modes[0, kernels.DEPLETION] < COLLAPSED)
     probed = doubtful.repeat(len(PROBES))
-    starts = (modes[doubtful, :1][..., [X, Y]] + PROBES).reshape(-1, 2).copy()
+    starts = (modes[0].T[doubtful, None, X : Y + 1] + PROBES).reshape(-1, 2).copy()
     add_modes(modes, probed, kernels.nearest_modes(*problem, probed, starts, bounds))
-    return continued(len(modes), replicates[:warm], answers[:warm])
+    return continued(len(inputs), replicates[:warm], answers[:warm])
 
 
 def estimates(best: Array, paths: Array, table: dict[str, Array]) -> dict[str, Array]:

@@ -249,7 +249,7 @@ def nearest_modes(
             if task < len(starts) and not busy >> lane & 1:
                 for row in range(inputs.shape[1]):
                     work.inputs[row, lane] = inputs[replicates[task], row]
-                newton.begin(search, lane, starts[task, 0], starts[task, 1], bounds)
+                newton.begin(search, lane, starts[task, 0], starts[task, 1], bounds, newton.EXACT)
                 task_of[lane], busy, task = task, busy | 1 << lane, task + 1
         x, y = newton.trial(search)
         tilt = rise = broadcast(0.0)

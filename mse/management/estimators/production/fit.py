@@ -197,13 +197,13 @@ def _fit_at_shape(
         first = no_modes(1, COLUMNS)
         if "recorded" in memory:
             update_modes(_likelihood(memory["recorded"], options), first)
-        memory["modes"] = first.repeat(len(likelihood.problem.catch), axis=0)
-        memory["rugged"] = is_rugged(first[0])
+        memory["modes"] = first.repeat(len(likelihood.problem.catch), axis=-1)
+        memory["rugged"] = is_rugged(first[..., 0])
     if options.follow_mode:
         led_to = follow_best_mode(likelihood, memory["modes"])
     else:
         led_to = update_modes(likelihood, memory["modes"], memory["rugged"])
-    return memory["modes"][:, 0], led_to, likelihood.problem.shapes
+    return memory["modes"][0].T, led_to, likelihood.problem.shapes
 
 
 def _fit_with_shape(
@@ -223,12 +223,17 @@ def _likelihood(data: Data, options: Options) -> Likelihood:
     catch = catch_rows(data)
     series, layout = arrange(data, options.use_cvs, options.use_timing, options.recency)
     searcher, row = EXACT_SHAPES.get(options.shape, (any_shape_modes, None))
-    shapes = np.empty((len(catch), 2))
-    shapes[:] = row or shape_table(np.log([options.shape or 1.0]))
+    shapes = np.tile(row or shape_table(np.log([options.shape or 1.0])), (len(catch), 1))
     priors = np.array(options.priors[:3])
     priors = priors if priors[:, 1].any() else priors[:0]
     problem = Problem(
-        shapes, priors, float(options.initial_depletion), catch, len(data.years), layout
+        shapes,
+        priors,
+        float(options.initial_depletion),
+        catch,
+        len(data.years),
+        layout,
+        options.shape != 2,
     )
     return Likelihood(problem, series, searcher)
 

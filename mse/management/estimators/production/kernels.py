@@ -55,8 +55,9 @@ SHAPE, MSY_OVER_RK = range(2)
 
 
 # Given a task and its search's answer, it may put another start, and another row of shapes, in
-# their places. It returns whether it did.
-Sequel: TypeAlias = Callable[[Any, int, Array, Array, Array], bool]
+# their places. It returns the slack of that search, or DONE.
+Sequel: TypeAlias = Callable[[Any, int, Array, Array, Array], float]
+DONE = 0.0
 
 
 class Problem(NamedTuple):
@@ -66,6 +67,7 @@ class Problem(NamedTuple):
     catch: Array  # (replicate, year), of which only the first `years` - 1 are read
     years: int
     layout: Layout
+    takes_logs: bool  # whether its growth curve does, as all but Schaefer's do
 
 
 class Tables(NamedTuple):
@@ -74,6 +76,7 @@ class Tables(NamedTuple):
     search: Array
     inputs: Array  # each year's catch, the logarithm of the largest, the indices, and the shapes
     predicted: Array
+    logs: Array
     depletions: Array
 
 
@@ -98,8 +101,8 @@ def any_shape_modes(problem: Problem, series: Series, replicates: Array, starts:
 
 
 @inlined
-def _no_sequel(context: int, task: int, answer: Array, start: Array, shape: Array) -> bool:
-    return False
+def _no_sequel(context: int, task: int, answer: Array, start: Array, shape: Array) -> float:
+    return DONE
 
 
 @jitable
@@ -117,7 +120,8 @@ def run_searches(
     rows = years + 2 * len(layout.columns) + 2
     inputs, queue = table(rows), table(rows)
     predicted = table(JET_ROWS * (years + len(layout.between)))
-    tables = Tables(newton.new_search(), inputs, predicted, table(2))
+    logs = table(2 * years if problem.takes_logs else 0)
+    tables = Tables(newton.new_search(), inputs, predicted, logs, table(2))
     answers = np.full((len(starts), COLUMNS), np.nan)
     task_of, queued = np.empty(WIDTH, np.intp), np.empty(WIDTH, np.intp)
     first = -WIDTH  # the task in the queue's first lane
@@ -138,7 +142,7 @@ def run_searches(
                     if not direct >> lane & 1:
                         place = trailing_zeros(others)
                         copy_lane(queue, place, inputs, lane)
-                    _begin(tables.search, lane, starts[first + place], inputs[years - 1, lane])
+                    _begin(tables, years, lane, starts[first + place], newton.EXACT)
                     task_of[lane], busy = first + place, busy | 1 << lane
                     others &= ~(1 << place)
             waiting = others
@@ -147,8 +151,9 @@ def run_searches(
             if (finished & busy) >> lane & 1:
                 task = task_of[lane]
                 _leave(tables, lane, converged >> lane & 1, answers[task])
-                if sequel(context, task, answers[task], starts[task], inputs[-2:, lane]):
-                    _begin(tables.search, lane, starts[task], inputs[years - 1, lane])
+                slack = sequel(context, task, answers[task], starts[task], inputs[-2:, lane])
+                if slack != DONE:
+                    _begin(tables, years, lane, starts[task], slack)
                 else:
                     busy &= ~(1 << lane)
     return answers
@@ -177,10 +182,11 @@ def _fill_queue(
 
 
 @inlined
-def _begin(search: Array, lane: int, start: Array, log_largest: float) -> None:
+def _begin(tables: Tables, years: int, lane: int, start: Array, slack: float) -> None:
+    log_largest = tables.inputs[years - 1, lane]
     low_y, high_y = log_largest + math.log(MSY_BOUNDS[0]), log_largest + math.log(MSY_BOUNDS[1])
     bounds = math.log(R_BOUNDS[0]), math.log(R_BOUNDS[1]), low_y, high_y
-    newton.begin(search, lane, start[0], start[1], bounds)
+    newton.begin(tables.search, lane, start[0], start[1], bounds, slack)
 
 
 @inlined
@@ -200,7 +206,9 @@ def _try(growth: Growth, problem: Problem, tables: Tables) -> tuple[int, int]:
     r, u = exp(x), load(shapes, MSY_OVER_RK) * exp(x - y)
     catch, indices = tables.inputs[: years - 1], tables.inputs[years:]
     initial, shape = problem.initial_depletion, load(shapes, SHAPE)
-    previous, last = project(growth, initial, r, u, shape, catch, layout, tables.predicted)
+    previous, last = project(
+        growth, initial, r, u, shape, catch, layout, tables.predicted, tables.logs
+    )
     nll = _in_logs(index_likelihood(layout, indices, tables.predicted), r, u)
     if len(problem.priors):
         nll = _with_priors(nll, problem.priors, x, y, -log(u))

@@ -1,9 +1,9 @@
 """Walks along a production model's profile likelihood in its shape, a replicate in each lane.
 
 Each point of the profile is a search in r and MSY, which can follow the thin valley of a depleted
-stock's likelihood. A walk first brings the modes at a grid of shapes up to date. Then it goes down
-from its own answer by Newton's method, in rounds of three searches: just above its shape, just
-below, and at the step that those two point to.
+stock's likelihood. A walk goes down by Newton's method, in rounds of three searches: just above its
+shape, just below, and at the step that those two point to. Then it brings the modes at a grid of
+other shapes up to date.
 """
 
 import math
@@ -13,9 +13,10 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.management.estimators.log_indices import Series
-from mse.management.estimators.newton import TRIALS, VALUE, X, Y
+from mse.management.estimators.newton import CURVATURE, EXACT, TRIALS, VALUE, X, Y
 from mse.management.estimators.production.kernels import (
     COLUMNS,
+    DONE,
     MSY_OVER_RK,
     SHAPE,
     Problem,
@@ -31,19 +32,25 @@ GRID_POINTS = 7
 # These are all in ln(shape). Newton's method squares its error, so a short step can be the last.
 DIFFERENCE, LAST_STEP, SMALLEST_STEP, LONGEST_STEP = 0.02, 0.02, 5e-4, 1.0
 MOST_ROUNDS, FEW_TRIALS = 30, 5
+# The grid only shows where else to walk from, so a search with ROUGH slack will do. One that ends
+# within RIVAL_GAP of the best, with less curvature than FIRM, may be on its way to a better mode,
+# and is made again exactly.
+ROUGH, RIVAL_GAP, FIRM = 100.0, 1.0, 2.0
 ROUNDING = 1e-6  # a rise this small is taken for noise in the profile
 
 # A walk's columns begin with its best answer, whose VALUE has the prior on the shape in it. DRIFT
 # is how x and y move over DIFFERENCE, and TRIED is the ln(shape) of the search under way.
 LOG_SHAPE, DRIFT_X, DRIFT_Y, SETTLED = range(COLUMNS, COLUMNS + 4)
-STAGE, TRIED, VALUE_ABOVE, REACH, ROUNDS, WALK_COLUMNS = range(COLUMNS + 4, COLUMNS + 10)
-ABOVE, BELOW, STEP = range(GRID_POINTS, GRID_POINTS + 3)  # The stages before are the grid's places.
+STAGE, TRIED, VALUE_ABOVE, REACH, ROUNDS, PLACE, WALK_COLUMNS = range(COLUMNS + 4, COLUMNS + 11)
+# A walk from a rough answer begins with CENTRE. The last two stages are at a PLACE of the grid.
+CENTRE, ABOVE, BELOW, STEP, ROUGHLY, EXACTLY = range(6)
 
 
 class Walks(NamedTuple):
     rows: Array  # (task, WALK_COLUMNS)
-    grid: Array  # ln(shape)
-    grid_modes: Array  # (place, task, COLUMNS), for walks that begin with the grid
+    grid: Array  # ln(shape); empty if the walks are to leave it out
+    grid_shapes: Array  # the `shape_table` of those
+    grid_modes: Array  # (place, task, COLUMNS)
     prior_mean: float
     prior_precision: float
 
@@ -55,38 +62,63 @@ def walk(problem: Problem, series: Series, replicates: Array, starts: Array, wal
 
 
 @inlined
-def _next_search(walks: Walks, task: int, answer: Array, start: Array, shape: Array) -> bool:
-    """Learn from a walk's search, and set up its next. Returns whether there is one."""
+def _next_search(walks: Walks, task: int, answer: Array, start: Array, shape: Array) -> float:
+    """Learn from a walk's search, and set up its next. Returns the slack of that, or DONE."""
     row = walks.rows[task]
-    stage = int(row[STAGE])
     answer[VALUE] += walks.prior_precision * (row[TRIED] - walks.prior_mean) ** 2 / 2
-    moved_x = moved_y = 0.0
-    if stage < GRID_POINTS:
-        last_year = walks.grid_modes[stage, task]
-        if answer[TRIALS] <= FEW_TRIALS:  # The next shape's mode has probably moved the same way.
-            moved_x, moved_y = answer[X] - last_year[X], answer[Y] - last_year[Y]
-        _keep(answer, walks.grid_modes[stage, task])
-        goes_on = True
-    elif stage == ABOVE:
-        row[VALUE_ABOVE] = answer[VALUE]
-        row[DRIFT_X], row[DRIFT_Y] = answer[X] - row[X], answer[Y] - row[Y]
-        row[TRIED], goes_on = row[LOG_SHAPE] - DIFFERENCE, answer[VALUE] < math.inf
-    elif stage == BELOW:
-        goes_on = _choose_step(row, answer[VALUE])
-    else:
-        goes_on = _judge_step(row, answer)
-    stage = ABOVE if stage == STEP else stage + 1
-    row[STAGE] = stage
-    if stage < GRID_POINTS:
-        row[TRIED], last_year = walks.grid[stage], walks.grid_modes[stage, task]
-        start[X], start[Y] = last_year[X] + moved_x, last_year[Y] + moved_y
-    else:
-        if stage == ABOVE:
-            row[TRIED] = row[LOG_SHAPE] + DIFFERENCE
+    if row[STAGE] < ROUGHLY and _descend(row, answer):
         distance = (row[TRIED] - row[LOG_SHAPE]) / DIFFERENCE
         start[X], start[Y] = row[X] + distance * row[DRIFT_X], row[Y] + distance * row[DRIFT_Y]
-    shape[SHAPE], shape[MSY_OVER_RK] = _shape_row(row[TRIED])
+        shape[SHAPE], shape[MSY_OVER_RK] = _shape_row(row[TRIED])
+        return EXACT
+    if not _along_grid(walks, task, answer, start):
+        return DONE
+    for column in (SHAPE, MSY_OVER_RK):
+        shape[column] = walks.grid_shapes[int(row[PLACE]), column]
+    return ROUGH if row[STAGE] == ROUGHLY else EXACT
+
+
+@inlined
+def _descend(row: Array, answer: Array) -> bool:
+    """Learn from a search on the way down, and choose the next shape. Returns whether to go on."""
+    if row[STAGE] == ABOVE:
+        row[VALUE_ABOVE] = answer[VALUE]
+        row[DRIFT_X], row[DRIFT_Y] = answer[X] - row[X], answer[Y] - row[Y]
+        row[STAGE], row[TRIED] = BELOW, row[LOG_SHAPE] - DIFFERENCE
+        return answer[VALUE] < math.inf
+    if row[STAGE] == BELOW:
+        row[STAGE] = STEP
+        return _choose_step(row, answer[VALUE])
+    if row[STAGE] == CENTRE:
+        _keep(answer, row)
+        goes_on = answer[VALUE] < math.inf
+    else:
+        goes_on = _judge_step(row, answer)
+    row[STAGE], row[TRIED] = ABOVE, row[LOG_SHAPE] + DIFFERENCE
     return goes_on
+
+
+@inlined
+def _along_grid(walks: Walks, task: int, answer: Array, start: Array) -> bool:
+    """Keep any answer on the grid, and set up the next search. Returns whether there is one."""
+    row, moved_x, moved_y = walks.rows[task], 0.0, 0.0
+    is_in_doubt = answer[VALUE] < row[VALUE] + RIVAL_GAP and answer[CURVATURE] < FIRM
+    if row[STAGE] == ROUGHLY and is_in_doubt:
+        row[STAGE], start[X], start[Y] = EXACTLY, answer[X], answer[Y]
+        return True
+    if row[STAGE] >= ROUGHLY:
+        mode = walks.grid_modes[int(row[PLACE]), task]
+        # The next shape's mode has probably moved the same way.
+        if row[STAGE] == ROUGHLY and answer[TRIALS] <= FEW_TRIALS:
+            moved_x, moved_y = answer[X] - mode[X], answer[Y] - mode[Y]
+        _keep(answer, mode)
+        row[PLACE] += 1
+    place = int(row[PLACE])
+    if place == len(walks.grid):
+        return False
+    row[STAGE], row[TRIED], mode = ROUGHLY, walks.grid[place], walks.grid_modes[place, task]
+    start[X], start[Y] = mode[X] + moved_x, mode[Y] + moved_y
+    return True
 
 
 @inlined

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from mse.arrays import Array
 from mse.management.estimators.jets import JET_ROWS, Jet, constant_jet, load_jet, log_jet, store_jet
 from mse.management.estimators.log_indices import Layout
-from mse.runtime.lanes import Lanes, exp, inlined, load, log, select
+from mse.runtime.lanes import Lanes, exp, inlined, load, log, select, store
 
 # g, g' and g'', from b, ln b, 1 / b and the shape n
 Growth: TypeAlias = Callable[[Lanes, Lanes, Lanes, Lanes], tuple[Lanes, Lanes, Lanes]]
@@ -53,14 +53,23 @@ def project(
     catch: Array,
     layout: Layout,
     predicted: Array,
+    logs: Array,
 ) -> tuple[Jet, Jet]:
-    """Fill `predicted` with the layout's jets of ln b. Returns the last two years' jets of b."""
+    """Fill `predicted` with the layout's jets of ln b. Returns the last two years' jets of b.
+
+    `logs` has two rows a year to keep ln b and 1 / b in, or none if `growth` does not use them.
+    """
+    takes_logs = len(logs) > 0
     state, years, between = constant_jet(initial), len(catch), layout.between
     for year in range(years):
-        store_jet(predicted, JET_ROWS * year, state)
         positive = max(1e-12, state[0])
-        surplus = growth(state[0], log(positive), 1.0 / positive, shape)
-        state = _step(state, r, u, load(catch, year), surplus)
+        log_b, inverse = log(positive), 1.0 / positive
+        if year >= layout.first_needed:
+            store_jet(predicted, JET_ROWS * year, state)
+            if takes_logs:
+                store(logs, 2 * year, log_b)
+                store(logs, 2 * year + 1, inverse)
+        state = _step(state, r, u, load(catch, year), growth(state[0], log_b, inverse, shape))
     store_jet(predicted, JET_ROWS * years, state)
     previous = load_jet(predicted, JET_ROWS * max(years - 1, 0))
     # In loops of their own the logarithms overlap, as none waits for another.
@@ -70,10 +79,14 @@ def project(
         end = load_jet(predicted, JET_ROWS * (year + 1))
         within = _log_part_way(start, end, between[place] - year)
         store_jet(predicted, JET_ROWS * (years + 1 + place), within)
-    for year in range(years + 1):
+    for year in range(layout.first_needed, years + 1):
         if layout.is_needed[year]:
             jet = load_jet(predicted, JET_ROWS * year)
-            store_jet(predicted, JET_ROWS * year, log_jet(jet, log(jet[0]), 1.0 / jet[0]))
+            if takes_logs and year < years:
+                log_b, inverse = load(logs, 2 * year), load(logs, 2 * year + 1)
+            else:
+                log_b, inverse = log(jet[0]), 1.0 / jet[0]
+            store_jet(predicted, JET_ROWS * year, log_jet(jet, log_b, inverse))
     return previous, state
 
 

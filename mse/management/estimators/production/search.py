@@ -91,16 +91,16 @@ def update_modes(likelihood: Likelihood, modes: Array, rugged: bool = False) -> 
     """
     led_to = move_modes(likelihood, modes)
     rugged = rugged or len(likelihood.problem.layout.edges) - 1 > FEW_SERIES
-    likelihood.probe(modes, np.arange(len(modes)), rugged)
+    likelihood.probe(modes, np.arange(modes.shape[-1]), rugged)
     finish_best(likelihood, modes)
     return led_to
 
 
 def follow_best_mode(likelihood: Likelihood, modes: Array) -> Array:
     """As `update_modes`, but only a replicate with no mode to follow looks for one."""
-    modes[:, 1:] = np.nan
+    modes[1:] = np.nan
     led_to = move_modes(likelihood, modes)
-    likelihood.probe(modes, np.flatnonzero(np.isnan(modes[:, 0, X])), True)
+    likelihood.probe(modes, np.flatnonzero(np.isnan(modes[0, X])), True)
     finish_best(likelihood, modes)
     return led_to
 
@@ -109,18 +109,19 @@ def move_modes(likelihood: Likelihood, modes: Array) -> Array:
     replicates, starts = take_starts(modes)
     answers = likelihood.search(replicates, starts)
     add_modes(modes, replicates, answers)
-    return continued(len(modes), replicates, answers)
+    return continued(modes.shape[-1], replicates, answers)
 
 
 def finish_best(likelihood: Likelihood, modes: Array) -> None:
     """Go on with any best mode whose search ran out of trials. The others go on next year."""
-    spent = np.flatnonzero(modes[:, 0, TRIALS] >= MOST_TRIALS)
+    best = modes[0].T
+    spent = np.flatnonzero(best[:, TRIALS] >= MOST_TRIALS)
     for _ in range(MOST_RESTARTS):
         if not len(spent):
             break
-        answers = likelihood.search(spent, modes[spent, 0, X : Y + 1])
-        gain = modes[spent, 0, VALUE] - answers[:, VALUE]
-        modes[spent, 0] = answers
+        answers = likelihood.search(spent, best[spent, X : Y + 1].copy())
+        gain = best[spent, VALUE] - answers[:, VALUE]
+        best[spent] = answers
         spent = spent[(answers[:, TRIALS] >= MOST_TRIALS) & (gain > LEAST_GAIN)]
 
 
@@ -149,9 +150,9 @@ def _probes(
     modes: Array, candidates: Array, catch: Array, years: int, shapes: Array, rugged: bool
 ) -> tuple[Array, Array]:
     """Further searches for the candidates in doubt: for each, its replicate and its (x, y)."""
-    chosen, count = np.empty(len(modes), np.int64), 0
+    chosen, count = np.empty(modes.shape[-1], np.int64), 0
     for replicate in candidates:
-        chosen[replicate] = _where_to_look(modes[replicate, 0], rugged)
+        chosen[replicate] = _where_to_look(modes[0, :, replicate], rugged)
         count += EDGES[chosen[replicate] + 1] - EDGES[chosen[replicate]]
     replicates, starts, task = np.empty(count, np.int64), np.empty((count, 2)), 0
     for replicate in candidates:

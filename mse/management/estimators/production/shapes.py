@@ -16,12 +16,13 @@ from mse.management.estimators.production.profile import (
     HIGHEST,
     LOG_SHAPE,
     LOWEST,
+    RIVAL_GAP,
     SETTLED,
     shape_table,
 )
 from mse.management.estimators.production.search import Likelihood, update_modes
 
-RIVAL_GAP, RIVAL_LEAD = 1.0, 1e-4  # in log likelihood
+RIVAL_LEAD = 1e-4  # in log likelihood
 DRIFT = slice(DRIFT_X, DRIFT_Y + 1)
 
 
@@ -43,7 +44,7 @@ class ShapeSearch:
 
     def repeated(self, count: int) -> "ShapeSearch":
         search = copy.copy(self)
-        search.log_shapes, search.modes = self.log_shapes.repeat(count), self.modes.repeat(count, 0)
+        search.log_shapes, search.modes = self.log_shapes.repeat(count), self.modes.repeat(count, 2)
         search.drift = self.drift.repeat(count, 0)
         search.grid_modes = self.grid_modes.repeat(count, 1)
         return search
@@ -55,25 +56,26 @@ class ShapeSearch:
         """Move to these data's best fits. Returns them, with the prior in VALUE, and ln(shape)."""
         update_modes(likelihood.with_shapes(shape_table(self.log_shapes)), self.modes)
         self.fill_grid(likelihood)
-        best = new_walks(self.modes[:, 0], self.log_shapes)
+        best = new_walks(self.modes[0].T, self.log_shapes)
         best[:, VALUE] += self.penalty(self.log_shapes)
-        best[:, DRIFT], best[:, profile.TRIED] = self.drift, self.grid[0]
-        self.walk(likelihood, np.arange(len(best)), best, self.grid_modes[0])
+        best[:, DRIFT], best[:, profile.STAGE] = self.drift, profile.ABOVE
+        best[:, profile.TRIED] += profile.DIFFERENCE
+        self.walk(likelihood, np.arange(len(best)), best, self.grid)
         self.try_rivals(likelihood, best)
         answers, logs = best[:, :COLUMNS], best[:, LOG_SHAPE].copy()
-        self.modes[:, 0], self.log_shapes, self.drift = answers, logs, np.nan_to_num(best[:, DRIFT])
-        self.modes[:, 0, VALUE] -= self.penalty(logs)
+        self.modes[0], self.log_shapes, self.drift = answers.T, logs, np.nan_to_num(best[:, DRIFT])
+        self.modes[0, VALUE] -= self.penalty(logs)
         answers[:, CONVERGED] *= best[:, SETTLED] * (logs > LOWEST) * (logs < HIGHEST)
         return answers, logs
 
     def fill_grid(self, likelihood: Likelihood) -> None:
         """Search widely at each shape of the grid where a replicate has no mode to follow."""
-        is_lost = ~(self.grid_modes[..., VALUE] < np.inf)
+        is_lost, count = ~(self.grid_modes[..., VALUE] < np.inf), len(self.log_shapes)
         for place in np.flatnonzero(is_lost.any(axis=1)):
-            lost, modes = np.flatnonzero(is_lost[place]), no_modes(len(self.modes), COLUMNS)
-            shapes = shape_table(np.full(len(modes), self.grid[place]))
+            lost, modes = np.flatnonzero(is_lost[place]), no_modes(count, COLUMNS)
+            shapes = shape_table(np.full(count, self.grid[place]))
             likelihood.with_shapes(shapes).probe(modes, lost, True)
-            self.grid_modes[place, lost] = modes[lost, 0]
+            self.grid_modes[place, lost] = modes[0].T[lost]
 
     def try_rivals(self, likelihood: Likelihood, best: Array) -> None:
         """Walk down from the grid's answers that may lead to a better fit, and keep any that does.
@@ -97,23 +99,22 @@ class ShapeSearch:
             places = is_rival[:, replicates].argmax(axis=0)
             is_rival[places, replicates] = False
             rivals = new_walks(self.grid_modes[places, replicates], self.grid[places])
-            rivals[:, profile.STAGE] = profile.ABOVE
-            rivals[:, profile.TRIED] = self.grid[places] + profile.DIFFERENCE
-            self.walk(likelihood, replicates, rivals, rivals)
+            self.walk(likelihood, replicates, rivals, self.grid[:0])
             won = rivals[:, VALUE] < best[replicates, VALUE] - profile.ROUNDING
             best[replicates[won]] = rivals[won]
 
-    def walk(self, likelihood: Likelihood, replicates: Array, rows: Array, starts: Array) -> None:
-        """Take some replicates' walks to their ends. The first searches are from `starts`."""
+    def walk(self, likelihood: Likelihood, replicates: Array, rows: Array, grid: Array) -> None:
+        """Take some replicates' walks to their ends, and then along `grid`."""
         problem = likelihood.problem
         problem.shapes[replicates] = shape_table(rows[:, profile.TRIED].copy())
-        walks = profile.Walks(rows, self.grid, self.grid_modes, *self.prior)
-        profile.walk(problem, likelihood.series, replicates, starts[:, X : Y + 1].copy(), walks)
+        walks = profile.Walks(rows, grid, shape_table(grid), self.grid_modes, *self.prior)
+        starts = rows[:, X : Y + 1] + rows[:, DRIFT]
+        profile.walk(problem, likelihood.series, replicates, starts, walks)
 
 
 def new_walks(answers: Array, log_shapes: Array) -> Array:
     """Walks that have yet to leave some answers, (task, COLUMNS)."""
     rows = np.zeros((len(answers), profile.WALK_COLUMNS))
     rows[:, :COLUMNS], rows[:, LOG_SHAPE] = answers, log_shapes
-    rows[:, profile.REACH] = profile.LONGEST_STEP
+    rows[:, profile.TRIED], rows[:, profile.REACH] = log_shapes, profile.LONGEST_STEP
     return rows
