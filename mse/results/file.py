@@ -5,14 +5,13 @@ import json
 import math
 import os
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic_core import to_jsonable_python
 
-from mse.arrays import Array
 from mse.errors import InputError
 from mse.results import seal
 from mse.results.fletcher import with_checksum
@@ -24,12 +23,11 @@ from mse.results.variables import (
 )
 from mse.results.writer import Writer, with_repeats
 from mse.runtime.output import READY, locked
-from mse.runtime.packing import deflated
+from mse.runtime.packing import CHUNK, Packed, Stored, as_array, deflated
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-CHUNK = 2000  # replicates
 LOADED_UP_TO = 500_000_000  # bytes
 
 
@@ -74,7 +72,7 @@ class FileWriter(Writer):
     """
 
     def __init__(self, path: Path, single: bool = False) -> None:
-        """With `single`, values by year are compressed and in single precision."""
+        """With `single`, results are compressed, and those by year are in single precision."""
         import h5netcdf
 
         super().__init__()
@@ -117,11 +115,9 @@ class FileWriter(Writer):
         chunks = [min(sizes.get(each, CHUNK), len(self.coordinates[each])) for each in dimensions]
         fill = {"fillvalue": np.nan} if dtype is float else {}
         filters: dict[str, object] = {"fletcher32": True}
-        if self.single and dtype is float and dimensions[-1] in ("year", "history_year"):
-            dtype, filters = (
-                np.float32,
-                {"compression": "gzip", "compression_opts": 1, "shuffle": True},
-            )
+        if self.single and dtype is float:
+            filters = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+            dtype = np.float32 if dimensions[-1] in ("year", "history_year") else float
         created = self.file.create_variable(
             name, dimensions, dtype, chunks=tuple(chunks), **filters, **fill
         )
@@ -140,21 +136,20 @@ class FileWriter(Writer):
             self.file.variables[dimension][len(labels) - 1] = label
         return labels.index(label)
 
-    def write(self, key: str, place: tuple[int, ...], replicates: range, values: Array) -> None:
+    def write(self, key: str, place: tuple[int, ...], replicates: range, stored: Stored) -> None:
         dataset, inner = self.place_of(key)
         size, done = dataset.chunks[len(place)], 0
-        fills_chunks = math.prod(values.shape[:-1]) * size == math.prod(dataset.chunks)
+        fills_chunks = math.prod(stored.shape[:-1]) * size == math.prod(dataset.chunks)
         if fills_chunks and replicates.start % size == 0 and dataset.dtype.kind == "f":
             # Whole chunks go straight to the file, several times as fast as by indexing.
-            for done in range(size, len(replicates) + 1, size):
+            for content in whole_chunks(stored, size, dataset.dtype, self.single):
                 self.sink.check()
-                rows = np.ascontiguousarray(values[..., done - size : done].T, dataset.dtype)
-                corner = (*place, replicates[done - size], *inner, *[0] * (rows.ndim - 1))
-                content = deflated(rows) if dataset.dtype == np.float32 else with_checksum(rows)
+                corner = (*place, replicates[done], *inner, *[0] * (len(stored.shape) - 1))
                 dataset.id.write_direct_chunk(corner, content)
+                done += size
         if done < len(replicates):
             self.sink.check()
-            super().write(key, place, replicates[done:], values[..., done:])
+            super().write(key, place, replicates[done:], as_array(stored)[..., done:])
 
     def close(self) -> None:
         try:
@@ -163,6 +158,19 @@ class FileWriter(Writer):
         finally:
             self.sink.check()  # The cause of any other error, since HDF5 reads back what it wrote.
         seal.add(Path(self.sink.name))
+
+
+def whole_chunks(stored: Stored, size: int, dtype: np.dtype, compressed: bool) -> Iterator[bytes]:
+    """Each `size` replicates, as the file's filters would leave them."""
+    count = stored.shape[-1]
+    could_be_ready = compressed and size == min(CHUNK, count)
+    if could_be_ready and isinstance(stored, Packed) and dtype == stored.dtype:
+        yield from stored.chunks[: count // size]
+        return
+    values = as_array(stored)
+    for end in range(size, count + 1, size):
+        rows = np.ascontiguousarray(values[..., end - size : end].T, dtype)
+        yield deflated(rows) if compressed else with_checksum(rows)
 
 
 def open_results(path: str | os.PathLike[str]) -> "Dataset":

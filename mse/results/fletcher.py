@@ -1,10 +1,12 @@
 """HDF5's Fletcher-32 checksum, for chunks that are written directly and so pass no filter."""
 
+import math
+
 import numpy as np
 
 from mse.arrays import Array
 
-MODULUS = 65535
+MODULUS, JOINED = 65535, 50
 
 
 def with_checksum(rows: Array) -> bytes:
@@ -13,6 +15,8 @@ def with_checksum(rows: Array) -> bytes:
     Over the n big-endian 16-bit words w, the checksum is Σ w[i] and Σ (n - i) w[i], modulo 65535.
     """
     words = rows.reshape(len(rows), -1).view("<u2")
+    if words.shape[1] * JOINED <= MODULUS:  # NumPy sums a few long rows faster than many short.
+        words = words.reshape(len(words) // math.gcd(len(words), JOINED), -1)
     # Sums by row and by column give Σ i w[i] with no product for each word.
     by_row = words.sum(axis=1, dtype=np.uint32).astype(np.int64)
     by_column = words.sum(axis=0, dtype=np.uint32).astype(np.int64)

@@ -4,9 +4,10 @@ HDF5 drops the seal when a program edits the file, so one that was changed on pu
 """
 
 import os
-import zlib
 from pathlib import Path
 from typing import BinaryIO
+
+from isal import isal_zlib
 
 MARK = b"mse crc32 "
 LENGTH = len(MARK) + 4
@@ -55,7 +56,7 @@ def seal_of(file: BinaryIO, length: int) -> bytes:
     file.seek(0)
     checksum, step = 0, 2**18
     for start in range(0, length, step):
-        checksum = zlib.crc32(file.read(min(step, length - start)), checksum)
+        checksum = isal_zlib.crc32(file.read(min(step, length - start)), checksum)
     return MARK + checksum.to_bytes(4, "big")
 
 

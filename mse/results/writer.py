@@ -20,6 +20,7 @@ from mse.results.variables import (
     units_for,
     yearly,
 )
+from mse.runtime.packing import Stored, as_array
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -98,12 +99,12 @@ class Writer(ABC):
             self.places[key] = self.datasets[stored], tuple(inner)
         return self.places[key]
 
-    def write(self, key: str, place: tuple[int, ...], replicates: range, values: Array) -> None:
+    def write(self, key: str, place: tuple[int, ...], replicates: range, stored: Stored) -> None:
         """Write some replicates of a variable, at the `place` of a model and procedure.
 
-        `values` have the replicate last, and end in the last year.
+        `stored` has the replicate last, and ends in the last year.
         """
-        dataset, inner = self.place_of(key)
+        (dataset, inner), values = self.place_of(key), as_array(stored)
         years = [slice(dataset.shape[-1] - len(values), None)] * (values.ndim - 1)
         dataset[*place, replicates.start : replicates.stop, *inner, *years] = values.T
 

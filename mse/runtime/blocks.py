@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+from collections import UserDict
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,10 +10,18 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.runtime.cache import cache_folder, fetch, mark_used, remove_abandoned, store
-from mse.runtime.packing import Packed, Repeating
+from mse.runtime.packing import Stored, as_array
 
 Block = dict[str, Array]  # The last axis of every array is the replicate.
-StoredBlock = Mapping[str, Array | Packed | Repeating]
+StoredBlock = Mapping[str, Stored]
+
+
+class Unpacking(UserDict):
+    """A stored block's arrays, each unpacked when it is first read."""
+
+    def __getitem__(self, name: str) -> Array:
+        self.data[name] = values = as_array(self.data[name])
+        return values
 
 
 class Shelf:
@@ -75,7 +84,7 @@ class Blocks:
         store(path, block)
         self.shelf(key).add(replicates, path)
 
-    def read(self, key: str, wanted: range) -> Block | None:
+    def read(self, key: str, wanted: range) -> StoredBlock | None:
         """The results of these replicates; None if a part is lost, which `missing` then names."""
         parts, paths, cover = [], self.shelf(key).paths, self.cover(key, wanted)
         for part, held in cover:
@@ -84,6 +93,8 @@ class Blocks:
             if (block := fetch(paths[held], dict)) is None:
                 del paths[held]
                 continue
+            if held == part == wanted:
+                return block
             cut = slice(part.start - held.start, part.stop - held.start)
             parts.append({name: values[..., cut] for name, values in unpacked(block).items()})
         if len(parts) < len(cover):
@@ -92,7 +103,7 @@ class Blocks:
 
 
 def unpacked(block: StoredBlock) -> Block:
-    return {name: it if isinstance(it, np.ndarray) else it.array() for name, it in block.items()}
+    return {name: as_array(it) for name, it in block.items()}
 
 
 def join(parts: list[Block]) -> Block:

@@ -9,10 +9,10 @@ import pickle
 import shutil
 import time
 import uuid
-import zlib
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
+from isal import isal_zlib
 from platformdirs import user_cache_dir
 
 from mse.runtime.interrupts import stop_if_pressed
@@ -83,7 +83,7 @@ class Checksummed:
 
     def write(self, content: bytes) -> None:
         raw = pickle.PickleBuffer(content).raw()  # An array in Fortran's order comes as it is.
-        self.checksum = zlib.crc32(raw, self.checksum)
+        self.checksum = isal_zlib.crc32(raw, self.checksum)
         self.file.write(raw)
 
 
@@ -114,7 +114,7 @@ def fetch(path: Path, kind: type[Stored]) -> Stored | None:
         content = memoryview(path.read_bytes())
     except OSError:
         return None
-    if len(content) > 4 and zlib.crc32(content[4:]).to_bytes(4, "big") == content[:4]:
+    if len(content) > 4 and isal_zlib.crc32(content[4:]).to_bytes(4, "big") == content[:4]:
         mark_used(path)
         return value if isinstance(value := pickle.loads(content[4:]), kind) else None
     with contextlib.suppress(OSError):

@@ -12,20 +12,24 @@ from isal import isal_zlib
 from mse.arrays import Array
 
 LEAST_PACKED = 1000  # numbers in an array
+CHUNK = 2000  # replicates that are compressed together, here and in results.nc
 
 
 @dataclass(frozen=True)
 class Packed:
     """An array, transposed: a replicate's years are then together, and they are often alike."""
 
-    content: bytes
+    chunks: tuple[bytes, ...]
     dtype: str
     shape: tuple[int, ...]
 
     def array(self) -> Array:
-        size = np.dtype(self.dtype).itemsize
-        planes = np.frombuffer(isal_zlib.decompress(self.content), np.uint8).reshape(size, -1)
-        return np.stack(list(planes), axis=1).view(self.dtype).reshape(self.shape[::-1]).T
+        rows = np.empty(self.shape[::-1], self.dtype)
+        for start, content in zip(range(0, len(rows), CHUNK), self.chunks, strict=True):
+            planes = np.frombuffer(isal_zlib.decompress(content), np.uint8)
+            numbers = rows[start : start + CHUNK].reshape(-1, 1).view(np.uint8)
+            np.stack(list(planes.reshape(rows.itemsize, -1)), axis=1, out=numbers)
+        return rows.T
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,13 @@ class Repeating:
 
     def array(self) -> Array:
         return np.broadcast_to(self.once, self.shape)
+
+
+Stored = Array | Packed | Repeating
+
+
+def as_array(values: Stored) -> Array:
+    return values if isinstance(values, np.ndarray) else values.array()
 
 
 def repeating(values: Array) -> Repeating | None:
@@ -60,7 +71,8 @@ def deflated(values: Array) -> bytes:
 
 
 def packed(values: Array) -> Packed:
-    return Packed(deflated(values.T), values.dtype.str, values.shape)
+    chunks = (deflated(values.T[at : at + CHUNK]) for at in range(0, values.shape[-1], CHUNK))
+    return Packed(tuple(chunks), values.dtype.str, values.shape)
 
 
 def restored(values: Packed) -> Array:

@@ -139,6 +139,8 @@ def test_a_lone_fleets_catch_is_supplied_and_read_in_parts(counted):
 def test_a_batch_of_several_chunks_is_written_as_small_ones_are(counted, monkeypatch, precision):
     study = mse.load_study(counted("replicates = 230").path).changed(trajectory_precision=precision)
     monkeypatch.setattr(results_file, "CHUNK", 50)
+    monkeypatch.setattr("mse.runtime.packing.CHUNK", 50)
+    monkeypatch.setattr("mse.runtime.packing.LEAST_PACKED", 100)
     assert mse.run(study, batch_size=120).identical(mse.run(study, batch_size=7))
 
 

@@ -1,7 +1,7 @@
 """Gathers a study's blocks into results.nc."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections import ChainMap, Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,7 +32,8 @@ from mse.results.variables import (
     values_of,
 )
 from mse.results.writer import Writer
-from mse.runtime.blocks import Block
+from mse.runtime.blocks import Block, StoredBlock, Unpacking
+from mse.runtime.packing import as_array
 from mse.workflow.run.outlines import Outline
 from mse.workflow.run.reduction import reduction_of
 from mse.workflow.run.results_header import has_one_fleet, spawns_at_start, write_header
@@ -47,7 +48,7 @@ class Source:
     outlines: dict[str, Outline]
     weights: dict[str, float]  # of the models
     batches: list[range]
-    block: Callable[[str, str, range], Block]  # of a model, a procedure or SHARED, and a batch
+    block: Callable[[str, str, range], StoredBlock]  # of a model, a procedure or SHARED, a batch
 
 
 class Assembly:
@@ -72,7 +73,7 @@ class Assembly:
         # For each model, procedure and batch with trajectories, the keys that it has.
         self.written: dict[tuple[tuple[int, int], range], frozenset[str]] = {}
 
-    def derive(self, names: list[str], arrays: Block) -> Block:
+    def derive(self, names: list[str], arrays: Mapping[str, Array]) -> Block:
         """Some variables that are worked out from others, for each stock and in total."""
         slices = {stock: arrays_of(stock, arrays) if stock else arrays for stock in self.last_tacs}
         return {
@@ -84,23 +85,23 @@ class Assembly:
 
     def add_batch(self, row: int, model: str, batch: range) -> None:
         write = self.writer.write
-        shared = self.source.block(model, SHARED, batch)
-        kept = batch.start < self.study.kept
+        shared = dict(self.source.block(model, SHARED, batch))
+        kept, shared_arrays = batch.start < self.study.kept, Unpacking(shared)
         if kept:
-            shared |= self.derive(self.derived_past, shared)
-        for name, values in shared.items():
-            write(name, (row,), batch, values)
+            shared |= self.derive(self.derived_past, shared_arrays)
+        for name, stored in shared.items():
+            write(name, (row,), batch, stored)
         for name in MODEL_COUNTS:
-            self.fallbacks[name, SHARED][model] += int((shared[name] > 0).sum())
+            self.fallbacks[name, SHARED][model] += int((shared_arrays[name] > 0).sum())
         if kept:
             fit, names = self.source.outlines[model], self.writer.coordinates["quantity"]
             known = [fit.quantities.get(it, np.full(1, np.nan)) for it in names]
             each = [values[np.array(batch) % len(values)] for values in known]
             write("draw_value", (row,), batch, np.array(each))
         for column, procedure in enumerate(self.study.procedures):
-            block = self.source.block(model, procedure, batch)
+            block = dict(self.source.block(model, procedure, batch))
             if kept:
-                arrays = shared | block
+                arrays = ChainMap(Unpacking(block), shared_arrays)
                 if reduction_of(self.study, self.source.measures, batch).measures is None:
                     block |= measure_all(self.source.measures, arrays, self.years, self.last_tacs)
                 block |= self.derive(self.derived, arrays)
@@ -109,21 +110,23 @@ class Assembly:
                     block[series_key("catch_by_fleet", layout.fleets[0])] = block["catch"]
                 self.written[(row, column), batch] = frozenset(filter(is_zero_if_absent, block))
             for name in COUNTS:
-                self.fallbacks[name, procedure][model] += int(block[name].sum())
+                self.fallbacks[name, procedure][model] += int(as_array(block[name]).sum())
             block.pop(DECIDED, None)
             for measure in self.source.measures:
                 if measure.token_key in block:
-                    ruled = int(block.pop(measure.token_key).sum())
+                    ruled = int(as_array(block.pop(measure.token_key)).sum())
                     self.token_steps[measure.name, procedure][model] += ruled
                 for stock in measure.stocks:
-                    if (values := block[key := stock_key(stock, measure.name)]).ndim == 2:
-                        self.add_yearly(measure, stock, (row, column), batch, block.pop(key))
+                    key = stock_key(stock, measure.name)
+                    if (values := as_array(block[key])).ndim == 2:
+                        self.add_yearly(measure, stock, (row, column), batch, values)
+                        del block[key]
                     elif stock in measure.judged:
                         self.fallbacks[key, procedure][model] += int(np.isnan(values).sum())
                         if not (isinstance(measure.code, str) or measure.traits.probability):
                             self.values_seen[measure.name] |= {*np.unique(values)[:3]}
-            for name, values in block.items():
-                write(name, (row, column), batch, values)
+            for name, stored in block.items():
+                write(name, (row, column), batch, stored)
 
     def add_yearly(
         self, measure: Measure, stock: str, place: tuple[int, int], batch: range, values: Array

@@ -18,7 +18,7 @@ from mse.inputs.code.user_code import UserCode
 from mse.inputs.scenario import Candidate, Fishery, Study
 from mse.performance.measures import Measure
 from mse.results.variables import SHARED
-from mse.runtime.blocks import Block, Blocks
+from mse.runtime.blocks import Blocks, StoredBlock
 from mse.runtime.cache import digest, library_versions, mark_used, source_digest
 from mse.runtime.progress import Work
 from mse.runtime.runner import Job, Runner, Shared
@@ -210,7 +210,7 @@ class Plan:
                     self.told.add(name)
                     print(f"'{name}' is not cached: it uses {min(outside)}", file=sys.stderr)
 
-    def block(self, runner: Runner, model: str, procedure: str, batch: range) -> Block:
+    def block(self, runner: Runner, model: str, procedure: str, batch: range) -> StoredBlock:
         """A stored block, made again if it has gone."""
         for _ in range(20):
             if (block := self.blocks.read(self.key(model, procedure, batch), batch)) is not None:
