@@ -43,7 +43,6 @@ from mse.runtime import cache
 )
 def run_command(options: Namespace) -> None:
     """Condition the models, simulate every procedure, and print the answer."""
-    from mse.reporting.text.brief import brief
     from mse.workflow.run.running import as_study, run_into, runner_for
 
     study = as_study(
@@ -52,9 +51,8 @@ def run_command(options: Namespace) -> None:
     out = Path(options.out or Path("results") / study.path.stem)
     runner = runner_for(study, **where_to_run(options, study.keys.cluster is not None))
     runner.workers_are_optional = options.workers is None and not runner.is_remote
-    performance = run_into(out, study, runner, report=not options.no_report)
-    with performance.results:
-        print(brief(performance))
+    with run_into(out, study, runner, report=not options.no_report) as answer:
+        print(answer)
     print(f"\nWritten to {out if options.no_report else out / 'report.html'}")
 
 

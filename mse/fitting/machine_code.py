@@ -17,7 +17,7 @@ from numba.core.typing.templates import Signature
 from numba.extending import intrinsic
 
 from mse.arrays import Array
-from mse.runtime.lanes import Typed
+from mse.runtime.lanes import CPU_FEATURES, Typed
 
 
 def constant(value: float) -> str:
@@ -98,7 +98,8 @@ class Compiled:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         # Optimising takes longer than a whole posterior would gain from it.
-        machine = llvm.Target.from_default_triple().create_target_machine(opt=0, jit=True)
+        target = llvm.Target.from_default_triple()
+        machine = target.create_target_machine(features=CPU_FEATURES, opt=0, jit=True)
         module = llvm.parse_assembly("\n".join(program(function)))
         self.engine, self.arrays = llvm.create_mcjit_compiler(module, machine), (given, found)
         self.engine.finalize_object()

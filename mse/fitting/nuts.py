@@ -39,10 +39,15 @@ class Chain:
 
     def __init__(self, density: Density, start: Array, random: np.random.Generator) -> None:
         self.density, self.point, self.random = density, start, random
-        self.root, self.step = root_from_curvature(density, start), 0.1
+        self.use_root(root_from_curvature(density, start))
+        self.step = 0.1
         free, position, momentum, slope = np.zeros((4, 2 * MIDDLE, len(start)))
         self.path = Path(free, position, momentum, slope, np.zeros(2 * MIDDLE))
         self.slope = np.empty(len(start))  # at the point, in the sampler's coordinates
+
+    def use_root(self, root: Array) -> None:
+        # With its transpose beside it, both products run along rows, and so as vector code.
+        self.root, self.roots = root, np.array([root, root.T])
 
     def advance(self, step: float) -> tuple[float, bool]:
         """Move to the next draw. Returns the acceptance along its path, and whether it diverged."""
@@ -52,7 +57,7 @@ class Chain:
         # A step of one length can keep in time with the posterior's own period.
         step, chances = step * random.uniform(0.9, 1.1), random.random((MOST_DOUBLINGS, 3))
         row, acceptance, is_divergent = transition(
-            self.density, self.root, path, step, chances, self.slope
+            self.density, self.roots, path, step, chances, self.slope
         )
         self.point, self.slope[:] = path.free[row].copy(), path.slope[row]
         return acceptance, is_divergent
@@ -75,7 +80,7 @@ class Chain:
             stop_if_pressed()
             # Long steps explore faster, and only the last tuning needs to suit the real draws.
             points, slopes = self.tune(count, min(acceptance, 0.9))
-            self.root = self.root @ rescaling(np.linalg.solve(self.root, points.T).T, slopes)
+            self.use_root(self.root @ rescaling(np.linalg.solve(self.root, points.T).T, slopes))
         self.tune(LAST_WINDOW, acceptance)
 
     def draws(self, count: int, thinning: int) -> tuple[Array, float]:
@@ -119,20 +124,20 @@ def rescaling(positions: Array, slopes: Array) -> Array:
 
 @kernel
 def transition(
-    density: Density, root: Array, path: Path, step: float, chances: Array, work: Array
+    density: Density, roots: Array, path: Path, step: float, chances: Array, work: Array
 ) -> tuple[int, float, bool]:
     """Double a path until it turns. Returns the row drawn, the acceptance, and if it diverged.
 
     `chances` are uniform numbers, three for each doubling.
     """
     first = last = chosen = MIDDLE
-    leapfrog(density, root, path, MIDDLE, 0, step, work)
+    leapfrog(density, roots, path, MIDDLE, 0, step, work)
     weight, accepted, taken = 1.0, 0.0, 0
     for doubling in range(MOST_DOUBLINGS):
         way = 1 if chances[doubling, 0] < 0.5 else -1
         row, added = last if way > 0 else first, 0.0
         for count in range(1, (1 << doubling) + 1):
-            leapfrog(density, root, path, row, way, step, work)
+            leapfrog(density, roots, path, row, way, step, work)
             row, taken = row + way, taken + 1
             error = path.energy[row] - path.energy[MIDDLE]
             if not abs(error) < DIVERGENT:
@@ -162,7 +167,7 @@ def transition(
 
 @without_new_arrays
 def leapfrog(
-    density: Density, root: Array, path: Path, row: int, way: int, step: float, work: Array
+    density: Density, roots: Array, path: Path, row: int, way: int, step: float, work: Array
 ) -> None:
     """Fill in the row after `row`; if `way` is −1, the one before; and if it is 0, that row."""
     new, time, size = row + way, way * step, len(work)
@@ -171,14 +176,16 @@ def leapfrog(
         momentum[new, place] = momentum[row, place] + time / 2 * slope[row, place]
         position[new, place] = position[row, place] + time * momentum[new, place]
     for place in range(size):
-        move = 0.0
-        for other in range(size):
-            move += root[place, other] * momentum[new, other]
-        free[new, place], slope[new, place] = free[row, place] + time * move, 0.0
+        work[place] = 0.0
+    for other in range(size):
+        for place in range(size):
+            work[place] += roots[1, other, place] * momentum[new, other]
+    for place in range(size):
+        free[new, place], slope[new, place] = free[row, place] + time * work[place], 0.0
     energy = -evaluate(density, free[new], work)
     for other in range(size):
         for place in range(size):
-            slope[new, place] += root[other, place] * work[other]
+            slope[new, place] += roots[0, other, place] * work[other]
     for place in range(size):
         momentum[new, place] += time / 2 * slope[new, place]
         energy += momentum[new, place] * momentum[new, place] / 2

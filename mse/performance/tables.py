@@ -199,7 +199,7 @@ class Performance:
         rows = [self.places[name] for name in self.members(model)]
         places = rows, self.columns[procedure]
         if (variable, stock) not in self.loaded:
-            if (stored := self.of_stock(stock)[variable]).size > 2_000_000:
+            if (stored := self.of_stock(stock)[variable]).nbytes > 16_000_000:
                 return stored[places].to_numpy()
             self.loaded[variable, stock] = stored.to_numpy()
         return self.loaded[variable, stock][places]

@@ -12,7 +12,7 @@ from mse.performance.tables import Performance
 from mse.reporting.figures.colours import palette
 
 MOST_REPLICATES, FEWEST_A_MODEL = 2000, 200
-VARIABLES_HELD = 4
+VARIABLES_HELD, BYTES_HELD = 4, 50_000_000  # Either allows a variable to be kept.
 
 
 class RunView:
@@ -46,7 +46,8 @@ class RunView:
     def read(self, variable: str, procedure: str | None = None) -> Array:
         """A variable, (replicate, ...). A pool's models take turns, so any first rows mix them."""
         if variable not in self.recent:
-            self.recent = dict(list(self.recent.items())[-VARIABLES_HELD:])
+            if sum(each.nbytes for each in self.recent.values()) > BYTES_HELD:
+                self.recent = dict(list(self.recent.items())[-VARIABLES_HELD:])
             self.recent[variable] = self.load(variable)
         values = self.recent[variable]
         return values if procedure is None else values[self.performance.columns[procedure]]

@@ -80,7 +80,7 @@ class ForgivingCache(FunctionCache):
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
     # numba misses an edit to a function called from another file, so the folder is keyed by
     # the source of all that the kernel could call.
     subpackage = function.__module__.split(".")[1]

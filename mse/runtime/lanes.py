@@ -24,9 +24,10 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 from mse.arrays import Array
 from mse.runtime.compiling import Function, jitable
 
+CPU_FEATURES = config.CPU_FEATURES or get_host_cpu_features()
 # Two of the CPU's vectors, so that one is worked on while the other waits for its last result. Any
 # more, and the state of a loop no longer fits in the registers. No result depends on it.
-WIDTH = 16 if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else 8
+WIDTH = 16 if "+avx512f" in CPU_FEATURES else 8
 ALL_LANES = 2**WIDTH - 1  # as bits
 
 # These two exist only inside kernels, where a type checker cannot follow.

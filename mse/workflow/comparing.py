@@ -13,6 +13,7 @@ from mse.errors import InputError
 from mse.performance.summaries import fewest_draws
 from mse.performance.tables import Performance, difference
 from mse.reporting.exports import markdown_table, markdown_text, write_csv, write_workbook
+from mse.reporting.text.brief import brief
 from mse.reporting.text.wording import Passage, across_runs, run_passages, trade_off
 from mse.results.file import open_lazily
 from mse.runtime.output import owners, publishing
@@ -157,5 +158,6 @@ def report(results: PathLike) -> Path:
         publishing(folder, "run", ["report.html"], keep) as staging,
         open_lazily(results) as stored,
     ):
-        write_report(Performance(stored), staging)
+        performance = Performance(stored)
+        write_report(performance, brief(performance), staging)
     return folder / "report.html"

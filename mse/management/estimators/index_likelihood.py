@@ -6,7 +6,7 @@ from mse.management.estimators.log_indices import FREE, TOTAL, Layout
 from mse.runtime.lanes import Lanes, broadcast, inlined, load, log, select
 
 # A series that a model can fit exactly would otherwise have an infinite likelihood.
-LOWEST_SIGMA = 1e-3
+LOWEST_VARIANCE = 1e-3**2
 
 
 @inlined
@@ -20,13 +20,13 @@ def index_likelihood(layout: Layout, observed: Array, predicted: Array) -> Jet:
         moments, rows = layout.moments[header + 1 : end], observed[2 * (header + 1) :]
         half, sx, sy, sxx, sxy, syy = _half_squares(moments, rows, predicted, share)
         # nll = W ln(sigma) + S / (2 sigma^2), where a free sigma^2 is S / W and any other is 1
-        variance = select(free, max(2.0 * half * share, LOWEST_SIGMA**2), 1.0)
+        variance = select(free, max(2.0 * half * share, LOWEST_VARIANCE), 1.0)
         precision = 1.0 / variance
         nll += 0.5 * total * log(variance) + half * precision
         sx, sy = sx * precision, sy * precision
         gx, gy = gx + sx, gy + sy
         # A free sigma grows with the misfit, which flattens the likelihood.
-        slack = select(free & (variance > LOWEST_SIGMA**2), 2.0 * share, 0.0)
+        slack = select(free & (variance > LOWEST_VARIANCE), 2.0 * share, 0.0)
         hxx += sxx * precision - slack * sx * sx
         hxy += sxy * precision - slack * sx * sy
         hyy += syy * precision - slack * sy * sy

@@ -279,7 +279,8 @@ def correlations(ranks: Array, outcome: Array, places: Array, weights: Array) ->
     values = outcome[known]
     if len(values) < FEWEST_TO_CORRELATE or np.ptp(values) <= 1e-9 * np.abs(values).max():
         return np.full(ranks.shape[1], np.nan)
-    table = np.column_stack([places[known], ranks[known]])
-    covariance = np.cov(table, rowvar=False, aweights=weights[known])
+    table, shares = np.vstack([places, ranks.T])[:, known], weights[known] / weights[known].sum()
+    table -= (table @ shares)[:, None]
+    covariances, variances = table @ (shares * table[0]), np.square(table) @ shares
     with np.errstate(invalid="ignore", divide="ignore"):
-        return covariance[0, 1:] / np.sqrt(covariance[0, 0] * np.diag(covariance)[1:])
+        return covariances[1:] / np.sqrt(variances[0] * variances[1:])

@@ -19,14 +19,14 @@ from mse.reporting.page.content import (
     text_part,
 )
 from mse.reporting.page.fit_report import about
-from mse.reporting.page.run_charts import SECTIONS, charts_of, figure_files
+from mse.reporting.page.run_charts import SECTIONS, Placed, charts_of, overview_charts
 from mse.reporting.page.tidy import procedure_tables, tidy_run
 from mse.reporting.run_view import RunView
 from mse.reporting.text import wording
-from mse.reporting.text.brief import brief
 from mse.reporting.text.wording import counted
 from mse.runtime.runner import Runner
 
+Made = dict[str, list[Placed]]  # by model, the charts that there are already
 MOST_IN_FILES = 12  # procedures
 LEFT_OUT = "This model's charts are left out to keep the page small; mse.figures draws them."
 TERMS = {
@@ -45,26 +45,35 @@ TERMS = {
 }
 
 
-def write_report(performance: Performance, folder: Path, runner: Runner | None = None) -> None:
-    """Writes report.html, and the reference model's figures to figures/."""
+def write_report(
+    performance: Performance, answer: str, folder: Path, runner: Runner | None = None
+) -> None:
+    """Writes report.html, and the reference model's figures to figures/.
+
+    `answer` is what the page shows without JavaScript.
+    """
     best = ranked(performance)[:MOST_IN_FILES]
     view = RunView(performance, None, [name for name in performance.procedures if name in best])
-    notes = []
+    placed, notes = list(charts_of(view)), []
     if len(best) < len(performance.procedures):
         notes = [f"These are the best {len(best)} of {len(performance.procedures)} procedures."]
-    charts = [(name, replace(it, notes=[*it.notes, *notes])) for name, it in figure_files(view)]
+    named = [*overview_charts(view), *((each.name, each.chart) for each in placed)]
+    charts = [(name, replace(it, notes=[*it.notes, *notes])) for name, it in named]
     with saving(charts, folder / "figures", runner):
-        document.write_page(folder / "report.html", run_content(performance), brief(performance))
+        content = run_content(performance, made={} if notes else {view.model: placed})
+        document.write_page(folder / "report.html", content, answer)
 
 
-def run_content(performance: Performance, colours: dict[str, str] | None = None) -> Json:
+def run_content(
+    performance: Performance, colours: dict[str, str] | None = None, made: Made | None = None
+) -> Json:
     colours = colours or palette(performance.procedures)
     sizes, years = performance.results.sizes, performance.results["year"].to_numpy()
     sections = {
         "The answer": answer_parts(performance),
         "Robustness": robustness_parts(performance),
         "Every statistic": list(map(drawn_part, ("Quilt", "ByStock", "ByFleet"))),
-        **detail_parts(performance, colours),
+        **detail_parts(performance, colours, made or {}),
         "Definitions": definitions(performance),
         "How the run was made": method(performance),
     }
@@ -132,7 +141,9 @@ def robustness_parts(performance: Performance) -> list[Json]:
     return parts
 
 
-def detail_parts(performance: Performance, colours: dict[str, str]) -> dict[str, list[Json]]:
+def detail_parts(
+    performance: Performance, colours: dict[str, str], made: Made
+) -> dict[str, list[Json]]:
     """Every model's charts, by section, for as many models as there is room."""
     found: dict[str, list[Json]] = {heading: [] for heading in SECTIONS}
     size = 0
@@ -140,7 +151,7 @@ def detail_parts(performance: Performance, colours: dict[str, str]) -> dict[str,
         if count and size * (count + 1) / count > document.MOST_BYTES:
             found[SECTIONS[0]].append(text_part("left out", LEFT_OUT, model=model))
             continue
-        for each in charts_of(RunView(performance, model, colours=colours)):
+        for each in made.get(model) or charts_of(RunView(performance, model, colours=colours)):
             parts = chart_part(each.name, each.chart, model=model, stock=each.stock)
             found[each.section] += parts
             size += len(as_text(parts))

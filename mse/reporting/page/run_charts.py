@@ -76,12 +76,11 @@ def stock_charts(view: RunView, is_brief: bool = False) -> Iterator[Placed]:
         yield Placed(FITS, f"index_fits_{name}" if len(view.members) > 1 else "index_fits", chart)
 
 
-def figure_files(view: RunView) -> Iterator[tuple[str, Chart]]:
-    """The charts of figures/, each under the name of its file."""
+def overview_charts(view: RunView) -> Iterator[tuple[str, Chart]]:
+    """The charts that only figures/ has, each under the name of its file."""
     performance = view.performance
     yield "trade_off", choice_charts.trade_off(view)
     if len(performance.models) > 1:
         yield "robustness", choice_charts.robustness(view)
         yield "factors", choice_charts.factors(view)
         yield "intervals_by_model", choice_charts.intervals_by_model(view, "final_depletion")
-    yield from ((each.name, each.chart) for each in charts_of(view))

@@ -8,6 +8,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -19,7 +20,15 @@ from mse.inputs.scenario import Candidate, Fishery, Study
 from mse.performance.measures import Measure
 from mse.results.variables import SHARED
 from mse.runtime.blocks import Blocks, StoredBlock
-from mse.runtime.cache import digest, library_versions, mark_used, source_digest
+from mse.runtime.cache import (
+    cache_folder,
+    digest,
+    fetch,
+    library_versions,
+    mark_used,
+    source_digest,
+    store,
+)
 from mse.runtime.progress import Work
 from mse.runtime.runner import Job, Runner, Shared
 from mse.workflow.run.outlines import Fits, Outline, condition_stocks, draws_of, in_lots, outline_of
@@ -127,6 +136,13 @@ class Plan:
         self.fits = condition_stocks(study, models or study.fisheries, runner)
         for name, fits in self.fits.items():
             self.outlines[name] = outline_of(study.fisheries[name].models, fits, study.kept)
+            store(self.outline_path(name), self.outlines[name])
+
+    def outline_path(self, model: str) -> Path:
+        stocks = self.study.fisheries[model].models.values()
+        descriptions = [each.keys.description for each in stocks]
+        key = digest(self.model_keys[model], descriptions, self.study.kept, source_digest())
+        return cache_folder("fits") / key
 
     def complete(self, runner: Runner) -> None:
         """Condition and simulate every model, a lot at a time."""
@@ -135,8 +151,13 @@ class Plan:
         lots = in_lots(self.study, self.study.fisheries, runner)
         with runner.overall("Lots of models", len(lots)) as advance:
             for lot in lots:
-                self.condition(runner, lot)
-                self.fill(runner, list(itertools.product(lot, self.batches)))
+                # A model with nothing left to simulate needs only its outline, and not its draws.
+                wanted = list(itertools.product(lot, self.batches))
+                stored = {name: fetch(self.outline_path(name), Outline) for name in lot}
+                self.outlines |= {name: each for name, each in stored.items() if each}
+                if self.missing(wanted) or not all(stored.values()):
+                    self.condition(runner, lot)
+                    self.fill(runner, wanted)
                 advance()
 
     @cached_property

@@ -1,8 +1,8 @@
 """Runs a study."""
 
 import os
-from collections.abc import Iterable
-from contextlib import ExitStack, closing
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +18,7 @@ from mse.performance.factors import factor_table
 from mse.performance.fleets import fleet_table, has_fleet_results
 from mse.performance.tables import Performance
 from mse.reporting.exports import assessment_table, write_csv
+from mse.reporting.text.brief import brief
 from mse.results import file as results_file
 from mse.results.caveats import Caveat
 from mse.results.file import FileWriter, loaded_if_small, open_lazily, tie_to
@@ -82,7 +83,9 @@ def run(
         raise InputError(f"batch_size: expected 1 or more, found {batch_size}")
     runner = runner_for(chosen, workers, client, progress)
     if out is not None:
-        return loaded_if_small(run_into(Path(out), chosen, runner, report, batch_size).results)
+        with run_into(Path(out), chosen, runner, report, batch_size):
+            results = open_lazily(out)
+        return loaded_if_small(results)
     with ExitStack() as stack:
         file = stack.enter_context(scratch_folder()) / "results.nc"
         compute(file, examine(chosen), runner, batch_size)
@@ -92,9 +95,11 @@ def run(
         return results
 
 
+@contextmanager
 def run_into(
     out: Path, study: Study, runner: Runner, report: bool, batch_size: int | None = None
-) -> Performance:
+) -> Iterator[str]:
+    """Write a run's files, and give its answer in brief. No other run replaces them meanwhile."""
     files = [*RESULT_FILES, "report.html"] if report else list(RESULT_FILES)
     with ExitStack() as stack:
         workers = stack.enter_context(ExitStack())
@@ -106,13 +111,12 @@ def run_into(
             compute(staging / "results.nc", examined, runner, batch_size)
             if runner.is_remote:  # Their time may be paid for, and they have no more to do.
                 workers.close()
-            performance = summarise_into(staging, report, runner)
-        # Under the lock, or these could be the results of the next run into this folder.
-        performance.results, performance.slices = open_lazily(out), {}
-    return performance
+            answer = summarise_into(staging, report, runner)
+        yield answer
 
 
-def summarise_into(folder: Path, report: bool, runner: Runner | None = None) -> Performance:
+def summarise_into(folder: Path, report: bool, runner: Runner) -> str:
+    """Write the tables and the report beside a folder's results. Returns the answer in brief."""
     with open_lazily(folder) as results:
         performance = Performance(results)
         write_csv(performance.table(), folder / "performance.csv")
@@ -123,11 +127,12 @@ def summarise_into(folder: Path, report: bool, runner: Runner | None = None) -> 
             write_csv(factor_table(performance), folder / "factors.csv")
         if len(errors := assessment_error(results)):
             write_csv(errors, folder / "assessment_error.csv")
+        answer = brief(performance)
         if report:
             from mse.reporting.page.report import write_report
 
-            write_report(performance, folder, runner)
-    return performance
+            write_report(performance, answer, folder, runner)
+    return answer
 
 
 def assessments_of(performance: Performance) -> pd.DataFrame:
