@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ def rate_of(row: str, turn: int) -> float:
     from benchmarks import loop
 
     if row in LOOPS:
-        return loop.measure(loop.ROWS[row])[0]
+        return loop.measure(replace(loop.ROWS[row], plain_replicates=1))[0]
     scenario, procedure, replicates = RUNS[row]
     study = mse.load_study(loop.SCENARIOS / f"{scenario}.toml").changed(loop.QUICK_DRAWS)
     # A new seed finds nothing in the cache.

@@ -98,3 +98,19 @@ def test_a_replicate_is_the_same_in_any_batch(write_study, shape):
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(mse.InputError, match=message):
         mse.estimate(data_of(2, 0.1), settings)
+
+
+def test_a_refitted_shape_is_as_good_as_any_fixed_one(write_study):
+    """The rival shapes are searched only roughly, which must not lose the best."""
+    priors, gaps = {"r": (0.3, 1.0)}, []
+
+    def rule(data):
+        fit = mse.fit_pella_tomlinson(data, "estimated", priors=priors)
+        shapes = np.geomspace(0.1, 10, 15).clip(0.1, 10)
+        fixed = [mse.fit_pella_tomlinson(data, each, priors=priors).nll for each in shapes]
+        gaps.extend(fit.nll - np.min(fixed, axis=0))
+        return 0.5 * data.last_tac + 0.5 * np.minimum(fit.msy, 1200)
+
+    study = mse.load_study(write_study()).changed(replicates=100).with_procedure("own", rule)
+    mse.run(study, procedures=["own"])
+    assert len(gaps) > 500 and np.mean(np.less(gaps, 1e-3)) > 0.99

@@ -75,7 +75,7 @@ def test_other_readers_open_the_file_and_test_its_checksums(study):
         assert all(each.encoding["fletcher32"] for each in numbers)
 
 
-@pytest.mark.parametrize("shape", [(1,), (2000,), (7, 3), (2000, 20), (2000, 500)])
+@pytest.mark.parametrize("shape", [(1,), (2000,), (7, 3), (2000, 20), (2000, 327), (2000, 500)])
 def test_our_checksum_of_a_chunk_is_hdf5s(tmp_path, shape):
     all_ones = np.full(shape, -1).view(float)  # Its sums are multiples of the modulus.
     chunks = [np.random.default_rng(1).normal(size=shape), np.zeros(shape), all_ones]

@@ -10,7 +10,7 @@ import pytest
 
 import mse
 from mse.results import file as results_file
-from mse.runtime.packing import repeating
+from mse.runtime.packing import packed, repeating
 
 PAIR = ("operating_model", "procedure", "replicate")
 WORST_YEAR = '[statistics.risk]\nuse = "worst_year_risk"'
@@ -151,3 +151,10 @@ def test_an_array_that_repeats_is_kept_once():
         np.testing.assert_array_equal(repeating(values).array(), values)
         values[7, 7] += 1
         assert repeating(values) is None
+
+
+@pytest.mark.parametrize("shape", [(1,), (2000,), (3, 1999), (3, 4001), (2, 3, 6000)])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_an_array_comes_back_from_its_chunks(shape, dtype):
+    values = np.random.default_rng(1).normal(size=shape).astype(dtype)
+    np.testing.assert_array_equal(packed(values).array(), values, strict=True)

@@ -266,3 +266,15 @@ def test_clearing_spares_other_files_and_live_runs(counted, cache, capsys):
         assert main(["cache", "clear"]) == 0
         assert [each for each in (cache / "scratch").iterdir() if each.is_dir()] == [live]
     assert [each.name for each in cache.rglob("*") if each.is_file()] == ["notes.txt"]
+
+
+def test_a_finished_study_needs_no_draws_and_still_takes_a_new_description(counted, monkeypatch):
+    study = counted()
+    first = mse.run(study.path)
+    with monkeypatch.context() as patch:
+        patch.setattr("mse.workflow.run.plan.condition_stocks", None)
+        assert mse.run(study.path).identical(first)
+    study.work()
+    described = mse.load_study(study.path).changed(model={"description": "Another text"})
+    assert "Another text" in mse.run(described)["conditioning"].item()
+    assert study.work() == 0

@@ -120,9 +120,9 @@ def update_modes(
     Returns where each replicate's best mode led.
     """
     log_k, reach = math.log(model.k), math.log(K_RANGE)
+    fresh = np.flatnonzero(np.isnan(modes[0, VALUE]))
     replicates, starts = take_starts(modes)
     warm = len(replicates)
-    fresh = np.setdiff1d(np.arange(len(inputs)), replicates)
     cold = [(math.log(h - 0.2), log_k) for h in (model.steepness, *COLD_STEEPNESSES)]
     replicates = np.concatenate([replicates, fresh.repeat(len(cold))])
     starts = np.concatenate([starts, np.tile(cold, (len(fresh), 1))])

@@ -105,13 +105,12 @@ def inputs_of(
         )
     columns, logs, weights = {}, [], []
     for name, each in series.items():
-        values = without_zeros(np.atleast_2d(data.index[name]))
-        columns[name] = np.flatnonzero((values > 0).any(axis=0))
-        values = values.take(columns[name], axis=1)
-        # As in the production models, an estimated sigma needs three observations.
-        used = (values > 0) & (
-            (values > 0).sum(axis=1, keepdims=True) >= (3 if each.sigma == "estimated" else 1)
-        )
+        values = np.atleast_2d(data.index[name])
+        columns[name] = np.flatnonzero(~np.isnan(values).all(axis=0))
+        values = without_zeros(values.take(columns[name], axis=1))
+        used = values > 0
+        if each.sigma == "estimated":  # As in the production models, that needs three observations.
+            used &= used.sum(axis=1, keepdims=True) >= 3
         vessel = each.new_vessel_log_ratio * (
             data.years[columns[name]] >= (each.new_vessel_from or np.inf)
         )

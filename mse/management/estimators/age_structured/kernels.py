@@ -14,7 +14,19 @@ from mse.fitting.comparison import SHORTFALL_PENALTY
 from mse.management.estimators import newton
 from mse.management.estimators.jets import Jet
 from mse.runtime.compiling import jitable, kernel, without_new_arrays
-from mse.runtime.lanes import WIDTH, Lanes, broadcast, exp, inlined, load, log, select, store, table
+from mse.runtime.lanes import (
+    WIDTH,
+    Lanes,
+    bits,
+    broadcast,
+    exp,
+    inlined,
+    load,
+    log,
+    select,
+    store,
+    table,
+)
 
 STEP, PILOT_STEP = 1e-4, 1e-9
 CONVERGED, DEPLETION, COLUMNS = 5, 6, 7
@@ -112,8 +124,9 @@ def project(stock: FrozenStock, x: Lanes, y: Lanes, work: Work) -> Lanes:
         wanted = load(work.inputs, year) / available
         harvest = min(wanted, stock.max_harvest_rate)
         store(work.harvest, year, harvest)
-        excess = log(max(wanted, stock.max_harvest_rate) / stock.max_harvest_rate)
-        penalty += SHORTFALL_PENALTY * excess * excess
+        if bits(wanted > stock.max_harvest_rate):  # It seldom is, in any lane.
+            excess = log(max(wanted, stock.max_harvest_rate) / stock.max_harvest_rate)
+            penalty += SHORTFALL_PENALTY * excess * excess
         if year + 1 < years:
             for age in range(ages):
                 left = (
@@ -140,13 +153,16 @@ def index_nll(indices: Indices, work: Work) -> Lanes:
     """The indices' −lnL, with each catchability and estimated sigma at its best value."""
     views, nll = indices.views, broadcast(0.0)
     logs, precisions = len(work.harvest), len(work.harvest) + len(views.years)
+    for at in range(len(views.years)):
+        abundance = broadcast(1e-30)
+        for age in range(views.seen.shape[1]):
+            abundance += _seen(views, at, age, work)
+        store(work.predicted, at, abundance)
+    for at in range(len(views.years)):  # In a loop of their own the logarithms overlap.
+        store(work.predicted, at, log(load(work.predicted, at)))
     for series in range(len(views.weights)):
         count = total = squares = broadcast(0.0)
         for at in range(views.starts[series], views.starts[series + 1]):
-            abundance = broadcast(1e-30)
-            for age in range(views.seen.shape[1]):
-                abundance += _seen(views, at, age, work)
-            store(work.predicted, at, log(abundance))
             precision = load(work.inputs, precisions + at)
             count += precision
             total += precision * (load(work.inputs, logs + at) - load(work.predicted, at))
