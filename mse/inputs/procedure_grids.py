@@ -10,6 +10,11 @@ from mse.inputs.toml_files import Toml
 from mse.inputs.variants import overlay, without_removed
 
 
+def on_its_own(table: Toml) -> Toml:
+    """A procedure's table as the start of a new one, which is no member of its grid."""
+    return {key: each for key, each in table.items() if key != "member_of"}
+
+
 def inherited(tables: Toml, name: str, where: str, depth: int = 0) -> Toml:
     """A procedure's keys, over those of the one that it is based on."""
     table = tables[name]
@@ -22,21 +27,17 @@ def inherited(tables: Toml, name: str, where: str, depth: int = 0) -> Toml:
     ):
         hint = suggestion(str(parent), tables)
         raise InputError(f"{where}.based_on: expected another procedure, with no circle; {hint}")
-    return without_removed(overlay(inherited(tables, parent, where, depth + 1), own), where)
+    return without_removed(
+        overlay(on_its_own(inherited(tables, parent, where, depth + 1)), own), where
+    )
 
 
 def expand_grids(content: Toml, path: Path) -> Toml:
     """A scenario's content, with every procedure written out in full."""
-    return expanded_with_grids(content, path)[0]
-
-
-def expanded_with_grids(content: Toml, path: Path) -> tuple[Toml, dict[str, str]]:
-    """As `expand_grids`, and the name of the grid that each of the new procedures came from."""
     tables = content.get("procedures")
     if not isinstance(tables, dict):
-        return content, {}
+        return content
     expanded: Toml = {}
-    grid_of = {}
     for name in tables:
         where = f"{path}: procedures.{name}"
         table = inherited(tables, name, where)
@@ -58,7 +59,5 @@ def expanded_with_grids(content: Toml, path: Path) -> tuple[Toml, dict[str, str]
             label = ", ".join(f"{key}={value}" for (_, key), value in settings.items())
             if (full := f"{name} ({label})" if grids else name) in expanded:
                 raise InputError(f"{where}: '{full}' appears twice")
-            expanded[full] = member
-            if grids:
-                grid_of[full] = name
-    return {**content, "procedures": expanded}, grid_of
+            expanded[full] = {"member_of": name} | member if grids else member
+    return {**content, "procedures": expanded}

@@ -20,7 +20,7 @@ from mse.inputs.fishery.stocks import Stocks, load_stocks
 from mse.inputs.fishery.summed_indices import read_summed, summed_faults
 from mse.inputs.grids import ReferenceSet, reference_set
 from mse.inputs.model import Model
-from mse.inputs.procedure_grids import expand_grids, expanded_with_grids
+from mse.inputs.procedure_grids import expand_grids
 from mse.inputs.schema.scenario_keys import Limits, ScenarioFile
 from mse.inputs.stock import Stock
 from mse.inputs.tables.table_reports import TableReport
@@ -70,7 +70,6 @@ class Study:
     texts: dict[Path, str] = field(repr=False)
     live: dict[str, UserFunction] = field(repr=False)
     reference: ReferenceSet = field(repr=False)
-    grid_of: dict[str, str] = field(repr=False)  # for each procedure that a grid made
 
     @cached_property
     def years(self) -> Array:
@@ -152,7 +151,7 @@ class Study:
     def _rebuilt(self, content: Toml, more_live: dict[str, UserFunction] | None = None) -> "Study":
         """A study of the same file, with other content."""
         live = self.live | (more_live or {})
-        return build_study(self.path, content, self.texts[self.path], live, self.grid_of)
+        return build_study(self.path, content, self.texts[self.path], live)
 
     def changed(self, changes: Toml | None = None, /, **keys: object) -> "Study":
         """A copy with other keys, nested as in the file: `changed(procedures={"f0.1": {...}})`."""
@@ -195,11 +194,22 @@ class Study:
         """The procedure of this name, or else the members of the grid."""
         if name in self.procedures:
             return [name]
-        members = [each for each in self.procedures if self.grid_of.get(each) == name]
+        members = members_of(self, name)
         # With no such grid, the first release's commands still find those named as its members.
         if members := members or [it for it in self.procedures if it.startswith(f"{name} (")]:
             return members
         raise InputError(f"{self.path}: no procedure '{name}'; {suggestion(name, self.procedures)}")
+
+
+def members_of(study: Study, grid: str) -> list[str]:
+    return [it for it in study.procedures if grid and study.keys.procedures[it].member_of == grid]
+
+
+def procedure_hint(study: Study, name: str) -> str:
+    """What to try in place of a name that is no procedure's."""
+    if members := members_of(study, name):
+        return f"it is a grid, so name one of its procedures, such as '{members[0]}'"
+    return suggestion(name, study.procedures)
 
 
 def plain_table(table: Toml) -> Toml:
@@ -222,15 +232,11 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     content, text = read_toml(file)
     if "history" in content and "procedures" not in content:
         raise InputError(f"{file}: expected a scenario, but this is a model; `mse fit` takes those")
-    return build_study(file, content, text, live={}, grid_of={})
+    return build_study(file, content, text, live={})
 
 
-def build_study(
-    path: Path, content: Toml, text: str, live: dict[str, UserFunction], grid_of: dict[str, str]
-) -> Study:
-    """`grid_of` has the members of any grids that are already written out in `content`."""
-    expanded, new_members = expanded_with_grids(content, path)
-    keys = validate(ScenarioFile, expanded, str(path))
+def build_study(path: Path, content: Toml, text: str, live: dict[str, UserFunction]) -> Study:
+    keys = validate(ScenarioFile, expand_grids(content, path), str(path))
     problems, texts = Problems(), {path: text}
     procedures = {}
     for name in keys.procedures:
@@ -252,17 +258,7 @@ def build_study(
         texts |= each.texts
     chosen = {name: fisheries[name] for name in names}
     study = Study(
-        path,
-        content,
-        keys,
-        stocks,
-        fisheries[BASE],
-        chosen,
-        procedures,
-        texts,
-        live,
-        reference,
-        grid_of | new_members,
+        path, content, keys, stocks, fisheries[BASE], chosen, procedures, texts, live, reference
     )
     Problems(f"{path}: {fault}" for fault in unknown_names(study)).raise_any()
     return study

@@ -54,6 +54,7 @@ def summarise(
     if summary == "mean":
         filled = np.where(known, values, 0.0)
         mean = float((share * filled).sum(axis=0).mean())
+        mean = float(np.clip(mean, filled.min(), filled.max()))  # A chance must not round past 1.
         return Summary(mean, (share * (filled - mean)).sum(axis=0))
     probability = probabilities_of(interval)[summary]
     width = bandwidth(probability, values.shape[1])

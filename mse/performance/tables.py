@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 Z = 1.96
+ROUNDING = 1e-12
 MOST_CASES, MOST_SHOWN = 4, 24
 SUMMARIES = ("lower", "median", "upper", "mean")
 
@@ -426,6 +427,8 @@ class Difference(NamedTuple):
 
 def difference(first: Summary, second: Summary, draws: int) -> Difference:
     gap = first.value - second.value
+    if abs(gap) < ROUNDING * abs(first.value):  # Sums over other replicates round otherwise.
+        gap = 0.0
     count = max(len(first.influence), len(second.influence))
     # A shorter run is the start of a longer one, with more weight on each of its replicates.
     own, other = (

@@ -167,7 +167,7 @@ VARIABLES = {
     "mode_change_years": Variable(
         PAIR,
         "years",
-        "Years in which the rule's fit left last year's optimum for another",
+        "Years in which the rule's fit left last year's optimum, or sharply revised its depletion",
         warning="the rule's fit left last year's optimum for another, which can make its advice"
         " jump",
     ),

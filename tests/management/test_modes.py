@@ -72,3 +72,17 @@ def test_a_run_reports_the_changes():
     assert f"{said} rule's fit left last year's optimum" in results.attrs["warnings"]
     assert not any(each.stock for each in stored_caveats(results.attrs))
     assert sorted(counts > 0) == [False, True]
+
+
+def test_a_second_fit_in_a_year_tells_of_the_same_changes():
+    firsts, seconds = [], []
+
+    def twice(data):
+        first, second = (mse.fit_fox(data, use_cvs=True, use_timing=True) for _ in range(2))
+        firsts.append(first.changed_mode)
+        seconds.append(second.changed_mode)
+        return 0.9 * first.msy_harvest_rate * first.biomass
+
+    mse.run(fox_study(False).with_procedure("twice", twice), models=["base"], procedures=["twice"])
+    assert np.concatenate(firsts).any()
+    np.testing.assert_array_equal(np.concatenate(firsts), np.concatenate(seconds))

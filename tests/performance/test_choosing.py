@@ -7,7 +7,8 @@ import pytest
 
 import mse
 from mse.cli import main
-from mse.performance.tables import Performance
+from mse.performance.summaries import summarise
+from mse.performance.tables import Performance, difference
 from mse.performance.tuning import pareto_front, solve
 from mse.reporting.page.tidy import parameter_grids
 from mse.reporting.text.wording import ties
@@ -192,3 +193,29 @@ def test_names_still_tell_the_members_where_no_grid_was_recorded(write_study):
     maps = list(parameter_grids(Performance(results)))
     del results.attrs["grids"]
     assert list(parameter_grids(Performance(results))) == maps != []
+
+
+def test_a_tuned_scenario_keeps_its_grids(write_study, tmp_path):
+    tuning = """
+    [tuning."c (old)"]
+    vary = { catch = [100, 900] }
+    target = { statistic = "mean_catch", value = 300 }
+    """
+    assert main(["tune", str(write_study(GRID + LOOKALIKES + tuning)), "--out", str(tmp_path)]) == 0
+    tuned = mse.load_study(tmp_path / "tuned.toml")
+    members = [f"c (catch={catch}, max_tac={cap})" for catch in (400, 700) for cap in (500, 2000)]
+    assert list(tuned.only(procedures="c").procedures) == members
+    copied = tuned.changed(procedures={"copy": {"based_on": members[0]}})
+    assert list(copied.only(procedures="c").procedures) == members
+    with pytest.raises(mse.InputError, match="it is a grid, so name one of its procedures"):
+        mse.advise(tuned, "c")
+
+
+def test_rounding_is_no_difference_between_runs():
+    weights, found = np.array([5.0, 1.0]), []
+    for count in range(1000, 1040):
+        values = np.repeat([[0.0], [1.0]], count, axis=1)
+        found.append(summarise(values, weights, "mean", 0.95))
+        assert summarise(np.ones((2, count)), weights, "mean", 0.95).value == 1
+    assert len({each.value for each in found}) > 1
+    assert not any(difference(found[0], each, 1).distinct for each in found)

@@ -143,6 +143,8 @@ class ProcedureKeys(Section):
     stocks: dict[str, Toml] = {}
     """Runs the rule for each of these stocks, on its own data and for its own TAC, with any
     parameters of its own: `{ cod = { series = "survey" }, haddock = {} }`."""
+    member_of: str = ""
+    """The name of its grid. `mse tune` and `mse explore` write this for a grid's procedures."""
 
 
 class OperatingModels(Section):

@@ -60,7 +60,10 @@ def note_revision(
 ) -> Array:
     """Count as changed the estimates that have `moved`, or revise last year's depletion by far."""
     before, revised = memory.get("depletion", {}).get(data.year - 1, np.nan), depletions[:, 0]
-    memory["depletion"] = {data.year: depletions[:, 1]}
+    # A second fit in one year starts from the first, and must still be compared with last year's.
+    moved = moved | memory.get("moved", {}).get(data.year, False)
+    memory["moved"] = {data.year: moved}
+    memory["depletion"] = {data.year - 1: before, data.year: depletions[:, 1]}
     low, high = np.minimum(before, revised), np.maximum(before, revised)
     changed = moved | ((high > REVISED_FACTOR * low) & (high > low + REVISED_DEPLETION))
     data._note_mode_changes(changed)

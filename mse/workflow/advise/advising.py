@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse.errors import InputError, suggestion
+from mse.errors import InputError
 from mse.inputs.checks.unlikely_values import unlikely_settings
 from mse.inputs.fishery.layout import ALL
-from mse.inputs.scenario import Candidate, Study
+from mse.inputs.scenario import Candidate, Study, procedure_hint
 from mse.inputs.schema.scenario_keys import ExceptionalCircumstances
 from mse.management.controls import KINDS, Regulations
 from mse.management.decision import Decision, Steps
@@ -127,9 +127,7 @@ def write_advice(advice: AdviceRecord, real: RealBooks, last: Regulations, out: 
 
 def choose(study: Study, name: str) -> Candidate:
     if name not in study.procedures:
-        raise InputError(
-            f"{study.path}: no procedure '{name}'; {suggestion(name, study.procedures)}"
-        )
+        raise InputError(f"{study.path}: no procedure '{name}'; {procedure_hint(study, name)}")
     if study.procedures[name].sees_truth:
         raise InputError(
             f"'{name}' sees the true stock, which only a simulation has; it cannot set a real TAC"

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from mse.errors import InputError, suggestion
-from mse.inputs.procedure_grids import expand_grids
+from mse.inputs.procedure_grids import expand_grids, on_its_own
 from mse.inputs.scenario import Study, read_candidate
 from mse.inputs.schema.scenario_keys import ScenarioFile
 from mse.inputs.toml_files import Toml, validate
@@ -101,7 +101,7 @@ def changes_of(dials: dict[str, Dial], values: Mapping[str, float]) -> dict[Dial
 
 def table_with(study: Study, parent: str, changes: Mapping[Dial, float]) -> Toml:
     """A procedure's table in the scenario, with other numbers."""
-    table = expand_grids(study.content, study.path)["procedures"][parent]
+    table = on_its_own(expand_grids(study.content, study.path)["procedures"][parent])
     for dial, value in changes.items():
         nested: Toml = {dial.path[-1]: value}
         for key in reversed(dial.path[:-1]):

@@ -93,6 +93,7 @@ def write_header(
         coordinates["area"] = list(areas)
     if study.is_mixed:
         coordinates["stock"] = list(study.base.models)
+    grids = {name: keys.procedures[name].member_of for name in study.procedures}
     attributes = {
         "title": keys.title or study.path.stem,
         "stock": "; ".join(filter(None, (each.keys.title for each in bases))),
@@ -105,7 +106,7 @@ def write_header(
             {"mse": __version__, **library_versions("numpy", "numba", "scipy", "casadi")}
         ),
         "settings": as_json(keys.model_dump(exclude_defaults=True, mode="json", fallback=repr)),
-        "grids": as_json({it: study.grid_of[it] for it in study.procedures if it in study.grid_of}),
+        "grids": as_json({name: grid for name, grid in grids.items() if grid}),
         "study": study_text(study),
         "spawns_at_start": int(spawns_at_start(study)),
         "has_one_fleet": int(has_one_fleet(study)),

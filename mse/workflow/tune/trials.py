@@ -10,7 +10,7 @@ from mse.arrays import Array
 from mse.errors import InputError, suggestion
 from mse.inputs.code.functions import check_arguments
 from mse.inputs.fishery.stocks import TOTAL
-from mse.inputs.scenario import Candidate, Study
+from mse.inputs.scenario import Candidate, Study, procedure_hint
 from mse.inputs.schema.scenario_keys import Limits
 from mse.inputs.toml_files import validate
 from mse.performance.measures import Measure
@@ -35,9 +35,7 @@ class Dials:
     def __init__(self, study: Study, name: str) -> None:
         self.where = f"{study.path}: tuning.{name}"
         if name not in study.procedures:
-            raise InputError(
-                f"{self.where}: no such procedure; {suggestion(name, study.procedures)}"
-            )
+            raise InputError(f"{self.where}: no such procedure; {procedure_hint(study, name)}")
         self.candidate = study.procedures[name]
         ranges = study.keys.tuning[name].vary
         function = self.candidate.code.load()

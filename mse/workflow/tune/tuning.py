@@ -11,7 +11,7 @@ import pandas as pd
 from mse.arrays import Array
 from mse.errors import InputError, suggestion
 from mse.inputs.moving import scenario_text
-from mse.inputs.procedure_grids import expand_grids
+from mse.inputs.procedure_grids import expand_grids, on_its_own
 from mse.inputs.scenario import Study
 from mse.inputs.schema.scenario_keys import Tuning
 from mse.inputs.variants import overlay
@@ -150,7 +150,8 @@ def tuned_study(study: Study, dials: dict[str, Dials], found: Found) -> Study:
                 f"{study.path}: procedures: the name '{label}' is needed for a point on the front"
             )
         changes = {part: dials[name].changes(row, part) for part in ("parameters", "limits")}
-        tables[label] = overlay(originals[name], changes)
+        original = originals[name] if label == name else on_its_own(originals[name])
+        tables[label] = overlay(original, changes)
     content = {key: value for key, value in study.content.items() if key != "tuning"}
     content |= {"seed": study.keys.seed + 1, "procedures": tables}
     return study._rebuilt(content)
