@@ -99,17 +99,25 @@ class Records:
 
     def cut(self, kind: str, name: str, year: int) -> Array:
         """What is known of a table in a year: a copy, so that a rule can alter nothing."""
-        values = self.in_place(kind, name)[:, : year - self.first + 1].copy()
+        self.note_read(kind, name)
+        values = self.book((kind, name))[:, : year - self.first + 1].copy()
         unknown = max(self.known_until(kind, name, year) - self.first + 1, 0)
         values[:, unknown:] = np.nan
         if kind in ("catch_by_fleet", "total") and name != "tac" and unknown < year - self.first:
             values[:, unknown:-1] = self.stand_ins(kind, name, unknown, year)
         return values
 
-    def in_place(self, kind: str, name: str) -> Array:
-        """A whole book with no copy made, for code that reads only what is known of it."""
+    def by_year(self, kind: str, name: str) -> list[Values]:
+        """A table's years with no copy made, for code that reads only what is known of it.
+
+        Each is a number, or one for each replicate.
+        """
         self.note_read(kind, name)
-        return self.book((kind, name))
+        real = self.recorded.tables[kind, name][: len(self.years)].tolist()
+        columns = real + [np.nan] * (len(self.years) - len(real))
+        for year, values in self.written[kind, name].items():
+            columns[year - self.first] = values
+        return columns
 
     def note_read(self, kind: str, name: str) -> None:
         """Called whenever a procedure reads a table, for records that keep track."""

@@ -223,65 +223,72 @@ def store(typing: Context, table: types.Type, row: types.Type, lanes: types.Type
 
 
 @intrinsic
-def gather(typing: Context, values: types.Type, rows: types.Type, column: types.Type) -> Typed:
-    """values[rows[:WIDTH], column], of C-ordered arrays. Bounds are not checked."""
+def gather(typing: Context, values: types.Type, places: types.Type) -> Typed:
+    """values[places[:WIDTH]], of contiguous vectors. Bounds are not checked."""
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
     ) -> ir.Value:
         array = context.make_array(values)(context, builder, arguments[0])
-        chosen = context.make_array(rows)(context, builder, arguments[1])
-        width, lanes = builder.extract_value(array.shape, 1), DOUBLES(None)
+        chosen, lanes = context.make_array(places)(context, builder, arguments[1]), DOUBLES(None)
         for lane in range(WIDTH):
-            row = builder.load(builder.gep(chosen.data, [cgutils.intp_t(lane)]))
-            place = builder.add(builder.mul(row, width), arguments[2])
+            place = builder.load(builder.gep(chosen.data, [cgutils.intp_t(lane)]))
             element = builder.load(builder.gep(array.data, [place]))
             lanes = builder.insert_element(lanes, element, ir.IntType(32)(lane))
         return lanes
 
-    fits = _is_table(values) and values.ndim == 2 and rows == types.intp[::1]
-    return (LANES(values, rows, types.intp), emit) if fits else None
+    fits = _is_table(values) and values.ndim == 1 and places == types.intp[::1]
+    return (LANES(values, places), emit) if fits else None
 
 
 @intrinsic
-def _prefetch(typing: Context, address: types.Type) -> Typed:
+def prefetch(typing: Context, values: types.Type, place: types.Type) -> Typed:
+    """Start to bring values[place] from memory. A place beyond the end does no harm."""
+
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
     ) -> ir.Value:
-        number = ir.IntType(32)
+        array, number = context.make_array(values)(context, builder, arguments[0]), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, number, number, number])
-        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         for_reading, to_second_level, of_data = number(0), number(2), number(1)
-        pointer = builder.inttoptr(arguments[0], cgutils.voidptr_t)
-        builder.call(prefetch, [pointer, for_reading, to_second_level, of_data])
+        pointer = builder.bitcast(builder.gep(array.data, [arguments[1]]), cgutils.voidptr_t)
+        builder.call(function, [pointer, for_reading, to_second_level, of_data])
         return context.get_dummy_value()
 
-    return types.none(types.intp), emit
+    return (types.none(values, types.intp), emit) if _is_table(values) else None
 
 
 @inlined
-def prefetch_rows(values: Array, rows: Array) -> None:
-    """Start to bring some rows from memory, since the CPU cannot foresee what `gather` reads."""
-    for row in rows[: len(rows) if len(values) else 0]:
-        start = np.intp(values.ctypes.data) + row * values.strides[0]
-        for offset in range(0, values.strides[0], 64):
-            _prefetch(start + offset)
+def differing_rows(source: Array, target: Array, found: Array) -> int:
+    """The rows that could change if a lane of one table were copied to a lane of another.
+
+    They are written to the start of `found`, and their number is returned.
+    """
+    count = 0
+    for row in range(len(source)):
+        first = target[row, 0]
+        found[count] = row
+        count += bits((load(source, row) == first) & (load(target, row) == first)) != ALL_LANES
+    return count
 
 
 @inlined
-def copy_lane(source: Array, source_lane: int, target: Array, target_lane: int) -> None:
-    """Copy one lane of a table to a lane of another."""
+def copy_lane(
+    source: Array, source_lane: int, target: Array, target_lane: int, rows: Array
+) -> None:
+    """Copy some rows of one lane of a table to a lane of another."""
     # Unsigned, so that numba need not ask if they count from the end.
     taken, filled = np.uint64(source_lane), np.uint64(target_lane)
-    for row in range(len(source)):
-        target[row, filled] = source[row, taken]
+    for row in rows:
+        target[np.uint64(row), filled] = source[np.uint64(row), taken]
 
 
 @inlined
-def copy_lanes(source: Array, target: Array, lanes: int) -> None:
-    """Copy some lanes of a table, given as bits, to the same lanes of another."""
+def copy_lanes(source: Array, target: Array, lanes: int, rows: Array) -> None:
+    """Copy some rows of some lanes of a table, given as bits, to the same lanes of another."""
     chosen = _mask_of(lanes)
-    for row in range(len(source) if lanes else 0):
+    for row in rows[: len(rows) if lanes else 0]:
         store(target, row, select(chosen, load(source, row), load(target, row)))
 
 

@@ -34,6 +34,7 @@ from mse.runtime.lanes import (
     Lanes,
     Mask,
     bits,
+    broadcast,
     clip,
     exp,
     inlined,
@@ -49,7 +50,7 @@ from mse.runtime.lanes import (
 X, Y, VALUE, CURVATURE, TRIALS = range(5)
 LOW_X, HIGH_X, LOW_Y, HIGH_Y, RADIUS, STEP, TARGET, MISSES, GIVEN_UP, SLACK = range(5, 15)
 # The best point so far, with the objective's jet there in (x, z) and the guide's in (x, y).
-BEST_X, BEST_Y, BEST, GUIDE = 15, 16, 17, 17 + JET_ROWS
+BEST_X, BEST_Y, BEST, GUIDE, MERIT = 15, 16, 17, 17 + JET_ROWS, 17 + 2 * JET_ROWS
 
 # Newton's method squares its error, so a last step this short ends about 1e-5 from the optimum.
 SHORT_STEP, SMALL_GAIN, SMALL_BEND = 3e-3, 1e-3, 1e-3
@@ -62,13 +63,14 @@ LOWEST_GUIDE = 1e-6
 # The likelihood can go on falling as its valley thins, until rounding alone says where a search
 # ends. So a guide that is steeper in y than this is penalised, which counts as a bound too.
 STEEPEST_GUIDE = 1e6
-MOST_TRIALS, MOST_MISSES = 200, 6
+NEAR_CRASH = 0.02
+MOST_TRIALS, MOST_MISSES, MOST_MISSES_NEAR_CRASH = 200, 6, 14
 HUGE_CURVATURE, ROUNDING = 1e15, 1e-13
 
 
 @jitable
 def new_search() -> Array:
-    return table(GUIDE + JET_ROWS)
+    return table(MERIT + 1)
 
 
 @inlined
@@ -83,7 +85,8 @@ def begin(
     search[LOW_X, lane], search[HIGH_X, lane], search[LOW_Y, lane], search[HIGH_Y, lane] = bounds
     search[X, lane] = search[BEST_X, lane] = min(max(x, bounds[0]), bounds[1])
     search[Y, lane] = search[BEST_Y, lane] = min(max(y, bounds[2]), bounds[3])
-    search[BEST, lane], search[RADIUS, lane] = math.inf, LONGEST_STEP
+    search[BEST, lane] = search[MERIT, lane] = math.inf
+    search[RADIUS, lane] = LONGEST_STEP
     search[TRIALS, lane] = search[GIVEN_UP, lane] = 0.0
 
 
@@ -107,7 +110,7 @@ def advance(search: Array, objective: Jet, guide: Jet) -> tuple[int, int]:
     new_x, new_y, short, inside = _propose(search)
     new_x = select(lost | missed, x, new_x)
     new_y = select(
-        lost, y + _climb(guide), select(missed, y - _miss(search, guide) / guide[2], new_y)
+        lost, y + _climb(guide), select(missed, y + _correction(search, guide, missed), new_y)
     )
     settled = better & short
 
@@ -134,11 +137,19 @@ def _judge(search: Array, objective: Jet, guide: Jet) -> tuple[Mask, Mask, Mask]
     """
     best, best_guide = load_jet(search, BEST), load_jet(search, GUIDE)
     objective = _penalised(_in_x_and_z(objective, guide), guide)
-    better = (objective[0] < best[0]) & (guide[0] > 0.5 * LOWEST_GUIDE)
+    # A trial below the guide's bound is charged twice what it gained there, or the search would
+    # creep ever lower by its misses.
+    merit = objective[0] + 2.0 * max(objective[2], 0.0) * max(_room_below(guide), 0.0)
+    better = (merit < load(search, MERIT)) & (guide[0] > 0.5 * LOWEST_GUIDE)
+    store(search, MERIT, select(better, merit, load(search, MERIT)))
     fresh = best[0] == math.inf
     step, radius, misses = load(search, STEP), load(search, RADIUS), load(search, MISSES)
     off_target = abs(_miss(search, guide)) > 0.1 * step * load(search, TARGET)
-    curable = _guides(best_guide) & (guide[2] > 0.0) & (misses < MOST_MISSES)
+    curable = (
+        _guides(best_guide)
+        & (guide[2] > 0.0)
+        & (misses < select(best_guide[0] < NEAR_CRASH, MOST_MISSES_NEAR_CRASH, MOST_MISSES))
+    )
     missed = ~(better | fresh) & off_target & curable
 
     resized = select(better, clip(2.0 * step, radius, LONGEST_STEP), 0.25 * min(radius, step))
@@ -158,13 +169,14 @@ def _propose(search: Array) -> tuple[Lanes, Lanes, Mask, Mask]:
     best, guide = load_jet(search, BEST), load_jet(search, GUIDE)
     guided = _guides(guide)
     low_x, high_x = load(search, LOW_X) - x, load(search, HIGH_X) - x
-    low_z = select(
-        guided, min(math.log(LOWEST_GUIDE) - log(guide[0]), 0.0), load(search, LOW_Y) - y
-    )
+    low_z = select(guided, _room_below(guide), load(search, LOW_Y) - y)
     high_z = select(guided, math.inf, load(search, HIGH_Y) - y)
     dx, dz, curvature = _newton_step(best, radius, (low_x, high_x), (low_z, high_z))
     step, value, target = max(abs(dx), abs(dz)), extrapolate(best, dx, dz), guide[0] * exp(dz)
     dy, bend = _aim(guide, dx, target)
+    near_crash = guide[0] < NEAR_CRASH
+    if bits(near_crash):
+        dy = select(near_crash, _aim_near_crash(guide, dx, dz), dy)
     store(search, STEP, step)
     store(search, VALUE, value)
     store(search, TARGET, target)
@@ -205,6 +217,12 @@ def _descent(slope: Lanes, curvature: Lanes, radius: Lanes) -> Lanes:
 def _guides(guide: Jet) -> Mask:
     """Whether ln(guide) moves faster than y does."""
     return guide[2] > guide[0]
+
+
+@inlined
+def _room_below(guide: Jet) -> Lanes:
+    """The step in z to the guide's bound."""
+    return math.log(LOWEST_GUIDE) - log(guide[0])
 
 
 @inlined
@@ -253,6 +271,32 @@ def _aim(guide: Jet, dx: Lanes, target: Lanes) -> tuple[Lanes, Lanes]:
 @inlined
 def _miss(search: Array, guide: Jet) -> Lanes:
     return guide[0] - load(search, TARGET)
+
+
+@inlined
+def _aim_near_crash(guide: Jet, dx: Lanes, dz: Lanes) -> Lanes:
+    """The step in y that goes with steps in x and z, where the guide is far from quadratic.
+
+    The edge of the crash is smooth, and the guide is nearly a power of the distance from it.
+    """
+    g, gx, gy, gxx, gxy, gyy = guide
+    inverse = 1.0 / gy
+    yx, yz = -gx * inverse, g * inverse
+    mixed = gxy + gyy * yx
+    yxx = -(gxx + yx * (gxy + mixed)) * inverse
+    power = clip(1.0 - yz * gyy * inverse, 0.1, 10.0)
+    widening = exp(clip(-mixed * inverse * dx, -2.0, 2.0))
+    return dx * (yx + 0.5 * yxx * dx) + yz * widening * (exp(power * dz) - 1.0) / power
+
+
+@inlined
+def _correction(search: Array, guide: Jet, missed: Mask) -> Lanes:
+    """The step in y that takes a trial's guide to its target."""
+    linear, target = -_miss(search, guide) / guide[2], load(search, TARGET)
+    too_high = missed & (target < NEAR_CRASH) & (guide[0] > target)
+    if not bits(too_high):
+        return linear
+    return select(too_high, _aim_near_crash(guide, broadcast(0.0), log(target / guide[0])), linear)
 
 
 @inlined

@@ -9,7 +9,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError
 from mse.management.data import Data
-from mse.management.estimators.log_indices import arrange, catch_rows, shape_of
+from mse.management.estimators.log_indices import arrange, shape_of
 from mse.management.estimators.log_priors import Priors, is_positive, read_priors
 from mse.management.estimators.modes import no_modes, note_mode
 from mse.management.estimators.newton import VALUE, X, Y
@@ -37,7 +37,7 @@ from mse.management.estimators.production.search import (
 from mse.management.estimators.production.shapes import ShapeSearch
 from mse.management.records import Memory
 
-# The shapes that have kernels of their own, and their rows of `Problem.shapes`.
+# The shapes that have kernels of their own, and their columns of `Problem.shapes`.
 EXACT_SHAPES: dict[float | None, tuple[Searcher, tuple[float, float]]] = {
     2.0: (schaefer_modes, (2.0, 0.25)),
     1.0: (fox_modes, (1.0, 1 / math.e)),
@@ -179,7 +179,8 @@ def _fit(data: Data, options: Options) -> ProductionFit:
         raise InputError(f"initial_depletion must be above 0, not {options.initial_depletion}")
     if not 0 <= options.recency < math.inf:
         raise InputError(f"recency must be 0 or more, not {options.recency}")
-    likelihood, memory = _likelihood(data, options), data._memory(("production", options))
+    memory = data._memory(("production", options))
+    likelihood = _likelihood(data, options, memory)
     fit_modes = _fit_with_shape if options.shape is None else _fit_at_shape
     best, led_to, shapes = fit_modes(likelihood, options, memory)
     changed = note_mode(data, memory, led_to, best, best[:, [PREVIOUS_DEPLETION, DEPLETION]])
@@ -191,13 +192,13 @@ def _fit(data: Data, options: Options) -> ProductionFit:
 def _fit_at_shape(
     likelihood: Likelihood, options: Options, memory: Memory
 ) -> tuple[Array, Array, Array]:
-    """Each replicate's best mode, where last year's led, and its row of `Problem.shapes`."""
+    """Each replicate's best mode, where last year's led, and its column of `Problem.shapes`."""
     if "modes" not in memory:
         # Every batch starts from the modes of the real history, so that none differs.
         first = no_modes(1, COLUMNS)
         if "recorded" in memory:
-            update_modes(_likelihood(memory["recorded"], options), first)
-        memory["modes"] = first.repeat(len(likelihood.problem.catch), axis=-1)
+            update_modes(_likelihood(memory["recorded"], options, {}), first)
+        memory["modes"] = first.repeat(likelihood.replicates, axis=-1)
         memory["rugged"] = is_rugged(first[..., 0])
     if options.follow_mode:
         led_to = follow_best_mode(likelihood, memory["modes"])
@@ -213,29 +214,29 @@ def _fit_with_shape(
     if "shape_search" not in memory:
         search = ShapeSearch(options.priors[-1])
         if "recorded" in memory:
-            search.update(_likelihood(memory["recorded"], options))
-        memory["shape_search"] = search.repeated(len(likelihood.problem.catch))
+            search.update(_likelihood(memory["recorded"], options, {}))
+        memory["shape_search"] = search.repeated(likelihood.replicates)
     best, log_shapes = memory["shape_search"].update(likelihood)
     return best, best, shape_table(log_shapes)
 
 
-def _likelihood(data: Data, options: Options) -> Likelihood:
-    catch = catch_rows(data)
-    series, layout = arrange(data, options.use_cvs, options.use_timing, options.recency)
-    searcher, row = EXACT_SHAPES.get(options.shape, (any_shape_modes, None))
-    shapes = np.tile(row or shape_table(np.log([options.shape or 1.0])), (len(catch), 1))
+def _likelihood(data: Data, options: Options, memory: Memory) -> Likelihood:
+    readings, layout = arrange(data, options.use_cvs, options.use_timing, options.recency, memory)
+    searcher, shape = EXACT_SHAPES.get(options.shape, (any_shape_modes, None))
+    column = np.reshape(shape or shape_table(np.log([options.shape or 1.0])), (2, 1))
+    shapes = column.repeat(readings.own.shape[1], axis=1)
     priors = np.array(options.priors[:3])
     priors = priors if priors[:, 1].any() else priors[:0]
     problem = Problem(
         shapes,
         priors,
         float(options.initial_depletion),
-        catch,
+        readings,
         len(data.years),
         layout,
         options.shape != 2,
     )
-    return Likelihood(problem, series, searcher)
+    return Likelihood(problem, searcher)
 
 
 def _estimates(
@@ -243,15 +244,15 @@ def _estimates(
 ) -> ProductionFit:
     # NumPy may round differently when it strides, and a batch of one never does.
     r, msy = np.exp(best[:, X].copy()).clip(*R_BOUNDS), np.exp(best[:, Y].copy())
-    k = msy / (r * shapes[:, MSY_OVER_RK])
+    k = msy / (r * shapes[MSY_OVER_RK])
     estimates = {
         "r": r,
         "k": k,
-        "shape": shapes[:, SHAPE] + 0 * k,
+        "shape": shapes[SHAPE] + 0 * k,
         "msy": msy,
         "biomass": k * best[:, DEPLETION],
         "previous_biomass": k * best[:, PREVIOUS_DEPLETION],
-        "msy_biomass": k * (shapes[:, SHAPE] * shapes[:, MSY_OVER_RK]),
+        "msy_biomass": k * (shapes[SHAPE] * shapes[MSY_OVER_RK]),
         "converged": best[:, CONVERGED] == 1,
         "changed_mode": changed,
         "nll": best[:, VALUE].copy(),

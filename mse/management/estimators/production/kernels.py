@@ -18,7 +18,7 @@ from mse.management.estimators.jets import (
     Jet,
     extrapolate,
 )
-from mse.management.estimators.log_indices import Layout, Series, prefetch_indices, tabulate
+from mse.management.estimators.log_indices import Layout, tabulate
 from mse.management.estimators.production.projection import (
     Growth,
     any_shape,
@@ -26,6 +26,7 @@ from mse.management.estimators.production.projection import (
     project,
     schaefer,
 )
+from mse.management.estimators.readings import Readings, read
 from mse.runtime.compiling import jitable, kernel
 from mse.runtime.lanes import (
     ALL_LANES,
@@ -35,12 +36,12 @@ from mse.runtime.lanes import (
     broadcast,
     copy_lane,
     copy_lanes,
+    differing_rows,
     exp,
     gather,
     inlined,
     load,
     log,
-    prefetch_rows,
     store,
     table,
 )
@@ -61,10 +62,10 @@ DONE = 0.0
 
 
 class Problem(NamedTuple):
-    shapes: Array  # (replicate, 2): SHAPE and MSY_OVER_RK
+    shapes: Array  # (2, replicate): SHAPE and MSY_OVER_RK
     priors: Array  # for ln r, ln MSY and ln K: the mean, and 1 / variance. No rows if it has none.
     initial_depletion: float
-    catch: Array  # (replicate, year), of which only the first `years` - 1 are read
+    readings: Readings  # from `arrange`
     years: int
     layout: Layout
     takes_logs: bool  # whether its growth curve does, as all but Schaefer's do
@@ -82,22 +83,22 @@ class Tables(NamedTuple):
 
 # Each searches from every start (x, y), on its replicate's data, and gives a row that is NaN if
 # there is no fit. They are kernels apart, so that a study compiles only the model that it uses.
-Searcher: TypeAlias = Callable[[Problem, Series, Array, Array], Array]
+Searcher: TypeAlias = Callable[[Problem, Array, Array], Array]
 
 
 @kernel
-def schaefer_modes(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
-    return run_searches(schaefer, _no_sequel, 0, problem, series, replicates, starts)
+def schaefer_modes(problem: Problem, replicates: Array, starts: Array) -> Array:
+    return run_searches(schaefer, _no_sequel, 0, problem, replicates, starts)
 
 
 @kernel
-def fox_modes(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
-    return run_searches(fox, _no_sequel, 0, problem, series, replicates, starts)
+def fox_modes(problem: Problem, replicates: Array, starts: Array) -> Array:
+    return run_searches(fox, _no_sequel, 0, problem, replicates, starts)
 
 
 @kernel
-def any_shape_modes(problem: Problem, series: Series, replicates: Array, starts: Array) -> Array:
-    return run_searches(any_shape, _no_sequel, 0, problem, series, replicates, starts)
+def any_shape_modes(problem: Problem, replicates: Array, starts: Array) -> Array:
+    return run_searches(any_shape, _no_sequel, 0, problem, replicates, starts)
 
 
 @inlined
@@ -111,19 +112,20 @@ def run_searches(
     sequel: Sequel,
     context: object,
     problem: Problem,
-    series: Series,
     replicates: Array,
     starts: Array,
 ) -> Array:
     """The answer of each task's last search. `context` is passed to `sequel`."""
     years, layout = problem.years, problem.layout
-    rows = years + 2 * len(layout.columns) + 2
+    rows = years + 2 * len(layout.discounts) + 2
     inputs, queue = table(rows), table(rows)
     predicted = table(JET_ROWS * (years + len(layout.between)))
     logs = table(2 * years if problem.takes_logs else 0)
     tables = Tables(newton.new_search(), inputs, predicted, logs, table(2))
     answers = np.full((len(starts), COLUMNS), np.nan)
     task_of, queued = np.empty(WIDTH, np.intp), np.empty(WIDTH, np.intp)
+    # Most rows are the real history, which is the same in every lane and need not be copied.
+    differing, count = np.empty(rows, np.intp), 0
     first = -WIDTH  # the task in the queue's first lane
     busy = waiting = 0  # as bits: the lanes at work, and those of the queue with a task to give
     while busy or waiting or first + WIDTH < len(starts):
@@ -131,17 +133,18 @@ def run_searches(
         while busy != ALL_LANES and (waiting or first + WIDTH < len(starts)):
             if not waiting:
                 first += WIDTH
-                waiting = _fill_queue(problem, series, replicates[first:], queued, queue)
+                waiting = _fill_queue(problem, replicates[first:], queued, queue)
+                count = differing_rows(queue, inputs, differing)
             # Most tasks can go to the lane that they are queued in, and these all at once.
             direct = waiting & ~busy
-            copy_lanes(queue, inputs, direct)
+            copy_lanes(queue, inputs, direct, differing[:count])
             others = waiting & ~direct
             for lane in range(WIDTH):
                 if not busy >> lane & 1 and (direct >> lane & 1 or others):
                     place = lane
                     if not direct >> lane & 1:
                         place = trailing_zeros(others)
-                        copy_lane(queue, place, inputs, lane)
+                        copy_lane(queue, place, inputs, lane, differing[:count])
                     _begin(tables, years, lane, starts[first + place], newton.EXACT)
                     task_of[lane], busy = first + place, busy | 1 << lane
                     others &= ~(1 << place)
@@ -160,24 +163,20 @@ def run_searches(
 
 
 @inlined
-def _fill_queue(
-    problem: Problem, series: Series, waiting: Array, queued: Array, queue: Array
-) -> int:
+def _fill_queue(problem: Problem, waiting: Array, queued: Array, queue: Array) -> int:
     """Prepare the inputs of the next WIDTH tasks. Returns, as bits, those that can be fitted."""
     for lane in range(WIDTH):
         queued[lane] = waiting[min(lane, len(waiting) - 1)]
     years, largest = problem.years, broadcast(0.0)
     for year in range(years - 1):
-        catch = gather(problem.catch, queued, year)
+        catch = read(problem.readings, year, queued)
         store(queue, year, catch)
         largest = max(largest, catch)
     store(queue, years - 1, log(largest))
     for column in (SHAPE, MSY_OVER_RK):
-        store(queue, len(queue) - 2 + column, gather(problem.shapes, queued, column))
-    fittable = bits(tabulate(series, problem.layout, queued, queue[years:]) & (largest > 0.0))
-    later = waiting[WIDTH : 2 * WIDTH]
-    prefetch_rows(problem.catch, later)
-    prefetch_indices(series, problem.layout, later)
+        store(queue, len(queue) - 2 + column, gather(problem.shapes[column], queued))
+    informative = tabulate(problem.readings, years, problem.layout, queued, queue[years:])
+    fittable = bits(informative & (largest > 0.0))
     return fittable & ((1 << min(len(waiting), WIDTH)) - 1)
 
 

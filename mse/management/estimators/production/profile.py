@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.arrays import Array
-from mse.management.estimators.log_indices import Series
 from mse.management.estimators.newton import CURVATURE, EXACT, TRIALS, VALUE, X, Y
 from mse.management.estimators.production.kernels import (
     COLUMNS,
@@ -56,9 +55,9 @@ class Walks(NamedTuple):
 
 
 @kernel
-def walk(problem: Problem, series: Series, replicates: Array, starts: Array, walks: Walks) -> None:
+def walk(problem: Problem, replicates: Array, starts: Array, walks: Walks) -> None:
     """Take each walk to its end. `starts` and `problem.shapes` give its first search."""
-    run_searches(any_shape, _next_search, walks, problem, series, replicates, starts)
+    run_searches(any_shape, _next_search, walks, problem, replicates, starts)
 
 
 @inlined
@@ -74,7 +73,7 @@ def _next_search(walks: Walks, task: int, answer: Array, start: Array, shape: Ar
     if not _along_grid(walks, task, answer, start):
         return DONE
     for column in (SHAPE, MSY_OVER_RK):
-        shape[column] = walks.grid_shapes[int(row[PLACE]), column]
+        shape[column] = walks.grid_shapes[column, int(row[PLACE])]
     return ROUGH if row[STAGE] == ROUGHLY else EXACT
 
 
@@ -165,7 +164,7 @@ def _shape_row(log_shape: float) -> tuple[float, float]:
 @kernel
 def shape_table(log_shapes: Array) -> Array:
     """`Problem.shapes` at some ln(shape)."""
-    shapes = np.empty((len(log_shapes), 2))
+    shapes = np.empty((2, len(log_shapes)))
     for place in range(len(log_shapes)):
-        shapes[place, SHAPE], shapes[place, MSY_OVER_RK] = _shape_row(log_shapes[place])
+        shapes[SHAPE, place], shapes[MSY_OVER_RK, place] = _shape_row(log_shapes[place])
     return shapes

@@ -27,8 +27,10 @@ def schaefer(b: Lanes, log_b: Lanes, inverse: Lanes, shape: Lanes) -> tuple[Lane
 
 @inlined
 def fox(b: Lanes, log_b: Lanes, inverse: Lanes, shape: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """g = -b ln b"""
-    return -b * log_b, -1.0 - log_b, -inverse
+    """g = -b ln b, and b itself after a crash."""
+    alive = b > 0.0
+    room = select(alive, -log_b, 1.0)
+    return b * room, select(alive, room - 1.0, 1.0), select(alive, -inverse, 0.0)
 
 
 @inlined

@@ -7,7 +7,6 @@ from itertools import product
 import numpy as np
 
 from mse.arrays import Array
-from mse.management.estimators.log_indices import Series
 from mse.management.estimators.modes import add_modes, continued, take_starts
 from mse.management.estimators.newton import (
     CURVATURE,
@@ -26,6 +25,7 @@ from mse.management.estimators.production.kernels import (
     Problem,
     Searcher,
 )
+from mse.management.estimators.readings import Readings, read_one
 from mse.runtime.compiling import kernel
 from mse.runtime.lanes import inlined
 
@@ -64,12 +64,15 @@ class Likelihood:
     """A production model on every replicate's data."""
 
     problem: Problem
-    series: Series
     searcher: Searcher
+
+    @property
+    def replicates(self) -> int:
+        return self.problem.shapes.shape[1]
 
     def search(self, replicates: Array, starts: Array) -> Array:
         """The answer of a search from each start (x, y), on its replicate's data."""
-        return self.searcher(self.problem, self.series, replicates, starts)
+        return self.searcher(self.problem, replicates, starts)
 
     def with_shapes(self, shapes: Array) -> "Likelihood":
         return replace(self, problem=self.problem._replace(shapes=shapes))
@@ -78,7 +81,7 @@ class Likelihood:
         """Look for more modes in those of some replicates that are in doubt."""
         problem = self.problem
         probed, starts = _probes(
-            modes, replicates, problem.catch, problem.years, problem.shapes, rugged
+            modes, replicates, problem.readings, problem.years, problem.shapes, rugged
         )
         add_modes(modes, probed, self.search(probed, starts))
 
@@ -147,7 +150,7 @@ def _where_to_look(best: Array, rugged: bool) -> int:
 
 @kernel
 def _probes(
-    modes: Array, candidates: Array, catch: Array, years: int, shapes: Array, rugged: bool
+    modes: Array, candidates: Array, readings: Readings, years: int, shapes: Array, rugged: bool
 ) -> tuple[Array, Array]:
     """Further searches for the candidates in doubt: for each, its replicate and its (x, y)."""
     chosen, count = np.empty(modes.shape[-1], np.int64), 0
@@ -160,12 +163,13 @@ def _probes(
             continue
         total = largest = 0.0
         for year in range(years - 1):
-            total, largest = total + catch[replicate, year], max(largest, catch[replicate, year])
+            catch = read_one(readings, year, replicate)
+            total, largest = total + catch, max(largest, catch)
         for probe in range(EDGES[chosen[replicate]], EDGES[chosen[replicate] + 1]):
             r, offset = PROBES[probe, 0], PROBES[probe, 1]
             # Roughly the least MSY that could have supplied the catches: a slow stock needs a K
             # of all of them, and a fast one an MSY near the largest.
-            least = 1 / (1 / (r * shapes[replicate, MSY_OVER_RK] * total) + 1.3 / largest)
+            least = 1 / (1 / (r * shapes[MSY_OVER_RK, replicate] * total) + 1.3 / largest)
             replicates[task] = replicate
             starts[task, 0], starts[task, 1] = math.log(r), math.log(least) + offset
             task += 1

@@ -106,10 +106,10 @@ class ShapeSearch:
     def walk(self, likelihood: Likelihood, replicates: Array, rows: Array, grid: Array) -> None:
         """Take some replicates' walks to their ends, and then along `grid`."""
         problem = likelihood.problem
-        problem.shapes[replicates] = shape_table(rows[:, profile.TRIED].copy())
+        problem.shapes[:, replicates] = shape_table(rows[:, profile.TRIED].copy())
         walks = profile.Walks(rows, grid, shape_table(grid), self.grid_modes, *self.prior)
         starts = rows[:, X : Y + 1] + rows[:, DRIFT]
-        profile.walk(problem, likelihood.series, replicates, starts, walks)
+        profile.walk(problem, replicates, starts, walks)
 
 
 def new_walks(answers: Array, log_shapes: Array) -> Array:
