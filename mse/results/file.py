@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic_core import to_jsonable_python
 
+from mse.arrays import Array
 from mse.errors import InputError
 from mse.results import seal
 from mse.results.fletcher import with_checksum
@@ -23,7 +24,7 @@ from mse.results.variables import (
 )
 from mse.results.writer import Writer, with_repeats
 from mse.runtime.output import READY, locked
-from mse.runtime.packing import CHUNK, Packed, Stored, as_array, deflated
+from mse.runtime.packing import CHUNK, Packed, Stored, as_array, deflated, encoded_chunks
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -139,8 +140,13 @@ class FileWriter(Writer):
     def write(self, key: str, place: tuple[int, ...], replicates: range, stored: Stored) -> None:
         dataset, inner = self.place_of(key)
         size, done = dataset.chunks[len(place)], 0
+        holds_floats = dataset.dtype.kind == "f"
+        if holds_floats and len(stored.shape) == 2 and stored.shape[0] < dataset.shape[-1]:
+            # A series that starts late would otherwise fill no chunk.
+            early = dataset.shape[-1] - stored.shape[0]
+            stored = np.pad(as_array(stored), [(early, 0), (0, 0)], constant_values=np.nan)
         fills_chunks = math.prod(stored.shape[:-1]) * size == math.prod(dataset.chunks)
-        if fills_chunks and replicates.start % size == 0 and dataset.dtype.kind == "f":
+        if fills_chunks and replicates.start % size == 0 and holds_floats:
             # Whole chunks go straight to the file, several times as fast as by indexing.
             for content in whole_chunks(stored, size, dataset.dtype, self.single):
                 self.sink.check()
@@ -167,10 +173,12 @@ def whole_chunks(stored: Stored, size: int, dtype: np.dtype, compressed: bool) -
     if could_be_ready and isinstance(stored, Packed) and dtype == stored.dtype:
         yield from stored.chunks[: count // size]
         return
-    values = as_array(stored)
-    for end in range(size, count + 1, size):
-        rows = np.ascontiguousarray(values[..., end - size : end].T, dtype)
-        yield deflated(rows) if compressed else with_checksum(rows)
+
+    def encode(chunk: Array) -> bytes:
+        rows = np.ascontiguousarray(chunk, dtype)
+        return deflated(rows) if compressed else with_checksum(rows)
+
+    yield from encoded_chunks(as_array(stored)[..., : count - count % size], size, encode)
 
 
 def open_results(path: str | os.PathLike[str]) -> "Dataset":

@@ -2,7 +2,7 @@
 
 import io
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,9 +70,23 @@ def deflated(values: Array) -> bytes:
     return isal_zlib.compress(planes.tobytes(), 1)
 
 
+def encoded_chunks(values: Array, size: int, encode: Callable[[Array], bytes]) -> Iterator[bytes]:
+    """Encode each `size` replicates, as (replicate, year).
+
+    Replicates take a model's draws in turn, so its history comes round again. A chunk that repeats
+    an earlier one is the same object, which is also pickled once.
+    """
+    earlier: dict[bytes, tuple[Array, bytes]] = {}  # by their first replicates
+    for start in range(0, values.shape[-1], size):
+        chunk = values[..., start : start + size]
+        bits, first = chunk.view(f"u{chunk.itemsize}"), chunk[..., 0].tobytes()
+        if first not in earlier or not np.array_equal(bits, earlier[first][0]):
+            earlier[first] = bits, encode(chunk.T)
+        yield earlier[first][1]
+
+
 def packed(values: Array) -> Packed:
-    chunks = (deflated(values.T[at : at + CHUNK]) for at in range(0, values.shape[-1], CHUNK))
-    return Packed(tuple(chunks), values.dtype.str, values.shape)
+    return Packed(tuple(encoded_chunks(values, CHUNK, deflated)), values.dtype.str, values.shape)
 
 
 def restored(values: Packed) -> Array:

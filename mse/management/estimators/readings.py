@@ -31,7 +31,7 @@ class Stack:
     def __init__(self, replicates: int) -> None:
         self.own = np.empty((0, replicates))
         self.rows: dict[int, int] = {}  # by an array's id
-        self.held: dict[int, Values] = {}  # so that no other array can have one of those ids
+        self.held: dict[int, Array] = {}  # so that no other array can have one of those ids
 
     def readings(self, data: Sequence[Values]) -> Readings:
         """Those that were made before are no longer good."""
