@@ -39,7 +39,7 @@ PROBE_SETS: list[list[tuple[float, float]]] = [
     [(0.2, 0.0)],
     [
         *product([R_BOUNDS[0], 0.1, 0.25, 0.55, 1.2], [ABOVE]),
-        *product([0.1, 0.2, 0.33, 0.55], [BELOW]),
+        *product([0.07, 0.1, 0.14, 0.2, 0.26, 0.33, 0.55], [BELOW]),
     ],
     [*product(np.geomspace(*R_BOUNDS, 24), [BELOW, ABOVE, FAR_ABOVE])],
 ]
