@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import brentq, minimize
+from scipy.optimize import brentq, minimize, minimize_scalar
 
 from mse.errors import InputError
 from mse.management.data import Data, one_replicate
@@ -299,3 +299,44 @@ def test_a_stock_held_near_a_crash_has_the_optimum_of_the_penalised_likelihood(r
     np.testing.assert_allclose(found, best.x, atol=1e-3)
     assert fit.nll[replicate] == pytest.approx(best.fun, abs=1e-4)
     assert not fit.converged[replicate]
+
+
+def fished_out(replicates):
+    """The catches take all but a billionth of a slow stock, whose survey still finds some fish."""
+    depletion = np.r_[np.linspace(1, 0.2, 12), np.geomspace(0.1, 1e-9, 5)]
+    catch = np.r_[1000 * (1.02 * depletion[:-1] - depletion[1:]), np.nan]
+    noise = np.random.default_rng(3).lognormal(0, 0.2, (replicates, len(catch)))
+    return make_data(catch, {"survey": depletion * noise}, {"survey": 0.2})
+
+
+@each_model
+def test_a_stock_that_is_fished_out_has_the_optimum_on_the_bound_of_a_millionth(model):
+    data = fished_out(6)
+    fit = FITS[model](data, use_cvs=True)
+    np.testing.assert_allclose(fit.depletion, 1e-6, rtol=1e-3)
+    assert not fit.converged.any()
+    first = one_replicate(data, 0)
+
+    def on_bound(r):
+        k = brentq(lambda k: project(model, r, k, first.catch)[-1] / k - 1e-6, 10, 1e5, xtol=1e-13)
+        return plain_nll(model, first, r, k, use_cvs=True)
+
+    best = minimize_scalar(on_bound, bounds=(0.01, 1), options={"xatol": 1e-6})
+    assert fit.r[0] == pytest.approx(best.x, rel=1e-3)
+    assert fit.nll[0] == pytest.approx(best.fun, abs=1e-4)
+    assert fit.nll[0] < plain_fit(model, first, use_cvs=True).nll + 1e-4
+
+
+@each_model
+def test_a_shared_history_is_read_with_each_replicates_own_later_data(model):
+    """The stand-ins for a zero and for a missing CV hang on the years that are not shared."""
+    own = noisy(model, 37)
+    survey, cvs = own.index["survey"].copy(), own.index_cv["survey"].copy()
+    survey[:, :20], cvs[:, :20] = np.linspace(150e3, 60e3, 20), 0.2
+    survey[:, 5], cvs[:, 7] = 0.0, np.nan
+    data = make_data(CATCH, {"cpue": own.index["cpue"], "survey": survey}, {"survey": cvs})
+    together = FITS[model](data, **EVERY_OPTION)
+    for replicate in range(37):
+        assert_same(
+            FITS[model](one_replicate(data, replicate), **EVERY_OPTION), together, replicate
+        )

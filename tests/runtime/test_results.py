@@ -158,3 +158,11 @@ def test_an_array_that_repeats_is_kept_once():
 def test_an_array_comes_back_from_its_chunks(shape, dtype):
     values = np.random.default_rng(1).normal(size=shape).astype(dtype)
     np.testing.assert_array_equal(packed(values).array(), values, strict=True)
+
+
+def test_a_chunk_that_comes_round_again_is_kept_once():
+    values = np.tile(np.random.default_rng(1).normal(size=(3, 2000)), 4)
+    values[1, 7999] += 1  # The last chunk only begins as the others do.
+    stored = packed(values)
+    assert len(set(map(id, stored.chunks))) == 2
+    np.testing.assert_array_equal(stored.array(), values)
