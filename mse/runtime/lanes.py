@@ -171,7 +171,7 @@ def bits(typing: Context, mask: types.Type) -> Typed:
 
 
 @intrinsic
-def _mask_of(typing: Context, lanes: types.Type) -> Typed:
+def mask_of(typing: Context, lanes: types.Type) -> Typed:
     """The reverse of `bits`."""
 
     def emit(
@@ -260,20 +260,6 @@ def prefetch(typing: Context, values: types.Type, place: types.Type) -> Typed:
 
 
 @inlined
-def differing_rows(source: Array, target: Array, found: Array) -> int:
-    """The rows that could change if a lane of one table were copied to a lane of another.
-
-    They are written to the start of `found`, and their number is returned.
-    """
-    count = 0
-    for row in range(len(source)):
-        first = target[row, 0]
-        found[count] = row
-        count += bits((load(source, row) == first) & (load(target, row) == first)) != ALL_LANES
-    return count
-
-
-@inlined
 def copy_lane(
     source: Array, source_lane: int, target: Array, target_lane: int, rows: Array
 ) -> None:
@@ -287,7 +273,7 @@ def copy_lane(
 @inlined
 def copy_lanes(source: Array, target: Array, lanes: int, rows: Array) -> None:
     """Copy some rows of some lanes of a table, given as bits, to the same lanes of another."""
-    chosen = _mask_of(lanes)
+    chosen = mask_of(lanes)
     for row in rows[: len(rows) if lanes else 0]:
         store(target, row, select(chosen, load(source, row), load(target, row)))
 

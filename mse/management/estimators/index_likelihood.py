@@ -1,7 +1,7 @@
 """The lognormal likelihood of abundance indices, with each q and sigma in closed form, in lanes."""
 
 from mse.arrays import Array
-from mse.management.estimators.jets import JET_ROWS, Jet, constant_jet, load_jet
+from mse.management.estimators.jets import JET_ROWS, Jet, constant_jet, load_jet, select_jet
 from mse.management.estimators.log_indices import FREE, TOTAL, Layout
 from mse.runtime.lanes import Lanes, broadcast, inlined, load, log, select
 
@@ -18,7 +18,8 @@ def index_likelihood(layout: Layout, observed: Array, predicted: Array) -> Jet:
         total, free = load(observed, 2 * header + TOTAL), load(observed, 2 * header + FREE) > 0.0
         share = 1.0 / max(total, 1e-300)
         moments, rows = layout.moments[header + 1 : end], observed[2 * (header + 1) :]
-        half, sx, sy, sxx, sxy, syy = _half_squares(moments, rows, predicted, share)
+        squares = _half_squares(moments, rows, predicted, share)
+        half, sx, sy, sxx, sxy, syy = select_jet(total > 0.0, squares, constant_jet(0.0))
         # nll = W ln(sigma) + S / (2 sigma^2), where a free sigma^2 is S / W and any other is 1
         variance = select(free, max(2.0 * half * share, LOWEST_VARIANCE), 1.0)
         precision = 1.0 / variance

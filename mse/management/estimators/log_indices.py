@@ -9,13 +9,16 @@ import numpy as np
 from mse.arrays import Array, Values
 from mse.errors import InputError
 from mse.management.data import Data, source_of
-from mse.management.estimators.readings import Readings, Stack, by_year, read
+from mse.management.estimators.readings import SHARED, Readings, Stack, by_year, read
 from mse.management.records import Memory
 from mse.runtime.lanes import Lanes, Mask, bits, broadcast, inlined, load, log, select, store
 
 # In a table of indices, an observation is a pair of rows: its logarithm and its weight. Each series
-# starts with a pair of its own: the sum of its weights, and 1 if its sigma is free or else 0.
+# starts with a pair of its own: the sum of its weights, or 0 if it is left out; and 1 if its sigma
+# is free, or else 0.
 TOTAL, FREE = 0, 1
+# What is summed over a series: of its observations, of their CVs, and of their weights.
+COUNT, SMALLEST, CV_COUNT, CV_TOTAL, WEIGHT, SUMS = range(6)
 # The catchability fits one observation exactly, and a free sigma needs another.
 FEWEST_WITH_CVS, FEWEST_WITHOUT = 2, 3
 
@@ -27,6 +30,9 @@ class Layout(NamedTuple):
     """
 
     edges: Array  # the pair at which each series starts, and the last one ends
+    # For each series, the pair that ends its history: those that are the same in every replicate,
+    # and need no stand-in.
+    history_ends: Array
     uses_cvs: Array  # for each series
     discounts: Array  # for each pair, its weight for recency
     moments: Array  # and the prediction that it is compared with
@@ -48,16 +54,16 @@ def arrange(
     times = [data.index_time[name] if use_timing else 0.0 for name in data.index]
     if not all(0 <= time <= 1 for time in times):
         raise InputError(f"a series' time of year must be from 0 to 1: {dict(data.index_time)}")
-    readings, observed = [*catches_of(data, shape)[: shape[1] - 1], math.nan], []
-    uses_cvs = [use_cvs and name in data.index_cv for name in data.index]
-    for name, has_cvs in zip(data.index, uses_cvs, strict=True):
+    listed, observed = [*catches_of(data, shape)[: shape[1] - 1], math.nan], []
+    for name in data.index:
         values, years = index_of(data, name, shape)
+        has_cvs = use_cvs and name in data.index_cv
         cvs = cvs_of(data, name, shape) if has_cvs else [math.nan] * shape[1]
-        readings += [math.nan, math.nan]
-        readings += [each for year in years for each in (values[year], cvs[year])]
+        listed += [math.nan, math.nan]
+        listed += [each for year in years for each in (values[year], cvs[year])]
         observed.append(years)
-    stack = memory.setdefault("stack", Stack(shape[0]))
-    return stack.readings(readings), _layout(observed, uses_cvs, times, shape[1], recency)
+    readings = memory.setdefault("stack", Stack(shape[0])).readings(listed)
+    return readings, _layout(readings, observed, times, shape[1], recency)
 
 
 def shape_of(data: Data) -> tuple[int, ...]:
@@ -88,7 +94,7 @@ def cvs_of(data: Data, name: str, shape: tuple[int, ...]) -> list[Values]:
 
 
 def _layout(
-    observed: list[list[int]], uses_cvs: list[bool], times: list[float], years: int, recency: float
+    readings: Readings, observed: list[list[int]], times: list[float], years: int, recency: float
 ) -> Layout:
     last = years - 1
     edges = np.array([0, *itertools.accumulate(len(each) + 1 for each in observed)])
@@ -108,7 +114,7 @@ def _layout(
     first = max(min([last - 1, *columns]), 0)  # The estimates include last year's biomass.
     return Layout(
         edges,
-        np.array(uses_cvs, bool),
+        *_histories(readings, years, edges),
         discounts,
         predictions,
         np.array(between),
@@ -117,35 +123,74 @@ def _layout(
     )
 
 
+def _histories(readings: Readings, first: int, edges: Array) -> tuple[Array, Array]:
+    """`Layout.history_ends` and `Layout.uses_cvs`."""
+    is_known = (readings.shared[first:] > 0).tolist()  # What is not shared is NaN here.
+    is_own = (readings.rows[first:] != SHARED).tolist()
+    ends, uses_cvs = [], []
+    for header, end in itertools.pairwise(edges.tolist()):
+        cvs = slice(2 * header + 3, 2 * end, 2)
+        uses_cvs.append(any(is_known[cvs]) or any(is_own[cvs]))
+        pair = header + 1
+        while pair < end and is_known[2 * pair] and (is_known[2 * pair + 1] or not uses_cvs[-1]):
+            pair += 1
+        ends.append(pair)
+    return np.array(ends, np.int64), np.array(uses_cvs, bool)
+
+
+def own_rows(layout: Layout) -> list[int]:
+    """The rows of a table of indices that can differ between replicates."""
+    series = zip(layout.edges[:-1], layout.history_ends, layout.edges[1:], strict=True)
+    return [
+        row
+        for header, start, end in series
+        for row in (2 * header + TOTAL, 2 * header + FREE, *range(2 * start, 2 * end))
+    ]
+
+
 @inlined
 def tabulate(
-    readings: Readings, first: int, layout: Layout, replicates: Array, table: Array
+    readings: Readings, layout: Layout, replicates: Array, table: Array, sums: Array, is_new: bool
 ) -> Mask:
     """Fill a table with the indices of WIDTH replicates. Returns those with a series to fit.
 
-    `first` is the place among the readings of the layout's first pair.
+    The readings start at the layout's first pair. Only a table that `is_new` is given the history,
+    whose sums are then kept in `sums`, SUMS rows for each series.
     """
     informative = broadcast(0.0)
-    for number in range(len(layout.edges) - 1):
-        header, end = layout.edges[number], layout.edges[number + 1]
-        rows, start = table[2 * (header + 1) : 2 * end], first + 2 * (header + 1)
-        own = Readings(readings.rows[start:], readings.shared[start:], readings.own)
-        count, smallest = _take_logs(own, replicates, rows)
-        if bits(smallest <= 0.0):
-            smallest = _replace_zeros(own, replicates, rows)
-        free = _weigh_by_cvs(own, replicates, rows) if layout.uses_cvs[number] else count >= 0.0
-        used = (smallest < math.inf) & (count >= select(free, FEWEST_WITHOUT, FEWEST_WITH_CVS))
-        total = _discount(layout.discounts[header + 1 : end], select(used, 1.0, 0.0), rows)
-        store(table, 2 * header + TOTAL, total)
-        store(table, 2 * header + FREE, select(free, 1.0, 0.0))
-        informative += total
+    for number in range(len(layout.history_ends)):
+        header, kept = layout.edges[number], sums[SUMS * number :]
+        ends = header + 1, layout.history_ends[number], layout.edges[number + 1]
+        if is_new:
+            store(kept, SMALLEST, broadcast(math.inf))
+        for part in range(0 if is_new else 1, 2):
+            start, end = ends[part], ends[part + 1]
+            own = Readings(readings.rows[2 * start :], readings.shared[2 * start :], readings.own)
+            rows, discounts = table[2 * start : 2 * end], layout.discounts[start:end]
+            count, smallest = _take_logs(own, replicates, rows, kept)
+            if bits(smallest <= 0.0):
+                smallest = _replace_zeros(own, replicates, rows, kept)
+            cv_count = cv_total = broadcast(0.0)
+            if layout.uses_cvs[number]:
+                cv_count, cv_total = _weigh_by_cvs(own, replicates, rows, kept)
+            total = _discount(discounts, rows, kept)
+            if part == 0:
+                for row, each in enumerate((count, smallest, cv_count, cv_total, total)):
+                    store(kept, row, each)
+            free = cv_count == 0.0
+            used = (smallest < math.inf) & (count >= select(free, FEWEST_WITHOUT, FEWEST_WITH_CVS))
+            store(table, 2 * header + TOTAL, select(used, total, 0.0))
+            store(table, 2 * header + FREE, select(free, 1.0, 0.0))
+        informative += load(table, 2 * header + TOTAL)
     return informative > 0.0
 
 
 @inlined
-def _take_logs(series: Readings, replicates: Array, rows: Array) -> tuple[Lanes, Lanes]:
+def _take_logs(
+    series: Readings, replicates: Array, rows: Array, history: Array
+) -> tuple[Lanes, Lanes]:
     """Give each observation a weight of 1. Returns their number, and the smallest."""
-    count, smallest = broadcast(0.0), broadcast(math.inf)
+    count, smallest = load(history, COUNT), load(history, SMALLEST)
     for row in range(0, len(rows), 2):
         value = read(series, row, replicates)
         seen = select(abs(value) < math.inf, 1.0, 0.0)
@@ -158,9 +203,9 @@ def _take_logs(series: Readings, replicates: Array, rows: Array) -> tuple[Lanes,
 
 
 @inlined
-def _replace_zeros(series: Readings, replicates: Array, rows: Array) -> Lanes:
+def _replace_zeros(series: Readings, replicates: Array, rows: Array, history: Array) -> Lanes:
     """Count a zero as half the smallest value: to leave it out would hide a collapse."""
-    smallest = broadcast(math.inf)
+    smallest = load(history, SMALLEST)
     for row in range(0, len(rows), 2):
         value = read(series, row, replicates)
         smallest = min(smallest, select(value > 0.0, value, math.inf))
@@ -172,9 +217,14 @@ def _replace_zeros(series: Readings, replicates: Array, rows: Array) -> Lanes:
 
 
 @inlined
-def _weigh_by_cvs(series: Readings, replicates: Array, rows: Array) -> Mask:
-    """Divide weights by CV^2, with the mean CV for any that is missing. Returns who has none."""
-    count = total = broadcast(0.0)
+def _weigh_by_cvs(
+    series: Readings, replicates: Array, rows: Array, history: Array
+) -> tuple[Lanes, Lanes]:
+    """Divide weights by CV^2, with the mean CV for any that is missing.
+
+    Returns the number of CVs, and their sum.
+    """
+    count, total = load(history, CV_COUNT), load(history, CV_TOTAL)
     for row in range(1, len(rows), 2):
         cv = read(series, row, replicates)
         given = (cv > 0.0) & (load(rows, row) > 0.0)
@@ -184,15 +234,15 @@ def _weigh_by_cvs(series: Readings, replicates: Array, rows: Array) -> Mask:
         cv, weight = read(series, row, replicates), load(rows, row)
         cv = select((cv > 0.0) & (weight > 0.0), cv, mean)
         store(rows, row, weight / (cv * cv))
-    return count == 0.0
+    return count, total
 
 
 @inlined
-def _discount(discounts: Array, kept: Lanes, rows: Array) -> Lanes:
+def _discount(discounts: Array, rows: Array, history: Array) -> Lanes:
     """Finish the weights, and return their sum."""
-    total = broadcast(0.0)
+    total = load(history, WEIGHT)
     for place in range(len(discounts)):
-        weight = load(rows, 2 * place + 1) * discounts[place] * kept
+        weight = load(rows, 2 * place + 1) * discounts[place]
         store(rows, 2 * place + 1, weight)
         total += weight
     return total

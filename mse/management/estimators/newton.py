@@ -3,7 +3,7 @@
 The estimator's kernel owns the loop, because numba cannot cache a function passed as an argument:
 
     while any lane has a problem:
-        begin(search, lane, ...), for each lane that is free
+        begin(search, the lanes that were free, ...)
         x, y = trial(search)
         finished, converged = advance(search, objective(x, y), guide(x, y))
 
@@ -37,6 +37,7 @@ from mse.runtime.lanes import (
     exp,
     inlined,
     load,
+    mask_of,
     select,
     store,
     table,
@@ -65,19 +66,22 @@ def new_search() -> Array:
 
 @inlined
 def begin(
-    search: Array, lane: int, x: float, y: float, bounds: tuple[float, ...], slack: float
+    search: Array, lanes: int, x: Lanes, y: Lanes, bounds: tuple[Lanes, ...], slack: Lanes
 ) -> None:
-    """Start a lane at (x, y). The bounds are the lowest and highest x, then the same for y.
+    """Start some lanes, given as bits, at (x, y).
 
-    `slack` multiplies the tolerances: it is EXACT for any answer that can become an estimate.
+    The bounds are the lowest and highest x, then the same for y. `slack` multiplies the tolerances:
+    it is EXACT for any answer that can become an estimate.
     """
-    search[SLACK, lane] = slack
-    search[LOW_X, lane], search[HIGH_X, lane], search[LOW_Y, lane], search[HIGH_Y, lane] = bounds
-    search[X, lane] = search[BEST_X, lane] = min(max(x, bounds[0]), bounds[1])
-    search[Y, lane] = search[BEST_Y, lane] = min(max(y, bounds[2]), bounds[3])
-    search[BEST, lane] = search[MERIT, lane] = math.inf
-    search[RADIUS, lane] = LONGEST_STEP
-    search[TRIALS, lane] = search[GIVEN_UP, lane] = 0.0
+    chosen, (low_x, high_x, low_y, high_y) = mask_of(lanes), bounds
+    x, y = clip(x, low_x, high_x), clip(y, low_y, high_y)
+    rows = X, Y, BEST_X, BEST_Y, LOW_X, HIGH_X, LOW_Y, HIGH_Y, SLACK
+    for place, value in enumerate((x, y, x, y, low_x, high_x, low_y, high_y, slack)):
+        store(search, rows[place], select(chosen, value, load(search, rows[place])))
+    rows_afresh = BEST, MERIT, RADIUS, TRIALS, GIVEN_UP
+    for place, number in enumerate((math.inf, math.inf, LONGEST_STEP, 0.0, 0.0)):
+        row = rows_afresh[place]
+        store(search, row, select(chosen, number, load(search, row)))
 
 
 @inlined

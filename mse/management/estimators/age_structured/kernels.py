@@ -260,13 +260,17 @@ def nearest_modes(
     work, search, values = new_work(stock, indices), newton.new_search(), table(12)
     answers, task_of = np.empty((len(starts), COLUMNS)), np.empty(WIDTH, np.intp)
     task = busy = 0
+    limits = broadcast(bounds[0]), broadcast(bounds[1]), broadcast(bounds[2]), broadcast(bounds[3])
     while busy or task < len(starts):
+        free = ~busy
         for lane in range(WIDTH):
             if task < len(starts) and not busy >> lane & 1:
                 for row in range(inputs.shape[1]):
                     work.inputs[row, lane] = inputs[replicates[task], row]
-                newton.begin(search, lane, starts[task, 0], starts[task, 1], bounds, newton.EXACT)
+                values[0, lane], values[1, lane] = starts[task, 0], starts[task, 1]
                 task_of[lane], busy, task = task, busy | 1 << lane, task + 1
+        exact = broadcast(newton.EXACT)
+        newton.begin(search, free & busy, load(values, 0), load(values, 1), limits, exact)
         x, y = newton.trial(search)
         tilt = rise = broadcast(0.0)
         for point, (u, v) in enumerate(((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1))):

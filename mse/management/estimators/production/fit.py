@@ -24,6 +24,7 @@ from mse.management.estimators.production.kernels import (
     Problem,
     Searcher,
     any_shape_modes,
+    changing_rows,
     fox_modes,
     schaefer_modes,
 )
@@ -234,6 +235,7 @@ def _likelihood(data: Data, options: Options, memory: Memory) -> Likelihood:
         readings,
         len(data.years),
         layout,
+        changing_rows(readings, len(data.years), layout),
         options.shape != 2,
     )
     return Likelihood(problem, searcher)

@@ -18,7 +18,7 @@ from mse.management.estimators.jets import (
     Jet,
     extrapolate,
 )
-from mse.management.estimators.log_indices import Layout, tabulate
+from mse.management.estimators.log_indices import SUMS, Layout, own_rows, tabulate
 from mse.management.estimators.production.projection import (
     Growth,
     any_shape,
@@ -26,7 +26,7 @@ from mse.management.estimators.production.projection import (
     project,
     schaefer,
 )
-from mse.management.estimators.readings import Readings, read
+from mse.management.estimators.readings import SHARED, Readings, read
 from mse.runtime.compiling import jitable, kernel
 from mse.runtime.lanes import (
     ALL_LANES,
@@ -36,7 +36,6 @@ from mse.runtime.lanes import (
     broadcast,
     copy_lane,
     copy_lanes,
-    differing_rows,
     exp,
     gather,
     inlined,
@@ -53,12 +52,13 @@ MSY_BOUNDS = (1e-3, 100.0)
 # the start of the last year and of the one before.
 CONVERGED, DEPLETION, PREVIOUS_DEPLETION, COLUMNS = range(5, 9)
 SHAPE, MSY_OVER_RK = range(2)
+# The last rows of a table of inputs say what to search: the shapes, the start, and the slack.
+START_X, START_Y, SLACK, SEARCH_ROWS = range(2, 6)
 
 
-# Given a task and its search's answer, it may put another start, and another row of shapes, in
-# their places. It returns the slack of that search, or DONE.
-Sequel: TypeAlias = Callable[[Any, int, Array, Array, Array], float]
-DONE = 0.0
+# Given a task and its search's answer, it may fill in the SEARCH_ROWS of another search, and
+# returns whether it has.
+Sequel: TypeAlias = Callable[[Any, int, Array, Array], bool]
 
 
 class Problem(NamedTuple):
@@ -68,14 +68,23 @@ class Problem(NamedTuple):
     readings: Readings  # from `arrange`
     years: int
     layout: Layout
+    own_rows: Array  # those of `Tables.inputs` that can differ between tasks
     takes_logs: bool  # whether its growth curve does, as all but Schaefer's do
+
+
+def changing_rows(readings: Readings, years: int, layout: Layout) -> Array:
+    """`Problem.own_rows`"""
+    catches = np.flatnonzero(readings.rows[: years - 1] != SHARED).tolist()
+    indices = [years + row for row in own_rows(layout)]
+    last = range(len(readings.rows), len(readings.rows) + SEARCH_ROWS)
+    return np.array([*catches, years - 1, *indices, *last])
 
 
 class Tables(NamedTuple):
     """What the lanes are working on."""
 
     search: Array
-    inputs: Array  # each year's catch, the logarithm of the largest, the indices, and the shapes
+    inputs: Array  # each year's catch, the logarithm of the largest, the indices, and SEARCH_ROWS
     predicted: Array
     logs: Array
     depletions: Array
@@ -102,8 +111,8 @@ def any_shape_modes(problem: Problem, replicates: Array, starts: Array) -> Array
 
 
 @inlined
-def _no_sequel(context: int, task: int, answer: Array, start: Array, shape: Array) -> float:
-    return DONE
+def _no_sequel(context: int, task: int, answer: Array, wanted: Array) -> bool:
+    return False
 
 
 @jitable
@@ -117,75 +126,91 @@ def run_searches(
 ) -> Array:
     """The answer of each task's last search. `context` is passed to `sequel`."""
     years, layout = problem.years, problem.layout
-    rows = years + 2 * len(layout.discounts) + 2
-    inputs, queue = table(rows), table(rows)
+    rows = len(problem.readings.rows) + SEARCH_ROWS
+    inputs, queue, sums = table(rows), table(rows), table(SUMS * len(layout.history_ends) + 1)
     predicted = table(JET_ROWS * (years + len(layout.between)))
     logs = table(2 * years if problem.takes_logs else 0)
     tables = Tables(newton.new_search(), inputs, predicted, logs, table(2))
-    answers = np.full((len(starts), COLUMNS), np.nan)
+    answers, wanted = np.full((len(starts), COLUMNS), np.nan), inputs[-SEARCH_ROWS:]
     task_of, queued = np.empty(WIDTH, np.intp), np.empty(WIDTH, np.intp)
-    # Most rows are the real history, which is the same in every lane and need not be copied.
-    differing, count = np.empty(rows, np.intp), 0
     first = -WIDTH  # the task in the queue's first lane
-    busy = waiting = 0  # as bits: the lanes at work, and those of the queue with a task to give
+    # As bits: the lanes at work, those with a search to begin, and the queue's with a task to give.
+    busy = fresh = waiting = 0
     while busy or waiting or first + WIDTH < len(starts):
         # A lane takes a task as soon as it is free, so a slow fit holds up no other.
         while busy != ALL_LANES and (waiting or first + WIDTH < len(starts)):
             if not waiting:
                 first += WIDTH
-                waiting = _fill_queue(problem, replicates[first:], queued, queue)
-                count = differing_rows(queue, inputs, differing)
+                waiting = _fill_queue(problem, replicates, starts, first, queued, queue, sums)
+                for row in range(rows if first == 0 else 0):  # The history is copied only once.
+                    store(inputs, row, load(queue, row))
             # Most tasks can go to the lane that they are queued in, and these all at once.
             direct = waiting & ~busy
-            copy_lanes(queue, inputs, direct, differing[:count])
-            others = waiting & ~direct
+            copy_lanes(queue, inputs, direct, problem.own_rows)
             for lane in range(WIDTH):
-                if not busy >> lane & 1 and (direct >> lane & 1 or others):
-                    place = lane
-                    if not direct >> lane & 1:
-                        place = trailing_zeros(others)
-                        copy_lane(queue, place, inputs, lane, differing[:count])
-                    _begin(tables, years, lane, starts[first + place], newton.EXACT)
-                    task_of[lane], busy = first + place, busy | 1 << lane
-                    others &= ~(1 << place)
-            waiting = others
+                task_of[lane] = first + lane if direct >> lane & 1 else task_of[lane]
+            busy, fresh, waiting = busy | direct, fresh | direct, waiting & ~direct
+            while waiting and busy != ALL_LANES:
+                place, lane = trailing_zeros(waiting), trailing_zeros(~busy)
+                copy_lane(queue, place, inputs, lane, problem.own_rows)
+                task_of[lane], waiting = first + place, waiting & ~(1 << place)
+                busy, fresh = busy | 1 << lane, fresh | 1 << lane
+        _begin(tables, years, fresh)
         finished, converged = _try(growth, problem, tables)
-        for lane in range(WIDTH):
-            if (finished & busy) >> lane & 1:
-                task = task_of[lane]
-                _leave(tables, lane, converged >> lane & 1, answers[task])
-                slack = sequel(context, task, answers[task], starts[task], inputs[-2:, lane])
-                if slack != DONE:
-                    _begin(tables, years, lane, starts[task], slack)
-                else:
-                    busy &= ~(1 << lane)
+        finished, fresh = finished & busy, 0
+        while finished:
+            lane = trailing_zeros(finished)
+            task, finished = task_of[lane], finished & ~(1 << lane)
+            _leave(tables, lane, converged >> lane & 1, answers[task])
+            if sequel(context, task, answers[task], wanted[:, lane]):
+                fresh |= 1 << lane
+            else:
+                busy &= ~(1 << lane)
     return answers
 
 
 @inlined
-def _fill_queue(problem: Problem, waiting: Array, queued: Array, queue: Array) -> int:
-    """Prepare the inputs of the next WIDTH tasks. Returns, as bits, those that can be fitted."""
+def _fill_queue(
+    problem: Problem,
+    replicates: Array,
+    starts: Array,
+    first: int,
+    queued: Array,
+    queue: Array,
+    sums: Array,
+) -> int:
+    """Prepare the inputs of WIDTH tasks. Returns, as bits, those that can be fitted.
+
+    The queue and `sums` keep what is the same for all tasks, from the call in which `first` is 0.
+    """
+    years, readings, wanted = problem.years, problem.readings, queue[-SEARCH_ROWS:]
     for lane in range(WIDTH):
-        queued[lane] = waiting[min(lane, len(waiting) - 1)]
-    years, largest = problem.years, broadcast(0.0)
-    for year in range(years - 1):
-        catch = read(problem.readings, year, queued)
-        store(queue, year, catch)
-        largest = max(largest, catch)
+        task = min(first + lane, len(starts) - 1)
+        queued[lane] = replicates[task]
+        wanted[START_X, lane], wanted[START_Y, lane] = starts[task, 0], starts[task, 1]
+    shared_years = 0 if first == 0 else problem.own_rows[0]
+    largest = load(sums, 0)
+    for year in range(shared_years, years - 1):
+        store(queue, year, read(readings, year, queued))
+        largest = max(largest, load(queue, year))
+        if year < problem.own_rows[0]:
+            store(sums, 0, largest)
     store(queue, years - 1, log(largest))
-    for column in (SHAPE, MSY_OVER_RK):
-        store(queue, len(queue) - 2 + column, gather(problem.shapes[column], queued))
-    informative = tabulate(problem.readings, years, problem.layout, queued, queue[years:])
-    fittable = bits(informative & (largest > 0.0))
-    return fittable & ((1 << min(len(waiting), WIDTH)) - 1)
+    indices = Readings(readings.rows[years:], readings.shared[years:], readings.own)
+    informative = tabulate(indices, problem.layout, queued, queue[years:], sums[1:], first == 0)
+    for row in (SHAPE, MSY_OVER_RK):
+        store(wanted, row, gather(problem.shapes[row], queued))
+    store(wanted, SLACK, broadcast(newton.EXACT))
+    return bits(informative & (largest > 0.0)) & ((1 << min(len(starts) - first, WIDTH)) - 1)
 
 
 @inlined
-def _begin(tables: Tables, years: int, lane: int, start: Array, slack: float) -> None:
-    log_largest = tables.inputs[years - 1, lane]
+def _begin(tables: Tables, years: int, lanes: int) -> None:
+    log_largest, wanted = load(tables.inputs, years - 1), tables.inputs[-SEARCH_ROWS:]
+    low_x, high_x = broadcast(math.log(R_BOUNDS[0])), broadcast(math.log(R_BOUNDS[1]))
     low_y, high_y = log_largest + math.log(MSY_BOUNDS[0]), log_largest + math.log(MSY_BOUNDS[1])
-    bounds = math.log(R_BOUNDS[0]), math.log(R_BOUNDS[1]), low_y, high_y
-    newton.begin(tables.search, lane, start[0], start[1], bounds, slack)
+    x, y, slack = load(wanted, START_X), load(wanted, START_Y), load(wanted, SLACK)
+    newton.begin(tables.search, lanes, x, y, (low_x, high_x, low_y, high_y), slack)
 
 
 @inlined
@@ -201,7 +226,7 @@ def _leave(tables: Tables, lane: int, converged: int, answer: Array) -> None:
 def _try(growth: Growth, problem: Problem, tables: Tables) -> tuple[int, int]:
     """Evaluate every lane's trial, and advance the search."""
     x, y = newton.trial(tables.search)
-    shapes, years, layout = tables.inputs[-2:], problem.years, problem.layout
+    shapes, years, layout = tables.inputs[-SEARCH_ROWS:], problem.years, problem.layout
     r, u = exp(x), load(shapes, MSY_OVER_RK) * exp(x - y)
     catch, indices = tables.inputs[: years - 1], tables.inputs[years:]
     initial, shape = problem.initial_depletion, load(shapes, SHAPE)

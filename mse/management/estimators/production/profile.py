@@ -15,9 +15,11 @@ from mse.arrays import Array
 from mse.management.estimators.newton import CURVATURE, EXACT, TRIALS, VALUE, X, Y
 from mse.management.estimators.production.kernels import (
     COLUMNS,
-    DONE,
     MSY_OVER_RK,
     SHAPE,
+    SLACK,
+    START_X,
+    START_Y,
     Problem,
     run_searches,
 )
@@ -61,20 +63,25 @@ def walk(problem: Problem, replicates: Array, starts: Array, walks: Walks) -> No
 
 
 @inlined
-def _next_search(walks: Walks, task: int, answer: Array, start: Array, shape: Array) -> float:
-    """Learn from a walk's search, and set up its next. Returns the slack of that, or DONE."""
+def _next_search(walks: Walks, task: int, answer: Array, wanted: Array) -> bool:
+    """Learn from a walk's search, and set up its next. Returns whether there is one."""
     row = walks.rows[task]
     answer[VALUE] += walks.prior_precision * (row[TRIED] - walks.prior_mean) ** 2 / 2
     if row[STAGE] < ROUGHLY and _descend(row, answer):
         distance = (row[TRIED] - row[LOG_SHAPE]) / DIFFERENCE
-        start[X], start[Y] = row[X] + distance * row[DRIFT_X], row[Y] + distance * row[DRIFT_Y]
-        shape[SHAPE], shape[MSY_OVER_RK] = _shape_row(row[TRIED])
-        return EXACT
-    if not _along_grid(walks, task, answer, start):
-        return DONE
+        wanted[START_X], wanted[START_Y] = (
+            row[X] + distance * row[DRIFT_X],
+            row[Y] + distance * row[DRIFT_Y],
+        )
+        wanted[SHAPE], wanted[MSY_OVER_RK] = _shape_row(row[TRIED])
+        wanted[SLACK] = EXACT
+        return True
+    if not _along_grid(walks, task, answer, wanted):
+        return False
     for column in (SHAPE, MSY_OVER_RK):
-        shape[column] = walks.grid_shapes[column, int(row[PLACE])]
-    return ROUGH if row[STAGE] == ROUGHLY else EXACT
+        wanted[column] = walks.grid_shapes[column, int(row[PLACE])]
+    wanted[SLACK] = ROUGH if row[STAGE] == ROUGHLY else EXACT
+    return True
 
 
 @inlined
@@ -98,12 +105,12 @@ def _descend(row: Array, answer: Array) -> bool:
 
 
 @inlined
-def _along_grid(walks: Walks, task: int, answer: Array, start: Array) -> bool:
+def _along_grid(walks: Walks, task: int, answer: Array, wanted: Array) -> bool:
     """Keep any answer on the grid, and set up the next search. Returns whether there is one."""
     row, moved_x, moved_y = walks.rows[task], 0.0, 0.0
     is_in_doubt = answer[VALUE] < row[VALUE] + RIVAL_GAP and answer[CURVATURE] < FIRM
     if row[STAGE] == ROUGHLY and is_in_doubt:
-        row[STAGE], start[X], start[Y] = EXACTLY, answer[X], answer[Y]
+        row[STAGE], wanted[START_X], wanted[START_Y] = EXACTLY, answer[X], answer[Y]
         return True
     if row[STAGE] >= ROUGHLY:
         mode = walks.grid_modes[int(row[PLACE]), task]
@@ -116,7 +123,7 @@ def _along_grid(walks: Walks, task: int, answer: Array, start: Array) -> bool:
     if place == len(walks.grid):
         return False
     row[STAGE], row[TRIED], mode = ROUGHLY, walks.grid[place], walks.grid_modes[place, task]
-    start[X], start[Y] = mode[X] + moved_x, mode[Y] + moved_y
+    wanted[START_X], wanted[START_Y] = mode[X] + moved_x, mode[Y] + moved_y
     return True
 
 
