@@ -38,6 +38,7 @@ MONKFISH = HERE.parent / "scenarios" / "monkfish_robustness.toml"
 ALBACORE = HERE / "albacore" / "scenario.toml"
 QUICK_DRAWS = {"model": {"conditioning": {"method": "normal"}}}
 HAKE_LIMITS = {"max_increase": 0.15, "max_decrease": 0.15}
+MONKFISH_LIMITS = {"max_increase": 0.05, "max_decrease": 0.15}
 SAME_TAC = 0.005
 Rule = Callable[[mse.Data], Any]  # It gives an `Advice` with the diagnostic `converged`.
 
@@ -83,6 +84,9 @@ ROWS = {
     "catch_at_age": Row(
         HAKE, shipped("assessed_msy", model=HAKE_MODEL), 256, 64, 300, limits=HAKE_LIMITS
     ),
+    "schaefer": Row(MONKFISH, shipped("schaefer_f0n", n=0.1), 2000, 2000, limits=MONKFISH_LIMITS),
+    "fox": Row(MONKFISH, shipped("fox_f0n", n=0.1), 2000, 2000, limits=MONKFISH_LIMITS),
+    "fox_rugged": Row(HAKE, shipped("fox_f0n", n=0.1, recency=0.2), 256, 256, limits=HAKE_LIMITS),
     "pella_tomlinson": Row(MONKFISH, pella_tomlinson(1.5), 2000, 100, 100_000),
     "pella_tomlinson_prior": Row(
         MONKFISH, pella_tomlinson("estimated", shape=(2, 0.5)), 2000, 100, 100_000

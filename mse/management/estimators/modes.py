@@ -5,6 +5,8 @@ first columns are the answer of a search in `newton`. Most replicates have one m
 order the empty ranks are never fetched from memory.
 """
 
+import math
+
 import numpy as np
 
 from mse.arrays import Array
@@ -12,7 +14,6 @@ from mse.management.data import Data
 from mse.management.estimators.newton import VALUE, X, Y
 from mse.management.records import Memory
 from mse.runtime.compiling import kernel
-from mse.runtime.lanes import inlined
 
 KEPT = 3
 # A mode whose negative log-likelihood is this far behind is not worth a search every year.
@@ -93,27 +94,22 @@ def take_starts(modes: Array) -> tuple[Array, Array]:
 def add_modes(modes: Array, replicates: Array, answers: Array) -> None:
     """Rank the answers of some searches among their replicates' modes."""
     for task in range(len(answers)):
-        if answers[task, VALUE] < np.inf:
-            _add(modes[:, :, replicates[task]], answers[task])
-
-
-@inlined
-def _add(ranked: Array, answer: Array) -> None:
-    # The answer displaces an earlier find of the same mode, an empty place, or else the worst.
-    rank = 0
-    while rank < KEPT - 1 and ranked[rank, VALUE] < np.inf and not _same(ranked[rank], answer):
-        rank += 1
-    # Rounding must not choose between two finds of a mode, or the data's units would.
-    if ranked[rank, VALUE] < answer[VALUE] + 1e-5:
-        return
-    while rank > 0 and ranked[rank - 1, VALUE] > answer[VALUE]:
-        for column in range(len(answer)):
-            ranked[rank, column] = ranked[rank - 1, column]
-        rank -= 1
-    for column in range(len(answer)):
-        ranked[rank, column] = answer[column]
-
-
-@inlined
-def _same(a: Array, b: Array) -> bool:
-    return abs(a[X] - b[X]) < SAME and abs(a[Y] - b[Y]) < SAME and abs(a[VALUE] - b[VALUE]) < SAME
+        replicate, rank = replicates[task], 0
+        x, y, value = answers[task, X], answers[task, Y], answers[task, VALUE]
+        if not value < math.inf:
+            continue
+        # The answer displaces an earlier find of the same mode, an empty place, or else the worst.
+        while rank < KEPT - 1 and modes[rank, VALUE, replicate] < math.inf:
+            apart = max(abs(modes[rank, X, replicate] - x), abs(modes[rank, Y, replicate] - y))
+            if max(apart, abs(modes[rank, VALUE, replicate] - value)) < SAME:
+                break
+            rank += 1
+        # Rounding must not choose between two finds of a mode, or the data's units would.
+        if modes[rank, VALUE, replicate] < value + 1e-5:
+            continue
+        while rank > 0 and modes[rank - 1, VALUE, replicate] > value:
+            for column in range(answers.shape[1]):
+                modes[rank, column, replicate] = modes[rank - 1, column, replicate]
+            rank -= 1
+        for column in range(answers.shape[1]):
+            modes[rank, column, replicate] = answers[task, column]

@@ -32,18 +32,20 @@ from mse.runtime.lanes import inlined
 # A probe is a start: r, and the logarithm of MSY over one that would barely supply the catches.
 # From below, the search climbs to the edge of a crash, beside which lie the thinnest modes.
 BELOW, ABOVE, FAR_ABOVE = -0.6, 0.4, 1.5
+ACROSS_PROBES = [
+    *product([R_BOUNDS[0], 0.1, 0.25, 0.55, 1.2], [ABOVE]),
+    *product([0.1, 0.2, 0.33, 0.55], [BELOW]),
+]
 PROBE_SETS: list[list[tuple[float, float]]] = [
     [],
     [(R_BOUNDS[0], ABOVE)],
     [*product([R_BOUNDS[0]], [BELOW, ABOVE, FAR_ABOVE])],
     [(0.2, 0.0)],
-    [
-        *product([R_BOUNDS[0], 0.1, 0.25, 0.55, 1.2], [ABOVE]),
-        *product([0.07, 0.1, 0.14, 0.2, 0.26, 0.33, 0.55], [BELOW]),
-    ],
+    ACROSS_PROBES,
+    [*ACROSS_PROBES, *product([0.07, 0.14, 0.26], [BELOW])],
     [*product(np.geomspace(*R_BOUNDS, 24), [BELOW, ABOVE, FAR_ABOVE])],
 ]
-NOWHERE, UNPRODUCTIVE, ALONG_BOUND, TYPICAL, ACROSS, EVERYWHERE = range(len(PROBE_SETS))
+NOWHERE, UNPRODUCTIVE, ALONG_BOUND, TYPICAL, ACROSS, CLOSELY, EVERYWHERE = range(len(PROBE_SETS))
 PROBES = np.array([probe for probes in PROBE_SETS for probe in probes])
 EDGES = np.cumsum([0, *map(len, PROBE_SETS)])
 
@@ -139,7 +141,9 @@ def _where_to_look(best: Array, rugged: bool) -> int:
         return EVERYWHERE
     lowest = best[X] < math.log(R_BOUNDS[0]) + 1e-6
     troubled = best[TRIALS] > LONG_SEARCH or not (best[CONVERGED] or lowest)
-    if rugged or (troubled and best[DEPLETION] > COLLAPSED):
+    if rugged:
+        return CLOSELY
+    if troubled and best[DEPLETION] > COLLAPSED:
         return ACROSS
     if lowest or best[X] > math.log(FAST):
         return TYPICAL
