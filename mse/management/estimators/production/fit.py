@@ -13,18 +13,15 @@ from mse.management.estimators.log_indices import arrange, shape_of
 from mse.management.estimators.log_priors import Priors, is_positive, read_priors
 from mse.management.estimators.modes import no_modes, note_mode
 from mse.management.estimators.newton import VALUE, X, Y
+from mse.management.estimators.production.inputs import MSY_OVER_RK, SHAPE, Problem, changing_rows
 from mse.management.estimators.production.kernels import (
     COLUMNS,
     CONVERGED,
     DEPLETION,
-    MSY_OVER_RK,
     PREVIOUS_DEPLETION,
     R_BOUNDS,
-    SHAPE,
-    Problem,
     Searcher,
     any_shape_modes,
-    changing_rows,
     fox_modes,
     schaefer_modes,
 )

@@ -18,7 +18,17 @@ from mse.management.estimators.jets import (
     Jet,
     extrapolate,
 )
-from mse.management.estimators.log_indices import SUMS, Layout, own_rows, tabulate
+from mse.management.estimators.production.inputs import (
+    MSY_OVER_RK,
+    SEARCH_ROWS,
+    SHAPE,
+    SLACK,
+    START_X,
+    START_Y,
+    Problem,
+    fill_queue,
+    new_sums,
+)
 from mse.management.estimators.production.projection import (
     Growth,
     any_shape,
@@ -26,18 +36,15 @@ from mse.management.estimators.production.projection import (
     project,
     schaefer,
 )
-from mse.management.estimators.readings import SHARED, Readings, read
 from mse.runtime.compiling import jitable, kernel
 from mse.runtime.lanes import (
     ALL_LANES,
     WIDTH,
     Lanes,
-    bits,
     broadcast,
     copy_lane,
     copy_lanes,
     exp,
-    gather,
     inlined,
     load,
     log,
@@ -51,9 +58,6 @@ MSY_BOUNDS = (1e-3, 100.0)
 # The columns of an answer: the search's own five, then whether it converged, and the depletion at
 # the start of the last year and of the one before.
 CONVERGED, DEPLETION, PREVIOUS_DEPLETION, COLUMNS = range(5, 9)
-SHAPE, MSY_OVER_RK = range(2)
-# The last rows of a table of inputs say what to search: the shapes, the start, and the slack.
-START_X, START_Y, SLACK, SEARCH_ROWS = range(2, 6)
 
 
 # Given a task and its search's answer, it may fill in the SEARCH_ROWS of another search, and
@@ -61,30 +65,11 @@ START_X, START_Y, SLACK, SEARCH_ROWS = range(2, 6)
 Sequel: TypeAlias = Callable[[Any, int, Array, Array], bool]
 
 
-class Problem(NamedTuple):
-    shapes: Array  # (2, replicate): SHAPE and MSY_OVER_RK
-    priors: Array  # for ln r, ln MSY and ln K: the mean, and 1 / variance. No rows if it has none.
-    initial_depletion: float
-    readings: Readings  # from `arrange`
-    years: int
-    layout: Layout
-    own_rows: Array  # those of `Tables.inputs` that can differ between tasks
-    takes_logs: bool  # whether its growth curve does, as all but Schaefer's do
-
-
-def changing_rows(readings: Readings, years: int, layout: Layout) -> Array:
-    """`Problem.own_rows`"""
-    catches = np.flatnonzero(readings.rows[: years - 1] != SHARED).tolist()
-    indices = [years + row for row in own_rows(layout)]
-    last = range(len(readings.rows), len(readings.rows) + SEARCH_ROWS)
-    return np.array([*catches, years - 1, *indices, *last])
-
-
 class Tables(NamedTuple):
     """What the lanes are working on."""
 
     search: Array
-    inputs: Array  # each year's catch, the logarithm of the largest, the indices, and SEARCH_ROWS
+    inputs: Array
     predicted: Array
     logs: Array
     depletions: Array
@@ -127,7 +112,7 @@ def run_searches(
     """The answer of each task's last search. `context` is passed to `sequel`."""
     years, layout = problem.years, problem.layout
     rows = len(problem.readings.rows) + SEARCH_ROWS
-    inputs, queue, sums = table(rows), table(rows), table(SUMS * len(layout.history_ends) + 1)
+    inputs, queue, sums = table(rows), table(rows), new_sums(problem)
     predicted = table(JET_ROWS * (years + len(layout.between)))
     logs = table(2 * years if problem.takes_logs else 0)
     tables = Tables(newton.new_search(), inputs, predicted, logs, table(2))
@@ -141,18 +126,18 @@ def run_searches(
         while busy != ALL_LANES and (waiting or first + WIDTH < len(starts)):
             if not waiting:
                 first += WIDTH
-                waiting = _fill_queue(problem, replicates, starts, first, queued, queue, sums)
+                waiting = fill_queue(problem, replicates, starts, first, queued, queue, sums)
                 for row in range(rows if first == 0 else 0):  # The history is copied only once.
                     store(inputs, row, load(queue, row))
             # Most tasks can go to the lane that they are queued in, and these all at once.
             direct = waiting & ~busy
-            copy_lanes(queue, inputs, direct, problem.own_rows)
+            copy_lanes(queue, inputs, direct, problem.changing_rows)
             for lane in range(WIDTH):
                 task_of[lane] = first + lane if direct >> lane & 1 else task_of[lane]
             busy, fresh, waiting = busy | direct, fresh | direct, waiting & ~direct
             while waiting and busy != ALL_LANES:
                 place, lane = trailing_zeros(waiting), trailing_zeros(~busy)
-                copy_lane(queue, place, inputs, lane, problem.own_rows)
+                copy_lane(queue, place, inputs, lane, problem.changing_rows)
                 task_of[lane], waiting = first + place, waiting & ~(1 << place)
                 busy, fresh = busy | 1 << lane, fresh | 1 << lane
         _begin(tables, years, fresh)
@@ -167,41 +152,6 @@ def run_searches(
             else:
                 busy &= ~(1 << lane)
     return answers
-
-
-@inlined
-def _fill_queue(
-    problem: Problem,
-    replicates: Array,
-    starts: Array,
-    first: int,
-    queued: Array,
-    queue: Array,
-    sums: Array,
-) -> int:
-    """Prepare the inputs of WIDTH tasks. Returns, as bits, those that can be fitted.
-
-    The queue and `sums` keep what is the same for all tasks, from the call in which `first` is 0.
-    """
-    years, readings, wanted = problem.years, problem.readings, queue[-SEARCH_ROWS:]
-    for lane in range(WIDTH):
-        task = min(first + lane, len(starts) - 1)
-        queued[lane] = replicates[task]
-        wanted[START_X, lane], wanted[START_Y, lane] = starts[task, 0], starts[task, 1]
-    shared_years = 0 if first == 0 else problem.own_rows[0]
-    largest = load(sums, 0)
-    for year in range(shared_years, years - 1):
-        store(queue, year, read(readings, year, queued))
-        largest = max(largest, load(queue, year))
-        if year < problem.own_rows[0]:
-            store(sums, 0, largest)
-    store(queue, years - 1, log(largest))
-    indices = Readings(readings.rows[years:], readings.shared[years:], readings.own)
-    informative = tabulate(indices, problem.layout, queued, queue[years:], sums[1:], first == 0)
-    for row in (SHAPE, MSY_OVER_RK):
-        store(wanted, row, gather(problem.shapes[row], queued))
-    store(wanted, SLACK, broadcast(newton.EXACT))
-    return bits(informative & (largest > 0.0)) & ((1 << min(len(starts) - first, WIDTH)) - 1)
 
 
 @inlined

@@ -13,16 +13,15 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.management.estimators.newton import CURVATURE, EXACT, TRIALS, VALUE, X, Y
-from mse.management.estimators.production.kernels import (
-    COLUMNS,
+from mse.management.estimators.production.inputs import (
     MSY_OVER_RK,
     SHAPE,
     SLACK,
     START_X,
     START_Y,
     Problem,
-    run_searches,
 )
+from mse.management.estimators.production.kernels import COLUMNS, run_searches
 from mse.management.estimators.production.projection import any_shape
 from mse.runtime.compiling import kernel
 from mse.runtime.lanes import inlined

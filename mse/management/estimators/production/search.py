@@ -17,14 +17,8 @@ from mse.management.estimators.newton import (
     X,
     Y,
 )
-from mse.management.estimators.production.kernels import (
-    CONVERGED,
-    DEPLETION,
-    MSY_OVER_RK,
-    R_BOUNDS,
-    Problem,
-    Searcher,
-)
+from mse.management.estimators.production.inputs import MSY_OVER_RK, Problem
+from mse.management.estimators.production.kernels import CONVERGED, DEPLETION, R_BOUNDS, Searcher
 from mse.management.estimators.readings import Readings, read_one
 from mse.runtime.compiling import kernel
 from mse.runtime.lanes import inlined

@@ -1,0 +1,78 @@
+"""What a production model's searches read, and how it is put in a table with a task in each lane.
+
+The table's rows are each year's catch, the logarithm of the largest, the indices, and SEARCH_ROWS.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array
+from mse.management.estimators import newton
+from mse.management.estimators.log_indices import SUMS, Layout, own_rows, tabulate
+from mse.management.estimators.readings import SHARED, Readings, read
+from mse.runtime.compiling import jitable
+from mse.runtime.lanes import WIDTH, bits, broadcast, gather, inlined, load, log, store, table
+
+SHAPE, MSY_OVER_RK = range(2)
+# The last rows of a table of inputs say what to search: the shapes, the start, and the slack.
+START_X, START_Y, SLACK, SEARCH_ROWS = range(2, 6)
+
+
+class Problem(NamedTuple):
+    shapes: Array  # (2, replicate): SHAPE and MSY_OVER_RK
+    priors: Array  # for ln r, ln MSY and ln K: the mean, and 1 / variance. No rows if it has none.
+    initial_depletion: float
+    readings: Readings  # from `arrange`
+    years: int
+    layout: Layout
+    changing_rows: Array
+    takes_logs: bool  # whether its growth curve does, as all but Schaefer's do
+
+
+def changing_rows(readings: Readings, years: int, layout: Layout) -> Array:
+    """The rows of a table of inputs that can differ between tasks, in order."""
+    catches = np.flatnonzero(readings.rows[: years - 1] != SHARED).tolist()
+    indices = [years + row for row in own_rows(layout)]
+    last = range(len(readings.rows), len(readings.rows) + SEARCH_ROWS)
+    return np.array([*catches, years - 1, *indices, *last])
+
+
+@jitable
+def new_sums(problem: Problem) -> Array:
+    """Room for the history's largest catch, and then for its sums in each series."""
+    return table(1 + SUMS * len(problem.layout.history_ends))
+
+
+@inlined
+def fill_queue(
+    problem: Problem,
+    replicates: Array,
+    starts: Array,
+    first: int,
+    queued: Array,
+    queue: Array,
+    sums: Array,
+) -> int:
+    """Prepare the inputs of WIDTH tasks. Returns, as bits, those that can be fitted.
+
+    The queue and `sums` keep what is the same for all tasks, from the call in which `first` is 0.
+    """
+    years, readings, wanted = problem.years, problem.readings, queue[-SEARCH_ROWS:]
+    for lane in range(WIDTH):
+        task = min(first + lane, len(starts) - 1)
+        queued[lane] = replicates[task]
+        wanted[START_X, lane], wanted[START_Y, lane] = starts[task, 0], starts[task, 1]
+    shared_years, largest = problem.changing_rows[0], load(sums, 0)
+    for year in range(0 if first == 0 else shared_years, years - 1):
+        store(queue, year, read(readings, year, queued))
+        largest = max(largest, load(queue, year))
+        if year < shared_years:
+            store(sums, 0, largest)
+    store(queue, years - 1, log(largest))
+    indices = Readings(readings.rows[years:], readings.shared[years:], readings.own)
+    informative = tabulate(indices, problem.layout, queued, queue[years:], sums[1:], first == 0)
+    for row in (SHAPE, MSY_OVER_RK):
+        store(wanted, row, gather(problem.shapes[row], queued))
+    store(wanted, SLACK, broadcast(newton.EXACT))
+    return bits(informative & (largest > 0.0)) & ((1 << min(len(starts) - first, WIDTH)) - 1)
