@@ -76,7 +76,9 @@ def run(
     """Condition, simulate and return the results as an `xarray.Dataset`.
 
     With `out`, the results files and the report are written to that folder. All runs in this
-    process unless `workers`, or a dask `client` or its scheduler's address, is given.
+    process unless `workers`, or a dask `client` or its scheduler's address, is given. `batch_size`
+    is the most replicates that are simulated at once; it changes the memory and time taken, and no
+    result.
     """
     chosen = as_study(study, replicates, seed, models, procedures)
     if batch_size is not None and batch_size < 1:
