@@ -129,6 +129,13 @@ def test_departures_from_what_was_tested_are_said(study, tmp_path, catch, indice
     assert warning in " ".join(said) and (warning or not said)
 
 
+def test_a_cv_that_the_tested_record_lacked_too_is_no_departure(write_study, tmp_path):
+    indices = INDICES.replace("6900,0.25", "6900,")
+    study = write_study(PROCEDURES, files={"rules.py": RULES, "stock/indices.csv": indices})
+    new = files(tmp_path, CATCH, indices + "2010,,5400,0.2\n")
+    assert not mse.advise(study, "fox", last_tac=900, **new)["warnings"]
+
+
 def test_the_scenarios_last_tac_goes_over_the_stocks_table(write_study):
     path = write_study(
         "last_tac = 800", 'history.tacs = "tacs.csv"', {"stock/tacs.csv": "year,tac\n2009,950\n"}

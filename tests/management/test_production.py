@@ -340,3 +340,18 @@ def test_a_shared_history_is_read_with_each_replicates_own_later_data(model):
         assert_same(
             FITS[model](one_replicate(data, replicate), **EVERY_OPTION), together, replicate
         )
+
+
+def test_a_history_that_says_little_is_probed_for_new_modes():
+    """Its only rival is the stock too large to feel its catch, yet later surveys make others."""
+    catch = np.r_[np.geomspace(400, 3000, 10), np.linspace(2100, 1100, 20), np.full(16, 1200.0)]
+    survey = np.full((200, len(catch)), np.nan)
+    survey[:, 15:30] = [48, 87, 58, 52, np.nan, 83, 65, 25, 68, 57, 45, np.nan, 43, 77, 39]
+    survey[:, 31::2] = 55 * np.random.default_rng(1).normal(1, 0.7, (200, 8)).clip(0)
+    memory = new_memory(recorded=make_data(catch[:31], {"survey": survey[:1, :31]}))
+    missed = []
+    for years in range(32, 47, 2):
+        known = catch[:years], {"survey": survey[:, :years]}
+        warm, cold = fit_fox(make_data(*known, memory=memory)), fit_fox(make_data(*known))
+        missed.append(warm.nll > cold.nll + 0.01)
+    assert np.mean(missed) < 0.02

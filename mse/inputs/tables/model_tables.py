@@ -29,7 +29,10 @@ from mse.inputs.tables.yearly import (
 )
 from mse.inputs.toml_files import Toml
 
-LOGNORMAL_ZERO = "a lognormal index cannot be zero; for no observation, leave the cell empty"
+LOGNORMAL_ZERO = (
+    "a lognormal index cannot be zero; for no observation, leave the cell empty, and if nothing was"
+    " found, give a small value, such as half of the series' smallest"
+)
 IGNORE = "if that is meant, list it in history.ignore_columns"
 WHOLE_TABLE = "<the whole table>"
 

@@ -159,6 +159,9 @@ def without_cvs(name: str, whole: str, records: WatchedRecords, tested: Recorded
     if ("index_cv", name) in records.read and tested.last_observed("index_cv", whole):
         real = records.recorded
         lacking = np.isfinite(real.tables["index", name]) & np.isnan(real.tables["index_cv", name])
+        was_lacking = np.isfinite(tested.tables["index", whole])
+        was_lacking &= np.isnan(tested.tables["index_cv", whole])
+        lacking &= ~np.isin(real.years, tested.years[was_lacking])
         if lacking.any():
             yield (
                 f"'{name}' was tested with CVs, but has none in {lacking.sum()} of its years, the"

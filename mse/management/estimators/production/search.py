@@ -50,7 +50,7 @@ FAST = 0.9  # an r at which the model begins to overshoot, and can fit the noise
 FEW_SERIES = 2  # with more, new modes appear unannounced, each siding with some of the series
 # Below this depletion every search is long, and the last few catches decide the biomass.
 COLLAPSED = 0.02
-UNTOUCHED = 0.95
+UNTOUCHED, CLOSE = 0.95, 1.0  # a depletion, and a gap in log likelihood
 MOST_RESTARTS = 20  # A stock that has long been near a crash has a very thin valley to follow.
 LEAST_GAIN = 1e-5  # in log likelihood, for a restart to be worth another
 
@@ -125,8 +125,13 @@ def finish_best(likelihood: Likelihood, modes: Array) -> None:
 
 
 def is_rugged(ranked: Array) -> bool:
-    """Whether the best mode has a rival, other than the usual stock too large to feel its catch."""
-    return bool((ranked[1:, DEPLETION] < UNTOUCHED).any())
+    """Whether the best mode has a rival.
+
+    Most likelihoods have a mode at a stock too large to feel its catch. That counts only if it is
+    nearly the best, when the data say so little that any new observation can make a new mode.
+    """
+    is_close = ranked[1:, VALUE] < ranked[0, VALUE] + CLOSE
+    return bool((is_close | (ranked[1:, DEPLETION] < UNTOUCHED)).any())
 
 
 @inlined
