@@ -34,9 +34,10 @@ class Stack:
         self.held: dict[int, Array] = {}  # so that no other array can have one of those ids
 
     def readings(self, data: Sequence[Values]) -> Readings:
-        """Those that were made before are no longer good."""
+        """The data as `Readings`. They share `own` with those made before, which they spoil."""
         arrays = {id(each): each for each in data if isinstance(each, np.ndarray)}
         if len(arrays) > len(self.own):
+            # With room for later years, since to grow is to copy every array again.
             self.own, self.rows = np.empty((4 * len(arrays) + 64, self.own.shape[1])), {}
         self.rows = {key: row for key, row in self.rows.items() if key in arrays}
         free = iter(sorted(set(range(len(arrays))) - set(self.rows.values())))
@@ -57,13 +58,13 @@ def by_year(values: Array, shape: tuple[int, ...]) -> tuple[list[Values], list[i
     """
     rows = np.ascontiguousarray(np.broadcast_to(values, shape), dtype=float).view()
     rows.flags.writeable = False  # or numba would compile for both kinds
-    is_observed, differs = _survey(rows)
+    is_observed, differs = _compare_replicates(rows)
     columns = [rows[:, year] if differs[year] else rows[0, year] for year in range(shape[1])]
     return columns, is_observed.nonzero()[0].tolist()
 
 
 @kernel
-def _survey(values: Array) -> tuple[Array, Array]:
+def _compare_replicates(values: Array) -> tuple[Array, Array]:
     """For each year, whether any replicate has an observation, and whether any two differ."""
     is_observed, differs = np.zeros(values.shape[1], np.int64), np.zeros(values.shape[1], np.int64)
     for replicate in range(values.shape[0]):

@@ -155,15 +155,18 @@ def out_of_scale(label: str, values: Array, old: Array) -> Iterator[str]:
             )
 
 
+def years_without_cvs(recorded: Recorded, name: str) -> Array:
+    """The years in which a series has an observation but no CV."""
+    is_observed = np.isfinite(recorded.tables["index", name])
+    return recorded.years[is_observed & np.isnan(recorded.tables["index_cv", name])]
+
+
 def without_cvs(name: str, whole: str, records: WatchedRecords, tested: Recorded) -> Iterator[str]:
     if ("index_cv", name) in records.read and tested.last_observed("index_cv", whole):
-        real = records.recorded
-        lacking = np.isfinite(real.tables["index", name]) & np.isnan(real.tables["index_cv", name])
-        was_lacking = np.isfinite(tested.tables["index", whole])
-        was_lacking &= np.isnan(tested.tables["index_cv", whole])
-        lacking &= ~np.isin(real.years, tested.years[was_lacking])
-        if lacking.any():
+        lacking = years_without_cvs(records.recorded, name)
+        years = np.setdiff1d(lacking, years_without_cvs(tested, whole))
+        if len(years):
             yield (
-                f"'{name}' was tested with CVs, but has none in {lacking.sum()} of its years, the"
-                f" last of them {real.years[lacking][-1]}"
+                f"'{name}' was tested with CVs, but has none in {len(years)} of its years, the"
+                f" last of them {years[-1]}"
             )

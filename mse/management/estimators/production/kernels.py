@@ -127,8 +127,9 @@ def run_searches(
             if not waiting:
                 first += WIDTH
                 waiting = fill_queue(problem, replicates, starts, first, queued, queue, sums)
-                for row in range(rows if first == 0 else 0):  # The history is copied only once.
-                    store(inputs, row, load(queue, row))
+                if first == 0:  # The history is copied only once.
+                    for row in range(rows):
+                        store(inputs, row, load(queue, row))
             # Most tasks can go to the lane that they are queued in, and these all at once.
             direct = waiting & ~busy
             copy_lanes(queue, inputs, direct, problem.changing_rows)

@@ -138,10 +138,10 @@ def is_rugged(ranked: Array) -> bool:
 def _where_to_look(best: Array, rugged: bool) -> int:
     if math.isnan(best[X]):
         return EVERYWHERE
-    lowest = best[X] < math.log(R_BOUNDS[0]) + 1e-6
-    troubled = best[TRIALS] > LONG_SEARCH or not (best[CONVERGED] or lowest)
     if rugged:
         return CLOSELY
+    lowest = best[X] < math.log(R_BOUNDS[0]) + 1e-6
+    troubled = best[TRIALS] > LONG_SEARCH or not (best[CONVERGED] or lowest)
     if troubled and best[DEPLETION] > COLLAPSED:
         return ACROSS
     if lowest or best[X] > math.log(FAST):
