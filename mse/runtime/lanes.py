@@ -279,11 +279,20 @@ def copy_lanes(source: Array, target: Array, lanes: int, rows: Array) -> None:
 
 
 @jitable
-def table(rows: int) -> Array:
-    """Zeros for `load` and `store`. They start on a cache line, so that no vector spans two."""
-    spare = np.zeros(rows * WIDTH + 8)
+def blank_table(rows: int) -> Array:
+    """Room for `load` and `store`. It starts on a cache line, so that no vector spans two."""
+    spare = np.empty(rows * WIDTH + 8)
     start = -np.int64(spare.ctypes.data) % 64 // 8
     return spare[start : start + rows * WIDTH].reshape(rows, WIDTH)
+
+
+@jitable
+def table(rows: int) -> Array:
+    """A table of zeros."""
+    zeros = blank_table(rows)
+    for row in range(rows):
+        store(zeros, row, broadcast(0.0))
+    return zeros
 
 
 def _integers(value: int) -> ir.Value:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from mse.fitting.batched import tape
+from mse.fitting.batched import instructions, tape
 from mse.fitting.batched.laplace import Marginal, covariance_root, record_year
 from mse.fitting.batched.search import hessian_at, minimise
 
@@ -17,8 +17,12 @@ def test_every_instruction_agrees_with_casadi():
     found += [casadi.sqrt(x), casadi.fmin(x, y), casadi.fmax(x, y), below == above, x**y, x**0.3]
     found += [casadi.logic_and(below, above), casadi.logic_or(below, above), casadi.erf(y)]
     found += [casadi.if_else(below, y, 3.0), casadi.fabs(y), casadi.sign(y)]
+    a, b, c, d, e, f = (casadi.exp(y + shift) for shift in np.linspace(0.1, 0.6, 6))
+    found += [x - a, x / b, c + x * x * 3, d - y * y * 3, e * x + y, y - f * x, x, 2.5, x * y]
+    found += [(y + 7) + x * a, (y + 8) - x * b, (y + 9) / (x + 1), (y + 10) / (x + 1), (x + 2) / a]
     recorded = tape.record([x, y], found)
-    assert set(recorded.steps[:, 0]) >= set(range(len(tape.NAMES))) - {tape.TWICE}
+    every_code = set(range(instructions.MUL_SUB_FROM + 1))
+    assert set(recorded.steps[:, 0]) >= every_code - {instructions.TWICE}
     random = np.random.default_rng(1)
     points, data = random.uniform(0.1, 3, (70, 1)), random.normal(size=(9, 1))
     replicates = random.integers(9, size=70)
@@ -27,6 +31,23 @@ def test_every_instruction_agrees_with_casadi():
     ours = tape.evaluate(recorded, points, data, replicates)
     np.testing.assert_allclose(ours, expected, rtol=1e-12, atol=1e-14)
     assert np.isnan(tape.evaluate(recorded, -points, data, replicates)[:, 9]).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_tangle_of_sums_and_products_agrees_with_casadi(seed):
+    """Values are shared, fused and overwritten in many orders, as in a gradient."""
+    random, given = np.random.default_rng(seed), casadi.SX.sym("x", 4)
+    values = casadi.vertsplit(given)
+    for _ in range(60):
+        a, b, c = (values[place] for place in random.integers(len(values), size=3))
+        forms = a * b + c, a - b * c, a * b - c, a * a + b * c, a / (b * b + 1), a + 1, -a, a * b
+        value = forms[random.integers(len(forms))]
+        values.append(value / casadi.sqrt(value**2 + 1) if random.random() < 0.5 else value)
+    found = casadi.vertcat(*values[::7], casadi.gradient(sum(values[-9:]), given))
+    points = random.uniform(-1, 1, (5, 4))
+    ours = tape.evaluate(tape.record([given], [found]), points, np.zeros((5, 0)), np.arange(5))
+    plain = casadi.Function("plain", [given], [found])(points.T)
+    np.testing.assert_allclose(ours, np.array(plain).T, rtol=1e-9, atol=1e-12)
 
 
 def valley(centres):

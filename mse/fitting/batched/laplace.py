@@ -115,9 +115,7 @@ class Tables(NamedTuple):
     step: Array
     matrix: Array
     inverse: Array
-    given: Array
-    work: Array
-    found: Array
+    work: Array  # for the tapes, whose first inputs are the same
     gradient: Array
     years: int
 
@@ -141,7 +139,7 @@ def marginal(
             for place in range(flat_states.shape[1]):
                 own.states[first + place, lane] = flat_states[task, place]
             for place in range(parameters * ROWS):
-                own.given[window * ROWS + place, lane] = points[task, place // ROWS]
+                own.work[window * ROWS + place, lane] = points[task, place // ROWS]
             for place in range(first):
                 own.states[place, lane] = flat_states[task, place % tapes.states]
         value = find_states(tapes, own)
@@ -164,14 +162,12 @@ def marginal(
 @jitable
 def new_tables(tapes: YearTapes, years: int, data: int, parameters: int) -> Tables:
     size = (years + tapes.lags) * tapes.states + tapes.band.width
-    inputs = max(tapes.determinant.inputs, tapes.response.inputs)
-    work = max(tapes.newton.work, tapes.determinant.work, tapes.response.work)
-    outputs = max(tapes.newton.outputs, tapes.determinant.outputs)
+    places = max(tapes.newton.places, tapes.determinant.places, tapes.response.places) + 1
     return Tables(
         table(years * data),
         *(table(size), table(size), table(size), table(size), table(size)),
         *(table(size * tapes.band.width), table(size * tapes.band.width)),
-        *(table(inputs * ROWS), table(work * ROWS), table(outputs * ROWS)),
+        table(places * ROWS),
         table(parameters),
         years,
     )
@@ -185,9 +181,9 @@ def give_years(tapes: YearTapes, own: Tables, start: int) -> int:
     for row in range(ROWS):
         year = min(start + row, own.years - 1)
         for place in range(window):
-            store(own.given, place * ROWS + row, load(own.states, year * tapes.states + place))
+            store(own.work, place * ROWS + row, load(own.states, year * tapes.states + place))
         for place in range(data):
-            store(own.given, (data_place + place) * ROWS + row, load(own.data, year * data + place))
+            store(own.work, (data_place + place) * ROWS + row, load(own.data, year * data + place))
     return min(ROWS, own.years - start)
 
 
@@ -203,14 +199,15 @@ def assemble(tapes: YearTapes, own: Tables) -> Lanes:
     own.slope[:], own.matrix[:] = 0.0, 0.0
     for start in range(0, own.years, ROWS):
         count = give_years(tapes, own, start)
-        run(tapes.newton, own.given, own.work, own.found)
+        run(tapes.newton, own.work)
+        found = own.work[tapes.newton.inputs * ROWS :]
         for row in range(count):
             first = (start + row) * tapes.states
-            total += load(own.found, row)
+            total += load(found, row)
             for place in range(window):
-                add_to(own.slope, first + place, load(own.found, (1 + place) * ROWS + row))
+                add_to(own.slope, first + place, load(found, (1 + place) * ROWS + row))
             for entry, place in enumerate(tapes.places):
-                value = load(own.found, (1 + window + entry) * ROWS + row)
+                value = load(found, (1 + window + entry) * ROWS + row)
                 add_to(own.matrix, first * tapes.band.width + place, value)
     return total
 
@@ -270,14 +267,15 @@ def add_gradient(tapes: YearTapes, own: Tables) -> Lanes:
         for row in range(count):
             top = (start + row) * tapes.states * tapes.band.width
             for entry, place in enumerate(tapes.places):
-                store(own.given, (extra + entry) * ROWS + row, load(own.inverse, top + place))
-        run(tapes.determinant, own.given, own.work, own.found)
+                store(own.work, (extra + entry) * ROWS + row, load(own.inverse, top + place))
+        run(tapes.determinant, own.work)
+        found = own.work[tapes.determinant.inputs * ROWS :]
         for row in range(count):
             for place in range(window):
-                value = load(own.found, place * ROWS + row)
+                value = load(found, place * ROWS + row)
                 add_to(own.slope, (start + row) * tapes.states + place, value)
             for place in range(len(own.gradient)):
-                add_to(own.gradient, place, load(own.found, (window + place) * ROWS + row))
+                add_to(own.gradient, place, load(found, (window + place) * ROWS + row))
     correction = broadcast(0.0)
     for row in range(first, end):
         correction -= load(own.slope, row) * load(own.step, row)
@@ -288,9 +286,10 @@ def add_gradient(tapes: YearTapes, own: Tables) -> Lanes:
         for row in range(count):
             for place in range(window):
                 value = load(own.slope, (start + row) * tapes.states + place)
-                store(own.given, (extra + place) * ROWS + row, value)
-        run(tapes.response, own.given, own.work, own.found)
+                store(own.work, (extra + place) * ROWS + row, value)
+        run(tapes.response, own.work)
+        found = own.work[tapes.response.inputs * ROWS :]
         for row in range(count):
             for place in range(len(own.gradient)):
-                add_to(own.gradient, place, -load(own.found, place * ROWS + row))
+                add_to(own.gradient, place, -load(found, place * ROWS + row))
     return correction

@@ -11,7 +11,8 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.fitting.parameters import Space
-from mse.runtime.compiling import jitable, kernel
+from mse.runtime.compiling import kernel
+from mse.runtime.lanes import inlined
 
 # Takes points, (task, parameter), and each task's replicate; gives values and gradients.
 Objective = Callable[[Array, Array], tuple[Array, Array]]
@@ -144,28 +145,36 @@ def advance(
     return going
 
 
-@jitable
+@inlined
+def multiply(symmetric: Array, vector: Array, product: Array) -> None:
+    """A matrix times a vector, summed down the columns, so that the CPU does several at once."""
+    for j in range(len(vector)):
+        product[j] = 0.0
+    for i in range(len(vector)):
+        factor = vector[i]
+        for j in range(len(vector)):
+            product[j] += symmetric[i, j] * factor
+
+
+@inlined
 def learn_curvature(inverse: Array, step: Array, change: Array, slope: float, work: Array) -> None:
     """The BFGS update of an inverse Hessian, for a step and its change in the gradient."""
     size, bend, weight = len(step), 0.0, 0.0
+    multiply(inverse, change, work)
     for i in range(size):
-        total = 0.0
-        for j in range(size):
-            total += inverse[i, j] * change[j]
-        work[i] = total
         bend += step[i] * change[i]
-        weight += total * change[i]
+        weight += work[i] * change[i]
     if bend > -1e-3 * slope:
         along, across = (1 + weight / bend) / bend, 1 / bend
     else:  # The way down has not flattened, so the next step that way is to be longer.
         along, across = -2 / (slope - 1e-300), 0.0
     for i in range(size):
+        on_step, on_work = along * step[i] - across * work[i], across * step[i]
         for j in range(size):
-            crossed = step[i] * work[j] + work[i] * step[j]
-            inverse[i, j] += along * step[i] * step[j] - across * crossed
+            inverse[i, j] += on_step * step[j] - on_work * work[j]
 
 
-@jitable
+@inlined
 def newton_step(
     point: Array,
     gradient: Array,
@@ -191,12 +200,10 @@ def newton_step(
     blocked = True
     while blocked:
         blocked, decrement = False, 0.0
+        multiply(free_inverse, gradient, step)
         for i in range(size):
-            total = 0.0
-            for j in range(size):
-                total -= free_inverse[i, j] * gradient[j]
-            step[i] = total
-            decrement -= total * gradient[i]
+            decrement += step[i] * gradient[i]
+            step[i] = -step[i]
         for i in range(size):
             if not blocked and points_outwards(point[i], step[i], low[i], high[i]):
                 hold(free_inverse, i)
@@ -204,12 +211,12 @@ def newton_step(
     return steepest if abs(decrement) < DECREMENT else np.inf
 
 
-@jitable
+@inlined
 def points_outwards(value: float, direction: float, low: float, high: float) -> bool:
     return (value <= low and direction < 0) or (value >= high and direction > 0)
 
 
-@jitable
+@inlined
 def hold(inverse: Array, held: int) -> None:
     """Make an inverse Hessian that of the other parameters, with this one held still."""
     for i in range(len(inverse)):
@@ -221,7 +228,7 @@ def hold(inverse: Array, held: int) -> None:
         inverse[i, held] = inverse[held, i] = 0.0
 
 
-@jitable
+@inlined
 def take_step(point: Array, step: Array, low: Array, high: Array, trial: Array) -> None:
     """Go along a step, as far as the first bound or the longest step allowed."""
     share = 1.0

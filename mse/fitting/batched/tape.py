@@ -4,17 +4,21 @@ Nothing is compiled for a model, and no replicate's result depends on those besi
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+import operator
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import casadi
 import numpy as np
 
 from mse.arrays import Array
+from mse.fitting.batched import instructions as op
+from mse.runtime.collector import collector_paused
 from mse.runtime.compiling import kernel
 from mse.runtime.lanes import (
     WIDTH,
     Lanes,
+    blank_table,
     broadcast,
     exp,
     inlined,
@@ -23,67 +27,80 @@ from mse.runtime.lanes import (
     select,
     sqrt,
     store,
-    table,
 )
 
 # Each instruction is done to this many rows of lanes, to share out the cost of choosing it.
 ROWS = 4
-NAMES = (
-    *("MUL", "ADD", "SUB", "DIV", "INPUT", "OUTPUT", "CONST", "NEG", "SQ", "TWICE", "INV", "EXP"),
-    *("LOG", "SQRT", "FMIN", "FMAX", "LE", "LT", "EQ", "NOT", "AND", "OR", "IF_ELSE_ZERO", "FABS"),
-    *("SIGN", "ERF", "POW", "CONSTPOW"),
-)
-MUL, ADD, SUB, DIV, INPUT, OUTPUT, CONST, NEG, SQ, TWICE, INV, EXP = range(12)
-LOG, SQRT, FMIN, FMAX, LE, LT, EQ, NOT, AND, OR, IF_ELSE_ZERO, FABS, SIGN, ERF = range(12, 26)
-CODES = {getattr(casadi, f"OP_{name}"): code for code, name in enumerate(NAMES)}
+Rows: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]
+# An instruction's columns: its code, then the first rows of its result and of what it reads.
+CODE, RESULT, FIRST, SECOND, THIRD = range(5)
 
 
 class BatchedTape(NamedTuple):
-    steps: Array  # (instruction, 4): its code, the first row that it writes, and the two it reads
+    steps: Array  # (instruction, column); a row below 0 is not in memory
     constants: Array  # (instruction)
     inputs: int
-    work: int
     outputs: int
+    places: int  # for the inputs, the outputs and what is worked out between, in that order
 
 
+@collector_paused()
 def record(inputs: Sequence[casadi.SX], outputs: Sequence[casadi.SX]) -> BatchedTape:
     """The tape from some symbols to some expressions of them, each list laid end to end."""
     given, found = casadi.vertcat(*inputs), casadi.densify(casadi.vertcat(*outputs))
-    function = casadi.Function("tape", [given], [found], {"cse": True})
-    steps = np.zeros((function.n_instructions(), 4), np.int32)
-    constants = np.zeros(len(steps))
-    for place in range(len(steps)):
-        code = CODES[function.instruction_id(place)]
-        # Of an input or an output, CasADi gives the argument's number and then the place in it.
-        reads, writes = function.instruction_input(place) or [0], function.instruction_output(place)
-        steps[place] = code, writes[-1], reads[-1 if code == INPUT else 0], reads[-1]
-        if code == CONST:
-            constants[place] = function.instruction_constant(place)
-    steps[:, 1:] *= ROWS
-    return BatchedTape(steps, constants, given.numel(), function.sz_w(), found.numel())
+    listed = op.instructions(casadi.Function("tape", [given], [found], {"cse": True}))
+    unread = (op.NOWHERE,) * 3
+    steps = np.array([(it.code, it.result, *(it.reads + unread)[:3]) for it in listed], np.int32)
+    places = int(steps[:, RESULT].max()) + 1
+    steps[:, RESULT:] *= ROWS
+    constants = np.array([each.constant for each in listed])
+    return BatchedTape(steps, constants, given.numel(), found.numel(), places)
+
+
+@inlined
+def load_rows(work: Array, row: int) -> Rows:
+    return load(work, row), load(work, row + 1), load(work, row + 2), load(work, row + 3)
+
+
+@inlined
+def store_rows(work: Array, row: int, value: Rows) -> None:
+    store(work, row, value[0])
+    store(work, row + 1, value[1])
+    store(work, row + 2, value[2])
+    store(work, row + 3, value[3])
+
+
+@inlined
+def each(function: Callable[[Lanes], Lanes], a: Rows) -> Rows:
+    return function(a[0]), function(a[1]), function(a[2]), function(a[3])
+
+
+@inlined
+def pairs(function: Callable[[Lanes, Lanes], Lanes], a: Rows, b: Rows) -> Rows:
+    return function(a[0], b[0]), function(a[1], b[1]), function(a[2], b[2]), function(a[3], b[3])
 
 
 @inlined
 def comparison(code: int, left: Lanes, right: Lanes) -> Lanes:
-    if code == FMIN:
+    if code == op.FMIN:
         return min(left, right)
-    if code == FMAX:
+    if code == op.FMAX:
         return max(left, right)
-    if code == LE:
+    if code == op.LE:
         return select(left <= right, 1.0, 0.0)
-    if code == LT:
+    if code == op.LT:
         return select(left < right, 1.0, 0.0)
-    if code == EQ:
+    if code == op.EQ:
         return select(left == right, 1.0, 0.0)
-    if code == NOT:
+    if code == op.NOT:
         return select(left == 0.0, 1.0, 0.0)
-    if code == AND:
+    if code == op.AND:
         return select((left == 0.0) | (right == 0.0), 0.0, 1.0)
-    if code == OR:
+    if code == op.OR:
         return select((left == 0.0) & (right == 0.0), 0.0, 1.0)
-    if code == IF_ELSE_ZERO:
+    if code == op.IF_ELSE_ZERO:
         return select(left == 0.0, 0.0, right)
-    if code == FABS:
+    if code == op.FABS:
         return abs(left)
     return select(left > 0.0, 1.0, select(left < 0.0, -1.0, left))
 
@@ -95,82 +112,86 @@ def checked_log(value: Lanes) -> Lanes:
 
 
 @kernel  # Only kernels call it, but it is a seventh quicker when optimised on its own.
-def run(tape: BatchedTape, given: Array, work: Array, found: Array) -> None:
-    """Run a tape. Value v of each table is in its rows v·ROWS to (v + 1)·ROWS."""
-    steps = tape.steps
+def run(tape: BatchedTape, work: Array) -> None:
+    """Run a tape on a table whose rows p·ROWS to (p + 1)·ROWS are place p, and then one more."""
+    add, sub, mul, divide = operator.add, operator.sub, operator.mul, operator.truediv
+    steps, spare, one = tape.steps, tape.places * ROWS, broadcast(1.0)
+    value = ones = one, one, one, one
     for place in range(len(steps)):
-        code, to, left, right = steps[place, 0], steps[place, 1], steps[place, 2], steps[place, 3]
-        if code == MUL:
+        code, second, third = steps[place, CODE], steps[place, SECOND], steps[place, THIRD]
+        if steps[place, FIRST] >= 0:
+            value = load_rows(work, steps[place, FIRST])
+        if code == op.MUL:
+            value = pairs(mul, value, load_rows(work, second))
+        elif code == op.ADD:
+            value = pairs(add, value, load_rows(work, second))
+        elif code == op.SUB:
+            value = pairs(sub, value, load_rows(work, second))
+        elif code == op.SUB_FROM:
+            value = pairs(sub, load_rows(work, second), value)
+        elif code == op.DIV:
+            value = pairs(divide, value, load_rows(work, second))
+        elif code == op.DIV_INTO:
+            value = pairs(divide, load_rows(work, second), value)
+        elif code == op.ADD_PRODUCT:
+            value = pairs(add, value, pairs(mul, load_rows(work, second), load_rows(work, third)))
+        elif code == op.SUB_PRODUCT:
+            value = pairs(sub, value, pairs(mul, load_rows(work, second), load_rows(work, third)))
+        elif code == op.MUL_ADD:
+            value = pairs(add, load_rows(work, third), pairs(mul, value, load_rows(work, second)))
+        elif code == op.MUL_SUB_FROM:
+            value = pairs(sub, load_rows(work, third), pairs(mul, value, load_rows(work, second)))
+        elif code == op.CONST:
+            constant = broadcast(tape.constants[place])
+            value = constant, constant, constant, constant
+        elif code == op.NEG:
+            value = each(operator.neg, value)
+        elif code == op.SQ:
+            value = pairs(mul, value, value)
+        elif code == op.TWICE:
+            value = pairs(add, value, value)
+        elif code == op.INV:
+            value = pairs(divide, ones, value)
+        elif code == op.EXP:
+            value = each(exp, value)
+        elif code == op.LOG:
+            value = each(checked_log, value)
+        elif code == op.SQRT:
+            value = each(sqrt, value)
+        elif code != op.COPY:
+            # In a loop, through memory, since their code is long.
+            store_rows(work, spare, value)
+            second = second if second >= 0 else spare
             for row in range(ROWS):
-                store(work, to + row, load(work, left + row) * load(work, right + row))
-        elif code == ADD:
-            for row in range(ROWS):
-                store(work, to + row, load(work, left + row) + load(work, right + row))
-        elif code == SUB:
-            for row in range(ROWS):
-                store(work, to + row, load(work, left + row) - load(work, right + row))
-        elif code == DIV:
-            for row in range(ROWS):
-                store(work, to + row, load(work, left + row) / load(work, right + row))
-        elif code == INPUT:
-            for row in range(ROWS):
-                store(work, to + row, load(given, left + row))
-        elif code == OUTPUT:
-            for row in range(ROWS):
-                store(found, to + row, load(work, left + row))
-        elif code == CONST:
-            for row in range(ROWS):
-                store(work, to + row, broadcast(tape.constants[place]))
-        elif code == NEG:
-            for row in range(ROWS):
-                store(work, to + row, -load(work, left + row))
-        elif code == SQ:
-            for row in range(ROWS):
-                store(work, to + row, load(work, left + row) * load(work, left + row))
-        elif code == TWICE:
-            for row in range(ROWS):
-                store(work, to + row, 2.0 * load(work, left + row))
-        elif code == INV:
-            for row in range(ROWS):
-                store(work, to + row, 1.0 / load(work, left + row))
-        elif code == EXP:
-            for row in range(ROWS):
-                store(work, to + row, exp(load(work, left + row)))
-        elif code == LOG:
-            for row in range(ROWS):
-                store(work, to + row, checked_log(load(work, left + row)))
-        elif code == SQRT:
-            for row in range(ROWS):
-                store(work, to + row, sqrt(load(work, left + row)))
-        elif code < ERF:
-            for row in range(ROWS):
-                value = comparison(code, load(work, left + row), load(work, right + row))
-                store(work, to + row, value)
-        else:  # These are rare, and go a lane at a time.
-            for row in range(ROWS):
-                for lane in range(WIDTH):
-                    first, second = work[left + row, lane], work[right + row, lane]
-                    work[to + row, lane] = math.erf(first) if code == ERF else first**second
+                if code < op.ERF:
+                    found = comparison(code, load(work, spare + row), load(work, second + row))
+                    store(work, spare + row, found)
+                    continue
+                for lane in range(WIDTH):  # These are rare, and go a lane at a time.
+                    left, right = work[spare + row, lane], work[second + row, lane]
+                    work[spare + row, lane] = math.erf(left) if code == op.ERF else left**right
+            value = load_rows(work, spare)
+        if steps[place, RESULT] >= 0:
+            store_rows(work, steps[place, RESULT], value)
 
 
 @kernel
 def evaluate(tape: BatchedTape, points: Array, data: Array, replicates: Array) -> Array:
     """A tape's outputs, (task, output). Task i's inputs are points[i], then data[replicates[i]]."""
     tasks, parameters = points.shape
-    given, work = table(tape.inputs * ROWS), table(tape.work * ROWS)
-    found, outputs = table(tape.outputs * ROWS), np.empty((tasks, tape.outputs))
-    inputs_by_task = given.reshape(tape.inputs, ROWS * WIDTH)
-    outputs_by_task = found.reshape(tape.outputs, ROWS * WIDTH)
+    work, outputs = blank_table((tape.places + 1) * ROWS), np.empty((tasks, tape.outputs))
+    by_task = work.reshape(-1, ROWS * WIDTH)
+    by_task[: tape.inputs] = 0.0  # What happens to be in a spare lane can be slow to work on.
     for first in range(0, tasks, ROWS * WIDTH):
         count = min(ROWS * WIDTH, tasks - first)
         for lane in range(count):
             own = data[replicates[first + lane]]
             for place in range(parameters):
-                inputs_by_task[place, lane] = points[first + lane, place]
+                by_task[place, lane] = points[first + lane, place]
             for place in range(tape.inputs - parameters):
-                inputs_by_task[parameters + place, lane] = own[place]
-        run(tape, given, work, found)
+                by_task[parameters + place, lane] = own[place]
+        run(tape, work)
         for lane in range(count):
             for place in range(tape.outputs):
-                outputs[first + lane, place] = outputs_by_task[place, lane]
+                outputs[first + lane, place] = by_task[tape.inputs + place, lane]
     return outputs

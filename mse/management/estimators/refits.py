@@ -73,10 +73,8 @@ def inverses(hessians: Array, least: float) -> tuple[Array, Array]:
     usable = np.where(finite[:, None, None], hessians, 100 * np.eye(hessians.shape[-1]))
     sizes, directions = np.linalg.eigh((usable + usable.swapaxes(1, 2)) / 2)
     scaled = directions / np.maximum(np.abs(sizes), least)[:, None]
-    found = np.zeros(hessians.shape)
-    for column in range(hessians.shape[-1]):  # In a fixed order, whatever the batch.
-        found += scaled[:, :, None, column] * directions[:, None, :, column]
-    return found, np.where(finite, sizes[:, 0], -np.inf)
+    # Like `eigh`, `@` takes each replicate's matrix by itself, so the batch has no effect.
+    return scaled @ directions.swapaxes(1, 2), np.where(finite, sizes[:, 0], -np.inf)
 
 
 def quadratic_form(matrices: Array, vectors: Array) -> Array:
