@@ -10,8 +10,8 @@ from .management.estimators.age_structured.fit import fit_age_structured as fit_
 from .management.estimators.catch_at_age.fit import fit_catch_at_age as fit_catch_at_age
 from .management.estimators.choice import estimate as estimate
 from .management.estimators.lbspr.fit import fit_lbspr as fit_lbspr
+from .management.estimators.pella_tomlinson.fit import fit_pella_tomlinson as fit_pella_tomlinson
 from .management.estimators.production.fit import fit_fox as fit_fox
-from .management.estimators.production.fit import fit_pella_tomlinson as fit_pella_tomlinson
 from .management.estimators.production.fit import fit_schaefer as fit_schaefer
 from .management.estimators.sam import fit_sam as fit_sam
 from .management.estimators.spict.fit import fit_spict as fit_spict

@@ -132,7 +132,7 @@ def index_likelihood(
     weights, estimated = weighting.recency[:, None], errors.sigma == "estimated"
     seen = np.ones((len(weights), 1)) if weighting.seen is None else weighting.seen[:, None]
     count = seen.sum(axis=0)
-    none_seen = maximum(1 - count, 0.0)  # keeps 0/0 from a series that has not begun
+    none_seen = maximum(1 - 1e100 * count, 0.0)  # keeps 0/0 from a series that has not begun
     if estimated:
         precision = weights
     else:
@@ -144,8 +144,11 @@ def index_likelihood(
     if estimated:
         least = max(errors.floor**2, LEAST_VARIANCE)
         variance = (maximum(squares.sum(axis=0) / (count + none_seen), least) + additional**2)[None]
+    sigmas = np.broadcast_to(sqrt(variance), np.broadcast_shapes(squares.shape, variance.shape))
+    if weighting.seen is not None and len(variance) == 1:  # Summing first makes a shorter tape.
+        squares, seen = squares.sum(axis=0)[None], count[None]
     terms = squares / (2 * variance)
     # A variance that the data alone fix adds only a constant.
     if errors.has_additional or errors.sigma not in ("cv", "lognormal_cv"):
         terms = terms + seen * (log(variance) / 2)
-    return IndexFit(terms.sum(axis=0), log_q, np.broadcast_to(sqrt(variance), terms.shape))
+    return IndexFit(terms.sum(axis=0), log_q, sigmas)

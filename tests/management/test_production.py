@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import brentq, minimize, minimize_scalar
 
+from mse import fit_pella_tomlinson
 from mse.errors import InputError
 from mse.management.data import Data, one_replicate
 from mse.management.estimators.production.fit import fit_fox, fit_schaefer
@@ -22,7 +24,19 @@ EVERY_OPTION = {"initial_depletion": 0.8, "use_cvs": True, "use_timing": True, "
 # Up, down and up again: a stock that only declines says little about r.
 CATCH = np.r_[np.linspace(2, 17, 14), np.full(9, 4.0), np.full(9, 11.0), np.nan] * 1000
 
-each_model = pytest.mark.parametrize("model", FITS)
+
+def on_tape(shape):
+    """Pella and Tomlinson's model at a shape. With any prior, it is not passed on to a kernel."""
+    return partial(fit_pella_tomlinson, shape=shape, priors={"r": (0.3, 1e8)})
+
+
+@pytest.fixture(params=["schaefer", "fox", "schaefer on tape", "fox on tape"])
+def model(request, monkeypatch):
+    """The name of a model, whose fit is in FITS."""
+    name = request.param.split()[0]
+    if name != request.param:
+        monkeypatch.setitem(FITS, name, on_tape({"schaefer": 2, "fox": 1}[name]))
+    return name
 
 
 def make_data(catch, index, cvs=None, memory=None):
@@ -113,7 +127,6 @@ def test_monkfish_matches_an_independent_fit():
     assert fit.k == pytest.approx(160_100, abs=50)
 
 
-@each_model
 @pytest.mark.parametrize("options", [{}, EVERY_OPTION])
 def test_a_stock_without_noise_is_recovered(model, options):
     biomass = project(model, 0.3, 160e3, CATCH, options.get("initial_depletion", 1.0))
@@ -128,7 +141,6 @@ def test_a_stock_without_noise_is_recovered(model, options):
     np.testing.assert_allclose(fit.trajectory(), [biomass], rtol=1e-5)
 
 
-@each_model
 @pytest.mark.parametrize("options", [{}, *({key: value} for key, value in EVERY_OPTION.items())])
 def test_a_cold_fit_is_the_global_optimum(model, options):
     data = noisy(model, 4)
@@ -142,7 +154,6 @@ def test_a_cold_fit_is_the_global_optimum(model, options):
         assert advice(fit)[replicate] == pytest.approx(advice(best), rel=1e-3)
 
 
-@each_model
 @pytest.mark.parametrize(("productivity", "creep"), [(0.25, 0.0), (0.2, 0.03), (0.08, 0.0)])
 def test_warm_fits_in_a_closed_loop_match_cold_and_global_ones(model, productivity, creep):
     agreed = []
@@ -155,7 +166,6 @@ def test_warm_fits_in_a_closed_loop_match_cold_and_global_ones(model, productivi
     assert all(agreed)
 
 
-@each_model
 @pytest.mark.parametrize("options", [{}, EVERY_OPTION])
 def test_a_replicate_does_not_depend_on_its_batch(model, options):
     data = noisy(model, 37)
@@ -164,7 +174,6 @@ def test_a_replicate_does_not_depend_on_its_batch(model, options):
         assert_same(FITS[model](one_replicate(data, replicate), **options), together, replicate)
 
 
-@each_model
 @pytest.mark.parametrize("chosen", [[17], [30, 2, 11, 5, 23, 8, 1, 19, 14, 27, 3]])
 def test_nor_do_its_warm_starts(model, chosen):
     loops = closed_loop(model, chosen, 0.12), closed_loop(model, range(37), 0.12)
@@ -172,7 +181,6 @@ def test_nor_do_its_warm_starts(model, chosen):
         assert_same(some, together, chosen)
 
 
-@each_model
 def test_units_do_not_matter(model):
     data = noisy(model, 50)
     scaled = make_data(CATCH / 1e6, {**data.index, "cpue": data.index["cpue"] * 1000})
@@ -187,7 +195,6 @@ def test_one_replicate_gives_scalars():
     )
 
 
-@each_model
 def test_a_fit_on_a_bound_has_estimates_but_has_not_converged(model):
     mined = 400e3 - np.r_[0, CATCH[:-1].cumsum()]
     rising = np.exp(0.02 * np.arange(len(CATCH)))
@@ -198,7 +205,6 @@ def test_a_fit_on_a_bound_has_estimates_but_has_not_converged(model):
     assert (fit.biomass > 0).all()
 
 
-@each_model
 def test_data_that_say_nothing_give_nan(model):
     survey = np.tile(project(model, 0.3, 160e3, CATCH), (6, 1))
     catch = np.tile(CATCH, (6, 1))
@@ -219,7 +225,6 @@ def test_a_short_series_is_left_out_unless_it_has_cvs():
     assert fit_schaefer(more, use_cvs=True).biomass < 0.8 * fit_schaefer(more).biomass
 
 
-@each_model
 def test_zeros_read_as_a_collapse(model):
     data = monkfish()
     index = {name: values.copy() for name, values in data.index.items()}
@@ -267,16 +272,21 @@ def held_near_a_crash(unit=1.0):
     return make_data(catch * unit, index)
 
 
-def test_rounding_does_not_choose_the_fit_of_a_stock_held_near_a_crash():
-    fit, nudged = (fit_fox(held_near_a_crash(unit)) for unit in (1, 1 + 1e-9))
+each_fox = pytest.mark.parametrize("fox", [fit_fox, on_tape(1)], ids=["kernel", "tape"])
+
+
+@each_fox
+def test_rounding_does_not_choose_the_fit_of_a_stock_held_near_a_crash(fox):
+    fit, nudged = (fox(held_near_a_crash(unit)) for unit in (1, 1 + 1e-9))
     np.testing.assert_allclose(fit.biomass, nudged.biomass, rtol=1e-5)
     np.testing.assert_allclose(fit.nll, nudged.nll, atol=1e-5)
 
 
+@each_fox
 @pytest.mark.parametrize("replicate", range(3))
-def test_a_stock_held_near_a_crash_has_the_optimum_of_the_penalised_likelihood(replicate):
+def test_a_stock_held_near_a_crash_has_the_optimum_of_the_penalised_likelihood(fox, replicate):
     data = held_near_a_crash()
-    fit, catch, index = fit_fox(data), data.catch[0, :-1], data.index["survey"][replicate]
+    fit, catch, index = fox(data), data.catch[0, :-1], data.index["survey"][replicate]
 
     def path(r, msy):
         """Each year's depletion, and the slope of the last in ln MSY."""
@@ -309,7 +319,6 @@ def fished_out(replicates):
     return make_data(catch, {"survey": depletion * noise}, {"survey": 0.2})
 
 
-@each_model
 def test_a_stock_that_is_fished_out_has_the_optimum_on_the_bound_of_a_millionth(model):
     data = fished_out(6)
     fit = FITS[model](data, use_cvs=True)
@@ -327,7 +336,6 @@ def test_a_stock_that_is_fished_out_has_the_optimum_on_the_bound_of_a_millionth(
     assert fit.nll[0] < plain_fit(model, first, use_cvs=True).nll + 1e-4
 
 
-@each_model
 def test_a_shared_history_is_read_with_each_replicates_own_later_data(model):
     """The stand-ins for a zero and for a missing CV hang on the years that are not shared."""
     own = noisy(model, 37)
@@ -342,7 +350,8 @@ def test_a_shared_history_is_read_with_each_replicates_own_later_data(model):
         )
 
 
-def test_a_history_that_says_little_is_probed_for_new_modes():
+@each_fox
+def test_a_history_that_says_little_is_probed_for_new_modes(fox):
     """Its only rival is the stock too large to feel its catch, yet later surveys make others."""
     catch = np.r_[np.geomspace(400, 3000, 10), np.linspace(2100, 1100, 20), np.full(16, 1200.0)]
     survey = np.full((200, len(catch)), np.nan)
@@ -352,6 +361,6 @@ def test_a_history_that_says_little_is_probed_for_new_modes():
     missed = []
     for years in range(32, 47, 2):
         known = catch[:years], {"survey": survey[:, :years]}
-        warm, cold = fit_fox(make_data(*known, memory=memory)), fit_fox(make_data(*known))
+        warm, cold = fox(make_data(*known, memory=memory)), fox(make_data(*known))
         missed.append(warm.nll > cold.nll + 0.01)
     assert np.mean(missed) < 0.02

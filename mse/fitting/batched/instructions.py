@@ -59,17 +59,19 @@ def operations_of(function: casadi.Function) -> list[Operation]:
 
 def with_reciprocals(operations: list[Operation]) -> Iterator[Operation]:
     """Divide only once by each value, since a division takes as long as several products."""
-    divisions = Counter(each.reads[1] for each in operations if each.code == DIV)
+    divisions = Counter(each.reads[-1] for each in operations if each.code in (DIV, INV))
     first_new, reciprocals = max(each.result for each in operations) + 1, dict[int, int]()
     for operation in operations:
-        if operation.code != DIV or divisions[operation.reads[1]] == 1:
+        if operation.code not in (DIV, INV) or divisions[operation.reads[-1]] == 1:
             yield operation
             continue
-        dividend, divisor = operation.reads
+        *dividend, divisor = operation.reads
         if divisor not in reciprocals:
             reciprocals[divisor] = first_new + len(reciprocals)
             yield Operation(reciprocals[divisor], INV, (divisor,))
-        yield Operation(operation.result, MUL, (dividend, reciprocals[divisor]))
+        yield Operation(
+            operation.result, MUL if dividend else COPY, (*dividend, reciprocals[divisor])
+        )
 
 
 def with_products_fused(operations: list[Operation]) -> list[Operation]:

@@ -16,6 +16,8 @@ from mse.runtime.lanes import inlined
 
 # Takes points, (task, parameter), and each task's replicate; gives values and gradients.
 Objective = Callable[[Array, Array], tuple[Array, Array]]
+# For a few parameters a tuple is quicker, since the loops over them are then unrolled.
+Bounds = Array | tuple[float, ...]
 
 # A search has converged when Newton's step would gain under half of this in log likelihood, which
 # puts it within a thousandth of a standard error, and no slope is steep.
@@ -37,6 +39,19 @@ class Search(NamedTuple):
     evaluations: Array
 
 
+def new_search(start: Array, inverse_hessian: Array, low: Array, high: Array) -> Search:
+    count, size = start.shape
+    return Search(
+        points=np.clip(start, low, high),
+        values=np.full(count, np.inf),
+        gradients=np.zeros((count, size)),
+        inverse_hessians=np.broadcast_to(inverse_hessian, (count, size, size)).copy(),
+        converged=np.zeros(count, bool),
+        trials=np.clip(start, low, high),
+        evaluations=np.zeros(count, np.int64),
+    )
+
+
 def minimise(
     objective: Objective,
     start: Array,
@@ -51,17 +66,7 @@ def minimise(
     `inverse_hessian` is a guess for each replicate or for all; last year's makes a refit quick. A
     value that is not finite makes a search step back.
     """
-    count, size = start.shape
-    search = Search(
-        points=np.clip(start, low, high),
-        values=np.full(count, np.inf),
-        gradients=np.zeros((count, size)),
-        inverse_hessians=np.broadcast_to(inverse_hessian, (count, size, size)).copy(),
-        converged=np.zeros(count, bool),
-        trials=np.clip(start, low, high),
-        evaluations=np.zeros(count, np.int64),
-    )
-    searching = np.arange(count)
+    search, searching = new_search(start, inverse_hessian, low, high), np.arange(len(start))
     for _ in range(most_evaluations):
         if not len(searching):
             break
@@ -111,56 +116,76 @@ def advance(
     high: Array,
     steepest: float,
 ) -> Array:
-    """Accept or shorten each replicate's trial step, and say whether it has another to try."""
-    size = len(low)
-    going = np.zeros(len(replicates), np.bool_)
-    step, change, free_inverse = np.empty(size), np.empty(size), np.empty((size, size))
+    """Advance some replicates' searches, and say whether each has another trial."""
+    going, scratch = np.zeros(len(replicates), np.bool_), np.empty((len(low) + 2, len(low)))
     for task, replicate in enumerate(replicates):
-        point, trial = search.points[replicate], search.trials[replicate]
-        gradient, inverse = search.gradients[replicate], search.inverse_hessians[replicate]
-        is_first = search.evaluations[replicate] == 0
-        search.evaluations[replicate] += 1
-        slope, length, checksum = 0.0, 0.0, values[task]
-        for i in range(size):
-            step[i], change[i] = trial[i] - point[i], gradients[task, i] - gradient[i]
-            slope += step[i] * gradient[i]
-            length = max(length, abs(step[i]))
-            checksum += gradients[task, i]
-        rise = values[task] - search.values[replicate] if np.isfinite(checksum) else np.inf
-        if rise > 1e-4 * slope + ROUNDING:
-            # Go to the lowest point of the parabola through both values and the first slope.
-            share = max(0.5 * slope / (slope - rise), 0.1)
-            for i in range(size):
-                trial[i] = point[i] + share * step[i]
-            going[task] = length > SHORTEST_STEP
-            continue
-        if not is_first:
-            learn_curvature(inverse, step, change, slope, free_inverse[0])
-        search.values[replicate] = values[task]
-        for i in range(size):
-            point[i], gradient[i] = trial[i], gradients[task, i]
-        settled = newton_step(point, gradient, inverse, low, high, free_inverse, step) < steepest
-        search.converged[replicate], going[task] = settled, not settled
-        take_step(point, step, low, high, trial)
+        value, gradient = values[task], gradients[task]
+        going[task] = advance_one(search, replicate, value, gradient, low, high, steepest, scratch)
     return going
 
 
 @inlined
-def multiply(symmetric: Array, vector: Array, product: Array) -> None:
+def advance_one(
+    search: Search,
+    replicate: int,
+    value: float,
+    new_gradient: Array,
+    low: Bounds,
+    high: Bounds,
+    steepest: float,
+    scratch: Array,
+) -> bool:
+    """Accept or shorten a replicate's trial step, and say whether it has another to try.
+
+    `scratch` is (parameter + 2, parameter).
+    """
+    size, step, change, free_inverse = len(low), scratch[0], scratch[1], scratch[2:]
+    point, trial = search.points[replicate], search.trials[replicate]
+    gradient, inverse = search.gradients[replicate], search.inverse_hessians[replicate]
+    is_first = search.evaluations[replicate] == 0
+    search.evaluations[replicate] += 1
+    slope, length, checksum = 0.0, 0.0, value
+    for i in range(size):
+        step[i], change[i] = trial[i] - point[i], new_gradient[i] - gradient[i]
+        slope += step[i] * gradient[i]
+        length = max(length, abs(step[i]))
+        checksum += new_gradient[i]
+    rise = value - search.values[replicate] if np.isfinite(checksum) else np.inf
+    if rise > 1e-4 * slope + ROUNDING:
+        # Go to the lowest point of the parabola through both values and the first slope.
+        share = max(0.5 * slope / (slope - rise), 0.1)
+        for i in range(size):
+            trial[i] = point[i] + share * step[i]
+        return length > SHORTEST_STEP
+    if not is_first:
+        learn_curvature(size, inverse, step, change, slope, free_inverse[0])
+    search.values[replicate] = value
+    for i in range(size):
+        point[i], gradient[i] = trial[i], new_gradient[i]
+    settled = newton_step(point, gradient, inverse, low, high, free_inverse, step) < steepest
+    search.converged[replicate] = settled
+    take_step(point, step, low, high, trial)
+    return not settled
+
+
+@inlined
+def multiply(size: int, symmetric: Array, vector: Array, product: Array) -> None:
     """A matrix times a vector, summed down the columns, so that the CPU does several at once."""
-    for j in range(len(vector)):
+    for j in range(size):
         product[j] = 0.0
-    for i in range(len(vector)):
+    for i in range(size):
         factor = vector[i]
-        for j in range(len(vector)):
+        for j in range(size):
             product[j] += symmetric[i, j] * factor
 
 
 @inlined
-def learn_curvature(inverse: Array, step: Array, change: Array, slope: float, work: Array) -> None:
+def learn_curvature(
+    size: int, inverse: Array, step: Array, change: Array, slope: float, work: Array
+) -> None:
     """The BFGS update of an inverse Hessian, for a step and its change in the gradient."""
-    size, bend, weight = len(step), 0.0, 0.0
-    multiply(inverse, change, work)
+    bend, weight = 0.0, 0.0
+    multiply(size, inverse, change, work)
     for i in range(size):
         bend += step[i] * change[i]
         weight += work[i] * change[i]
@@ -179,8 +204,8 @@ def newton_step(
     point: Array,
     gradient: Array,
     inverse: Array,
-    low: Array,
-    high: Array,
+    low: Bounds,
+    high: Bounds,
     free_inverse: Array,
     step: Array,
 ) -> float:
@@ -188,25 +213,25 @@ def newton_step(
 
     Returns their steepest slope if the step is too small to take, and otherwise infinity.
     """
-    size, steepest = len(point), 0.0
+    size, steepest = len(low), 0.0
     for i in range(size):
         for j in range(size):
             free_inverse[i, j] = inverse[i, j]
     for i in range(size):
         if points_outwards(point[i], -gradient[i], low[i], high[i]):
-            hold(free_inverse, i)
+            hold(size, free_inverse, i)
         else:
             steepest = max(steepest, abs(gradient[i]))
     blocked = True
     while blocked:
         blocked, decrement = False, 0.0
-        multiply(free_inverse, gradient, step)
+        multiply(size, free_inverse, gradient, step)
         for i in range(size):
             decrement += step[i] * gradient[i]
             step[i] = -step[i]
         for i in range(size):
             if not blocked and points_outwards(point[i], step[i], low[i], high[i]):
-                hold(free_inverse, i)
+                hold(size, free_inverse, i)
                 blocked = True
     return steepest if abs(decrement) < DECREMENT else np.inf
 
@@ -217,26 +242,26 @@ def points_outwards(value: float, direction: float, low: float, high: float) -> 
 
 
 @inlined
-def hold(inverse: Array, held: int) -> None:
+def hold(size: int, inverse: Array, held: int) -> None:
     """Make an inverse Hessian that of the other parameters, with this one held still."""
-    for i in range(len(inverse)):
+    for i in range(size):
         if i != held:
             share = inverse[i, held] / inverse[held, held]
-            for j in range(len(inverse)):
+            for j in range(size):
                 inverse[i, j] -= share * inverse[held, j]
-    for i in range(len(inverse)):
+    for i in range(size):
         inverse[i, held] = inverse[held, i] = 0.0
 
 
 @inlined
-def take_step(point: Array, step: Array, low: Array, high: Array, trial: Array) -> None:
+def take_step(point: Array, step: Array, low: Bounds, high: Bounds, trial: Array) -> None:
     """Go along a step, as far as the first bound or the longest step allowed."""
     share = 1.0
-    for i in range(len(point)):
+    for i in range(len(low)):
         # A hair past the bound, so that the point is clipped right onto it.
         room = 1e-12 + (high[i] - point[i] if step[i] > 0 else point[i] - low[i])
         share = min(share, min(room, LONGEST_STEP) / (abs(step[i]) + 1e-300))
-    for i in range(len(point)):
+    for i in range(len(low)):
         trial[i] = min(max(point[i] + share * step[i], low[i]), high[i])
 
 

@@ -44,6 +44,14 @@ class BatchedTape(NamedTuple):
     places: int  # for the inputs, the outputs and what is worked out between, in that order
 
 
+class TapeData(NamedTuple):
+    """A tape's inputs after its parameters. Any that replicates share are stored once."""
+
+    shared: Array  # (input)
+    places: Array  # of the inputs that each replicate has its own of
+    own: Array  # (replicate, place)
+
+
 @collector_paused()
 def record(inputs: Sequence[casadi.SX], outputs: Sequence[casadi.SX]) -> BatchedTape:
     """The tape from some symbols to some expressions of them, each list laid end to end."""
@@ -175,21 +183,31 @@ def run(tape: BatchedTape, work: Array) -> None:
             store_rows(work, steps[place, RESULT], value)
 
 
-@kernel
 def evaluate(tape: BatchedTape, points: Array, data: Array, replicates: Array) -> Array:
     """A tape's outputs, (task, output). Task i's inputs are points[i], then data[replicates[i]]."""
+    count = data.shape[1]
+    return evaluate_on(tape, points, TapeData(np.zeros(count), np.arange(count), data), replicates)
+
+
+@kernel
+def evaluate_on(tape: BatchedTape, points: Array, data: TapeData, replicates: Array) -> Array:
+    """As `evaluate`, for data that are partly shared."""
     tasks, parameters = points.shape
     work, outputs = blank_table((tape.places + 1) * ROWS), np.empty((tasks, tape.outputs))
-    by_task = work.reshape(-1, ROWS * WIDTH)
-    by_task[: tape.inputs] = 0.0  # What happens to be in a spare lane can be slow to work on.
+    by_task, places, own = work.reshape(-1, ROWS * WIDTH), data.places, data.own
+    for place in range(parameters, tape.inputs):
+        value = broadcast(data.shared[place - parameters])
+        store_rows(work, place * ROWS, (value, value, value, value))
     for first in range(0, tasks, ROWS * WIDTH):
         count = min(ROWS * WIDTH, tasks - first)
-        for lane in range(count):
-            own = data[replicates[first + lane]]
+        # Spare lanes repeat a task, since what happens to be in one can be slow to work on.
+        for lane in range(ROWS * WIDTH if first == 0 else count):
+            task = first + min(lane, count - 1)
             for place in range(parameters):
-                by_task[place, lane] = points[first + lane, place]
-            for place in range(tape.inputs - parameters):
-                by_task[parameters + place, lane] = own[place]
+                by_task[place, lane] = points[task, place]
+            replicate = replicates[task]
+            for column in range(len(places) if lane < count else 0):
+                by_task[np.uint64(parameters + places[column]), lane] = own[replicate, column]
         run(tape, work)
         for lane in range(count):
             for place in range(tape.outputs):

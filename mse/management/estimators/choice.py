@@ -47,7 +47,7 @@ def from_table(data: Data, table: dict[str, Any]) -> Fit:
 
         return fit_catch_at_age(data, table)
     if "shape" in table:
-        from mse.management.estimators.production.fit import fit_pella_tomlinson
+        from mse.management.estimators.pella_tomlinson.fit import fit_pella_tomlinson
 
         if others := sorted(set(table) - {"shape", "priors"}):
             raise InputError(f"estimator: expected only shape and priors, found {others[0]}")

@@ -72,17 +72,17 @@ def note_revision(
 
 
 @kernel
-def take_starts(modes: Array) -> tuple[Array, Array]:
-    """Empty the modes, and return a search from each: its replicate, and its (x, y)."""
+def take_starts(modes: Array, columns: int) -> tuple[Array, Array]:
+    """Empty the modes, and return a search from each: its replicate, and its first columns."""
     most = modes.shape[-1] * KEPT
-    replicates, starts, count = np.empty(most, np.int64), np.empty((most, 2)), 0
+    replicates, starts, count = np.empty(most, np.int64), np.empty((most, columns)), 0
     for replicate in range(modes.shape[-1]):
         worst = modes[0, VALUE, replicate] + LARGEST_GAP
         for rank in range(KEPT):
             if modes[rank, VALUE, replicate] < worst:
                 replicates[count] = replicate
-                starts[count, 0] = modes[rank, X, replicate]
-                starts[count, 1] = modes[rank, Y, replicate]
+                for column in range(columns):
+                    starts[count, column] = modes[rank, column, replicate]
                 count += 1
             if rank == 0 or not np.isnan(modes[rank, VALUE, replicate]):
                 for column in range(modes.shape[1]):

@@ -46,15 +46,14 @@ from mse.runtime.lanes import (
 # The rows of a search. When a lane finishes, the first five are its answer: the point, the
 # objective there, its curvature in x when y follows the ridge, and the trials that it took.
 X, Y, VALUE, CURVATURE, TRIALS = range(5)
-LOW_X, HIGH_X, LOW_Y, HIGH_Y, RADIUS, STEP, TARGET, MISSES, GIVEN_UP, SLACK = range(5, 15)
+LOW_X, HIGH_X, LOW_Y, HIGH_Y, RADIUS, STEP, TARGET, MISSES, GIVEN_UP = range(5, 14)
 # The best point so far, with the objective's jet there in (x, z) and the guide's in (x, y).
-BEST_X, BEST_Y, BEST, GUIDE, MERIT = 15, 16, 17, 17 + JET_ROWS, 17 + 2 * JET_ROWS
+BEST_X, BEST_Y, BEST, GUIDE, MERIT = 14, 15, 16, 16 + JET_ROWS, 16 + 2 * JET_ROWS
 
 # Newton's method squares its error, so a last step this short ends about 1e-5 from the optimum.
 SHORT_STEP, SMALL_GAIN, SMALL_BEND = 3e-3, 1e-3, 1e-3
 # A long search has met a valley that is far from quadratic, where that takes a shorter one.
 LONG_SEARCH, SHORTER_STEP = 12, 3e-4
-EXACT = 1.0
 LONGEST_STEP, SMALLEST_RADIUS = 1.0, 1e-7
 MOST_TRIALS, MOST_MISSES, MOST_MISSES_NEAR_CRASH = 200, 6, 14
 
@@ -65,18 +64,15 @@ def new_search() -> Array:
 
 
 @inlined
-def begin(
-    search: Array, lanes: int, x: Lanes, y: Lanes, bounds: tuple[Lanes, ...], slack: Lanes
-) -> None:
+def begin(search: Array, lanes: int, x: Lanes, y: Lanes, bounds: tuple[Lanes, ...]) -> None:
     """Start some lanes, given as bits, at (x, y).
 
-    The bounds are the lowest and highest x, then the same for y. `slack` multiplies the tolerances:
-    it is EXACT for any answer that can become an estimate.
+    The bounds are the lowest and highest x, then the same for y.
     """
     chosen, (low_x, high_x, low_y, high_y) = mask_of(lanes), bounds
     x, y = clip(x, low_x, high_x), clip(y, low_y, high_y)
-    rows = X, Y, BEST_X, BEST_Y, LOW_X, HIGH_X, LOW_Y, HIGH_Y, SLACK
-    for place, value in enumerate((x, y, x, y, low_x, high_x, low_y, high_y, slack)):
+    rows = X, Y, BEST_X, BEST_Y, LOW_X, HIGH_X, LOW_Y, HIGH_Y
+    for place, value in enumerate((x, y, x, y, low_x, high_x, low_y, high_y)):
         store(search, rows[place], select(chosen, value, load(search, rows[place])))
     rows_afresh = BEST, MERIT, RADIUS, TRIALS, GIVEN_UP
     for place, number in enumerate((math.inf, math.inf, LONGEST_STEP, 0.0, 0.0)):
@@ -169,10 +165,9 @@ def _propose(search: Array) -> tuple[Lanes, Lanes, Mask, Mask]:
     store(search, VALUE, value)
     store(search, TARGET, target)
     store(search, CURVATURE, curvature)
-    slack = load(search, SLACK)
-    enough = select(load(search, TRIALS) < LONG_SEARCH, slack * SHORT_STEP, SHORTER_STEP)
-    short = (step < min(0.5 * radius, enough)) & (abs(best[0] - value) < slack * SMALL_GAIN)
-    short = short & (~guided | (abs(bend) < slack * SMALL_BEND * target))
+    enough = select(load(search, TRIALS) < LONG_SEARCH, SHORT_STEP, SHORTER_STEP)
+    short = (step < min(0.5 * radius, enough)) & (abs(best[0] - value) < SMALL_GAIN)
+    short = short & (~guided | (abs(bend) < SMALL_BEND * target))
     inside = (dx > low_x) & (dx < high_x) & (dz > low_z) & (dz < high_z)
     inside = inside & ~(guide[2] > STEEPEST_GUIDE)
     return x + dx, y + select(guided, dy, dz), short, inside

@@ -121,7 +121,7 @@ def update_modes(
     """
     log_k, reach = math.log(model.k), math.log(K_RANGE)
     fresh = np.flatnonzero(np.isnan(modes[0, VALUE]))
-    replicates, starts = take_starts(modes)
+    replicates, starts = take_starts(modes, 2)
     warm = len(replicates)
     cold = [(math.log(h - 0.2), log_k) for h in (model.steepness, *COLD_STEEPNESSES)]
     replicates = np.concatenate([replicates, fresh.repeat(len(cold))])

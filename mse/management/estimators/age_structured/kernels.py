@@ -269,8 +269,7 @@ def nearest_modes(
                     work.inputs[row, lane] = inputs[replicates[task], row]
                 values[0, lane], values[1, lane] = starts[task, 0], starts[task, 1]
                 task_of[lane], busy, task = task, busy | 1 << lane, task + 1
-        exact = broadcast(newton.EXACT)
-        newton.begin(search, free & busy, load(values, 0), load(values, 1), limits, exact)
+        newton.begin(search, free & busy, load(values, 0), load(values, 1), limits)
         x, y = newton.trial(search)
         tilt = rise = broadcast(0.0)
         for point, (u, v) in enumerate(((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1))):

@@ -3,31 +3,44 @@
 The table's rows are each year's catch, the logarithm of the largest, the indices, and SEARCH_ROWS.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mse.arrays import Array
-from mse.management.estimators import newton
-from mse.management.estimators.log_indices import SUMS, Layout, own_rows, tabulate
+from mse.management.data import Data
+from mse.management.estimators.log_indices import SUMS, Layout, arrange, own_rows, tabulate
+from mse.management.estimators.production.options import Options, msy_over_rk
 from mse.management.estimators.readings import SHARED, Readings, read
+from mse.management.records import Memory
 from mse.runtime.compiling import jitable
-from mse.runtime.lanes import WIDTH, bits, broadcast, gather, inlined, load, log, store, table
+from mse.runtime.lanes import WIDTH, bits, inlined, load, log, store, table
 
-SHAPE, MSY_OVER_RK = range(2)
-# The last rows of a table of inputs say what to search: the shapes, the start, and the slack.
-START_X, START_Y, SLACK, SEARCH_ROWS = range(2, 6)
+START_X, START_Y, SEARCH_ROWS = range(3)  # the last rows of a table of inputs
 
 
 class Problem(NamedTuple):
-    shapes: Array  # (2, replicate): SHAPE and MSY_OVER_RK
-    priors: Array  # for ln r, ln MSY and ln K: the mean, and 1 / variance. No rows if it has none.
+    msy_over_rk: float
     initial_depletion: float
     readings: Readings  # from `arrange`
     years: int
     layout: Layout
     changing_rows: Array
     takes_logs: bool  # whether its growth curve does, as all but Schaefer's do
+
+
+def problem_of(data: Data, options: Options, memory: Memory) -> Problem:
+    readings, layout = arrange(data, options.use_cvs, options.use_timing, options.recency, memory)
+    return Problem(
+        float(msy_over_rk(options.shape or math.nan)),
+        float(options.initial_depletion),
+        readings,
+        len(data.years),
+        layout,
+        changing_rows(readings, len(data.years), layout),
+        options.shape != 2,
+    )
 
 
 def changing_rows(readings: Readings, years: int, layout: Layout) -> Array:
@@ -72,7 +85,4 @@ def fill_queue(
     store(queue, years - 1, log(largest))
     indices = Readings(readings.rows[years:], readings.shared[years:], readings.own)
     informative = tabulate(indices, problem.layout, queued, queue[years:], sums[1:], first == 0)
-    for row in (SHAPE, MSY_OVER_RK):
-        store(wanted, row, gather(problem.shapes[row], queued))
-    store(wanted, SLACK, broadcast(newton.EXACT))
     return bits(informative & (largest > 0.0)) & ((1 << min(len(starts) - first, WIDTH)) - 1)

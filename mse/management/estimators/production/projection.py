@@ -1,4 +1,4 @@
-"""The surplus-production models in lanes, with their derivatives.
+"""Schaefer's and Fox's models in lanes, with their derivatives.
 
 The dynamics are b' = b + r g(b) - u C, for depletion b = B / K and u = 1 / K, and are
 differentiated twice in (r, u). A crashed stock goes on falling below zero, so that a search can
@@ -11,38 +11,25 @@ from typing import TypeAlias
 from mse.arrays import Array
 from mse.management.estimators.jets import JET_ROWS, Jet, constant_jet, load_jet, log_jet, store_jet
 from mse.management.estimators.log_indices import Layout
-from mse.runtime.lanes import Lanes, exp, inlined, load, log, select, store
+from mse.runtime.lanes import Lanes, inlined, load, log, select, store
 
-# g, g' and g'', from b, ln b, 1 / b and the shape n
-Growth: TypeAlias = Callable[[Lanes, Lanes, Lanes, Lanes], tuple[Lanes, Lanes, Lanes]]
-NEAR_FOX = 1e-4  # closer than this to a shape of 1, a series replaces 0/0
+# g, g' and g'', from b, ln b and 1 / b
+Growth: TypeAlias = Callable[[Lanes, Lanes, Lanes], tuple[Lanes, Lanes, Lanes]]
 
 
 @inlined
-def schaefer(b: Lanes, log_b: Lanes, inverse: Lanes, shape: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def schaefer(b: Lanes, log_b: Lanes, inverse: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """g = b (1 - b), and b itself after a crash."""
     crowding = max(0.0, b)
     return b - b * crowding, 1.0 - 2.0 * crowding, -2.0
 
 
 @inlined
-def fox(b: Lanes, log_b: Lanes, inverse: Lanes, shape: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def fox(b: Lanes, log_b: Lanes, inverse: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """g = -b ln b, and b itself after a crash."""
     alive = b > 0.0
     room = select(alive, -log_b, 1.0)
     return b * room, select(alive, room - 1.0, 1.0), select(alive, -inverse, 0.0)
-
-
-@inlined
-def any_shape(b: Lanes, log_b: Lanes, inverse: Lanes, shape: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """g = b (1 - b^(n-1)) / (n - 1), and b itself after a crash."""
-    power = shape - 1.0
-    bent, alive = power * log_b, b > 0.0
-    crowding = exp(bent)
-    series = -log_b * (1.0 + bent * (0.5 + bent * (1 / 6)))
-    room = select(abs(power) < NEAR_FOX, series, (1.0 - crowding) * (1.0 / power))
-    room, crowding = select(alive, room, 1.0), select(alive, crowding, 0.0)
-    return b * room, room - crowding, -shape * crowding * inverse
 
 
 @inlined
@@ -51,7 +38,6 @@ def project(
     initial: float,
     r: Lanes,
     u: Lanes,
-    shape: Lanes,
     catch: Array,
     layout: Layout,
     predicted: Array,
@@ -71,7 +57,7 @@ def project(
             if takes_logs:
                 store(logs, 2 * year, log_b)
                 store(logs, 2 * year + 1, inverse)
-        state = _step(state, r, u, load(catch, year), growth(state[0], log_b, inverse, shape))
+        state = _step(state, r, u, load(catch, year), growth(state[0], log_b, inverse))
     store_jet(predicted, JET_ROWS * years, state)
     previous = load_jet(predicted, JET_ROWS * max(years - 1, 0))
     # In loops of their own the logarithms overlap, as none waits for another.

@@ -1,12 +1,12 @@
 """Where to search a production model's likelihood from, so that its best mode is not missed."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from mse.arrays import Array
+from mse.arrays import Array, Values
 from mse.management.estimators.modes import add_modes, continued, take_starts
 from mse.management.estimators.newton import (
     CURVATURE,
@@ -17,9 +17,9 @@ from mse.management.estimators.newton import (
     X,
     Y,
 )
-from mse.management.estimators.production.inputs import MSY_OVER_RK, Problem
+from mse.management.estimators.production.inputs import Problem
 from mse.management.estimators.production.kernels import CONVERGED, DEPLETION, R_BOUNDS, Searcher
-from mse.management.estimators.readings import Readings, read_one
+from mse.management.estimators.readings import read_one
 from mse.runtime.compiling import kernel
 from mse.runtime.lanes import inlined
 
@@ -62,23 +62,13 @@ class Likelihood:
     problem: Problem
     searcher: Searcher
 
-    @property
-    def replicates(self) -> int:
-        return self.problem.shapes.shape[1]
-
     def search(self, replicates: Array, starts: Array) -> Array:
         """The answer of a search from each start (x, y), on its replicate's data."""
         return self.searcher(self.problem, replicates, starts)
 
-    def with_shapes(self, shapes: Array) -> "Likelihood":
-        return replace(self, problem=self.problem._replace(shapes=shapes))
-
     def probe(self, modes: Array, replicates: Array, rugged: bool) -> None:
         """Look for more modes in those of some replicates that are in doubt."""
-        problem = self.problem
-        probed, starts = _probes(
-            modes, replicates, problem.readings, problem.years, problem.shapes, rugged
-        )
+        probed, starts = _probes(modes, replicates, self.problem, rugged)
         add_modes(modes, probed, self.search(probed, starts))
 
 
@@ -89,7 +79,7 @@ def update_modes(likelihood: Likelihood, modes: Array, rugged: bool = False) -> 
     each replicate's best mode led.
     """
     led_to = move_modes(likelihood, modes)
-    rugged = rugged or len(likelihood.problem.layout.edges) - 1 > FEW_SERIES
+    rugged = rugged or has_many_series(likelihood.problem)
     likelihood.probe(modes, np.arange(modes.shape[-1]), rugged)
     finish_best(likelihood, modes)
     return led_to
@@ -105,7 +95,7 @@ def follow_best_mode(likelihood: Likelihood, modes: Array) -> Array:
 
 
 def move_modes(likelihood: Likelihood, modes: Array) -> Array:
-    replicates, starts = take_starts(modes)
+    replicates, starts = take_starts(modes, 2)
     answers = likelihood.search(replicates, starts)
     add_modes(modes, replicates, answers)
     return continued(modes.shape[-1], replicates, answers)
@@ -122,6 +112,10 @@ def finish_best(likelihood: Likelihood, modes: Array) -> None:
         gain = best[spent, VALUE] - answers[:, VALUE]
         best[spent] = answers
         spent = spent[(answers[:, TRIALS] >= MOST_TRIALS) & (gain > LEAST_GAIN)]
+
+
+def has_many_series(problem: Problem) -> bool:
+    return len(problem.layout.edges) - 1 > FEW_SERIES
 
 
 def is_rugged(ranked: Array) -> bool:
@@ -151,11 +145,19 @@ def _where_to_look(best: Array, rugged: bool) -> int:
     return UNPRODUCTIVE if best[CURVATURE] < FLAT else NOWHERE
 
 
+@inlined
+def least_msy(r: Values, msy_over_rk: Values, total: Values, largest: Values) -> Values:
+    """Roughly the least MSY that could have supplied the catches, from their total and largest.
+
+    A slow stock needs a K of all of them, and a fast one an MSY near the largest.
+    """
+    return 1 / (1 / (r * msy_over_rk * total) + 1.3 / largest)
+
+
 @kernel
-def _probes(
-    modes: Array, candidates: Array, readings: Readings, years: int, shapes: Array, rugged: bool
-) -> tuple[Array, Array]:
+def _probes(modes: Array, candidates: Array, problem: Problem, rugged: bool) -> tuple[Array, Array]:
     """Further searches for the candidates in doubt: for each, its replicate and its (x, y)."""
+    readings, years = problem.readings, problem.years
     chosen, count = np.empty(modes.shape[-1], np.int64), 0
     for replicate in candidates:
         chosen[replicate] = _where_to_look(modes[0, :, replicate], rugged)
@@ -170,9 +172,7 @@ def _probes(
             total, largest = total + catch, max(largest, catch)
         for probe in range(EDGES[chosen[replicate]], EDGES[chosen[replicate] + 1]):
             r, offset = PROBES[probe, 0], PROBES[probe, 1]
-            # Roughly the least MSY that could have supplied the catches: a slow stock needs a K
-            # of all of them, and a fast one an MSY near the largest.
-            least = 1 / (1 / (r * shapes[MSY_OVER_RK, replicate] * total) + 1.3 / largest)
+            least = least_msy(r, problem.msy_over_rk, total, largest)
             replicates[task] = replicate
             starts[task, 0], starts[task, 1] = math.log(r), math.log(least) + offset
             task += 1

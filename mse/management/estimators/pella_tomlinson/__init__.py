@@ -1,0 +1,1 @@
+"""Pella and Tomlinson's production model, on a batched tape."""
