@@ -30,7 +30,7 @@ def data_of(shape, sigma):
 
 
 @pytest.mark.parametrize(("shape", "estimator"), [(2, mse.fit_schaefer), (1, mse.fit_fox)])
-@pytest.mark.parametrize("nudge", [0, 1e-7])  # The second takes the general kernel.
+@pytest.mark.parametrize("nudge", [0, 1e-7])  # The second is fitted on a tape.
 def test_it_is_schaefer_and_fox_at_their_shapes(shape, estimator, nudge):
     data, options = data_of(1.5, 0.1), {"initial_depletion": 0.9, "recency": 0.02}
     other = data_of(1.5, 0.1)

@@ -14,13 +14,20 @@ from mse.fitting.batched.search import STEEPEST, Search, advance_one
 from mse.fitting.batched.tape import BatchedTape, TapeData, evaluate_on
 from mse.management.estimators.pella_tomlinson import aiming
 from mse.management.estimators.pella_tomlinson.aiming import TRIED_Y
-from mse.management.estimators.pella_tomlinson.equations import FINAL, GRADIENT, NLL, STEEPNESS, V, V_GRADIENT
+from mse.management.estimators.pella_tomlinson.equations import (
+    FINAL,
+    GRADIENT,
+    NLL,
+    STEEPNESS,
+    V_GRADIENT,
+    V,
+)
 from mse.runtime.compiling import kernel
 from mse.runtime.lanes import inlined
 
 MOST_EVALUATIONS = 200  # not counting the trials that miss their v
 # A miss in v will do if it is CLOSE, or all that rounding in y allows; or if it changes the value
-# by under a share of the step's gain. A search that is to start at some v need only be ROUGHLY there.
+# by under a share of the step's gain. A search that starts at some v need only be ROUGHLY there.
 CLOSE, ROUNDING_IN_Y, SHARE_OF_GAIN, ROUGHLY = 1e-7, 1e-14, 0.25, 0.25
 BEND_IN_R = 30.0  # a curvature in r that is slight for a likelihood
 

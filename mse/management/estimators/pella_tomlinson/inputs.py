@@ -56,7 +56,9 @@ def design_of(data: Data, options: Options, recorded: Data | None) -> Design:
         time = float(data.index_time[name]) if options.use_timing else 0.0
         series.append(SeriesDesign(places, time, options.use_cvs and name in data.index_cv))
     is_near_fox = options.shape is not None and abs(options.shape - 1) < NEAR_FOX
-    return Design(steps, tuple(series), float(options.initial_depletion), is_near_fox, options.priors)
+    return Design(
+        steps, tuple(series), float(options.initial_depletion), is_near_fox, options.priors
+    )
 
 
 def inputs_of(data: Data, problem: Problem, design: Design) -> Inputs:

@@ -43,6 +43,7 @@ FIRST_INVERSE = np.diag([0.04, 0.02, 0.1])
 LOWEST_X, HIGHEST_X = map(math.log, R_BOUNDS)
 LOWEST_V = math.log(LOWEST_GUIDE)
 NEARLY_GONE = 1e-3  # a final depletion
+AMPLE_Y = math.log(2)  # With an MSY of twice the largest catch, a stock is far from any crash.
 # Where the likelihood is flat or its valley thin, a converged search can still have a way to go.
 LAST_STEP, LAST_STEP_IN_VALLEY = 3e-4, 3e-6
 
@@ -81,10 +82,15 @@ class Likelihood:
                 own = replicates[tasks], answers[tasks], known[tasks]
                 answers[tasks] = self.search_on(getattr(self.tapes, tape), form, limits, *own)
 
-        is_steep = answers[:, STEEPNESS] >= STEEPEST_GUIDE
-        is_untouched = answers[:, Y] - self.inputs.log_largest[replicates] >= HIGHEST_Y - 1e-9
-        go_on(is_untouched, "plain", BY_MSY, free._replace(high=(HIGHEST_X, HIGHEST_Y, high)))
+        def ys() -> Array:
+            return answers[:, Y] - self.inputs.log_largest[replicates]
+
+        ample = Limits((LOWEST_X, AMPLE_Y, low), (HIGHEST_X, HIGHEST_Y, high), LAST_STEP)
+        is_untouched = ys() >= HIGHEST_Y - 1e-9
+        go_on(is_untouched, "plain", BY_MSY, ample)
+        go_on(is_untouched & (ys() <= AMPLE_Y + 1e-6), "plain", ALL_YEARS, usual)
         thin = free._replace(last_step=LAST_STEP_IN_VALLEY)
+        is_steep = answers[:, STEEPNESS] >= STEEPEST_GUIDE
         go_on(is_steep, "penalised", ALL_YEARS, thin._replace(lowest_final=NEARLY_GONE))
         is_gone = answers[:, DEPLETION] <= NEARLY_GONE
         go_on(is_gone, "penalised", BY_FINAL, thin._replace(low=(LOWEST_X, LOWEST_V, low)))

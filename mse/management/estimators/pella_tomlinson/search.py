@@ -15,8 +15,8 @@ from mse.management.estimators.pella_tomlinson.likelihood import (
     HIGHEST_X,
     LOG_SHAPE,
     LOWEST_X,
-    V,
     Likelihood,
+    V,
     new_starts,
 )
 from mse.management.estimators.production.kernels import DEPLETION
@@ -70,7 +70,9 @@ class ModeSearch:
 
         chosen = *self.wide_probes(modes[0], has_fit), *self.probes_on_ridge(modes[0])
         probed, xs, offsets, vs, log_shapes = map(np.concatenate, zip(*chosen, strict=True))
-        starts = new_starts(xs, self.least_log_msy(probed, xs, log_shapes) + offsets, vs, log_shapes)
+        starts = new_starts(
+            xs, self.least_log_msy(probed, xs, log_shapes) + offsets, vs, log_shapes
+        )
         add_modes(modes, probed, likelihood.search(probed, starts, modes))
         return led_to
 
@@ -120,4 +122,6 @@ def from_set(number: int, chosen: Array, log_shapes: Array) -> Probes:
     count, replicates = np.count_nonzero(chosen), np.flatnonzero(chosen).repeat(len(rates))
     xs = np.tile(np.log(rates), count)
     offsets = np.tile(offsets, count)
-    return Probes(replicates, xs, offsets, np.where(offsets < 0, NEAR_CRASH, np.nan), log_shapes[replicates])
+    return Probes(
+        replicates, xs, offsets, np.where(offsets < 0, NEAR_CRASH, np.nan), log_shapes[replicates]
+    )
