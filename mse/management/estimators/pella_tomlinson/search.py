@@ -23,6 +23,7 @@ from mse.management.estimators.production.kernels import DEPLETION
 from mse.management.estimators.production.options import msy_over_rk
 from mse.management.estimators.production.search import (
     ACROSS,
+    BELOW,
     CLOSELY,
     COLLAPSED,
     EVERYWHERE,
@@ -37,6 +38,7 @@ NEAR_CRASH = -5.0  # the v of a probe from below, beside which lie the thinnest 
 BRISK = 0.4  # an r beyond which the ridge often dips again at the highest
 SHAPE_WITH_R = 0.8  # how ln n rises with ln r along that part of the ridge
 ON_BOUND, UNUSUAL = 0.1, 0.3  # distances in ln r, and in ln n
+RUGGED_PROBES = [*PROBE_SETS[CLOSELY], (0.8, BELOW), (1.2, BELOW)]
 LONG_SEARCH = 40  # in evaluations
 
 
@@ -82,14 +84,14 @@ class ModeSearch:
         if is_lost.any():
             halfway = [(self.usual_shape + bound) / 2 for bound in self.likelihood.log_shapes]
             for log_shape in sorted({self.usual_shape, *halfway}):
-                yield from_set(EVERYWHERE, is_lost, np.full(len(is_lost), log_shape))
+                yield from_set(PROBE_SETS[EVERYWHERE], is_lost, np.full(len(is_lost), log_shape))
         if self.is_rugged:
-            yield from_set(CLOSELY, ~np.isnan(best[X]), best[LOG_SHAPE])
+            yield from_set(RUGGED_PROBES, ~np.isnan(best[X]), best[LOG_SHAPE])
             is_unusual = abs(best[LOG_SHAPE] - self.usual_shape) > UNUSUAL
-            yield from_set(CLOSELY, is_unusual, np.full(len(is_lost), self.usual_shape))
+            yield from_set(RUGGED_PROBES, is_unusual, np.full(len(is_lost), self.usual_shape))
         else:
-            is_troubled = (best[TRIALS] > LONG_SEARCH) & (best[DEPLETION] > COLLAPSED)
-            yield from_set(ACROSS, is_troubled, best[LOG_SHAPE])
+            is_troubled = (best[TRIALS] > LONG_SEARCH) | (best[DEPLETION] < COLLAPSED)
+            yield from_set(PROBE_SETS[ACROSS], is_troubled, best[LOG_SHAPE])
 
     def probes_on_ridge(self, best: Array) -> Iterator[Probes]:
         """Probes at either end of the ridge that the best mode lies on, or else at its middle."""
@@ -116,9 +118,9 @@ class ModeSearch:
         return np.log(least_msy(np.exp(xs), level, total, largest))
 
 
-def from_set(number: int, chosen: Array, log_shapes: Array) -> Probes:
-    """One of PROBE_SETS for each chosen replicate, at its shape."""
-    rates, offsets = np.transpose(PROBE_SETS[number])
+def from_set(probes: list[tuple[float, float]], chosen: Array, log_shapes: Array) -> Probes:
+    """A set of probes, as in PROBE_SETS, for each chosen replicate, at its shape."""
+    rates, offsets = np.transpose(probes)
     count, replicates = np.count_nonzero(chosen), np.flatnonzero(chosen).repeat(len(rates))
     xs = np.tile(np.log(rates), count)
     offsets = np.tile(offsets, count)
