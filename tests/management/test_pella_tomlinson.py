@@ -1,20 +1,23 @@
 """The Pella-Tomlinson model against Schaefer's, Fox's, a known stock and a plain search."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 
 import mse
 from tests.management.refits import SHARED, assert_the_same_in_any_batch
 
+ROOT = Path(__file__).parents[2]
 YEARS = np.arange(1980, 2010)
 CATCH = np.interp(YEARS, [1980, 1992, 1998, 2009], [50, 260, 60, 90])
 
 
-def biomass(r, k, shape):
+def biomass(r, k, shape, catches=CATCH):
     path = [k]
-    for catch in CATCH:
+    for catch in catches:
         last = path[-1]
         path.append(
             max(last + r * last * (1 - (last / k) ** (shape - 1)) / (shape - 1) - catch, 1e-9)
@@ -34,9 +37,8 @@ def data_of(shape, sigma):
 def test_it_is_schaefer_and_fox_at_their_shapes(shape, estimator, nudge):
     data, options = data_of(1.5, 0.1), {"initial_depletion": 0.9, "recency": 0.02}
     other = data_of(1.5, 0.1)
-    for _ in range(
-        2
-    ):  # A search ends about 1e-5 from its optimum, and the next goes on from there.
+    # A search ends about 1e-5 from its optimum, and the next goes on from there.
+    for _ in range(2):
         ours = mse.fit_pella_tomlinson(data, shape + nudge, **options)
         theirs = estimator(other, **options)
     for name in (*SHARED, "r", "shape"):
@@ -114,3 +116,27 @@ def test_a_refitted_shape_is_as_good_as_any_fixed_one(write_study):
     study = mse.load_study(write_study()).changed(replicates=100).with_procedure("own", rule)
     mse.run(study, procedures=["own"])
     assert len(gaps) > 500 and np.mean(np.less(gaps, 1e-3)) > 0.99
+
+
+def test_an_estimated_shape_is_as_good_as_a_plain_search_finds_on_south_coast_hake():
+    """Its likelihood is a long thin valley, which ends at the highest r."""
+    folder = ROOT / "operating_models" / "south_coast_capensis"
+    data = mse.Data.from_tables(folder / "catch.csv", folder / "indices.csv")
+    series = [values[0] for values in data.index.values() if np.isfinite(values).sum() >= 3]
+
+    def nll(logs):
+        r, last, n = np.exp(logs)
+
+        def path(k):
+            return biomass(r, k, n, data.catch[0, :-1])
+
+        found = path(brentq(lambda k: path(k)[-1] / k - last, 1e4, 1e8))
+        residuals = [np.log(index / found)[np.isfinite(index)] for index in series]
+        misfit = sum(len(each) * (np.log(each.std()) + 0.5) for each in residuals)
+        return misfit + (np.log(n / 2) / 0.5) ** 2 / 2
+
+    bounds = np.log([(0.01, 1.5), (0.01, 0.9), (1.1, 3)])
+    plain = minimize(nll, np.log([0.7, 0.3, 2]), method="Nelder-Mead", bounds=bounds, tol=1e-5)
+    fit = mse.fit_pella_tomlinson(data, "estimated", priors={"shape": (2, 0.5)})
+    assert fit.nll == pytest.approx(plain.fun, abs=1e-3)
+    np.testing.assert_allclose(np.ravel([fit.r, fit.depletion, fit.shape]), np.exp(plain.x), 0.01)

@@ -14,7 +14,14 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 from mse import fit_pella_tomlinson
 from mse.errors import InputError
 from mse.management.data import Data, one_replicate
+from mse.management.estimators.modes import no_modes
+from mse.management.estimators.newton import VALUE
+from mse.management.estimators.pella_tomlinson.equations import tapes_of
+from mse.management.estimators.pella_tomlinson.inputs import design_of, inputs_of
+from mse.management.estimators.pella_tomlinson.likelihood import COLUMNS, Likelihood, new_starts
 from mse.management.estimators.production.fit import fit_fox, fit_schaefer
+from mse.management.estimators.production.inputs import problem_of
+from mse.management.estimators.production.options import Options
 from tests.plain_production import plain_fit, plain_nll, project
 
 ROOT = Path(__file__).parents[2]
@@ -280,6 +287,18 @@ def test_rounding_does_not_choose_the_fit_of_a_stock_held_near_a_crash(fox):
     fit, nudged = (fox(held_near_a_crash(unit)) for unit in (1, 1 + 1e-9))
     np.testing.assert_allclose(fit.biomass, nudged.biomass, rtol=1e-5)
     np.testing.assert_allclose(fit.nll, nudged.nll, atol=1e-5)
+
+
+def test_a_thin_valley_is_penalised_when_a_search_comes_to_it_from_the_highest_msy():
+    data, options = held_near_a_crash(), Options(1.0, 1.0, False, False, 0.0)
+    design = design_of(data, options, None)
+    inputs = inputs_of(data, problem_of(data, options, {}), design)
+    replicates, zeros = np.arange(60), np.zeros(60)
+    highest = inputs.log_largest + np.log(100)
+    starts = new_starts(np.linspace(-4, 0, 60), highest, zeros + np.nan, zeros)
+    likelihood = Likelihood(tapes_of(design), inputs, (0.0, 0.0))
+    answers = likelihood.search(replicates, starts, no_modes(60, COLUMNS)[:0])
+    np.testing.assert_allclose(answers[:, VALUE], fit_fox(data).nll, atol=1e-4)
 
 
 @each_fox
