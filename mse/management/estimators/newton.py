@@ -5,14 +5,15 @@ The estimator's kernel owns the loop, because numba cannot cache a function pass
     while any lane has a problem:
         begin(search, the lanes that were free, ...)
         x, y = trial(search)
-        finished, converged = advance(search, objective(x, y), guide(x, y))
+        finished, converged = advance(search, objective(x, y), guide(x, y), steepest(x, y))
 
-The objective and the guide are jets. The parameters should be of order one, as logarithms are, and
+All three are jets. The parameters should be of order one, as logarithms are, and
 if the objective has a ridge, x should run along it. A point is infeasible if the objective is
 infinite or the guide is not positive, which a larger y must cure.
 
 The search steps in x and z, a function of the guide: see `valley`. An estimator that needs no guide
-passes `constant_jet(1.0)`.
+passes `constant_jet(1.0)`. The slope of `steepest`, which may be the guide, says how thin the
+valley is.
 """
 
 import math
@@ -51,7 +52,7 @@ LOW_X, HIGH_X, LOW_Y, HIGH_Y, RADIUS, STEP, TARGET, MISSES, GIVEN_UP = range(5, 
 BEST_X, BEST_Y, BEST, GUIDE, MERIT = 14, 15, 16, 16 + JET_ROWS, 16 + 2 * JET_ROWS
 
 # Newton's method squares its error, so a last step this short ends about 1e-5 from the optimum.
-SHORT_STEP, SMALL_GAIN, SMALL_BEND = 3e-3, 1e-3, 1e-3
+SHORT_STEP, SMALL_GAIN, SMALL_BEND, SMALL_LOSS = 3e-3, 1e-3, 1e-3, 1e-5
 # A long search has met a valley that is far from quadratic, where that takes a shorter one.
 LONG_SEARCH, SHORTER_STEP = 12, 3e-4
 LONGEST_STEP, SMALLEST_RADIUS = 1.0, 1e-7
@@ -87,7 +88,7 @@ def trial(search: Array) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def advance(search: Array, objective: Jet, guide: Jet) -> tuple[int, int]:
+def advance(search: Array, objective: Jet, guide: Jet, steepest: Jet) -> tuple[int, int]:
     """Learn from a trial and choose the next. Returns the lanes that finished, as bits, and those
     of them that converged inside the bounds.
 
@@ -96,6 +97,7 @@ def advance(search: Array, objective: Jet, guide: Jet) -> tuple[int, int]:
     """
     x, y = trial(search)
     given_up = load(search, GIVEN_UP) > 0.0
+    objective = valley.penalised(valley.in_x_and_z(objective, guide), guide, steepest)
     better, lost, missed = _judge(search, objective, guide)
     corrected = y + valley.correction(guide, load(search, TARGET), missed)
     new_x, new_y, short, inside = _propose(search)
@@ -106,14 +108,17 @@ def advance(search: Array, objective: Jet, guide: Jet) -> tuple[int, int]:
     # A lane that gives up goes back to its best point for one last trial.
     trials = load(search, TRIALS) + 1.0
     spent = ~settled & ((load(search, RADIUS) < SMALLEST_RADIUS) | (trials >= MOST_TRIALS))
-    new_x = select(spent | given_up, load(search, BEST_X), new_x)
-    new_y = select(spent | given_up, load(search, BEST_Y), new_y)
+    # A last step is not tried, so none is taken beside a crash that the guide does not see.
+    stays = spent | given_up | (settled & valley.is_hidden(guide, steepest))
+    new_x = select(stays, load(search, BEST_X), new_x)
+    new_y = select(stays, load(search, BEST_Y), new_y)
     store(search, X, clip(new_x, load(search, LOW_X), load(search, HIGH_X)))
     store(search, Y, clip(new_y, load(search, LOW_Y), load(search, HIGH_Y)))
-    store(search, VALUE, select(settled, load(search, VALUE), load(search, BEST)))
+    store(search, VALUE, select(settled & ~stays, load(search, VALUE), load(search, BEST)))
     store(search, TRIALS, trials)
     store(search, GIVEN_UP, select(spent, 1.0, 0.0))
     hopeless = lost & ~(y < load(search, HIGH_Y))
+    inside = inside & ~(steepest[2] > STEEPEST_GUIDE)
     return bits(settled | given_up | hopeless), bits(settled & inside)
 
 
@@ -125,7 +130,6 @@ def _judge(search: Array, objective: Jet, guide: Jet) -> tuple[Mask, Mask, Mask]
     trial may have failed only because its y did not give the z that was meant.
     """
     best, best_guide = load_jet(search, BEST), load_jet(search, GUIDE)
-    objective = valley.penalised(valley.in_x_and_z(objective, guide), guide)
     # A trial below the guide's bound is charged twice what it gained there, or the search would
     # creep ever lower by its misses.
     merit = objective[0] + 2.0 * max(objective[2], 0.0) * max(valley.room_below(guide), 0.0)
@@ -167,9 +171,10 @@ def _propose(search: Array) -> tuple[Lanes, Lanes, Mask, Mask]:
     store(search, CURVATURE, curvature)
     enough = select(load(search, TRIALS) < LONG_SEARCH, SHORT_STEP, SHORTER_STEP)
     short = (step < min(0.5 * radius, enough)) & (abs(best[0] - value) < SMALL_GAIN)
-    short = short & (~guided | (abs(bend) < SMALL_BEND * target))
+    # With no guide, a straight step strays from a curved valley by about the step's square.
+    stays_in_valley = abs(best[5]) * (dx * dx) * (dx * dx) < SMALL_LOSS
+    short = short & ((~guided & stays_in_valley) | (guided & (abs(bend) < SMALL_BEND * target)))
     inside = (dx > low_x) & (dx < high_x) & (dz > low_z) & (dz < high_z)
-    inside = inside & ~(guide[2] > STEEPEST_GUIDE)
     return x + dx, y + select(guided, dy, dz), short, inside
 
 

@@ -14,8 +14,9 @@ from mse.runtime.lanes import Lanes, Mask, bits, broadcast, clip, exp, inlined, 
 # A bound like the others. Much below it, doubles cannot tell one y in the valley from the next.
 LOWEST_GUIDE = 1e-6
 # The likelihood can go on falling as its valley thins, until rounding alone says where a search
-# ends. So a guide that is steeper in y than this is penalised, which counts as a bound too.
+# ends. So a depletion steeper in y than this, in any year, is penalised. That counts as a bound.
 STEEPEST_GUIDE = 1e6
+STEEP = 100.0  # a slope at which a short step can change a depletion by much of itself
 NEAR_CRASH = 0.02  # Below this, a guide is far from quadratic in x and y.
 HUGE_CURVATURE, ROUNDING = 1e15, 1e-13
 LONGEST_CLIMB = 1.0
@@ -25,6 +26,12 @@ LONGEST_CLIMB = 1.0
 def guides(guide: Jet) -> Mask:
     """Whether ln(guide) moves faster than y does."""
     return guide[2] > guide[0]
+
+
+@inlined
+def is_hidden(guide: Jet, steepest: Jet) -> Mask:
+    """Whether the stock came near a crash in the past, and its final depletion has forgotten."""
+    return steepest[2] > max(2.0 * guide[2], STEEP)
 
 
 @inlined
@@ -52,19 +59,20 @@ def in_x_and_z(objective: Jet, guide: Jet) -> Jet:
 
 
 @inlined
-def penalised(objective: Jet, guide: Jet) -> Jet:
-    """Add half the square of ln(the guide's slope in y / STEEPEST_GUIDE), if that is positive.
+def penalised(objective: Jet, guide: Jet, steepest: Jet) -> Jet:
+    """Add half the square of ln(the `steepest` slope in y / STEEPEST_GUIDE), if that is positive.
 
     Both the objective and the result are in (x, z). The curvature added is Gauss-Newton's.
     """
     value, fx, fz, fxx, fxz, fzz = objective
-    g, gx, gy, _, gxy, gyy = guide
-    inverse = 1.0 / gy
-    excess = log(max(gy * (1.0 / STEEPEST_GUIDE), 1.0))
-    wx, wz = (gxy - gx * inverse * gyy) * inverse, g * inverse * gyy * inverse
+    _, _, sy, _, sxy, syy = steepest
+    guided, inverse = guides(guide), 1.0 / guide[2]
+    yx, yz = select(guided, -guide[1] * inverse, 0.0), select(guided, guide[0] * inverse, 1.0)
+    excess = log(max(sy * (1.0 / STEEPEST_GUIDE), 1.0))
+    wx, wz = (sxy + yx * syy) / sy, yz * syy / sy
     value, fx, fz = value + 0.5 * excess * excess, fx + excess * wx, fz + excess * wz
     penalised = value, fx, fz, fxx + wx * wx, fxz + wx * wz, fzz + wz * wz
-    return select_jet(gy > STEEPEST_GUIDE, penalised, objective)
+    return select_jet(sy > STEEPEST_GUIDE, penalised, objective)
 
 
 @inlined

@@ -280,7 +280,7 @@ def nearest_modes(
             if point == 0:
                 tilt, rise = _valley(stock, x, y, work, values)
         objective, guide = _jet(values, 0, tilt, rise), _jet(values, 6, tilt, rise)
-        finished, converged = newton.advance(search, objective, guide)
+        finished, converged = newton.advance(search, objective, guide, guide)
         for lane in range(WIDTH):
             if (finished & busy) >> lane & 1:
                 for column in range(CONVERGED):

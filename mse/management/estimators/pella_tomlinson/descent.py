@@ -29,6 +29,7 @@ MOST_EVALUATIONS = 200  # not counting the trials that miss their v
 # A miss in v will do if it is CLOSE, or all that rounding in y allows; or if it changes the value
 # by under a share of the step's gain. A search that starts at some v need only be ROUGHLY there.
 CLOSE, ROUNDING_IN_Y, SHARE_OF_GAIN, ROUGHLY = 1e-7, 1e-14, 0.25, 0.25
+LARGEST_CORRECTION = 0.01  # for rounding, to v or the value. A search would exploit a larger.
 BEND_IN_R = 30.0  # a curvature in r that is slight for a likelihood
 
 # A probe is dropped when it is plainly on its way to a better mode that is known: within NEAR of
@@ -57,9 +58,9 @@ class Limits(NamedTuple):
     high: tuple[float, ...]
     last_step: float  # A search that has converged still goes on until its step is this short.
     # It stops if it reaches any of these.
-    steepness: float = math.inf
-    highest_y: float = math.inf
-    lowest_final: float = 0.0
+    steepness: float
+    highest_y: float
+    lowest_final: float
 
 
 @kernel
@@ -131,8 +132,10 @@ def has_arrived(search: Search, task: int, found: Array, lowest: float, highest:
     if is_first and not abs(found[V] - trial[1]) > ROUGHLY:
         trial[1] = min(max(found[V], lowest), highest)
     miss = found[V] - trial[1]
-    if abs(miss) < CLOSE + ROUNDING_IN_Y * found[V_GRADIENT + 1]:
-        found[NLL] -= found[GRADIENT + 1] * miss
+    correction = found[GRADIENT + 1] * miss
+    is_rounding = abs(miss) < CLOSE + ROUNDING_IN_Y * found[V_GRADIENT + 1]
+    if is_rounding and max(abs(miss), abs(correction)) < LARGEST_CORRECTION:
+        found[NLL] -= correction
         return True
     if is_first or not (lowest < trial[1] < highest and lowest < found[V] < highest):
         return False

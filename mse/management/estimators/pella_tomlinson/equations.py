@@ -38,8 +38,8 @@ FREE_SIGMA = IndexErrors("estimated", LOWEST_VARIANCE**0.5, has_additional=False
 GIVEN_SIGMA = IndexErrors("cv", 0.0, has_additional=False)
 
 # A tape's outputs. The likelihood's GRADIENT is in (x, v, ln n), and V_GRADIENT in (x, y, ln n).
-# STEEPNESS is the slope in y of the FINAL depletion; the plain tape gives a ceiling on it, which
-# holds when v is of ALL_YEARS.
+# FINAL and PREVIOUS are depletions. STEEPNESS is the highest slope in y of any year's; the plain
+# tape gives a ceiling on it, which holds when v is of ALL_YEARS.
 NLL, GRADIENT, V, V_GRADIENT, FINAL, PREVIOUS, STEEPNESS, OUTPUTS = 0, 1, 4, 5, 8, 9, 10, 11
 
 
@@ -84,7 +84,7 @@ class Tapes:
         all_years = -casadi.log(casadi.dot(taken, (1 / path - 1 / unfished)[1:]))
         self.v = casadi.dot(form, casadi.vertcat(all_years, y, casadi.log(path[-1])))
         self.v_gradient = casadi.gradient(self.v, self.point)
-        self.final, self.previous = path[-1], path[-1 - YEARS_A_TAPE]
+        self.path, self.previous = path, path[-1 - YEARS_A_TAPE]
         for step in range(design.steps - YEARS_A_TAPE, design.steps):
             self.previous = casadi.if_else(taken[step], path[step], self.previous)
 
@@ -95,14 +95,13 @@ class Tapes:
         for series, own in zip(design.series, pairs, strict=True):
             if series.years:
                 self.nll += series_nll(series, own, path)
-        # Σ 1 / b is at least the last year's term, and so is its slope.
-        ceiling = self.final**2 * casadi.exp(-self.v) * self.v_gradient[1]
-        self.plain = self.tape_of(self.nll, ceiling)
+        # The slope of Σ 1 / b is the sum of each year's slope over b².
+        self.plain = self.tape_of(self.nll, casadi.exp(-self.v) * self.v_gradient[1])
 
     @cached_property
     def penalised(self) -> BatchedTape:
         """With the penalty on a valley so thin that rounding would decide where a search ends."""
-        slope = casadi.jacobian(self.final, self.point[1])
+        slope = casadi.mmax(casadi.jacobian(self.path, self.point[1]))
         excess = casadi.log(casadi.fmax(slope / STEEPEST_GUIDE, 1))
         return self.tape_of(self.nll + excess**2 / 2, slope)
 
@@ -111,8 +110,8 @@ class Tapes:
         along_v = in_y[1] / self.v_gradient[1]
         gradient = in_y - along_v * self.v_gradient
         gradient[1] = along_v
-        outputs = [nll, gradient, self.v, self.v_gradient, self.final, self.previous, steepness]
-        return record(self.inputs, outputs)
+        depletions = self.path[-1], self.previous
+        return record(self.inputs, [nll, gradient, self.v, self.v_gradient, *depletions, steepness])
 
 
 class Growth:

@@ -10,7 +10,6 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.fitting.batched.search import new_search
-from mse.fitting.batched.tape import BatchedTape
 from mse.management.estimators.newton import CURVATURE, TRIALS, VALUE, X, Y
 from mse.management.estimators.pella_tomlinson import equations
 from mse.management.estimators.pella_tomlinson.aiming import AIM_COLUMNS
@@ -47,6 +46,17 @@ AMPLE_Y = math.log(2)  # With an MSY of twice the largest catch, a stock is far 
 # Where the likelihood is flat or its valley thin, a converged search can still have a way to go.
 LAST_STEP, LAST_STEP_IN_VALLEY = 3e-4, 3e-6
 
+# Each region has its form of v, the bounds on that, and the edges where a search leaves it: a
+# steepness, a y and a final depletion.
+USUAL, UNTOUCHED, THIN, GONE = range(4)
+REGIONS = [
+    (ALL_YEARS, (2 * LOWEST_V, math.inf), (STEEPEST_GUIDE, HIGHEST_Y, NEARLY_GONE)),
+    (BY_MSY, (AMPLE_Y, HIGHEST_Y), (math.inf, math.inf, 0.0)),
+    (ALL_YEARS, (2 * LOWEST_V, math.inf), (math.inf, HIGHEST_Y, NEARLY_GONE)),
+    (BY_FINAL, (LOWEST_V, math.inf), (math.inf, HIGHEST_Y, 0.0)),
+]
+MOST_CROSSINGS = 8  # A search only goes downhill, so one that makes more is lost in rounding.
+
 
 def new_starts(xs: Array, log_msys: Array, vs: Array, log_shapes: Array) -> Array:
     starts = np.zeros((len(xs), COLUMNS))
@@ -69,43 +79,41 @@ class Likelihood:
         It is a probe if its replicate has `modes` already, and need not find one of those again.
         """
         known = modes[:, [X, V, LOG_SHAPE, VALUE]].transpose(2, 0, 1).take(replicates, axis=0)
-        low, high = self.log_shapes
-        free = Limits((LOWEST_X, 2 * LOWEST_V, low), (HIGHEST_X, math.inf, high), LAST_STEP)
-        usual = free._replace(
-            steepness=STEEPEST_GUIDE, highest_y=HIGHEST_Y, lowest_final=NEARLY_GONE
-        )
-        answers = self.search_on(self.tapes.plain, ALL_YEARS, usual, replicates, starts, known)
-
-        def go_on(chosen: Array, tape: str, form: int, limits: Limits) -> None:
-            if len(tasks := np.flatnonzero(chosen & (answers[:, VALUE] < np.inf))):
-                answers[tasks, V] = np.nan
+        regions = np.full(len(starts), USUAL)
+        answers = self.search_in(USUAL, replicates, starts, known)
+        for crossings in range(MOST_CROSSINGS + 1):
+            left, regions = regions, self.next_regions(regions, replicates, answers)
+            if not (has_crossed := regions != left).any():
+                break
+            if crossings == MOST_CROSSINGS:
+                answers[has_crossed, VALUE] = np.inf
+                break
+            answers[has_crossed, V] = np.nan
+            for region in np.unique(regions[has_crossed]):
+                tasks = np.flatnonzero(has_crossed & (regions == region))
                 own = replicates[tasks], answers[tasks], known[tasks]
-                answers[tasks] = self.search_on(getattr(self.tapes, tape), form, limits, *own)
-
-        def ys() -> Array:
-            return answers[:, Y] - self.inputs.log_largest[replicates]
-
-        ample = Limits((LOWEST_X, AMPLE_Y, low), (HIGHEST_X, HIGHEST_Y, high), LAST_STEP)
-        is_untouched = ys() >= HIGHEST_Y - 1e-9
-        go_on(is_untouched, "plain", BY_MSY, ample)
-        go_on(is_untouched & (ys() <= AMPLE_Y + 1e-6), "plain", ALL_YEARS, usual)
-        thin = free._replace(last_step=LAST_STEP_IN_VALLEY)
-        is_steep = answers[:, STEEPNESS] >= STEEPEST_GUIDE
-        go_on(is_steep, "penalised", ALL_YEARS, thin._replace(lowest_final=NEARLY_GONE))
-        is_gone = answers[:, DEPLETION] <= NEARLY_GONE
-        go_on(is_gone, "penalised", BY_FINAL, thin._replace(low=(LOWEST_X, LOWEST_V, low)))
+                answers[tasks] = self.search_in(region, *own)
         return answers
 
-    def search_on(
-        self,
-        tape: BatchedTape,
-        form: int,
-        limits: Limits,
-        replicates: Array,
-        starts: Array,
-        known: Array,
-    ) -> Array:
-        """The answers on one tape, with one form of v."""
+    def next_regions(self, regions: Array, replicates: Array, answers: Array) -> Array:
+        """The region for each search to go on in, which is its own if it has ended."""
+        ys = answers[:, Y] - self.inputs.log_largest[replicates]
+        crossings: list[tuple[Array, Array | int]] = [
+            (~(answers[:, VALUE] < np.inf), regions),
+            (ys >= HIGHEST_Y - 1e-9, UNTOUCHED),
+            ((regions == UNTOUCHED) & (ys <= AMPLE_Y + 1e-6), USUAL),
+            (regions == UNTOUCHED, UNTOUCHED),
+            (answers[:, DEPLETION] <= NEARLY_GONE, GONE),
+            ((regions == USUAL) & (answers[:, STEEPNESS] >= STEEPEST_GUIDE), THIN),
+        ]
+        return np.select([where for where, _ in crossings], [to for _, to in crossings], regions)
+
+    def search_in(self, region: int, replicates: Array, starts: Array, known: Array) -> Array:
+        """The answers of searches that end within a region, or stop at its edge."""
+        form, (lowest_v, highest_v), edges = REGIONS[region]
+        (low, high), is_thin = self.log_shapes, region in (THIN, GONE)
+        last_step = LAST_STEP_IN_VALLEY if is_thin else LAST_STEP
+        limits = Limits((LOWEST_X, lowest_v, low), (HIGHEST_X, highest_v, high), last_step, *edges)
         count, log_largest = len(starts), self.inputs.log_largest[replicates]
         self.inputs.data.shared[:FORMS_OF_V] = np.arange(FORMS_OF_V) == form
         points = np.column_stack([starts[:, X], starts[:, V], starts[:, LOG_SHAPE]])
@@ -121,6 +129,7 @@ class Likelihood:
             ys=starts[:, Y] - log_largest,
             outputs=np.zeros((count, OUTPUTS)),
         )
+        tape = self.tapes.penalised if is_thin else self.tapes.plain
         descend(tape, self.inputs.data, descents, limits)
         return answers_of(descents, limits, log_largest, form)
 

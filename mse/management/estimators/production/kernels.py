@@ -148,10 +148,12 @@ def _try(growth: Growth, problem: Problem, tables: Tables) -> tuple[int, int]:
     years, layout, initial = problem.years, problem.layout, problem.initial_depletion
     r, u = exp(x), problem.msy_over_rk * exp(x - y)
     catch, indices = tables.inputs[: years - 1], tables.inputs[years:]
-    previous, last = project(growth, initial, r, u, catch, layout, tables.predicted, tables.logs)
+    previous, last, steepest = project(
+        growth, initial, r, u, catch, layout, tables.predicted, tables.logs
+    )
     nll = _in_logs(index_likelihood(layout, indices, tables.predicted), r, u)
     last, previous = _in_logs(last, r, u), _in_logs(previous, r, u)
-    outcome = newton.advance(tables.search, nll, last)
+    outcome = newton.advance(tables.search, nll, last, _in_logs(steepest, r, u))
     new_x, new_y = newton.trial(tables.search)
     store(tables.depletions, 0, extrapolate(last, new_x - x, new_y - y))
     store(tables.depletions, 1, extrapolate(previous, new_x - x, new_y - y))

@@ -42,13 +42,15 @@ def project(
     layout: Layout,
     predicted: Array,
     logs: Array,
-) -> tuple[Jet, Jet]:
-    """Fill `predicted` with the layout's jets of ln b. Returns the last two years' jets of b.
+) -> tuple[Jet, Jet, Jet]:
+    """Fill `predicted` with the layout's jets of ln b. Returns the last two years' jets of b, and
+    the parts in u of the one that is steepest in u.
 
     `logs` has two rows a year to keep ln b and 1 / b in, or none if `growth` does not use them.
     """
     takes_logs = len(logs) > 0
     state, years, between = constant_jet(initial), len(catch), layout.between
+    zero = bu = bru = buu = state[2]
     for year in range(years):
         positive = max(1e-12, state[0])
         log_b, inverse = log(positive), 1.0 / positive
@@ -58,6 +60,9 @@ def project(
                 store(logs, 2 * year, log_b)
                 store(logs, 2 * year + 1, inverse)
         state = _step(state, r, u, load(catch, year), growth(state[0], log_b, inverse))
+        is_steeper = state[2] < bu
+        bru, buu = select(is_steeper, state[4], bru), select(is_steeper, state[5], buu)
+        bu = min(bu, state[2])
     store_jet(predicted, JET_ROWS * years, state)
     previous = load_jet(predicted, JET_ROWS * max(years - 1, 0))
     # In loops of their own the logarithms overlap, as none waits for another.
@@ -75,7 +80,7 @@ def project(
             else:
                 log_b, inverse = log(jet[0]), 1.0 / jet[0]
             store_jet(predicted, JET_ROWS * year, log_jet(jet, log_b, inverse))
-    return previous, state
+    return previous, state, (zero, zero, bu, zero, bru, buu)
 
 
 @inlined
