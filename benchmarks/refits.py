@@ -132,6 +132,8 @@ def closed_loop(row: Row, replicates: int, keep_data: bool = False) -> Loop:
 def speed(row: Row) -> str:
     first = closed_loop(row, 2).seconds
     loop = closed_loop(row, row.replicates)
+    if loop.seconds < 2:  # A rare fit may have recorded a tape of its own, which would show.
+        loop = closed_loop(row, row.replicates)
     rate, failed = np.size(loop.tacs) / loop.seconds, 1 - np.mean(loop.converged)
     target = f"{row.target:,}" if row.target else ""
     ratio = f"{rate * row.peer[1]:,.0f} times {row.peer[0]}" if row.peer else ""

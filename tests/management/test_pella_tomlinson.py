@@ -9,6 +9,7 @@ from scipy.optimize import brentq, minimize
 
 import mse
 from tests.management.refits import SHARED, assert_the_same_in_any_batch
+from tests.management.test_production import make_data
 
 ROOT = Path(__file__).parents[2]
 YEARS = np.arange(1980, 2010)
@@ -94,12 +95,53 @@ def test_a_replicate_is_the_same_in_any_batch(write_study, shape):
         ({"shape": "free"}, "shape: expected 0.1 to 10"),
         ({"shape": 2, "priors": {"shape": (2, 1)}}, "the shape is fixed"),
         ({"shape": 2, "priors": {"K": (2, 1)}}, "did you mean 'k'"),
+        ({"shapes": 2, "priors": {}}, "expected only shape and priors, found shapes"),
         ({"shape": 2, "prior": {}}, "expected only shape and priors"),
     ],
 )
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(mse.InputError, match=message):
         mse.estimate(data_of(2, 0.1), settings)
+
+
+@pytest.mark.parametrize(
+    "options", [{"initial_depletion": "0.8"}, {"recency": None}, {"use_cvs": "no"}]
+)
+def test_an_option_of_the_wrong_type_is_refused(options):
+    for estimator in (mse.fit_pella_tomlinson, mse.fit_schaefer):
+        with pytest.raises(mse.InputError, match=f"{min(options)}: expected"):
+            estimator(data_of(2, 0.1), **options)
+
+
+def test_priors_alone_estimate_the_shape_and_may_be_arrays():
+    fit = mse.estimate(data_of(1.5, 0.1), {"priors": {"r": np.array([0.3, 0.5])}})
+    same = mse.estimate(data_of(1.5, 0.1), {"shape": "estimated", "priors": {"r": (0.3, 0.5)}})
+    assert fit.shape == same.shape
+
+
+@pytest.mark.parametrize("shape", [1, 1.5, 2, "estimated"])
+def test_a_stock_that_may_nearly_have_crashed_before_its_index_has_the_fit_that_it_reports(shape):
+    """How near it came sets when it recovered, so the likelihood has thin valleys."""
+    random, count, first = np.random.default_rng(1), 200, 28
+    rates = np.r_[np.full(14, 0.42), np.full(26, 0.06)] * random.lognormal(0, 0.3, (count, 40))
+    path, rates = [np.ones(count)], rates.clip(0, 0.7)
+    for rate in rates.T:
+        path.append(path[-1] * (1 + 0.9 * (1 - path[-1] ** 0.5) - rate))
+    index = np.transpose(path) * random.lognormal(0, 0.2, (count, 41))
+    index[:, :first] = np.nan
+    catch = np.c_[1000 * rates * np.transpose(path[:-1]), np.full(count, np.nan)]
+    fit = mse.fit_pella_tomlinson(make_data(catch, {"survey": index}), shape)
+
+    depletion, power = fit.trajectory() / fit.k[:, None], fit.shape - 1 + 1e-12
+    slopes = [np.zeros(count)]
+    for level, taken in zip(depletion.T[:-1], catch.T, strict=False):
+        growth = -np.expm1(power * np.log(level)) / power - level**power
+        slopes.append(slopes[-1] * (1 + fit.r * growth) + taken / fit.k)
+    excess = np.log(np.maximum(np.max(slopes, axis=0) / 1e6, 1))
+    misfit = (41 - first) * (np.log(np.log(index / depletion)[:, first:].std(axis=1)) + 0.5)
+    assert (excess > 0).sum() > 5 and not fit.converged[excess > 1e-3].any()
+    np.testing.assert_allclose(fit.nll, misfit + excess**2 / 2, atol=1e-3)
+    np.testing.assert_allclose(fit.depletion, depletion[:, -1], rtol=1e-3)
 
 
 def test_a_refitted_shape_is_as_good_as_any_fixed_one(write_study):

@@ -46,7 +46,7 @@ def from_table(data: Data, table: dict[str, Any]) -> Fit:
         from mse.management.estimators.catch_at_age.fit import fit_catch_at_age
 
         return fit_catch_at_age(data, table)
-    if "shape" in table:
+    if "shape" in table or "priors" in table:
         from mse.management.estimators.pella_tomlinson.fit import fit_pella_tomlinson
 
         if others := sorted(set(table) - {"shape", "priors"}):

@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 from typing import TypeAlias
 
+import numpy as np
+
 from mse.errors import InputError, suggestion
 
 # By the parameter's name: its median, and the standard deviation of its logarithm.
@@ -30,9 +32,8 @@ def read_priors(priors: Priors | None, known: Collection[str]) -> dict[str, tupl
     check_names("priors", priors, known)
     found = {}
     for name, prior in priors.items():
-        if not (
-            isinstance(prior, list | tuple) and len(prior) == 2 and all(map(is_positive, prior))
-        ):
+        pair = prior.tolist() if isinstance(prior, np.ndarray) else prior
+        if not (isinstance(pair, list | tuple) and len(pair) == 2 and all(map(is_positive, pair))):
             raise InputError(
                 f"priors.{name}: expected a median and the standard deviation of its logarithm,"
                 f" both above 0, found {prior!r}"

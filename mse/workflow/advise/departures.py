@@ -145,14 +145,16 @@ def moved_from(label: str, years: Array, new: Array, old: Array) -> Iterator[str
 
 
 def out_of_scale(label: str, values: Array, old: Array) -> Iterator[str]:
-    """Warn of each new value that is far from the `old` ones, which are (year)."""
-    known = old[old > 0]
-    for value in values[values > 0] if len(known) else []:
-        if not np.median(known[-5:]) / JUMP < value < JUMP * known.max():
-            yield (
-                f"{label}, {value:,.10g}, is far from the record's latest {known[-1]:,.10g}; is it"
-                " in the same units?"
-            )
+    """Warn of the latest new value that is far from the `old` ones, which are (year)."""
+    if not len(known := old[old > 0]):
+        return
+    is_near = (np.median(known[-5:]) / JUMP < values) & (values < JUMP * known.max())
+    if len(far := values[(values > 0) & ~is_near]):
+        others = f" (one of {len(far)} such values)" if len(far) > 1 else ""
+        yield (
+            f"{label}, {far[-1]:,.10g}{others}, is far from the record's latest {known[-1]:,.10g};"
+            " is it in the same units?"
+        )
 
 
 def years_without_cvs(recorded: Recorded, name: str) -> Array:

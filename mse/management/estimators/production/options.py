@@ -1,6 +1,7 @@
 """The options that the production models share, and the level of MSY at each shape."""
 
 import math
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,14 @@ class Options(NamedTuple):
     priors: tuple[tuple[str, tuple[float, float]], ...] = ()  # the mean and sd of each logarithm
 
     def check(self) -> None:
-        if not 0 < self.initial_depletion < math.inf:
-            raise InputError(f"initial_depletion must be above 0, not {self.initial_depletion}")
-        if not 0 <= self.recency < math.inf:
-            raise InputError(f"recency must be 0 or more, not {self.recency}")
+        initial, recency = self.initial_depletion, self.recency
+        if not (isinstance(initial, Real) and 0 < initial < math.inf):
+            raise InputError(f"initial_depletion: expected a number above 0, found {initial!r}")
+        if not (isinstance(recency, Real) and 0 <= recency < math.inf):
+            raise InputError(f"recency: expected a number, 0 or more, found {recency!r}")
+        for name in ("use_cvs", "use_timing", "follow_mode"):
+            if isinstance(text := getattr(self, name), str):  # Even "no" would count as true.
+                raise InputError(f"{name}: expected true or false, found the text {text!r}")
 
 
 def msy_over_rk(shape: Values) -> Array:
