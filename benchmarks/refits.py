@@ -92,6 +92,9 @@ ROWS = {
         MONKFISH, pella_tomlinson("estimated", shape=(2, 0.5)), 2000, 100, 100_000
     ),
     "pella_tomlinson_free": Row(MONKFISH, pella_tomlinson("estimated"), 2000, 100, 100_000),
+    "pella_tomlinson_rugged": Row(
+        HAKE, pella_tomlinson("estimated", shape=(2, 0.5)), 256, 64, limits=HAKE_LIMITS
+    ),
 }
 
 
