@@ -8,6 +8,7 @@ import pytest
 
 import mse
 from mse.cli import main
+from mse.workflow.advise.departures import out_of_scale
 from tests.conftest import CATCH, INDICES
 from tests.simulation.helpers import ROOT, in_memory, pair, tables, watch
 
@@ -127,6 +128,12 @@ IN_KG = "year,trawl\n" + "".join(f"{line}000\n" for line in CATCH.split()[1:])
 def test_departures_from_what_was_tested_are_said(study, tmp_path, catch, indices, warning):
     said = mse.advise(study, "fox", last_tac=900, **files(tmp_path, catch, indices))["warnings"]
     assert warning in " ".join(said) and (warning or not said)
+
+
+def test_new_values_in_other_units_are_warned_of_once():
+    new, old = np.array([5000, np.nan, 6, 7000]), np.array([4.0, 5, 6])
+    (said,) = out_of_scale("a new value", new, old)
+    assert "7,000 (one of 2 such values)" in said
 
 
 def test_a_cv_that_the_tested_record_lacked_too_is_no_departure(write_study, tmp_path):

@@ -18,7 +18,7 @@ Fit: TypeAlias = "AgeStructuredFit | CatchAtAgeFit | ProductionFit | SpictFit"
 def estimate(data: Data, estimator: str | dict[str, Any]) -> Fit:
     """Fit "schaefer", "fox", "spict", or a model given as a table.
 
-    The table is `{ shape = 1.5 }` for Pella and Tomlinson's model, with any `priors`;
+    The table is `{ shape = 1.5 }`, `priors` or both for Pella and Tomlinson's model;
     `{ model_file = "model.toml" }` for a written model; or the content of a frozen one.
 
     Every fit has `k`, `msy`, `msy_biomass`, `msy_harvest_rate`, `biomass`, `previous_biomass`,

@@ -92,7 +92,7 @@ def fit_schaefer(
     Errors are lognormal, with a catchability and a sigma for each series. A series with fewer than
     three observations is left out, and an observation of zero or less counts as half its series'
     smallest positive one. r is between 0.01 and 1.5, MSY between 0.001 and 100 times the largest
-    catch, and the stock must outlast its catches with a millionth of K.
+    catch, and the stock must outlast its catches and end with a millionth of K.
 
     Args:
         initial_depletion: B / K at the start of the first year.
