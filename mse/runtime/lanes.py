@@ -260,6 +260,13 @@ def prefetch(typing: Context, values: types.Type, place: types.Type) -> Typed:
 
 
 @inlined
+def store_where(table: Array, row: int, mask: Mask, value: Lanes) -> None:
+    """Write some lanes of a row."""
+    # Adding zero keeps LLVM from using a masked store, which is very slow on AMD's AVX2 cores.
+    store(table, row, select(mask, value, load(table, row) + 0.0))
+
+
+@inlined
 def copy_lane(
     source: Array, source_lane: int, target: Array, target_lane: int, rows: Array
 ) -> None:
@@ -275,7 +282,7 @@ def copy_lanes(source: Array, target: Array, lanes: int, rows: Array) -> None:
     """Copy some rows of some lanes of a table, given as bits, to the same lanes of another."""
     chosen = mask_of(lanes)
     for row in rows[: len(rows) if lanes else 0]:
-        store(target, row, select(chosen, load(source, row), load(target, row)))
+        store_where(target, row, chosen, load(source, row))
 
 
 @jitable

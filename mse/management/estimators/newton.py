@@ -41,6 +41,7 @@ from mse.runtime.lanes import (
     mask_of,
     select,
     store,
+    store_where,
     table,
 )
 
@@ -74,11 +75,10 @@ def begin(search: Array, lanes: int, x: Lanes, y: Lanes, bounds: tuple[Lanes, ..
     x, y = clip(x, low_x, high_x), clip(y, low_y, high_y)
     rows = X, Y, BEST_X, BEST_Y, LOW_X, HIGH_X, LOW_Y, HIGH_Y
     for place, value in enumerate((x, y, x, y, low_x, high_x, low_y, high_y)):
-        store(search, rows[place], select(chosen, value, load(search, rows[place])))
+        store_where(search, rows[place], chosen, value)
     rows_afresh = BEST, MERIT, RADIUS, TRIALS, GIVEN_UP
     for place, number in enumerate((math.inf, math.inf, LONGEST_STEP, 0.0, 0.0)):
-        row = rows_afresh[place]
-        store(search, row, select(chosen, number, load(search, row)))
+        store_where(search, rows_afresh[place], chosen, number)
 
 
 @inlined
@@ -134,7 +134,7 @@ def _judge(search: Array, objective: Jet, guide: Jet) -> tuple[Mask, Mask, Mask]
     # creep ever lower by its misses.
     merit = objective[0] + 2.0 * max(objective[2], 0.0) * max(valley.room_below(guide), 0.0)
     better = (merit < load(search, MERIT)) & (guide[0] > 0.5 * LOWEST_GUIDE)
-    store(search, MERIT, select(better, merit, load(search, MERIT)))
+    store_where(search, MERIT, better, merit)
     fresh = best[0] == math.inf
     step, radius, misses = load(search, STEP), load(search, RADIUS), load(search, MISSES)
     target = load(search, TARGET)
@@ -146,8 +146,8 @@ def _judge(search: Array, objective: Jet, guide: Jet) -> tuple[Mask, Mask, Mask]
     resized = select(better, clip(2.0 * step, radius, LONGEST_STEP), 0.25 * min(radius, step))
     store(search, RADIUS, select(fresh | missed, radius, resized))
     store(search, MISSES, select(missed, misses + 1.0, 0.0))
-    store(search, BEST_X, select(better, load(search, X), load(search, BEST_X)))
-    store(search, BEST_Y, select(better, load(search, Y), load(search, BEST_Y)))
+    store_where(search, BEST_X, better, load(search, X))
+    store_where(search, BEST_Y, better, load(search, Y))
     store_jet(search, BEST, select_jet(better, objective, best))
     store_jet(search, GUIDE, select_jet(better, guide, best_guide))
     return better, fresh & ~better, missed
