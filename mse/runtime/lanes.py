@@ -298,7 +298,8 @@ def table(rows: int) -> Array:
     """A table of zeros."""
     zeros = blank_table(rows)
     for row in range(rows):
-        store(zeros, row, broadcast(0.0))
+        for lane in range(WIDTH):
+            zeros[row, lane] = 0.0
     return zeros
 
 
