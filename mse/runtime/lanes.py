@@ -259,6 +259,27 @@ def prefetch(typing: Context, values: types.Type, place: types.Type) -> Typed:
     return (types.none(values, types.intp), emit) if _is_table(values) else None
 
 
+@intrinsic
+def align_stack(typing: Context) -> Typed:
+    """Start the caller's stack on a cache line.
+
+    Otherwise a vector that is spilled there can span two pages. Where the stack lies is chance, and
+    in one process of thirty a search would take up to half as long again.
+    """
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        # LLVM does that only for a variable that asks for it, and that it cannot optimise away.
+        variable = cgutils.alloca_once(builder, ir.IntType(8))
+        variable.align = 64
+        kind = ir.FunctionType(ir.VoidType(), [variable.type])
+        builder.asm(kind, "", "r", [variable], side_effect=True)
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
 @inlined
 def store_where(table: Array, row: int, mask: Mask, value: Lanes) -> None:
     """Write some lanes of a row."""
@@ -362,6 +383,13 @@ EXP_TERMS = tuple((1 / math.factorial(n), 1 / math.factorial(n + 1)) for n in ra
 @inlined
 def log(value: Lanes) -> Lanes:
     """The logarithm of positive normal numbers, to 1e-15. Of any others it is finite nonsense."""
+    whole, s, series = log_terms(value)
+    return whole + s * series
+
+
+@inlined
+def log_terms(value: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """(a, b, c) such that ln(value) = a + b c, for a loop that cannot wait for more than c."""
     # ln(m 2^k) = k ln 2 + 2 atanh(s), where s = (m - 1) / (m + 1)
     mantissa, power = _split(value)
     s = (mantissa - 1.0) / (mantissa + 1.0)
@@ -370,7 +398,7 @@ def log(value: Lanes) -> Lanes:
     s4 = s2 * s2
     # In pairs, which do not wait for each other as the steps of Horner's rule do.
     series = (c0 + c1 * s2) + s4 * (c2 + c3 * s2) + s4 * s4 * ((c4 + c5 * s2) + s4 * c6)
-    return power * LOG_TWO + s * series
+    return power * LOG_TWO, s, series
 
 
 @inlined

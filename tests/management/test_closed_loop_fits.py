@@ -57,3 +57,21 @@ def test_reading_the_records_in_place_sees_no_more_than_the_data_hold():
 
     study = shipped("monkfish_robustness", model=QUICK | late)
     assert run_rule(study, rule, models=["base"], replicates=20).tac.notnull().all()
+
+
+def test_probes_along_the_valley_find_the_modes_that_appear_on_the_west_coast():
+    """The history has one mode, which fits far better than a level stock. Later data split it."""
+    gains, misses = [], []
+
+    def rule(data):
+        data = data.split("cpue_glm", 1985, 1993)
+        warm, followed = (mse.fit_fox(data, follow_mode=each, **TIMED) for each in (False, True))
+        cold = mse.fit_fox(replace(data, _memory=lambda key: {}), **TIMED)
+        gains.append(followed.nll - cold.nll)
+        misses.append(warm.nll - cold.nll)
+        return 0.83 * warm.r * warm.biomass
+
+    study = shipped("west_coast_hake_omp", model=QUICK)
+    run_rule(study, rule, models=["capacity_halves"], replicates=100)
+    assert (np.concatenate(gains) > 0.1).sum() >= 5
+    assert np.concatenate(misses).max() < 0.01

@@ -41,11 +41,12 @@ def select_jet(mask: Mask, a: Jet, b: Jet) -> Jet:
 
 
 @inlined
-def log_jet(jet: Jet, logarithm: Lanes, inverse: Lanes) -> Jet:
-    """The jet of ln f, given ln f and 1 / f: a caller often has them already."""
-    _, fx, fy, fxx, fxy, fyy = jet
-    x, y = fx * inverse, fy * inverse
-    return logarithm, x, y, fxx * inverse - x * x, fxy * inverse - x * y, fyy * inverse - y * y
+def part_way(a: Jet, b: Jet, share: float) -> Jet:
+    """(1 - share) a + share b."""
+    rest = 1.0 - share
+    value, x, y = rest * a[0] + share * b[0], rest * a[1] + share * b[1], rest * a[2] + share * b[2]
+    xx, xy = rest * a[3] + share * b[3], rest * a[4] + share * b[4]
+    return value, x, y, xx, xy, rest * a[5] + share * b[5]
 
 
 @inlined

@@ -38,8 +38,7 @@ class Layout(NamedTuple):
     moments: Array  # and the prediction that it is compared with
     # The predictions are for the start of each year, and then for these times within years.
     between: Array
-    is_needed: Array  # for each year, whether any pair is compared with its start
-    first_needed: int  # Catches often go back much further than any index.
+    own_rows: Array  # the rows of a table of indices that can differ between replicates
 
 
 def arrange(
@@ -62,8 +61,9 @@ def arrange(
         listed += [math.nan, math.nan]
         listed += [each for year in years for each in (values[year], cvs[year])]
         observed.append(years)
-    readings = memory.setdefault("stack", Stack(shape[0])).readings(listed)
-    return readings, _layout(readings, observed, times, shape[1], recency)
+    stack = memory.setdefault("stack", Stack(shape[0]))
+    readings = stack.readings(listed)
+    return readings, _layout(readings, stack, observed, times, shape[1], recency)
 
 
 def shape_of(data: Data) -> tuple[int, ...]:
@@ -94,7 +94,12 @@ def cvs_of(data: Data, name: str, shape: tuple[int, ...]) -> list[Values]:
 
 
 def _layout(
-    readings: Readings, observed: list[list[int]], times: list[float], years: int, recency: float
+    readings: Readings,
+    stack: Stack,
+    observed: list[list[int]],
+    times: list[float],
+    years: int,
+    recency: float,
 ) -> Layout:
     last = years - 1
     edges = np.array([0, *itertools.accumulate(len(each) + 1 for each in observed)])
@@ -109,17 +114,11 @@ def _layout(
     between = sorted({moment for moment in moments if moment % 1})
     places = {moment: years + place for place, moment in enumerate(between)}
     predictions = np.array([places.get(moment, moment) for moment in moments], dtype=np.int64)
-    is_needed = np.zeros(years, bool)
-    is_needed[predictions[predictions < years]] = True
-    first = max(min([last - 1, *columns]), 0)  # The estimates include last year's biomass.
+    history_ends, uses_cvs = _histories(readings, years, edges)
+    indices = Readings(readings.rows[years:], readings.shared[years:], readings.own)
+    own_rows = _own_rows(indices, stack, edges, history_ends, uses_cvs)
     return Layout(
-        edges,
-        *_histories(readings, years, edges),
-        discounts,
-        predictions,
-        np.array(between),
-        is_needed,
-        first,
+        edges, history_ends, uses_cvs, discounts, predictions, np.array(between), own_rows
     )
 
 
@@ -138,14 +137,17 @@ def _histories(readings: Readings, first: int, edges: Array) -> tuple[Array, Arr
     return np.array(ends, np.int64), np.array(uses_cvs, bool)
 
 
-def own_rows(layout: Layout) -> list[int]:
-    """The rows of a table of indices that can differ between replicates."""
-    series = zip(layout.edges[:-1], layout.history_ends, layout.edges[1:], strict=True)
-    return [
-        row
-        for header, start, end in series
-        for row in (2 * header + TOTAL, 2 * header + FREE, *range(2 * start, 2 * end))
-    ]
+def _own_rows(
+    indices: Readings, stack: Stack, edges: Array, history_ends: Array, uses_cvs: Array
+) -> Array:
+    """`Layout.own_rows`. A weight is shared if no replicate lacks its observation or its CV."""
+    places, is_known, rows = indices.rows.tolist(), (indices.shared > 0).tolist(), []
+    for header, start, end, by_cvs in zip(edges, history_ends, edges[1:], uses_cvs, strict=False):
+        rows += [2 * header + TOTAL, 2 * header + FREE]
+        for row in range(2 * start, 2 * end, 2):
+            is_shared = not stack.has_gaps.get(places[row]) and (is_known[row + 1] or not by_cvs)
+            rows += [row] if is_shared else [row, row + 1]
+    return np.array(rows, np.int64)
 
 
 @inlined

@@ -31,11 +31,13 @@ class Stack:
     def __init__(self, replicates: int) -> None:
         self.own = np.empty((0, replicates))
         self.rows: dict[int, int] = {}  # by an array's id
-        self.held: dict[int, Array] = {}  # so that no other array can have one of those ids
+        self.held: dict[int, Values] = {}  # so that no other array can have one of those ids
+        self.has_gaps: dict[int, bool] = {}  # by row: whether any replicate lacks a number
 
     def readings(self, data: Sequence[Values]) -> Readings:
         """The data as `Readings`. They share `own` with those made before, which they spoil."""
-        arrays = {id(each): each for each in data if isinstance(each, np.ndarray)}
+        keys = {place: id(each) for place, each in enumerate(data) if isinstance(each, np.ndarray)}
+        arrays = {key: data[place] for place, key in keys.items()}
         if len(arrays) > len(self.own):
             # With room for later years, since to grow is to copy every array again.
             self.own, self.rows = np.empty((4 * len(arrays) + 64, self.own.shape[1])), {}
@@ -45,10 +47,12 @@ class Stack:
             if key not in self.rows:
                 self.rows[key] = next(free)
                 self.own[self.rows[key]] = values
+                self.has_gaps[self.rows[key]] = not np.isfinite(values).all()
         self.held = arrays
-        rows = [self.rows.get(id(each), SHARED) for each in data]
-        shared = [math.nan if id(each) in arrays else each for each in data]
-        return Readings(np.array(rows, np.int64), np.array(shared, float), self.own)
+        rows, shared = np.full(len(data), SHARED), list(data)
+        for place, key in keys.items():
+            rows[place], shared[place] = self.rows[key], math.nan
+        return Readings(rows, np.array(shared, float), self.own)
 
 
 def by_year(values: Array, shape: tuple[int, ...]) -> tuple[list[Values], list[int]]:

@@ -123,10 +123,10 @@ def update_modes(
     fresh = np.flatnonzero(np.isnan(modes[0, VALUE]))
     replicates, starts = take_starts(modes, 2)
     warm = len(replicates)
-    cold = [(math.log(h - 0.2), log_k) for h in (model.steepness, *COLD_STEEPNESSES)]
+    cold = [(-math.log(h - 0.2), log_k) for h in (model.steepness, *COLD_STEEPNESSES)]
     replicates = np.concatenate([replicates, fresh.repeat(len(cold))])
     starts = np.concatenate([starts, np.tile(cold, (len(fresh), 1))])
-    bounds = (*(math.log(h - 0.2) for h in STEEPNESS_BOUNDS), log_k - reach, log_k + reach)
+    bounds = (*sorted(-math.log(h - 0.2) for h in STEEPNESS_BOUNDS), log_k - reach, log_k + reach)
     problem = stock, indices, samples_of(model, stock), inputs
     answers = kernels.nearest_modes(*problem, replicates, starts, bounds)
     add_modes(modes, replicates, answers)
@@ -138,7 +138,7 @@ def update_modes(
 
 
 def estimates(best: Array, paths: Array, table: dict[str, Array]) -> dict[str, Array]:
-    h, k = 0.2 + np.exp(best[:, X].copy()), np.exp(best[:, Y].copy())
+    h, k = 0.2 + np.exp(-best[:, X]), np.exp(best[:, Y].copy())
     paths[:, np.isnan(k)] = paths[kernels.REPLACEMENT, :, -1] = np.nan
     at_msy = {name: np.interp(h, table["steepness"], each) for name, each in table.items()}
     recruits = k * equilibrium_depletion(BEVERTON_HOLT, h, at_msy["ratio"]) / at_msy["ratio"]

@@ -1,17 +1,19 @@
 """The age-structured estimator in lanes: its likelihood, and the search over steepness and K.
 
-The search is in x = ln(h - 0.2) and y = ln K. Derivatives are by finite differences, along and
-across the likelihood's valley: after a long history of heavy fishing that is so thin that steps
-along the axes would measure its walls, and the search would stop where it began.
+The search is over 1 / (h - 0.2) and 1 / K. Derivatives are by finite differences in
+x = -ln(h - 0.2) and y = ln K, along and across the likelihood's valley: after a long history of
+heavy fishing that is so thin that steps along the axes would measure its walls, and the search
+would stop where it began.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mse.arrays import Array
 from mse.fitting.comparison import SHORTFALL_PENALTY
-from mse.management.estimators import newton
+from mse.management.estimators import newton, valley
 from mse.management.estimators.jets import Jet
 from mse.runtime.compiling import jitable, kernel, without_new_arrays
 from mse.runtime.lanes import (
@@ -101,7 +103,7 @@ def project(stock: FrozenStock, x: Lanes, y: Lanes, work: Work) -> Lanes:
     taken.
     """
     (years, ages), numbers = stock.selectivity.shape, work.numbers
-    h, k, penalty = 0.2 + exp(x), exp(y), broadcast(0.0)
+    h, k, penalty = 0.2 + exp(-x), exp(y), broadcast(0.0)
     for age in range(ages):
         store(numbers, age, k * (stock.initial_depletion * stock.per_ssb[age]))
     for year in range(years):
@@ -243,7 +245,7 @@ def _jet(values: Array, row: int, tilt: Lanes, rise: Lanes) -> Jet:
     fy, fyy = (up - down) / (2.0 * rise), (up + down - 2.0 * f) / (rise * rise)
     fuy = (corner - right - up + f) / (STEP * rise)
     fxy = fuy - tilt * fyy
-    return f, fu - tilt * fy, fy, fuu - tilt * (fuy + fxy), fxy, fyy
+    return valley.from_logs((f, fu - tilt * fy, fy, fuu - tilt * (fuy + fxy), fxy, fyy))
 
 
 @kernel
@@ -260,7 +262,8 @@ def nearest_modes(
     work, search, values = new_work(stock, indices), newton.new_search(), table(12)
     answers, task_of = np.empty((len(starts), COLUMNS)), np.empty(WIDTH, np.intp)
     task = busy = 0
-    limits = broadcast(bounds[0]), broadcast(bounds[1]), broadcast(bounds[2]), broadcast(bounds[3])
+    low_p, high_p = broadcast(math.exp(bounds[0])), broadcast(math.exp(bounds[1]))
+    limits = low_p, high_p, broadcast(math.exp(-bounds[3])), broadcast(math.exp(-bounds[2]))
     while busy or task < len(starts):
         free = ~busy
         for lane in range(WIDTH):
@@ -269,8 +272,10 @@ def nearest_modes(
                     work.inputs[row, lane] = inputs[replicates[task], row]
                 values[0, lane], values[1, lane] = starts[task, 0], starts[task, 1]
                 task_of[lane], busy, task = task, busy | 1 << lane, task + 1
-        newton.begin(search, free & busy, load(values, 0), load(values, 1), limits)
-        x, y = newton.trial(search)
+        start = exp(load(values, 0)), exp(-load(values, 1)), broadcast(math.nan)
+        newton.begin(search, free & busy, start, limits)
+        p, q = newton.trial(search)
+        x, y = log(p), -log(q)
         tilt = rise = broadcast(0.0)
         for point, (u, v) in enumerate(((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1))):
             near_y = y + tilt * (STEP * u) + rise * (1.0 * v)

@@ -85,9 +85,9 @@ def tabulated(problem: Problem, rows: Array) -> tuple[Array, Array, Array]:
     count = problem.readings.own.shape[1]
     own, totals = np.empty((count, len(rows))), table(count // WIDTH + 1)
     queue, sums = table(len(problem.readings.rows) + SEARCH_ROWS), new_sums(problem)
-    replicates, queued, starts = np.arange(count), np.empty(WIDTH, np.intp), np.zeros((count, 2))
+    replicates, queued = np.arange(count), np.empty(WIDTH, np.intp)
     for first in range(0, count, WIDTH):
-        can_be_fitted = fill_queue(problem, replicates, starts, first, queued, queue, sums)
+        can_be_fitted = fill_queue(problem, replicates, first, queued, queue, sums)
         total = broadcast(0.0)
         for year in range(problem.years - 1):
             total += load(queue, year)

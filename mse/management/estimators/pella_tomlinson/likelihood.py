@@ -35,7 +35,7 @@ from mse.management.estimators.production.kernels import (
 )
 from mse.management.estimators.valley import LOWEST_GUIDE, STEEPEST_GUIDE
 
-LOG_SHAPE, V, STEEPNESS = range(kernels.COLUMNS, kernels.COLUMNS + 3)
+LOG_SHAPE, V, STEEPNESS = range(kernels.FIT_COLUMNS, kernels.FIT_COLUMNS + 3)
 COLUMNS = STEEPNESS + 10
 INVERSE = slice(STEEPNESS + 1, COLUMNS)  # of the Hessian in (x, v, ln n), row after row
 FIRST_INVERSE = np.diag([0.04, 0.02, 0.1])

@@ -21,7 +21,7 @@ from mse.management.estimators.pella_tomlinson.likelihood import (
 )
 from mse.management.estimators.production.kernels import DEPLETION
 from mse.management.estimators.production.options import msy_over_rk
-from mse.management.estimators.production.search import (
+from mse.management.estimators.production.probes import (
     ACROSS,
     BELOW,
     CLOSELY,

@@ -10,14 +10,18 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.management.data import Data
-from mse.management.estimators.log_indices import SUMS, Layout, arrange, own_rows, tabulate
+from mse.management.estimators.log_indices import SUMS, Layout, arrange, tabulate
 from mse.management.estimators.production.options import Options, msy_over_rk
 from mse.management.estimators.readings import SHARED, Readings, read
 from mse.management.records import Memory
 from mse.runtime.compiling import jitable
 from mse.runtime.lanes import WIDTH, bits, inlined, load, log, store, table
 
-START_X, START_Y, SEARCH_ROWS = range(3)  # the last rows of a table of inputs
+# The last rows of a table of inputs. A search starts at ln r and ln MSY, and first moves to any
+# START_GUIDE. It ends early if it is heading for a rival mode, or for one over GAP behind that;
+# with a GAP of minus infinity, at its first trial.
+START_X, START_Y, START_GUIDE, RIVAL_X, RIVAL_Y, RIVAL_VALUE, GAP = range(7)
+PER_LARGEST, SEARCH_ROWS = 7, 8  # one over the largest catch
 
 
 class Problem(NamedTuple):
@@ -28,10 +32,12 @@ class Problem(NamedTuple):
     layout: Layout
     changing_rows: Array
     takes_logs: bool  # whether its growth curve does, as all but Schaefer's do
+    unlogged: Array  # the moments that are compared with an index, less those that it logs
 
 
 def problem_of(data: Data, options: Options, memory: Memory) -> Problem:
     readings, layout = arrange(data, options.use_cvs, options.use_timing, options.recency, memory)
+    takes_logs, compared = options.shape != 2, np.unique(layout.moments)
     return Problem(
         float(msy_over_rk(options.shape or math.nan)),
         float(options.initial_depletion),
@@ -39,14 +45,15 @@ def problem_of(data: Data, options: Options, memory: Memory) -> Problem:
         len(data.years),
         layout,
         changing_rows(readings, len(data.years), layout),
-        options.shape != 2,
+        takes_logs,
+        compared[compared >= len(data.years) - 1] if takes_logs else compared,
     )
 
 
 def changing_rows(readings: Readings, years: int, layout: Layout) -> Array:
     """The rows of a table of inputs that can differ between tasks, in order."""
     catches = np.flatnonzero(readings.rows[: years - 1] != SHARED).tolist()
-    indices = [years + row for row in own_rows(layout)]
+    indices = (years + layout.own_rows).tolist()
     last = range(len(readings.rows), len(readings.rows) + SEARCH_ROWS)
     return np.array([*catches, years - 1, *indices, *last])
 
@@ -59,23 +66,15 @@ def new_sums(problem: Problem) -> Array:
 
 @inlined
 def fill_queue(
-    problem: Problem,
-    replicates: Array,
-    starts: Array,
-    first: int,
-    queued: Array,
-    queue: Array,
-    sums: Array,
+    problem: Problem, replicates: Array, first: int, queued: Array, queue: Array, sums: Array
 ) -> int:
-    """Prepare the inputs of WIDTH tasks. Returns, as bits, those that can be fitted.
+    """Prepare the data of WIDTH tasks. Returns, as bits, those that can be fitted.
 
     The queue and `sums` keep what is the same for all tasks, from the call in which `first` is 0.
     """
-    years, readings, wanted = problem.years, problem.readings, queue[-SEARCH_ROWS:]
+    years, readings = problem.years, problem.readings
     for lane in range(WIDTH):
-        task = min(first + lane, len(starts) - 1)
-        queued[lane] = replicates[task]
-        wanted[START_X, lane], wanted[START_Y, lane] = starts[task, 0], starts[task, 1]
+        queued[lane] = replicates[min(first + lane, len(replicates) - 1)]
     shared_years, largest = problem.changing_rows[0], load(sums, 0)
     for year in range(0 if first == 0 else shared_years, years - 1):
         store(queue, year, read(readings, year, queued))
@@ -85,4 +84,4 @@ def fill_queue(
     store(queue, years - 1, log(largest))
     indices = Readings(readings.rows[years:], readings.shared[years:], readings.own)
     informative = tabulate(indices, problem.layout, queued, queue[years:], sums[1:], first == 0)
-    return bits(informative & (largest > 0.0)) & ((1 << min(len(starts) - first, WIDTH)) - 1)
+    return bits(informative & (largest > 0.0)) & ((1 << min(len(replicates) - first, WIDTH)) - 1)

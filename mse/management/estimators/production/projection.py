@@ -9,23 +9,51 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from mse.arrays import Array
-from mse.management.estimators.jets import JET_ROWS, Jet, constant_jet, load_jet, log_jet, store_jet
-from mse.management.estimators.log_indices import Layout
-from mse.runtime.lanes import Lanes, inlined, load, log, select, store
+from mse.management.estimators.jets import (
+    JET_ROWS,
+    Jet,
+    constant_jet,
+    load_jet,
+    part_way,
+    select_jet,
+    store_jet,
+)
+from mse.management.estimators.production.inputs import Problem
+from mse.management.estimators.valley import STEEPEST_GUIDE
+from mse.runtime.lanes import Lanes, bits, broadcast, inlined, load, log, log_terms, select, store
 
-# g, g' and g'', from b, ln b and 1 / b
+# Next year's b, from b, r and what the catch leaves of b; then ln b and 1 / b, if it takes them.
 Growth: TypeAlias = Callable[[Lanes, Lanes, Lanes], tuple[Lanes, Lanes, Lanes]]
+# g, g' and g'', from b, ln b and 1 / b
+Slopes: TypeAlias = Callable[[Lanes, Lanes, Lanes], tuple[Lanes, Lanes, Lanes]]
+Model: TypeAlias = tuple[Growth, Slopes]
+TINY = 1e-12  # a depletion
+FORGOTTEN = 2.0  # how many times steeper than the last year's depletion another year's can be
+THIN = 3.0  # a slope of that depletion in ln u, below which any guide will do
 
 
 @inlined
-def schaefer(b: Lanes, log_b: Lanes, inverse: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def schaefer(b: Lanes, r: Lanes, left: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    return left + r * schaefer_slopes(b, b, b)[0], b, b
+
+
+@inlined
+def schaefer_slopes(b: Lanes, log_b: Lanes, inverse: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """g = b (1 - b), and b itself after a crash."""
-    crowding = max(0.0, b)
+    crowding = max(b, 1e-300)
     return b - b * crowding, 1.0 - 2.0 * crowding, -2.0
 
 
 @inlined
-def fox(b: Lanes, log_b: Lanes, inverse: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def fox(b: Lanes, r: Lanes, left: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    (whole, s, series), alive = log_terms(b), b > 0.0
+    # Each year waits for the last, and `series` is the slowest part, so it is used last.
+    grown = left + select(alive, -whole, 1.0) * (r * b) - select(alive, r * b, 0.0) * s * series
+    return grown, whole + s * series, 1.0 / max(b, TINY)
+
+
+@inlined
+def fox_slopes(b: Lanes, log_b: Lanes, inverse: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """g = -b ln b, and b itself after a crash."""
     alive = b > 0.0
     room = select(alive, -log_b, 1.0)
@@ -34,75 +62,73 @@ def fox(b: Lanes, log_b: Lanes, inverse: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 @inlined
 def project(
-    growth: Growth,
-    initial: float,
-    r: Lanes,
-    u: Lanes,
-    catch: Array,
-    layout: Layout,
-    predicted: Array,
-    logs: Array,
-) -> tuple[Jet, Jet, Jet]:
-    """Fill `predicted` with the layout's jets of ln b. Returns the last two years' jets of b, and
-    the parts in u of the one that is steepest in u.
-
-    `logs` has two rows a year to keep ln b and 1 / b in, or none if `growth` does not use them.
-    """
-    takes_logs = len(logs) > 0
-    state, years, between = constant_jet(initial), len(catch), layout.between
-    zero = bu = bru = buu = state[2]
-    for year in range(years):
-        positive = max(1e-12, state[0])
-        log_b, inverse = log(positive), 1.0 / positive
-        if year >= layout.first_needed:
-            store_jet(predicted, JET_ROWS * year, state)
-            if takes_logs:
+    model: Model, problem: Problem, r: Lanes, u: Lanes, catch: Array, predicted: Array, logs: Array
+) -> None:
+    """Fill `predicted` with the jet of b at the start of each year, and any `logs` on the way."""
+    growth, slopes = model
+    b = broadcast(problem.initial_depletion)
+    store_jet(predicted, 0, constant_jet(problem.initial_depletion))
+    for year in range(len(catch) + 1):
+        if year < len(catch):
+            b, log_b, inverse = growth(b, r, b - u * load(catch, year))
+            store(predicted, JET_ROWS * (year + 1), b)
+            if problem.takes_logs:
                 store(logs, 2 * year, log_b)
                 store(logs, 2 * year + 1, inverse)
-        state = _step(state, r, u, load(catch, year), growth(state[0], log_b, inverse))
-        is_steeper = state[2] < bu
-        bru, buu = select(is_steeper, state[4], bru), select(is_steeper, state[5], buu)
-        bu = min(bu, state[2])
-    store_jet(predicted, JET_ROWS * years, state)
-    previous = load_jet(predicted, JET_ROWS * max(years - 1, 0))
-    # In loops of their own the logarithms overlap, as none waits for another.
-    for place in range(len(between)):
-        year = int(between[place])
-        start = load_jet(predicted, JET_ROWS * year)
-        end = load_jet(predicted, JET_ROWS * (year + 1))
-        within = _log_part_way(start, end, between[place] - year)
-        store_jet(predicted, JET_ROWS * (years + 1 + place), within)
-    for year in range(layout.first_needed, years + 1):
-        if layout.is_needed[year]:
-            jet = load_jet(predicted, JET_ROWS * year)
-            if takes_logs and year < years:
-                log_b, inverse = load(logs, 2 * year), load(logs, 2 * year + 1)
-            else:
-                log_b, inverse = log(jet[0]), 1.0 / jet[0]
-            store_jet(predicted, JET_ROWS * year, log_jet(jet, log_b, inverse))
-    return previous, state, (zero, zero, bu, zero, bru, buu)
+        # The derivatives follow a year behind, while b waits. There are too few registers for them.
+        if year > 0:
+            state = load_jet(predicted, JET_ROWS * (year - 1))
+            curve = slopes(state[0], load(logs, 2 * year - 2), load(logs, 2 * year - 1))
+            _differentiate(state, r, load(catch, year - 1), curve, predicted, JET_ROWS * year)
 
 
 @inlined
-def _log_part_way(a: Jet, b: Jet, time: float) -> Jet:
-    """ln((1 - t) A + t B). A factor of t is left out of the sum, since its derivatives lose it."""
-    ratio = (1.0 - time) / time
-    value, x, y = ratio * a[0] + b[0], ratio * a[1] + b[1], ratio * a[2] + b[2]
-    jet = value, x, y, ratio * a[3] + b[3], ratio * a[4] + b[4], ratio * a[5] + b[5]
-    return log_jet(jet, log(time * value), 1.0 / value)
-
-
-@inlined
-def _step(state: Jet, r: Lanes, u: Lanes, catch: Lanes, growth: tuple[Lanes, Lanes, Lanes]) -> Jet:
-    """b' = b + r g(b) - u C, differentiated twice in (r, u), given g, g' and g''."""
-    (b, br, bu, brr, bru, buu), (g, slope, bend) = state, growth
+def _differentiate(
+    state: Jet, r: Lanes, catch: Lanes, curve: tuple[Lanes, ...], predicted: Array, row: int
+) -> None:
+    """Store the derivatives of b' = b + r g(b) - u C in its jet, given g, g' and g''."""
+    (_, br, bu, brr, bru, buu), (g, slope, bend) = state, curve
     carried, bend = 1.0 + r * slope, r * bend
     mixed = bend * br + slope
-    return (
-        b - u * catch + r * g,
-        carried * br + g,
-        carried * bu - catch,
-        carried * brr + (mixed + slope) * br,
-        carried * bru + mixed * bu,
-        carried * buu + bend * bu * bu,
-    )
+    store(predicted, row + 1, carried * br + g)
+    store(predicted, row + 2, carried * bu - catch)
+    store(predicted, row + 3, carried * brr + (mixed + slope) * br)
+    store(predicted, row + 4, carried * bru + mixed * bu)
+    store(predicted, row + 5, carried * buu + bend * bu * bu)
+
+
+@inlined
+def guide_and_steepest(predicted: Array, years: int, u: Lanes) -> tuple[Jet, Jet]:
+    """The jet of b for a search to steer by, and that of the year in which b is steepest in u.
+
+    Both are the last year's, unless the stock has recovered from near a crash and forgotten it.
+    """
+    last = steepest = load_jet(predicted, JET_ROWS * (years - 1))
+    slope = last[2]
+    for year in range(years - 1):
+        slope = min(slope, load(predicted, JET_ROWS * year + 2))
+    has_forgotten = (slope < FORGOTTEN * last[2]) & (-u * slope > THIN)
+    is_wanted = has_forgotten | (-u * slope > STEEPEST_GUIDE)
+    if not bits(is_wanted):
+        return last, last
+    for year in range(years - 1):
+        is_steepest = is_wanted & (load(predicted, JET_ROWS * year + 2) == slope)
+        if bits(is_steepest):
+            steepest = select_jet(is_steepest, load_jet(predicted, JET_ROWS * year), steepest)
+    # The last year still guides if it is the nearer to a crash, as it must to keep to its bound.
+    is_nearer = (last[0] > 0.0) & (slope * last[0] < FORGOTTEN * last[2] * steepest[0])
+    return select_jet(has_forgotten & is_nearer, steepest, last), steepest
+
+
+@inlined
+def finish_predictions(problem: Problem, predicted: Array, logs: Array) -> None:
+    """Add the layout's moments within years to `predicted`, and the rest of `logs`."""
+    for place, moment in enumerate(problem.layout.between):
+        year = int(moment)
+        a, b = load_jet(predicted, JET_ROWS * year), load_jet(predicted, JET_ROWS * (year + 1))
+        store_jet(predicted, JET_ROWS * (problem.years + place), part_way(a, b, moment - year))
+    # In a short loop of their own the logarithms overlap, as none waits for another.
+    for moment in problem.unlogged:
+        depletion = load(predicted, JET_ROWS * moment)
+        store(logs, 2 * moment, log(depletion))
+        store(logs, 2 * moment + 1, 1.0 / depletion)

@@ -1,56 +1,21 @@
-"""Where to search a production model's likelihood from, so that its best mode is not missed."""
+"""Each year's searches of a production model's likelihood: from its modes, and from probes."""
 
 import math
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
-from mse.arrays import Array, Values
-from mse.management.estimators.modes import add_modes, continued, take_starts
-from mse.management.estimators.newton import (
-    CURVATURE,
-    LONG_SEARCH,
-    MOST_TRIALS,
-    TRIALS,
-    VALUE,
-    X,
-    Y,
-)
-from mse.management.estimators.production.inputs import Problem
-from mse.management.estimators.production.kernels import CONVERGED, DEPLETION, R_BOUNDS, Searcher
-from mse.management.estimators.readings import read_one
-from mse.runtime.compiling import kernel
-from mse.runtime.lanes import inlined
+from mse.arrays import Array
+from mse.management.estimators.modes import LARGEST_GAP, add_modes
+from mse.management.estimators.newton import MOST_TRIALS, TRIALS, VALUE, X, Y
+from mse.management.estimators.production.inputs import GAP, RIVAL_X, SEARCH_ROWS, Problem
+from mse.management.estimators.production.kernels import COLUMNS, DEPLETION, Searcher
+from mse.management.estimators.production.probes import probes_of
 
-# A probe is a start: r, and the logarithm of MSY over one that would barely supply the catches.
-# From below, the search climbs to the edge of a crash, beside which lie the thinnest modes.
-BELOW, ABOVE, FAR_ABOVE = -0.6, 0.4, 1.5
-ACROSS_PROBES = [
-    *product([R_BOUNDS[0], 0.1, 0.25, 0.55, 1.2], [ABOVE]),
-    *product([0.1, 0.2, 0.33, 0.55], [BELOW]),
-]
-PROBE_SETS: list[list[tuple[float, float]]] = [
-    [],
-    [(R_BOUNDS[0], ABOVE)],
-    [*product([R_BOUNDS[0]], [BELOW, ABOVE, FAR_ABOVE])],
-    [(0.2, 0.0)],
-    ACROSS_PROBES,
-    [*ACROSS_PROBES, *product([0.07, 0.14, 0.26], [BELOW])],
-    [*product(np.geomspace(*R_BOUNDS, 24), [BELOW, ABOVE, FAR_ABOVE])],
-]
-NOWHERE, UNPRODUCTIVE, ALONG_BOUND, TYPICAL, ACROSS, CLOSELY, EVERYWHERE = range(len(PROBE_SETS))
-PROBES = np.array([probe for probes in PROBE_SETS for probe in probes])
-EDGES = np.cumsum([0, *map(len, PROBE_SETS)])
-
-# Last year's modes nearly always lead to this year's best. These are the signs that they may not.
-FLAT = 1.0  # a curvature in ln r so slight that the ridge may dip again where nothing grows
-LEVEL = 0.2  # one so much slighter that a search from the bound can slide past such a dip
-FAST = 0.9  # an r at which the model begins to overshoot, and can fit the noise in several ways
 FEW_SERIES = 2  # with more, new modes appear unannounced, each siding with some of the series
-# Below this depletion every search is long, and the last few catches decide the biomass.
-COLLAPSED = 0.02
 UNTOUCHED, CLOSE = 0.95, 1.0  # a depletion, and a gap in log likelihood
+# A lesser mode that stays this far behind gives no estimate, so a step or two a year keeps it.
+BEHIND = 0.5
 MOST_RESTARTS = 20  # A stock that has long been near a crash has a very thin valley to follow.
 LEAST_GAIN = 1e-5  # in log likelihood, for a restart to be worth another
 
@@ -63,13 +28,32 @@ class Likelihood:
     searcher: Searcher
 
     def search(self, replicates: Array, starts: Array) -> Array:
-        """The answer of a search from each start (x, y), on its replicate's data."""
-        return self.searcher(self.problem, replicates, starts)
+        """The answers, (column, task), of a search from each start on its replicate's data."""
+        answers = np.full((COLUMNS, len(replicates)), np.nan)
+        self.searcher(self.problem, replicates, np.ascontiguousarray(starts), answers)
+        return answers
+
+    def challenge(self, modes: Array, replicates: Array, starts: Array, gap: float) -> None:
+        """Add the modes that some starts lead to, unless they are the best or `gap` behind it."""
+        if len(replicates):
+            tasks = np.full((SEARCH_ROWS, len(replicates)), np.nan)
+            tasks[: len(starts)], tasks[GAP] = starts, gap
+            tasks[RIVAL_X:GAP] = modes[0, : VALUE + 1][:, replicates]
+            add_modes(modes, replicates, self.search(replicates, tasks).T.copy())
 
     def probe(self, modes: Array, replicates: Array, rugged: bool) -> None:
         """Look for more modes in those of some replicates that are in doubt."""
-        probed, starts = _probes(modes, replicates, self.problem, rugged)
-        add_modes(modes, probed, self.search(probed, starts))
+        leads, has_many = np.zeros(len(replicates)), has_many_series(self.problem)
+        if has_many and not rugged:
+            leads = self.of_level_stock(replicates) - modes[0, VALUE, replicates]
+        probed, starts = probes_of(modes[0], replicates, self.problem, rugged or has_many, leads)
+        self.challenge(modes, probed, starts, LARGEST_GAP)
+
+    def of_level_stock(self, replicates: Array) -> Array:
+        """The negative log-likelihood of the slowest and largest stock, which hardly changes."""
+        tasks = np.full((SEARCH_ROWS, len(replicates)), np.nan)
+        tasks[X], tasks[Y], tasks[GAP] = -math.inf, math.inf, -math.inf
+        return self.search(replicates, tasks)[VALUE]
 
 
 def update_modes(likelihood: Likelihood, modes: Array, rugged: bool = False) -> Array:
@@ -78,8 +62,9 @@ def update_modes(likelihood: Likelihood, modes: Array, rugged: bool = False) -> 
     A likelihood that is known to be `rugged`, with several modes, is always in doubt. Returns where
     each replicate's best mode led.
     """
-    led_to = move_modes(likelihood, modes)
-    rugged = rugged or has_many_series(likelihood.problem)
+    rivalled, starts = take_lesser(modes)
+    led_to = move_best(likelihood, modes)
+    likelihood.challenge(modes, rivalled, starts, BEHIND)
     likelihood.probe(modes, np.arange(modes.shape[-1]), rugged)
     finish_best(likelihood, modes)
     return led_to
@@ -87,31 +72,41 @@ def update_modes(likelihood: Likelihood, modes: Array, rugged: bool = False) -> 
 
 def follow_best_mode(likelihood: Likelihood, modes: Array) -> Array:
     """As `update_modes`, but only a replicate with no mode to follow looks for one."""
-    modes[1:] = np.nan
-    led_to = move_modes(likelihood, modes)
-    likelihood.probe(modes, np.flatnonzero(np.isnan(modes[0, X])), True)
+    take_lesser(modes)
+    led_to = move_best(likelihood, modes)
+    likelihood.probe(modes, np.flatnonzero(np.isnan(modes[0, X])), False)
     finish_best(likelihood, modes)
     return led_to
 
 
-def move_modes(likelihood: Likelihood, modes: Array) -> Array:
-    replicates, starts = take_starts(modes, 2)
-    answers = likelihood.search(replicates, starts)
-    add_modes(modes, replicates, answers)
-    return continued(modes.shape[-1], replicates, answers)
+def take_lesser(modes: Array) -> tuple[Array, Array]:
+    """Leave only the best modes. Returns the replicates and starts of others worth a search."""
+    several = np.flatnonzero(~np.isnan(modes[1, VALUE]))
+    lesser, worst = modes[1:, : VALUE + 1, several], modes[0, VALUE, several] + LARGEST_GAP
+    modes[1:, :, several] = np.nan
+    ranks, places = np.nonzero(lesser[:, VALUE] < worst)
+    return several[places], lesser[ranks, : Y + 1, places].T
+
+
+def move_best(likelihood: Likelihood, modes: Array) -> Array:
+    """Search from each replicate's best mode. Returns where that led, (replicate, 2), or NaN."""
+    best, starts = modes[0], modes[0, : Y + 1].copy()
+    best.fill(np.nan)
+    likelihood.searcher(likelihood.problem, np.arange(modes.shape[-1]), starts, best)
+    return best[: Y + 1].copy().T
 
 
 def finish_best(likelihood: Likelihood, modes: Array) -> None:
     """Go on with any best mode whose search ran out of trials. The others go on next year."""
-    best = modes[0].T
-    spent = np.flatnonzero(best[:, TRIALS] >= MOST_TRIALS)
+    best = modes[0]
+    spent = np.flatnonzero(best[TRIALS] >= MOST_TRIALS)
     for _ in range(MOST_RESTARTS):
         if not len(spent):
             break
-        answers = likelihood.search(spent, best[spent, X : Y + 1].copy())
-        gain = best[spent, VALUE] - answers[:, VALUE]
-        best[spent] = answers
-        spent = spent[(answers[:, TRIALS] >= MOST_TRIALS) & (gain > LEAST_GAIN)]
+        answers = likelihood.search(spent, best[: Y + 1, spent])
+        gain = best[VALUE, spent] - answers[VALUE]
+        best[:, spent[gain > -math.inf]] = answers[:, gain > -math.inf]
+        spent = spent[(answers[TRIALS] >= MOST_TRIALS) & (gain > LEAST_GAIN)]
 
 
 def has_many_series(problem: Problem) -> bool:
@@ -126,54 +121,3 @@ def is_rugged(ranked: Array) -> bool:
     """
     is_close = ranked[1:, VALUE] < ranked[0, VALUE] + CLOSE
     return bool((is_close | (ranked[1:, DEPLETION] < UNTOUCHED)).any())
-
-
-@inlined
-def _where_to_look(best: Array, rugged: bool) -> int:
-    if math.isnan(best[X]):
-        return EVERYWHERE
-    if rugged:
-        return CLOSELY
-    lowest = best[X] < math.log(R_BOUNDS[0]) + 1e-6
-    troubled = best[TRIALS] > LONG_SEARCH or not (best[CONVERGED] or lowest)
-    if troubled and best[DEPLETION] > COLLAPSED:
-        return ACROSS
-    if lowest or best[X] > math.log(FAST):
-        return TYPICAL
-    if best[CURVATURE] < LEVEL:
-        return ALONG_BOUND
-    return UNPRODUCTIVE if best[CURVATURE] < FLAT else NOWHERE
-
-
-@inlined
-def least_msy(r: Values, msy_over_rk: Values, total: Values, largest: Values) -> Values:
-    """Roughly the least MSY that could have supplied the catches, from their total and largest.
-
-    A slow stock needs a K of all of them, and a fast one an MSY near the largest.
-    """
-    return 1 / (1 / (r * msy_over_rk * total) + 1.3 / largest)
-
-
-@kernel
-def _probes(modes: Array, candidates: Array, problem: Problem, rugged: bool) -> tuple[Array, Array]:
-    """Further searches for the candidates in doubt: for each, its replicate and its (x, y)."""
-    readings, years = problem.readings, problem.years
-    chosen, count = np.empty(modes.shape[-1], np.int64), 0
-    for replicate in candidates:
-        chosen[replicate] = _where_to_look(modes[0, :, replicate], rugged)
-        count += EDGES[chosen[replicate] + 1] - EDGES[chosen[replicate]]
-    replicates, starts, task = np.empty(count, np.int64), np.empty((count, 2)), 0
-    for replicate in candidates:
-        if chosen[replicate] == NOWHERE:
-            continue
-        total = largest = 0.0
-        for year in range(years - 1):
-            catch = read_one(readings, year, replicate)
-            total, largest = total + catch, max(largest, catch)
-        for probe in range(EDGES[chosen[replicate]], EDGES[chosen[replicate] + 1]):
-            r, offset = PROBES[probe, 0], PROBES[probe, 1]
-            least = least_msy(r, problem.msy_over_rk, total, largest)
-            replicates[task] = replicate
-            starts[task, 0], starts[task, 1] = math.log(r), math.log(least) + offset
-            task += 1
-    return replicates, starts
