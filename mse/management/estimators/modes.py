@@ -1,8 +1,8 @@
 """The best few local optima of each replicate's likelihood, kept from year to year.
 
-Modes are an array (rank, column, replicate), best first, and NaN where there are no more. Their
-first columns are the answer of a search in `newton`. Most replicates have one mode, and in this
-order the empty ranks are never fetched from memory.
+Modes are an array (rank, column, replicate), best first, with a value of NaN where there are no
+more. Their first columns are the answer of a search in `newton`. Most replicates have one mode, and
+in this order the empty ranks are never fetched from memory.
 """
 
 import math

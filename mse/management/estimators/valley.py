@@ -10,7 +10,7 @@ keep pace with y; and if it hardly moves, z is y itself.
 import math
 
 from mse.management.estimators.jets import Jet, extrapolate, select_jet
-from mse.runtime.lanes import Lanes, Mask, bits, clip, exp, inlined, log, select
+from mse.runtime.lanes import Lanes, Mask, bits, clip, inlined, log, select
 
 # A bound like the others. Much below it, doubles cannot tell one y in the valley from the next.
 LOWEST_GUIDE = 1e-6
@@ -107,7 +107,7 @@ def aim(guide: Jet, dx: Lanes, dz: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """
     g, gx, gy, gxx, gxy, gyy = guide
     inverse, rise = 1.0 / gy, dz * _pace(guide)
-    target, yx = g * exp(rise), -gx * inverse
+    target, yx = g + g * _rough_expm1(rise), -gx * inverse
     # At one depletion q is nearly linear in 1 / p, which falls by this fraction.
     fall, mixed = dx / (1.0 + dx), gxy + gyy * yx
     along = fall * (yx + fall * (yx - 0.5 * (gxx + yx * (gxy + mixed)) * inverse))
@@ -123,7 +123,17 @@ def _across(guide: Jet, rise: Lanes) -> Lanes:
     inverse = 1.0 / guide[2]
     width = guide[0] * inverse
     power = clip(1.0 - width * guide[5] * inverse, 0.1, 10.0)
-    return width / power * (exp(power * rise) - 1.0)
+    return width / power * _rough_expm1(power * rise)
+
+
+@inlined
+def _rough_expm1(power: Lanes) -> Lanes:
+    """exp(power) - 1: to 1e-4 for a step's length, and near enough for an aim at any other."""
+    part = 0.125 * max(power, -8.0)
+    part += part * part * (0.5 + part * (1 / 6))
+    for _ in range(3):
+        part *= part + 2.0
+    return part
 
 
 @inlined

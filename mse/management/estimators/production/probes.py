@@ -30,7 +30,7 @@ ACROSS_PROBES = [
 PROBE_SETS: list[list[tuple[float, float]]] = [
     [],
     [(R_BOUNDS[0], ABOVE)],
-    [*product([R_BOUNDS[0]], [BELOW, ABOVE, FAR_ABOVE])],
+    [*product([R_BOUNDS[0]], [ABOVE, FAR_ABOVE])],
     [(0.2, 0.0)],
     ACROSS_PROBES,
     [*ACROSS_PROBES, *product([0.07, 0.14, 0.26], [BELOW])],
@@ -72,8 +72,7 @@ SHARP = 120.0  # a curvature at which that valley soon rises too far to hold a r
 
 
 @inlined
-def _where_to_look(modes: Array, replicate: int, rugged: bool, is_decisive: bool) -> int:
-    best = modes[:, replicate]
+def _where_to_look(best: Array, rugged: bool, is_decisive: bool) -> int:
     if math.isnan(best[X]):
         return EVERYWHERE
     if rugged:
@@ -94,6 +93,16 @@ def _where_to_look(modes: Array, replicate: int, rugged: bool, is_decisive: bool
     if best[TRIALS] >= MOVED and best[THICKNESS] < THIN:
         return BESIDE
     return SLOWER if best[TRIALS] >= FAR_MOVED or best[X] > math.log(BRISK) else NOWHERE
+
+
+@inlined
+def _choose(best: Array, candidates: Array, rugged: bool, leads: Array, chosen: Array) -> int:
+    """Choose a set of probes for each candidate. Returns how many probes that makes."""
+    count = 0
+    for place, replicate in enumerate(candidates):
+        chosen[place] = _where_to_look(best[:, replicate], rugged, leads[place] > DECISIVE)
+        count += EDGES[chosen[place] + 1] - EDGES[chosen[place]]
+    return count
 
 
 @inlined
@@ -123,10 +132,8 @@ def probes_of(
     `best` is each replicate's best mode, (column, replicate). `leads` says how much better that
     fits each candidate than a stock that never changes, or is 0 if a rival could lie anywhere.
     """
-    chosen, count = np.empty(len(candidates), np.int64), 0
-    for place, replicate in enumerate(candidates):
-        chosen[place] = _where_to_look(best, replicate, rugged, leads[place] > DECISIVE)
-        count += EDGES[chosen[place] + 1] - EDGES[chosen[place]]
+    chosen = np.empty(len(candidates), np.int64)
+    count = _choose(best, candidates, rugged, leads, chosen)
     replicates, starts, task = np.empty(count, np.int64), np.empty((START_GUIDE + 1, count)), 0
     for place, replicate in enumerate(candidates):
         if chosen[place] == NOWHERE:

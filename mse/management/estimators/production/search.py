@@ -81,11 +81,10 @@ def follow_best_mode(likelihood: Likelihood, modes: Array) -> Array:
 
 def take_lesser(modes: Array) -> tuple[Array, Array]:
     """Leave only the best modes. Returns the replicates and starts of others worth a search."""
-    several = np.flatnonzero(~np.isnan(modes[1, VALUE]))
-    lesser, worst = modes[1:, : VALUE + 1, several], modes[0, VALUE, several] + LARGEST_GAP
-    modes[1:, :, several] = np.nan
-    ranks, places = np.nonzero(lesser[:, VALUE] < worst)
-    return several[places], lesser[ranks, : Y + 1, places].T
+    is_worth = modes[1:, VALUE] < modes[0, VALUE] + LARGEST_GAP
+    ranks, replicates = np.divmod(np.flatnonzero(is_worth), modes.shape[-1])
+    modes[1:, VALUE] = np.nan
+    return replicates, np.array([modes[1 + ranks, each, replicates] for each in (X, Y)])
 
 
 def move_best(likelihood: Likelihood, modes: Array) -> Array:
