@@ -2,8 +2,10 @@
 
 import io
 import pickle
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,9 @@ from mse.arrays import Array
 
 LEAST_PACKED = 1000  # numbers in an array
 CHUNK = 2000  # replicates that are compressed together, here and in results.nc
+NOISE = 0.99  # of their size, if bytes compress no further
+# A zlib stream is this header, bare deflate blocks, and a checksum (RFC 1950).
+ZLIB_HEADER, BARE = b"\x78\x01", -15
 
 
 @dataclass(frozen=True)
@@ -64,10 +69,23 @@ def repeating(values: Array) -> Repeating | None:
 def deflated(values: Array) -> bytes:
     """Every number's first byte, then every second, and so on, in zlib's format.
 
-    The bytes of the exponents are then together, and they are what compresses.
+    The bytes of the exponents are then together, and they are what compresses. If the first bytes
+    are noise, so is the rest of the mantissa, and that is stored as it is in half the time.
     """
-    planes = np.ascontiguousarray(values).reshape(-1, 1).view(np.uint8).T
-    return isal_zlib.compress(planes.tobytes(), 1)
+    planes = np.ascontiguousarray(values).reshape(-1, 1).view(np.uint8).T.copy()
+    pieces, exponents = [_piece(isal_zlib, 1, planes[0])], len(planes) * 3 // 4
+    is_noise = len(pieces[0]) > NOISE * planes.shape[1] and exponents > 1
+    if is_noise:
+        pieces.append(_piece(zlib, 0, planes[1:exponents]))
+    pieces.append(isal_zlib.compress(planes[exponents if is_noise else 1 :].ravel().data, 1, BARE))
+    checksum = isal_zlib.adler32(planes.ravel().data)
+    return b"".join([ZLIB_HEADER, *pieces, checksum.to_bytes(4, "big")])
+
+
+def _piece(library: ModuleType, level: int, content: Array) -> bytes:
+    """Deflate's blocks for some bytes, ending on a whole byte so that others can follow."""
+    compressor = library.compressobj(level, wbits=BARE)
+    return compressor.compress(content.ravel().data) + compressor.flush(library.Z_SYNC_FLUSH)
 
 
 def encoded_chunks(values: Array, size: int, encode: Callable[[Array], bytes]) -> Iterator[bytes]:

@@ -383,3 +383,18 @@ def test_a_history_that_says_little_is_probed_for_new_modes(fox):
         warm, cold = fox(make_data(*known, memory=memory)), fox(make_data(*known))
         missed.append(warm.nll > cold.nll + 0.01)
     assert np.mean(missed) < 0.02
+
+
+def test_the_thin_mode_of_a_stock_that_came_back_from_near_a_crash_is_found():
+    """At its best fit the stock fell to 2% of K, before the survey began."""
+    catch = [632.9, 256.9, 128.1, 84.7, 54.9, 191.7, 78.3, 103.8, 79.3, 56.8, 80.6, 163.9, 117.6]
+    catch += [38.7, 17.4, 29.4, 48.7, 45.3, 82.1, 91.6, 98.5, 73.0, 96.3, 137.7, 111.0, 117.2]
+    catch += [170.7, 129.5, 107.0, 126.2, 103.3, 150.6, 175.3, 133.5, 182.4, 159.2, 201.6, 79.6]
+    catch += [118.9, 161.7, np.nan]
+    survey = [454, 527, 644, 602, 573, 890, 640, 915, 757, 949, 819, 962, 791, 1043, 707, 1069]
+    survey += [894, 691, 984, 928, np.nan]
+    data = make_data(np.array(catch), {"survey": np.r_[np.full(20, np.nan), survey]})
+    fit, plain = fit_fox(data), plain_fit("fox", one_replicate(data, 0))
+    assert fit.nll[0] == pytest.approx(plain.nll, abs=1e-4)
+    assert fit.biomass[0] == pytest.approx(plain.biomass, rel=1e-3)
+    assert fit.trajectory().min() < 0.03 * fit.k[0]

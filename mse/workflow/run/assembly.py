@@ -96,7 +96,8 @@ class Assembly:
         if kept:
             fit, names = self.source.outlines[model], self.writer.coordinates["quantity"]
             known = [fit.quantities.get(it, np.full(1, np.nan)) for it in names]
-            each = [values[np.array(batch) % len(values)] for values in known]
+            numbers = np.arange(batch.start, batch.stop)
+            each = [values[numbers % len(values)] for values in known]
             write("draw_value", (row,), batch, np.array(each))
         for column, procedure in enumerate(self.study.procedures):
             block = dict(self.source.block(model, procedure, batch))

@@ -90,7 +90,7 @@ def _where_to_look(best: Array, rugged: bool, is_decisive: bool) -> int:
         return ALONG_BOUND if best[CURVATURE] < LEVEL else UNPRODUCTIVE
     if not best[DEPLETION] > COLLAPSED:
         return NOWHERE
-    if best[TRIALS] >= MOVED and best[THICKNESS] < THIN:
+    if best[THICKNESS] < THIN and best[TRIALS] >= MOVED:
         return BESIDE
     return SLOWER if best[TRIALS] >= FAR_MOVED or best[X] > math.log(BRISK) else NOWHERE
 
