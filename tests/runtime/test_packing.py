@@ -4,6 +4,7 @@ import zlib
 
 import numpy as np
 import pytest
+from isal import isal_zlib
 
 from mse.runtime.packing import deflated
 
@@ -23,4 +24,4 @@ def test_zlib_reads_back_each_byte_in_turn(kind, dtype):
     shuffled = b"".join(content[byte :: values.itemsize] for byte in range(values.itemsize))
     assert zlib.decompress(deflated(values)) == shuffled
     if kind != "one" and dtype[0] == "f":
-        assert len(deflated(values)) < 1.1 * len(zlib.compress(shuffled, 1)) + 0.02 * len(content)
+        assert len(deflated(values)) < 1.02 * len(isal_zlib.compress(shuffled, 1))

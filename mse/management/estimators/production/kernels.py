@@ -84,9 +84,9 @@ class Tables(NamedTuple):
     findings: Array  # the columns of an answer that are not the search's own
 
 
-# Each searches from every start, on its replicate's data. The starts are the first few SEARCH_ROWS,
-# and the answers are (column, task), with NaN where there is no start or no fit. They are kernels
-# apart, so that a study compiles only the model that it uses.
+# Each searches from every start, on its replicate's data. The starts are the first few SEARCH_ROWS.
+# It writes the answers, (column, task), and leaves alone those with no start or no fit. They are
+# kernels apart, so that a study compiles only the model that it uses.
 Searcher: TypeAlias = Callable[[Problem, Array, Array, Array], None]
 
 
@@ -108,6 +108,7 @@ def run_searches(
     years, layout = problem.years, problem.layout
     rows = len(problem.readings.rows) + SEARCH_ROWS
     inputs, queue, sums = table(rows), table(rows), new_sums(problem)
+    wanted, coming = inputs[-SEARCH_ROWS:], queue[-SEARCH_ROWS:]
     moments = years + len(layout.between)
     predicted, logs = table(JET_ROWS * moments), table(2 * moments)
     tables = Tables(newton.new_search(), inputs, predicted, logs, table(COLUMNS))
@@ -121,9 +122,7 @@ def run_searches(
             if not waiting:
                 first += WIDTH
                 waiting = fill_queue(problem, replicates, first, queued, queue, sums)
-                waiting &= _queue_starts(
-                    starts, first, load(queue, years - 1), queue[-SEARCH_ROWS:]
-                )
+                waiting &= _queue_starts(starts, first, load(queue, years - 1), coming)
                 if first == 0:  # The history is copied only once.
                     for row in range(rows):
                         store(inputs, row, load(queue, row))
@@ -138,10 +137,10 @@ def run_searches(
                 copy_lane(queue, place, inputs, lane, problem.changing_rows)
                 task_of[lane], waiting = first + place, waiting & ~(1 << place)
                 busy, fresh = busy | 1 << lane, fresh | 1 << lane
-        _begin(tables.search, inputs[-SEARCH_ROWS:], fresh)
+        _begin(tables.search, wanted, fresh)
         finished, converged = _try(model, problem, tables)
         if len(starts) > GAP:
-            finished |= _drop_needless(tables.search, inputs[-SEARCH_ROWS:])
+            finished |= _drop_needless(tables.search, wanted)
         finished, fresh, busy = finished & busy, 0, busy & ~finished
         while finished:
             lane = trailing_zeros(finished)
@@ -176,11 +175,8 @@ def _begin(search: Array, wanted: Array, lanes: int) -> None:
 @inlined
 def _drop_needless(search: Array, wanted: Array) -> int:
     """The lanes, as bits, that will not beat their rival. One that repeats it finds nothing."""
-    expected, rival, gap = (
-        load(search, newton.EXPECTED),
-        load(wanted, RIVAL_VALUE),
-        load(wanted, GAP),
-    )
+    expected = load(search, newton.EXPECTED)
+    rival, gap = load(wanted, RIVAL_VALUE), load(wanted, GAP)
     apart_x = abs(load(search, newton.X) - load(wanted, RIVAL_X))
     apart_y = abs(load(search, newton.Y) - load(wanted, RIVAL_Y))
     repeats = (max(apart_x, apart_y) < NEAR) & (abs(expected - rival) < NEAR_VALUE)

@@ -104,7 +104,8 @@ def finish_best(likelihood: Likelihood, modes: Array) -> None:
             break
         answers = likelihood.search(spent, best[: Y + 1, spent])
         gain = best[VALUE, spent] - answers[VALUE]
-        best[:, spent[gain > -math.inf]] = answers[:, gain > -math.inf]
+        is_fit = ~np.isnan(gain)
+        best[:, spent[is_fit]] = answers[:, is_fit]
         spent = spent[(answers[TRIALS] >= MOST_TRIALS) & (gain > LEAST_GAIN)]
 
 
