@@ -398,3 +398,11 @@ def test_the_thin_mode_of_a_stock_that_came_back_from_near_a_crash_is_found():
     assert fit.nll[0] == pytest.approx(plain.nll, abs=1e-4)
     assert fit.biomass[0] == pytest.approx(plain.biomass, rel=1e-3)
     assert fit.trajectory().min() < 0.03 * fit.k[0]
+
+
+@pytest.mark.parametrize("catch", [[0, 0, 0, 1000], [0, 0, 1000, 1000]])
+@pytest.mark.parametrize("fit", FITS.values())
+def test_a_fit_that_the_data_do_not_determine_has_not_converged(fit, catch):
+    """The survey sees no catch, or one, which says nothing of r."""
+    data = make_data(np.r_[catch, np.nan], {"survey": np.array([1, 0.9, 1.1, 0.8, np.nan])})
+    assert not fit(data).converged.any()

@@ -71,6 +71,8 @@ MOST_TRIALS, MOST_MISSES, MOST_MISSES_NEAR_CRASH = 200, 4, 14
 # To start at a given guide: the longest step in y, the most trials, and the ratio that will do.
 STEP_TO_START, TRIALS_TO_START, NEAR_START = 0.5, 10, 2.5
 RESOLUTION = 1e-15  # of y
+# What rounding leaves of the way to a bound, and of the curvature of a level objective.
+ON_BOUND, NO_CURVATURE = 1e-10, 1e-8
 
 
 @jitable
@@ -106,7 +108,7 @@ def trial(search: Array) -> tuple[Lanes, Lanes]:
 @inlined
 def advance(search: Array, objective: Jet, guide: Jet, steepest: Jet) -> tuple[int, int]:
     """Learn from a trial and choose the next. Returns the lanes that finished, as bits, and those
-    of them that converged inside the bounds.
+    of them that converged on a minimum inside the bounds.
 
     A lane's answer is at most a short step from its last trial, so that `extrapolate` can carry
     any other jet there. Its value is infinite if no point was feasible.
@@ -210,7 +212,9 @@ def _cure(search: Array, guide: Jet, lost: Mask, missed: Mask) -> Lanes:
 
 @inlined
 def _propose(search: Array) -> tuple[Lanes, Lanes, Mask, Mask]:
-    """A step from the best point, whether it is short enough to be the last, and if it is free."""
+    """A step from the best point, whether it is short enough to be the last, and if that would be a
+    minimum inside the bounds.
+    """
     p, q, radius = load(search, BEST_P), load(search, BEST_Q), load(search, RADIUS)
     best, guide = load_jet(search, BEST), load_jet(search, GUIDE)
     guided, per_p, per_q = valley.guides(guide), 1.0 / p, 1.0 / q
@@ -230,7 +234,10 @@ def _propose(search: Array) -> tuple[Lanes, Lanes, Mask, Mask]:
     # With no guide, a straight step strays from a curved valley by about the step's square.
     stays_in_valley = abs(best[5]) * (dx * dx) * (dx * dx) < SMALL_LOSS
     short = short & ((~guided & stays_in_valley) | (guided & (abs(bend) < SMALL_BEND * target)))
-    inside = (dx > low_x) & (dx < high_x) & (dz > low_z) & (dz < high_z)
+    inside = min(min(dx - low_x, high_x - dx), min(dz - low_z, high_z - dz)) > ON_BOUND
+    # Off the valley's floor, a level ridge can seem to curve. Another step will tell.
+    short = short & ~(inside & (curvature > NO_CURVATURE) & (curvature < abs(best[2])))
+    inside = inside & (min(curvature, best[5]) > NO_CURVATURE)
     return p + p * dx, q - q * select(guided, dy, dz), short, inside
 
 
