@@ -45,9 +45,9 @@ class Stack:
         free = iter(sorted(set(range(len(arrays))) - set(self.rows.values())))
         for key, values in arrays.items():
             if key not in self.rows:
-                self.rows[key] = next(free)
-                self.own[self.rows[key]] = values
-                self.has_gaps[self.rows[key]] = not np.isfinite(values).all()
+                self.rows[key] = row = next(free)
+                self.own[row] = values
+                self.has_gaps[row] = not np.isfinite(self.own[row]).all()
         self.held = arrays
         rows, shared = np.full(len(data), SHARED), list(data)
         for place, key in keys.items():
