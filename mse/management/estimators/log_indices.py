@@ -114,18 +114,18 @@ def _layout(
     between = sorted({moment for moment in moments if moment % 1})
     places = {moment: years + place for place, moment in enumerate(between)}
     predictions = np.array([places.get(moment, moment) for moment in moments], dtype=np.int64)
-    history_ends, uses_cvs = _histories(readings, years, edges)
     indices = Readings(readings.rows[years:], readings.shared[years:], readings.own)
+    history_ends, uses_cvs = _histories(indices, edges)
     own_rows = _own_rows(indices, stack, edges, history_ends, uses_cvs)
     return Layout(
         edges, history_ends, uses_cvs, discounts, predictions, np.array(between), own_rows
     )
 
 
-def _histories(readings: Readings, first: int, edges: Array) -> tuple[Array, Array]:
+def _histories(indices: Readings, edges: Array) -> tuple[Array, Array]:
     """`Layout.history_ends` and `Layout.uses_cvs`."""
-    is_known = (readings.shared[first:] > 0).tolist()  # What is not shared is NaN here.
-    is_own = (readings.rows[first:] != SHARED).tolist()
+    is_known = (indices.shared > 0).tolist()  # What is not shared is NaN here.
+    is_own = (indices.rows != SHARED).tolist()
     ends, uses_cvs = [], []
     for header, end in itertools.pairwise(edges.tolist()):
         cvs = slice(2 * header + 3, 2 * end, 2)

@@ -18,6 +18,7 @@ LOWEST_GUIDE = 1e-6
 # ends. So a depletion steeper in y than this, in any year, is penalised. That counts as a bound.
 STEEPEST_GUIDE = 1e6
 STEEP = 100.0  # a slope at which a short step can change a depletion by much of itself
+FORGOTTEN = 2.0  # A guide has forgotten a year whose depletion is this many times steeper.
 FAINT = 0.2  # a slope of ln(guide) too slight to steer by
 NEAR_CRASH = 0.02  # Below this, a guide is far from quadratic in x and y.
 HUGE_CURVATURE, ROUNDING = 1e15, 1e-13
@@ -34,7 +35,7 @@ def guides(guide: Jet) -> Mask:
 @inlined
 def is_hidden(guide: Jet, steepest: Jet) -> Mask:
     """Whether the stock came near a crash in a year that the guide has forgotten."""
-    return steepest[2] > max(2.0 * guide[2], STEEP)
+    return steepest[2] > max(FORGOTTEN * guide[2], STEEP)
 
 
 @inlined

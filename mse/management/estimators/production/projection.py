@@ -19,7 +19,7 @@ from mse.management.estimators.jets import (
     store_jet,
 )
 from mse.management.estimators.production.inputs import Problem
-from mse.management.estimators.valley import STEEPEST_GUIDE
+from mse.management.estimators.valley import FORGOTTEN, STEEPEST_GUIDE
 from mse.runtime.lanes import Lanes, bits, broadcast, inlined, load, log, log_terms, select, store
 
 # Next year's b, from b, r and what the catch leaves of b; then ln b and 1 / b, if it takes them.
@@ -28,8 +28,7 @@ Growth: TypeAlias = Callable[[Lanes, Lanes, Lanes], tuple[Lanes, Lanes, Lanes]]
 Slopes: TypeAlias = Callable[[Lanes, Lanes, Lanes], tuple[Lanes, Lanes, Lanes]]
 Model: TypeAlias = tuple[Growth, Slopes]
 TINY = 1e-12  # a depletion
-FORGOTTEN = 2.0  # how many times steeper than the last year's depletion another year's can be
-THIN = 3.0  # a slope of that depletion in ln u, below which any guide will do
+THIN = 3.0  # a slope of a depletion in ln u, below which any guide will do
 
 
 @inlined
