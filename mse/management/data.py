@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +30,34 @@ def read_only(values: ArrayLike) -> Array:
     return array
 
 
+class Part(NamedTuple):
+    """Some years of a series."""
+
+    whole: str
+    first: float = -np.inf
+    last: float = np.inf
+
+
+class Source(NamedTuple):
+    """The records and the year that some arrays are cut from, for quicker reading."""
+
+    records: Records
+    year: int
+    parts: Mapping[str, Part] = {}  # if a rule has chosen or split its series
+
+    def part(self, name: str) -> Part:
+        return self.parts.get(name, Part(name))
+
+    def narrowed(self, parts: Mapping[str, Part]) -> "Source":
+        """The source of some parts of this one's series."""
+
+        def within(part: Part) -> Part:
+            outer = self.part(part.whole)
+            return Part(outer.whole, max(outer.first, part.first), min(outer.last, part.last))
+
+        return self._replace(parts={name: within(part) for name, part in parts.items()})
+
+
 class Arrays(Mapping[str, Array]):
     """Named read-only arrays, each made when first asked for: most rules read few of them."""
 
@@ -36,9 +65,8 @@ class Arrays(Mapping[str, Array]):
         self,
         makers: Mapping[str, Callable[[], Array]],
         missing: Callable[[str], Array] | None = None,
-        source: tuple[Records, int] | None = None,
+        source: Source | None = None,
     ) -> None:
-        """`source` has the records and the year that they are cut from, for quicker reading."""
         self._makers, self._missing, self._source = makers, missing, source
         self._made: dict[str, Array] = {}
 
@@ -163,7 +191,7 @@ class Data:
 
     def using(self, *series: str) -> "Data":
         """The same data with only these series."""
-        return self._with_series({name: (name, -np.inf, np.inf) for name in series})
+        return self._with_series({name: Part(name) for name in series})
 
     def split(self, series: str, year: int, resume: int | None = None) -> "Data":
         """The same data with one series as two: `<series>_early`, and `<series>_late` from `year`.
@@ -173,12 +201,12 @@ class Data:
         """
         if series not in self.index and {f"{series}_early", f"{series}_late"} <= set(self.index):
             return self
-        parts = {name: (name, -np.inf, np.inf) for name in self.index if name != series}
-        parts[f"{series}_early"] = (series, -np.inf, year - 1)
-        parts[f"{series}_late"] = (series, resume or year, np.inf)
+        parts = {name: Part(name) for name in self.index if name != series}
+        parts[f"{series}_early"] = Part(series, last=year - 1)
+        parts[f"{series}_late"] = Part(series, first=resume or year)
         return self._with_series(parts)
 
-    def _with_series(self, parts: dict[str, tuple[str, float, float]]) -> "Data":
+    def _with_series(self, parts: dict[str, Part]) -> "Data":
         for source, _, _ in parts.values():
             if source not in self.index:
                 raise InputError(f"no series named '{source}'; {suggestion(source, self.index)}")
@@ -188,7 +216,9 @@ class Data:
             return np.where(outside, np.nan, arrays[source]) if outside.any() else arrays[source]
 
         def each(arrays: Mapping[str, Array]) -> Arrays:
-            return Arrays({name: partial(cut, arrays, *part) for name, part in parts.items()})
+            makers = {name: partial(cut, arrays, *part) for name, part in parts.items()}
+            origin = source_of(arrays)
+            return Arrays(makers, source=origin.narrowed(parts) if origin else None)
 
         def memory(key: Hashable) -> Memory:
             store, whole = self._memory((tuple(parts.items()), key)), self._memory(key)
@@ -205,15 +235,16 @@ class Data:
         )
 
 
-def source_of(arrays: Mapping[str, Array]) -> tuple[Records, int] | None:
+def source_of(arrays: Mapping[str, Array]) -> Source | None:
     """The records and the year behind some arrays, unless a rule has put its own in their place."""
     return arrays._source if isinstance(arrays, Arrays) else None
 
 
 def recent_index(data: "Data", series: str, years: int) -> Array:
     """A series' last years as (year, replicate), without the cost of copying the rest."""
-    if (source := source_of(data.index)) and series in data.index:
-        return source[0].tail(series, source[1], years)
+    source = source_of(data.index)
+    if source and series in data.index and source.part(series) == Part(series):
+        return source.records.tail(series, source.year, years)
     return np.array(np.atleast_2d(data.index[series])[:, -years:].T, float, order="C")
 
 
@@ -339,7 +370,7 @@ def cut_from(records: Records, year: int, kind: str, names: list[str]) -> Arrays
         names = [name for name in names if name not in hidden]
         missing = missing or partial(refuse_missing, names, hidden)
     makers = {name: partial(records.cut, kind, name, year) for name in names}
-    return Arrays(makers, missing, (records, year))
+    return Arrays(makers, missing, Source(records, year))
 
 
 def not_yet_returned(records: Records, year: int, name: str) -> Array:

@@ -223,25 +223,6 @@ def store(typing: Context, table: types.Type, row: types.Type, lanes: types.Type
 
 
 @intrinsic
-def gather(typing: Context, values: types.Type, places: types.Type) -> Typed:
-    """values[places[:WIDTH]], of contiguous vectors. Bounds are not checked."""
-
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
-    ) -> ir.Value:
-        array = context.make_array(values)(context, builder, arguments[0])
-        chosen, lanes = context.make_array(places)(context, builder, arguments[1]), DOUBLES(None)
-        for lane in range(WIDTH):
-            place = builder.load(builder.gep(chosen.data, [cgutils.intp_t(lane)]))
-            element = builder.load(builder.gep(array.data, [place]))
-            lanes = builder.insert_element(lanes, element, ir.IntType(32)(lane))
-        return lanes
-
-    fits = _is_table(values) and values.ndim == 1 and places == types.intp[::1]
-    return (LANES(values, places), emit) if fits else None
-
-
-@intrinsic
 def prefetch(typing: Context, values: types.Type, place: types.Type) -> Typed:
     """Start to bring values[place] from memory. A place beyond the end does no harm."""
 
@@ -285,25 +266,6 @@ def store_where(table: Array, row: int, mask: Mask, value: Lanes) -> None:
     """Write some lanes of a row."""
     # Adding zero keeps LLVM from using a masked store, which is very slow on AMD's AVX2 cores.
     store(table, row, select(mask, value, load(table, row) + 0.0))
-
-
-@inlined
-def copy_lane(
-    source: Array, source_lane: int, target: Array, target_lane: int, rows: Array
-) -> None:
-    """Copy some rows of one lane of a table to a lane of another."""
-    # Unsigned, so that numba need not ask if they count from the end.
-    taken, filled = np.uint64(source_lane), np.uint64(target_lane)
-    for row in rows:
-        target[np.uint64(row), filled] = source[np.uint64(row), taken]
-
-
-@inlined
-def copy_lanes(source: Array, target: Array, lanes: int, rows: Array) -> None:
-    """Copy some rows of some lanes of a table, given as bits, to the same lanes of another."""
-    chosen = mask_of(lanes)
-    for row in rows[: len(rows) if lanes else 0]:
-        store_where(target, row, chosen, load(source, row))
 
 
 @jitable

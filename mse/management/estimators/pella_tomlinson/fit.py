@@ -8,7 +8,7 @@ import numpy as np
 from mse.arrays import Array
 from mse.errors import InputError
 from mse.management.data import Data
-from mse.management.estimators.log_indices import shape_of
+from mse.management.estimators.columns import replicates_of
 from mse.management.estimators.log_priors import Priors, is_positive, read_priors
 from mse.management.estimators.modes import no_modes
 from mse.management.estimators.pella_tomlinson.equations import tapes_of
@@ -72,7 +72,7 @@ def fit_on_tape(data: Data, options: Options) -> ProductionFit:
         first = no_modes(1, COLUMNS)
         if recorded := memory.get("recorded"):
             update_modes(recorded, options, {"modes": first, "rugged": False, "recorded": recorded})
-        memory["modes"] = first.repeat((1, *shape_of(data))[-2], axis=-1)
+        memory["modes"] = first.repeat(replicates_of(data), axis=-1)
         memory["rugged"] = is_rugged(first[..., 0])
     led_to = update_modes(data, options, memory)
     best = memory["modes"][0].T

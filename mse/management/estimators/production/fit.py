@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.arrays import Array, Values
 from mse.management.data import Data
-from mse.management.estimators.log_indices import shape_of
+from mse.management.estimators.columns import replicates_of, shape_of
 from mse.management.estimators.modes import no_modes, note_mode
 from mse.management.estimators.newton import VALUE, X, Y
 from mse.management.estimators.production.inputs import problem_of
@@ -130,7 +130,7 @@ def fit_by_kernel(data: Data, options: Options) -> ProductionFit:
         first = no_modes(1, COLUMNS)
         if "recorded" in memory:
             update_modes(Likelihood(problem_of(memory["recorded"], options, {}), searcher), first)
-        memory["modes"] = first.repeat(likelihood.problem.readings.own.shape[1], axis=-1)
+        memory["modes"] = first.repeat(replicates_of(data), axis=-1)
         memory["rugged"] = is_rugged(first[..., 0])
     if options.follow_mode:
         led_to = follow_best_mode(likelihood, memory["modes"])

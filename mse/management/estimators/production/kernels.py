@@ -21,7 +21,6 @@ from mse.management.estimators.jets import (
 )
 from mse.management.estimators.production.inputs import (
     GAP,
-    PER_LARGEST,
     RIVAL_VALUE,
     RIVAL_X,
     RIVAL_Y,
@@ -30,8 +29,6 @@ from mse.management.estimators.production.inputs import (
     START_X,
     START_Y,
     Problem,
-    fill_queue,
-    new_sums,
 )
 from mse.management.estimators.production.projection import (
     Model,
@@ -43,6 +40,7 @@ from mse.management.estimators.production.projection import (
     schaefer,
     schaefer_slopes,
 )
+from mse.management.estimators.readings import fetch_ahead, fill_own, fill_shared
 from mse.runtime.compiling import jitable, kernel
 from mse.runtime.lanes import (
     ALL_LANES,
@@ -51,8 +49,6 @@ from mse.runtime.lanes import (
     align_stack,
     bits,
     broadcast,
-    copy_lane,
-    copy_lanes,
     exp,
     inlined,
     load,
@@ -72,6 +68,8 @@ TILT, THICKNESS, COLUMNS = range(FIT_COLUMNS, FIT_COLUMNS + 3)
 # A search is heading for a mode if its next step ends this near it, in x and y and in value.
 NEAR, NEAR_VALUE = 0.1, 0.03
 CAUTION = 4.0  # how many times the gain of its next step a search may yet make after that
+AHEAD = 16  # how many tasks early a replicate's data are fetched
+CACHE_LINE = 8  # in doubles
 
 
 class Tables(NamedTuple):
@@ -105,39 +103,22 @@ def run_searches(
     model: Model, problem: Problem, replicates: Array, starts: Array, answers: Array
 ) -> None:
     align_stack()
-    years, layout = problem.years, problem.layout
-    rows = len(problem.readings.rows) + SEARCH_ROWS
-    inputs, queue, sums = table(rows), table(rows), new_sums(problem)
-    wanted, coming = inputs[-SEARCH_ROWS:], queue[-SEARCH_ROWS:]
-    moments = years + len(layout.between)
+    inputs = table(len(problem.readings.shared) + SEARCH_ROWS)
+    wanted, moments = inputs[-SEARCH_ROWS:], problem.years + len(problem.layout.between)
     predicted, logs = table(JET_ROWS * moments), table(2 * moments)
     tables = Tables(newton.new_search(), inputs, predicted, logs, table(COLUMNS))
-    task_of, queued = np.empty(WIDTH, np.intp), np.empty(WIDTH, np.intp)
-    first = -WIDTH  # the task in the queue's first lane
-    # As bits: the lanes at work, those with a search to begin, and the queue's with a task to give.
-    busy = fresh = waiting = 0
-    while busy or waiting or first + WIDTH < len(replicates):
+    fill_shared(problem.readings, inputs)
+    store(wanted, START_GUIDE, broadcast(math.nan))
+    task_of, task = np.empty(WIDTH, np.intp), 0
+    busy = fresh = 0  # as bits: the lanes at work, and those with a search to begin
+    while busy or task < len(replicates):
         # A lane takes a task as soon as it is free, so a slow fit holds up no other.
-        while busy != ALL_LANES and (waiting or first + WIDTH < len(replicates)):
-            if not waiting:
-                first += WIDTH
-                waiting = fill_queue(problem, replicates, first, queued, queue, sums)
-                waiting &= _queue_starts(starts, first, load(queue, years - 1), coming)
-                if first == 0:  # The history is copied only once.
-                    for row in range(rows):
-                        store(inputs, row, load(queue, row))
-            # Most tasks can go to the lane that they are queued in, and these all at once.
-            direct = waiting & ~busy
-            copy_lanes(queue, inputs, direct, problem.changing_rows)
-            for lane in range(WIDTH):
-                task_of[lane] = first + lane if direct >> lane & 1 else task_of[lane]
-            busy, fresh, waiting = busy | direct, fresh | direct, waiting & ~direct
-            while waiting and busy != ALL_LANES:
-                place, lane = trailing_zeros(waiting), trailing_zeros(~busy)
-                copy_lane(queue, place, inputs, lane, problem.changing_rows)
-                task_of[lane], waiting = first + place, waiting & ~(1 << place)
-                busy, fresh = busy | 1 << lane, fresh | 1 << lane
-        _begin(tables.search, wanted, fresh)
+        while busy != ALL_LANES and task < len(replicates):
+            lane = trailing_zeros(~busy)
+            if _take(problem, replicates, starts, task, inputs, lane):
+                task_of[lane], busy, fresh = task, busy | 1 << lane, fresh | 1 << lane
+            task += 1
+        _begin(tables.search, wanted, load(inputs, problem.years - 1), fresh)
         finished, converged = _try(model, problem, tables)
         if len(starts) > GAP:
             finished |= _drop_needless(tables.search, wanted)
@@ -149,26 +130,29 @@ def run_searches(
 
 
 @inlined
-def _queue_starts(starts: Array, first: int, log_largest: Lanes, wanted: Array) -> int:
-    """Copy the starts of WIDTH tasks, as r and 1 / MSY. Returns, as bits, those that have one."""
-    for lane in range(min(WIDTH, starts.shape[1] - first)):
-        for row in range(len(starts)):
-            wanted[row, lane] = starts[row, first + lane]
-    if len(starts) <= START_GUIDE:
-        store(wanted, START_GUIDE, broadcast(math.nan))
-    x, y = load(wanted, START_X), load(wanted, START_Y)
-    store(wanted, START_X, exp(x))
-    store(wanted, START_Y, exp(-y))
-    store(wanted, PER_LARGEST, exp(-log_largest))
-    return bits(x < math.inf)
+def _take(
+    problem: Problem, replicates: Array, starts: Array, task: int, inputs: Array, lane: int
+) -> bool:
+    """Put a task's data and start in a lane, if it has a start and can be fitted."""
+    if task + AHEAD < len(replicates):
+        coming = replicates[task + AHEAD]
+        if coming // CACHE_LINE != replicates[task + AHEAD - 1] // CACHE_LINE:
+            fetch_ahead(problem.readings, coming)
+    replicate = replicates[task]
+    if not (starts[START_X, task] < math.inf and problem.total_catch[replicate] > 0):
+        return False
+    fill_own(problem.readings, replicate, inputs, lane)
+    for row in range(len(starts)):
+        inputs[len(problem.readings.shared) + row, lane] = starts[row, task]
+    return True
 
 
 @inlined
-def _begin(search: Array, wanted: Array, lanes: int) -> None:
-    per_largest = load(wanted, PER_LARGEST)
+def _begin(search: Array, wanted: Array, largest_catch: Lanes, lanes: int) -> None:
+    per_largest = 1.0 / largest_catch
     low_q, high_q = per_largest * (1 / MSY_BOUNDS[1]), per_largest * (1 / MSY_BOUNDS[0])
     bounds = broadcast(R_BOUNDS[0]), broadcast(R_BOUNDS[1]), low_q, high_q
-    start = load(wanted, START_X), load(wanted, START_Y), load(wanted, START_GUIDE)
+    start = exp(load(wanted, START_X)), exp(-load(wanted, START_Y)), load(wanted, START_GUIDE)
     newton.begin(search, lanes, start, bounds)
 
 

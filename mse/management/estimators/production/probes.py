@@ -15,7 +15,6 @@ from mse.management.estimators.production.kernels import (
     THICKNESS,
     TILT,
 )
-from mse.management.estimators.readings import read_one
 from mse.runtime.compiling import kernel
 from mse.runtime.lanes import inlined
 
@@ -138,10 +137,7 @@ def probes_of(
     for place, replicate in enumerate(candidates):
         if chosen[place] == NOWHERE:
             continue
-        total = largest = 0.0
-        for year in range(problem.years - 1 if chosen[place] < SLOWER else 0):
-            catch = read_one(problem.readings, year, replicate)
-            total, largest = total + catch, max(largest, catch)
+        total, largest = problem.total_catch[replicate], problem.largest_catch[replicate]
         for probe in range(EDGES[chosen[place]], EDGES[chosen[place] + 1]):
             r, rise = PROBES[probe, 0], PROBES[probe, 1]
             if chosen[place] < SLOWER:
