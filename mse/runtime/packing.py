@@ -72,7 +72,11 @@ def deflated(values: Array) -> bytes:
     The bytes of the exponents are then together, and they are what compresses. If the first bytes
     are noise, so is the rest of the mantissa, and that is stored as it is in half the time.
     """
-    planes = np.ascontiguousarray(values).reshape(-1, 1).view(np.uint8).T.copy()
+    bits = np.array(values, order="C").reshape(-1).view(f"<u{values.itemsize}")
+    planes = np.empty((bits.itemsize, bits.size), np.uint8)
+    for plane in planes:  # NumPy shifts whole vectors at once, but transposes a byte at a time.
+        plane[:] = bits
+        bits >>= 8
     pieces, exponents = [_piece(isal_zlib, 1, planes[0])], len(planes) * 3 // 4
     is_noise = len(pieces[0]) > NOISE * planes.shape[1] and exponents > 1
     if is_noise:
