@@ -20,7 +20,7 @@ from mse.management.records import (
     check_year,
     everything_known,
 )
-from mse.management.remarks import note_unreturned, remark_if_stale
+from mse.management.remarks import note_unreturned, remark, remark_if_stale
 from mse.observation.numbers_at_age import NumbersSampler
 
 
@@ -190,8 +190,11 @@ class Data:
         return lengths, shares
 
     def using(self, *series: str) -> "Data":
-        """The same data with only these series."""
-        return self._with_series({name: Part(name) for name in series})
+        """The same data with only these series. One that is in two parts brings both."""
+        if not all(isinstance(name, str) for name in series):
+            raise InputError('using: expected names, as in using("a", "b") or using(*names)')
+        names = [each for name in series for each in self._halves(name) or [name]]
+        return self._with_series({name: Part(name) for name in names})
 
     def split(self, series: str, year: int, resume: int | None = None) -> "Data":
         """The same data with one series as two: `<series>_early`, and `<series>_late` from `year`.
@@ -199,12 +202,28 @@ class Data:
         With `resume`, the late part starts then instead. A series that is already in those two
         parts is left as it is.
         """
-        if series not in self.index and {f"{series}_early", f"{series}_late"} <= set(self.index):
+        if halves := self._halves(series):
+            early, late = (np.isfinite(np.atleast_2d(self.index[each])) for each in halves)
+            if early[:, self.years >= year].any() or late[:, self.years < (resume or year)].any():
+                remark(
+                    f"it splits '{series}' at {year}, but that is already in two parts that break"
+                    " elsewhere, and they are left as they are"
+                )
             return self
+        if resume is not None and resume < year:
+            remark(
+                f"it splits '{series}' at {year} and resumes in {resume}, so the years between"
+                " count twice"
+            )
         parts = {name: Part(name) for name in self.index if name != series}
         parts[f"{series}_early"] = Part(series, last=year - 1)
         parts[f"{series}_late"] = Part(series, first=resume or year)
         return self._with_series(parts)
+
+    def _halves(self, series: str) -> list[str]:
+        """The names of a series' two parts, if those stand in its place."""
+        halves = [f"{series}_early", f"{series}_late"]
+        return halves if series not in self.index and set(halves) <= set(self.index) else []
 
     def _with_series(self, parts: dict[str, Part]) -> "Data":
         for source, _, _ in parts.values():

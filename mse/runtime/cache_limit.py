@@ -10,6 +10,9 @@ from mse.errors import InputError
 from mse.runtime.cache import ENTRY, KINDS, STORED_SINCE_TRIM, cache_folder
 
 USUAL_GIGABYTES = 5.0
+# Empty files in a run's scratch folder. Once it has found out what it needs, it marks all of that
+# as used since it started. Until then it may need anything.
+STARTED, MAY_NEED_ANYTHING = "started", "may-need-anything"
 
 
 def most_bytes() -> float:
@@ -30,10 +33,12 @@ def stored_files() -> Iterator[tuple[float, int, Path]]:
                     yield status.st_mtime, status.st_size, path
 
 
-def earliest_start() -> float:
-    """When the oldest run in progress began. It marks all that it needs as used since then."""
+def in_use_since() -> float:
+    """The time since which a run in progress may need whatever was used."""
+    if any(cache_folder("scratch").glob(f"{ENTRY}/{MAY_NEED_ANYTHING}")):
+        return -math.inf
     starts = [math.inf]
-    for mark in cache_folder("scratch").glob(f"{ENTRY}/started"):
+    for mark in cache_folder("scratch").glob(f"{ENTRY}/{STARTED}"):
         with suppress(OSError):
             starts.append(mark.stat().st_mtime)
     return min(starts)
@@ -47,9 +52,9 @@ def trim_if_due() -> None:
 
 def trim() -> None:
     files = sorted(stored_files())
-    excess, in_use_since = sum(size for _, size, _ in files) - most_bytes(), earliest_start()
+    excess, since = sum(size for _, size, _ in files) - most_bytes(), in_use_since()
     for used, size, path in files:
-        if excess <= 0 or used >= in_use_since:
+        if excess <= 0 or used >= since:
             break
         with suppress(OSError):
             if path.stat().st_mtime == used:

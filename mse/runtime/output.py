@@ -6,7 +6,7 @@ import shutil
 import sys
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
@@ -14,7 +14,7 @@ from rich.filesize import decimal
 
 from mse.errors import InputError, RunError
 from mse.runtime.cache import ENTRY, cache_folder
-from mse.runtime.cache_limit import most_bytes, trim_if_due
+from mse.runtime.cache_limit import MAY_NEED_ANYTHING, STARTED, most_bytes, trim_if_due
 from mse.runtime.interrupts import ctrl_c_held, stop_if_pressed
 
 MANIFEST, STAGING, READY, LOCK = ".mse-files.json", ".mse-staging", ".mse-ready", ".mse-lock"
@@ -146,7 +146,7 @@ def finish_moving(folder: Path) -> None:
 
 
 @contextmanager
-def scratch_folder() -> Iterator[Path]:
+def scratch_folder(marks: Iterable[str] = (STARTED,)) -> Iterator[Path]:
     """A temporary folder for one run. It is in the cache, since the system's is often small."""
     most_bytes()  # A bad setting is to be known before the work.
     folder = cache_folder("scratch") / uuid.uuid4().hex
@@ -156,7 +156,8 @@ def scratch_folder() -> Iterator[Path]:
         folder.parent.mkdir(parents=True, exist_ok=True)
         lock.acquire()
         folder.mkdir()
-        (folder / "started").touch()
+        for mark in marks:
+            (folder / mark).touch()
     except OSError as error:
         raise RunError(
             f"cannot write to the cache in {cache_folder()}: {error.strerror}; MSE_CACHE_DIR"
@@ -168,6 +169,11 @@ def scratch_folder() -> Iterator[Path]:
     finally:
         remove_scratch(folder, lock)
     trim_if_due()
+
+
+def new_run() -> AbstractContextManager[Path]:
+    """The scratch folder of a run that has yet to find out what it needs of the cache."""
+    return scratch_folder([STARTED, MAY_NEED_ANYTHING])
 
 
 def remove_dead_scratch() -> None:
@@ -186,10 +192,10 @@ def remove_scratch(folder: Path, lock: BaseFileLock) -> None:
         folder.with_suffix(".lock").unlink()
 
 
-def check_space(needs: dict[Path, int]) -> None:
+def check_space(needs: Iterable[tuple[Path, int]]) -> None:
     """Refuses a run whose bytes, by folder, would not fit. Those on one disk add up."""
     disks: dict[int, tuple[Path, int]] = {}
-    for folder, size in needs.items():
+    for folder, size in needs:
         device = folder.stat().st_dev
         disks[device] = folder, size + disks.get(device, (folder, 0))[1]
     for folder, size in disks.values():

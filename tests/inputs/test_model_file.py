@@ -40,6 +40,7 @@ FAULTS = {
     "indices.cpue.catchability_penalty = { uniform = [0, 1] }": "cannot be held to a range",
     "indices.cpue.aggregating = true\naggregating_proportion = 60": "aggregating_proportion: exp",
     'indices.survey = { sigma = "cv", catchability = 1, years = [1990, 1991] }': "0 observations",
+    'indices.cpue.sigma = "cv"': "indices.cpue: no CV for 2000, 2001, 2002",
     'indices.cpue.measures = "recruits"\nbiology.spawning_time = 0.5': "not born until 0.5",
     f'history.catch = "{"x" * 300}"': "x: ",
 }

@@ -22,6 +22,7 @@ from mse.management.estimators.pella_tomlinson.likelihood import COLUMNS, Likeli
 from mse.management.estimators.production.fit import fit_fox, fit_schaefer
 from mse.management.estimators.production.inputs import problem_of
 from mse.management.estimators.production.options import Options
+from mse.management.remarks import gathering
 from tests.plain_production import plain_fit, plain_nll, project
 
 ROOT = Path(__file__).parents[2]
@@ -250,6 +251,29 @@ def test_the_recorded_history_is_cut_as_the_data_are():
         assert list(recorded.index) == ["cpue_late", "survey"]
         np.testing.assert_array_equal(recorded.index["cpue_late"], cut.index["cpue_late"])
     assert list(data._memory("key")["recorded"].index) == ["cpue", "survey"]
+
+
+@pytest.mark.parametrize(
+    ("splits", "said"),
+    [
+        ([(1997, 1999), (1997, 1999)], None),
+        ([(1997, 1995)], "the years between count twice"),
+        ([(1997,), (2000,)], "already in two parts that break elsewhere"),
+        ([(2000,), (1997,)], "already in two parts that break elsewhere"),
+    ],
+)
+def test_a_split_that_overlaps_or_changes_nothing_is_remarked_on(splits, said):
+    data = monkfish()
+    with gathering() as remarks:
+        for years in splits:
+            data = data.split("cpue", *years)
+    assert [said in each for each in remarks.sentences] == ([True] if said else [])
+
+
+def test_a_series_in_two_parts_is_chosen_by_its_own_name():
+    assert list(monkfish().split("cpue", 1997).using("cpue").index) == ["cpue_early", "cpue_late"]
+    with pytest.raises(InputError, match="using: expected names"):
+        monkfish().using(["cpue"])
 
 
 @pytest.mark.parametrize("option", [{"initial_depletion": 0}, {"recency": -1}, {"recency": np.nan}])

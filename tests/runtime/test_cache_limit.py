@@ -8,6 +8,7 @@ import mse
 from mse.runtime.cache import cache_folder, fetch, store
 from mse.runtime.cache_limit import stored_files, trim
 from mse.runtime.output import scratch_folder
+from mse.workflow.run import running
 
 
 def stored(count):
@@ -45,6 +46,36 @@ def test_what_a_run_in_progress_has_used_stays(empty, monkeypatch):
             pass
         assert [path.exists() for path in paths] == [True, False]
     assert not paths[0].exists()
+
+
+@pytest.mark.parametrize("step", ["examine", "assemble"])
+@pytest.mark.parametrize("has_folder", [False, True])
+def test_a_run_loses_nothing_to_another_that_ends_meanwhile(counted, monkeypatch, step, has_folder):
+    study, own_step = counted(), getattr(running, step)
+    mse.run(study.path)
+    study.work()
+    fits, unneeded = set(cache_folder("fits").iterdir()), stored(1)[0]
+    for _, _, path in stored_files():
+        os.utime(path, (1, 1))
+
+    def after_another_run(*arguments):
+        with monkeypatch.context() as patch:
+            patch.setenv("MSE_CACHE_GB", "0")
+            trim()
+        assert fits <= set(cache_folder("fits").iterdir())
+        return own_step(*arguments)
+
+    monkeypatch.setattr(running, step, after_another_run)
+    mse.run(study.path, out=study.out if has_folder else None, report=False)
+    assert study.work() == 0
+    assert unneeded.exists() == (step == "examine")
+
+
+def test_large_results_that_are_still_open_do_not_lift_the_bound(counted, monkeypatch):
+    monkeypatch.setattr("mse.results.file.LOADED_UP_TO", 0)
+    monkeypatch.setenv("MSE_CACHE_GB", "0")
+    with mse.run(counted().path) as results:
+        assert not list(stored_files()) and results.catch.notnull().all()
 
 
 def test_a_study_larger_than_the_bound_is_simulated_once(counted, monkeypatch):

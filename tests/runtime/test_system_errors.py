@@ -39,7 +39,7 @@ def test_a_lack_of_space_is_not_rounded_away(tmp_path, monkeypatch, needed, free
     usage = shutil.disk_usage(tmp_path)._replace(free=free)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
     with pytest.raises(mse.InputError, match=said):
-        check_space({tmp_path: needed})
+        check_space([(tmp_path, needed)])
 
 
 def test_a_small_cache_is_not_shown_as_empty(cache, capsys):

@@ -6,7 +6,7 @@ from typing import TypeGuard
 import numpy as np
 
 from mse.arrays import Array
-from mse.errors import Problems, suggestion
+from mse.errors import Problems, listed, suggestion
 from mse.inputs import bounds
 from mse.inputs.checks.future_checks import future_faults
 from mse.inputs.checks.length_checks import length_faults
@@ -349,8 +349,8 @@ def indices(model: Model) -> Iterator[str]:
         if index.recorded and len(fitted.years) < needed:
             yield f"indices.{name}: {len(fitted.years)} observations; expected {needed} or more"
         if index.sigma in ("cv", "lognormal_cv") and np.isnan(fitted.cvs).any():
-            year = fitted.years[np.isnan(fitted.cvs)][0]
-            yield f"indices.{name}: no CV for {year}; expected one in the column '{name}_cv'"
+            years = listed([str(year) for year in fitted.years[np.isnan(fitted.cvs)]])
+            yield f"indices.{name}: no CV for {years}; expected one in the column '{name}_cv'"
     informative = any(index.recorded and index.weight for index in keys.indices.values())
     fitted_model = keys.biology and keys.conditioning.method not in ("priors", "best_fit")
     if fitted_model and not informative and not (model.compositions or model.mean_lengths):

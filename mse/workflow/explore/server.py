@@ -23,7 +23,7 @@ from mse.reporting.page.content import Json, as_text
 from mse.reporting.page.document import document
 from mse.reporting.page.report import run_content
 from mse.results.file import open_lazily
-from mse.runtime.output import scratch_folder
+from mse.runtime.output import new_run
 from mse.runtime.runner import Runner
 from mse.workflow.explore.simulator import Simulator
 from mse.workflow.explore.workbench import Workbench
@@ -152,8 +152,8 @@ def explore(study: Study, runner: Runner, port: int, out: Path) -> None:
         sockets = bind_sockets(port, LOOPBACK)  # First, so that a run is not wasted.
     except OSError as error:
         raise InputError(f"--port {port}: {error.strerror}; choose another, or none") from None
-    with scratch_folder() as scratch, closing(sockets[0]):
-        source = compute(scratch / "results.nc", examine(study), runner, None)
+    with new_run() as scratch, closing(sockets[0]):
+        source = compute(scratch / "results.nc", examine(study), runner, scratch)
         with open_lazily(scratch) as results:
             content = run_content(Performance(results))
         simulator = Simulator(source)

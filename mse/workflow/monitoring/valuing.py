@@ -1,7 +1,7 @@
 """Retunes procedures under each plan of monitoring, and sets their catches against the first's."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,7 +16,7 @@ from mse.performance.summaries import monte_carlo_error
 from mse.performance.tables import Performance
 from mse.reporting.exports import write_csv
 from mse.results.file import open_lazily
-from mse.runtime.output import publishing, scratch_folder
+from mse.runtime.output import new_run, publishing
 from mse.runtime.runner import Runner
 from mse.workflow.monitoring.plans import idle_cvs, planned_studies
 from mse.workflow.monitoring.retuning import CATCH, Retuned, retune
@@ -54,14 +54,16 @@ def monitoring(
         )
     targets, notes = targets_of(loaded, list(procedures))
     studies = planned_studies(loaded.only(procedures=targets))
-    examined = {plan: examine(each) for plan, each in studies.items()}
-    dials = {name: Dials(next(iter(examined.values())).study, name) for name in targets}
     found: dict[str, dict[str, Retuned]] = {name: {} for name in targets}
     warned: dict[str, list[str]] = {}  # by text, the plans
-    with (
-        nullcontext() if out is None else publishing(Path(out), "monitoring", [FILE]) as staging,
-        runner_for(loaded, workers, client, progress) as runner,
-    ):
+    with ExitStack() as stack:
+        stack.enter_context(new_run())  # Each plan needs the fits again.
+        examined = {plan: examine(each) for plan, each in studies.items()}
+        dials = {name: Dials(next(iter(examined.values())).study, name) for name in targets}
+        staging = None
+        if out is not None:
+            staging = stack.enter_context(publishing(Path(out), "monitoring", [FILE]))
+        runner = stack.enter_context(runner_for(loaded, workers, client, progress))
         for plan, each in examined.items():
             trials, tuned = Trials(each.study, each.measures, runner), {}
             with runner.display(f"Tuning, {plan}", len(targets)) as advance:
@@ -113,9 +115,9 @@ def targets_of(study: Study, names: list[str]) -> tuple[dict[str, Target], list[
 
 def run_warnings(study: Study, tuned: dict[str, Candidate], runner: Runner) -> list[str]:
     """What a run of the tuned procedures warns of, such as advice that failed for want of data."""
-    with scratch_folder() as scratch:
+    with new_run() as scratch:
         run = replace(study.changed(keep_trajectories=1), procedures=tuned)
-        compute(scratch / "results.nc", examine(run), runner, None)
+        compute(scratch / "results.nc", examine(run), runner, scratch)
         with open_lazily(scratch) as results:
             return Performance(results).warnings
 

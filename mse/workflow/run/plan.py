@@ -144,10 +144,18 @@ class Plan:
         key = digest(self.model_keys[model], descriptions, self.study.kept, source_digest())
         return cache_folder("fits") / key
 
+    def mark_needs(self) -> None:
+        """Mark all that the study will read from the cache as used, so that no run drops it."""
+        for model in self.study.every_model:
+            mark_used(fit_path(model))
+        ends = self.batches[0], self.batches[-1]  # with trajectories, and perhaps without
+        for name in self.study.fisheries:
+            mark_used(self.outline_path(name))
+            for procedure, batch in itertools.product(self.procedure_keys, ends):
+                self.blocks.shelf(self.key(name, procedure, batch))
+
     def complete(self, runner: Runner) -> None:
         """Condition and simulate every model, a lot at a time."""
-        for model in self.study.every_model:  # Or another run might drop a later lot's fits.
-            mark_used(fit_path(model))
         lots = in_lots(self.study, self.study.fisheries, runner)
         with runner.overall("Lots of models", len(lots)) as advance:
             for lot in lots:

@@ -24,7 +24,8 @@ from mse.results.caveats import Caveat
 from mse.results.file import FileWriter, loaded_if_small, open_lazily, tie_to
 from mse.results.variables import VARIABLES
 from mse.runtime.blocks import Blocks
-from mse.runtime.output import check_space, locked, scratch_folder, staged
+from mse.runtime.cache_limit import MAY_NEED_ANYTHING
+from mse.runtime.output import check_space, locked, new_run, scratch_folder, staged
 from mse.runtime.runner import Runner
 from mse.workflow.run.assembly import Source, assemble
 from mse.workflow.run.findings import Examined, examine
@@ -89,8 +90,9 @@ def run(
             results = open_lazily(out)
         return loaded_if_small(results)
     with ExitStack() as stack:
-        file = stack.enter_context(scratch_folder()) / "results.nc"
-        compute(file, examine(chosen), runner, batch_size)
+        file = stack.enter_context(scratch_folder(marks=())) / "results.nc"
+        with new_run() as scratch:
+            compute(file, examine(chosen), runner, scratch, batch_size)
         results = results_file.open_results(file)
         if results.nbytes > results_file.LOADED_UP_TO:  # Its file must outlive this call.
             tie_to(results, stack.pop_all().close)
@@ -104,13 +106,13 @@ def run_into(
     """Write a run's files, and give its answer in brief. No other run replaces them meanwhile."""
     files = [*RESULT_FILES, "report.html"] if report else list(RESULT_FILES)
     with ExitStack() as stack:
-        workers = stack.enter_context(ExitStack())
+        scratch, workers = stack.enter_context(new_run()), stack.enter_context(ExitStack())
         later = ["mse.workflow.run.batches", *(["mse.reporting.figures.drawing"] if report else [])]
         begin_conditioning(study.every_model, workers.enter_context(runner), later)
         examined = examine(study)  # Bad input should leave no folder behind.
         stack.enter_context(locked(out))
         with staged(out, "run", files) as staging, workers:
-            compute(staging / "results.nc", examined, runner, batch_size)
+            compute(staging / "results.nc", examined, runner, scratch, batch_size)
             if runner.is_remote:  # Their time may be paid for, and they have no more to do.
                 workers.close()
             answer = summarise_into(staging, report, runner)
@@ -144,21 +146,24 @@ def assessments_of(performance: Performance) -> pd.DataFrame:
     return pd.concat(tables, names=["stock"]).reset_index(0)
 
 
-def compute(file: Path, examined: Examined, runner: Runner, batch_size: int | None) -> Source:
-    """Write a study's results to `file`."""
+def compute(
+    file: Path, examined: Examined, runner: Runner, scratch: Path, batch_size: int | None = None
+) -> Source:
+    """Write a study's results to `file`. `scratch` is from `new_run`."""
     study, measures = examined.study, examined.measures
-    with scratch_folder() as scratch:
-        plan = Plan(study, measures, Blocks(scratch), batch_size)
-        sizes = bytes_of_results(study, len(measures))
-        to_cache = sum(size * plan.share_missing(part) for part, size in sizes)
-        check_space({file.parent: sum(size for _, size in sizes), scratch: int(to_cache)})
-        with runner:
-            plan.complete(runner)
-            weights, block = final_weights(study, plan.outlines), partial(plan.block, runner)
-            source = Source(study, measures, plan.outlines, weights, plan.batches, block)
-            doubts = map(Caveat, weight_warnings(study, weights))
-            with closing(FileWriter(file, study.in_single_precision)) as writer:
-                assemble(writer, source, [*examined.caveats, *doubts])
+    plan = Plan(study, measures, Blocks(scratch), batch_size)
+    plan.mark_needs()
+    (scratch / MAY_NEED_ANYTHING).unlink(missing_ok=True)
+    sizes = bytes_of_results(study, len(measures))
+    to_cache = sum(size * plan.share_missing(part) for part, size in sizes)
+    check_space([(file.parent, sum(size for _, size in sizes)), (scratch, int(to_cache))])
+    with runner:
+        plan.complete(runner)
+        weights, block = final_weights(study, plan.outlines), partial(plan.block, runner)
+        source = Source(study, measures, plan.outlines, weights, plan.batches, block)
+        doubts = map(Caveat, weight_warnings(study, weights))
+        with closing(FileWriter(file, study.in_single_precision)) as writer:
+            assemble(writer, source, [*examined.caveats, *doubts])
     return source
 
 

@@ -1,7 +1,7 @@
 """Tunes a study's procedures on one set of random numbers, and reports on a fresh one."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,7 +20,7 @@ from mse.performance.tuning import pareto_front, solve
 from mse.reporting.exports import write_csv
 from mse.reporting.text.tuning_wording import error_column
 from mse.results.file import open_lazily
-from mse.runtime.output import publishing, scratch_folder
+from mse.runtime.output import new_run, publishing
 from mse.workflow.run.findings import examine
 from mse.workflow.run.running import PathLike, as_study, compute, runner_for
 from mse.workflow.tune.trials import Dials, Trials, Wanted
@@ -58,15 +58,13 @@ def tune(
         raise InputError(
             f"{loaded.path}: no [tuning.{name}]; {suggestion(name, loaded.keys.tuning)}"
         )
-    examined = examine(loaded)
-    loaded = examined.study
-    dials = {name: Dials(loaded, name) for name in names}
-    files = ["tuned.toml", "tuning.csv"]
-    with (
-        nullcontext() if out is None else publishing(Path(out), "tune", files) as staging,
-        runner_for(loaded, workers, client, progress) as runner,
-        scratch_folder() as scratch,
-    ):
+    with ExitStack() as stack:
+        scratch, examined = stack.enter_context(new_run()), examine(loaded)
+        loaded = examined.study
+        dials = {name: Dials(loaded, name) for name in names}
+        files = ["tuned.toml", "tuning.csv"]
+        staging = None if out is None else stack.enter_context(publishing(Path(out), "tune", files))
+        runner = stack.enter_context(runner_for(loaded, workers, client, progress))
         trials = Trials(loaded, examined.measures, runner)
         found: Found = {}
         said: dict[str, list[str]] = {"failures": [], "notes": list(examined.warnings)}
@@ -77,7 +75,8 @@ def tune(
                     found[name if loaded.keys.tuning[name].target else f"{name} {at}"] = name, row
                 advance()
         tuned = tuned_study(loaded, dials, found)
-        compute(scratch / "results.nc", examine(tuned.only(tuned.reference_models)), runner, None)
+        fresh = examine(tuned.only(tuned.reference_models))
+        compute(scratch / "results.nc", fresh, runner, scratch)
         with open_lazily(scratch) as results:
             performance = Performance(results)
             settings = {label: dials[name].settings(row) for label, (name, row) in found.items()}
