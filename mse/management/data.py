@@ -194,7 +194,7 @@ class Data:
         if not all(isinstance(name, str) for name in series):
             raise InputError('using: expected names, as in using("a", "b") or using(*names)')
         names = [each for name in series for each in self._halves(name) or [name]]
-        return self._with_series({name: Part(name) for name in names})
+        return self._with_series({name: Part(name) for name in names}, Data.using, *series)
 
     def split(self, series: str, year: int, resume: int | None = None) -> "Data":
         """The same data with one series as two: `<series>_early`, and `<series>_late` from `year`.
@@ -202,6 +202,7 @@ class Data:
         With `resume`, the late part starts then instead. A series that is already in those two
         parts is left as it is.
         """
+        parts = {name: Part(name) for name in self.index if name != series}
         if halves := self._halves(series):
             early, late = (np.isfinite(np.atleast_2d(self.index[each])) for each in halves)
             if early[:, self.years >= year].any() or late[:, self.years < (resume or year)].any():
@@ -209,23 +210,28 @@ class Data:
                     f"it splits '{series}' at {year}, but that is already in two parts that break"
                     " elsewhere, and they are left as they are"
                 )
-            return self
-        if resume is not None and resume < year:
-            remark(
-                f"it splits '{series}' at {year} and resumes in {resume}, so the years between"
-                " count twice"
-            )
-        parts = {name: Part(name) for name in self.index if name != series}
-        parts[f"{series}_early"] = Part(series, last=year - 1)
-        parts[f"{series}_late"] = Part(series, first=resume or year)
-        return self._with_series(parts)
+        else:
+            parts[f"{series}_early"] = Part(series, last=year - 1)
+            parts[f"{series}_late"] = Part(series, first=resume or year)
+            if (resume or year) < year:
+                remark(
+                    f"it splits '{series}' at {year} and resumes in {resume}, so the years between"
+                    " count twice"
+                )
+        return self._with_series(parts, Data.split, series, year, resume)
 
     def _halves(self, series: str) -> list[str]:
         """The names of a series' two parts, if those stand in its place."""
         halves = [f"{series}_early", f"{series}_late"]
         return halves if series not in self.index and set(halves) <= set(self.index) else []
 
-    def _with_series(self, parts: dict[str, Part]) -> "Data":
+    def _with_series(
+        self, parts: dict[str, Part], method: Callable[..., "Data"], *arguments: Hashable
+    ) -> "Data":
+        """The data with these series, which `method` chose.
+
+        It chooses again in the recorded history, where a series that has come in parts is whole.
+        """
         for source, _, _ in parts.values():
             if source not in self.index:
                 raise InputError(f"no series named '{source}'; {suggestion(source, self.index)}")
@@ -240,9 +246,9 @@ class Data:
             return Arrays(makers, source=origin.narrowed(parts) if origin else None)
 
         def memory(key: Hashable) -> Memory:
-            store, whole = self._memory((tuple(parts.items()), key)), self._memory(key)
+            store, whole = self._memory((method, arguments, key)), self._memory(key)
             if "recorded" in whole:
-                store["recorded"] = whole["recorded"]._with_series(parts)
+                store["recorded"] = method(whole["recorded"], *arguments)
             return store
 
         return replace(

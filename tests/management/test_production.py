@@ -243,9 +243,11 @@ def test_zeros_read_as_a_collapse(model):
     assert advice(fit) == pytest.approx(advice(plain_fit(model, one_replicate(collapsed, 0))), 1e-3)
 
 
-def test_the_recorded_history_is_cut_as_the_data_are():
-    data = replace(monkfish(), _memory=new_memory(recorded=monkfish()))
-    cut = data.split("cpue", 1997).using("cpue_late", "survey")
+@pytest.mark.parametrize("comes_in_parts", [False, True])
+def test_the_recorded_history_is_cut_as_the_data_are(comes_in_parts):
+    data = monkfish().split("cpue", 1997) if comes_in_parts else monkfish()
+    data = replace(data, _memory=new_memory(recorded=monkfish()))
+    cut = data.using("cpue", "survey").split("cpue", 1997).using("cpue_late", "survey")
     for _ in range(2):
         recorded = cut._memory("key")["recorded"]
         assert list(recorded.index) == ["cpue_late", "survey"]
