@@ -22,7 +22,7 @@ from mse.runtime.blocks import Blocks
 from mse.runtime.runner import Runner
 from mse.workflow.run.plan import Plan
 
-WORKERS, THREADS, YEARS = 2, 64, 20
+WORKERS, THREADS, YEARS = 8, 16, 20
 RULE = """
 import time
 

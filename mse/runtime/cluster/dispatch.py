@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from mse.errors import InputError, RunError
 from mse.runtime.cache import library_versions, source_digest
+from mse.runtime.cluster.slots import Slots
 from mse.runtime.interrupts import stopping_on_ctrl_c
 from mse.version import __version__
 
@@ -105,7 +106,8 @@ class Dispatcher:
         self.begun: dict[object, Future] = {}  # by key: jobs that went ahead of `results`
         self.entry = Shared(on_worker)
         self.checked: set[str] = set()
-        self.threads, self.polled, self.idle_since = 0, 0.0, 0.0
+        self.slots = Slots()
+        self.polled, self.idle_since = 0.0, 0.0
 
     def results(self, jobs: Iterator[tuple[Key, Job]]) -> Generator[tuple[Key, object], None, None]:
         """Each job's key and result, as it finishes."""
@@ -128,20 +130,20 @@ class Dispatcher:
             raise
         finally:
             for future in out:
+                self.slots.free(future)
                 future.release()
 
     def stream(
         self, waiting: Iterator[tuple[Key, Job]], out: dict["Future", Key]
     ) -> Iterator[tuple[Key, object]]:
-        """Keeps two jobs a thread `out`, and no more, so that results cannot pile up in memory."""
+        """Keeps as many jobs `out` as the slots have room for, so that results cannot pile up."""
         # dask's `as_completed` cannot be woken to poll, so it would wait for ever on no workers.
         finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self.polled = self.idle_since = 0.0
         while True:
             if time.monotonic() > self.polled + POLL_SECONDS:
                 self.poll()
-            # One is out even with no workers, which wakes a cluster that scales on demand.
-            for key, job in itertools.islice(waiting, max(0, 2 * self.threads + 1 - len(out))):
+            for key, job in itertools.islice(waiting, max(0, self.slots.room - len(out))):
                 out[future := self.begun.pop(key, None) or self.submit(job)] = key
                 future.add_done_callback(finished.put)
             if not out:
@@ -152,6 +154,7 @@ class Dispatcher:
                 continue
             worker, its_processor, result = future.result()
             key = out.pop(future)
+            self.slots.free(future)
             future.release()
             if self.watch:
                 self.watch.productive.add(str(worker))
@@ -175,23 +178,29 @@ class Dispatcher:
         shared = {place: each for place, each in enumerate(job) if isinstance(each, Shared)}
         rest = [None if place in shared else each for place, each in enumerate(job)]
         packed = cloudpickle.dumps((rest, list(shared)))
-        arguments = INSTALLATION, packed, *map(self.send, shared.values())
-        return self.task(operator.call, self.send(self.entry), *arguments)
+        worker = self.slots.freest()
+        entry, *values = (self.send(each, worker) for each in (self.entry, *shared.values()))
+        future = self.task(worker, operator.call, entry, INSTALLATION, packed, *values)
+        self.slots.fill(future, worker)
+        return future
 
-    def send(self, shared: Shared) -> "Future":
+    def send(self, shared: Shared, worker: str | None) -> "Future":
         """Sends a value once. It goes as a task, which the scheduler can run again after a loss."""
         if shared not in self.sent:
-            self.sent[shared] = self.task(pickle.loads, pickle.dumps(shared.value, protocol=5))
+            content = pickle.dumps(shared.value, protocol=5)
+            self.sent[shared] = self.task(worker, pickle.loads, content)
         return self.sent[shared]
 
-    def task(self, *call: object) -> "Future":
+    def task(self, worker: str | None, *call: object) -> "Future":
+        """Another worker takes it if that one is lost, or is busy while others are not."""
+        place = {"workers": [worker], "allow_other_workers": True} if worker else {}
         with warnings.catch_warnings(action="ignore"):  # dask warns of any large task.
-            return self.client.submit(*call, pure=False)
+            return self.client.submit(*call, pure=False, **place)
 
     def poll(self) -> None:
         """Counts the threads and checks new workers; raises if there have been none for long."""
-        workers = self.client.nthreads()
-        self.threads, self.polled = sum(workers.values()), time.monotonic()
+        workers = self.slots.threads = self.client.nthreads()
+        self.polled = time.monotonic()
         if self.watch:
             self.watch.look(is_idle=not workers)
         if workers:
