@@ -7,17 +7,17 @@ from collections import Counter
 import pytest
 
 from mse.results.variables import SHARED
-from mse.workflow.run.sharing import Sharing
+from mse.workflow.run.sharing import MOST_PROCEDURES, Sharing
 
 
 def play(costs, models, parts, threads):
     """The jobs given out, and the share of the threads' time in which they were at work."""
     missing = {key: [SHARED, *costs] for key in itertools.product(range(models), parts)}
-    sharing = Sharing(missing, threads)
+    sharing = Sharing(missing, threads, dict.fromkeys(costs, "one rule"))
     waiting, given, out, free, work = iter(sharing), [], [], [0.0] * threads, 0.0
     now = 0.0
     while True:
-        for piece in itertools.islice(waiting, 2 * threads + 1 - len(out)):
+        for piece in itertools.islice(waiting, 2 * threads - len(out)):
             seconds = len(piece.replicates) * sum(costs.get(name, 0) for name in piece.names)
             end, work = max(heapq.heappop(free), now) + seconds, work + seconds
             heapq.heappush(free, end)
@@ -62,11 +62,12 @@ def test_one_thread_shares_its_random_draws_among_procedures():
     assert len(jobs) == 3
 
 
-def test_a_grid_of_one_rule_is_sized_by_its_first_member():
-    names = [f"rule {place}" for place in range(80)]
-    sharing = Sharing({("base", range(40)): names}, 2, dict.fromkeys(names, "code"))
-    jobs = iter(sharing)
-    first = next(jobs)
-    sharing.measured(first.names[0], first.replicates, 0.01)
-    others = list(jobs)
-    assert len(others) == 10 and sum(len(it.names) for it in (first, *others)) == 80
+@pytest.mark.parametrize(("threads", "slow"), [(6, 1), (2, 8), (2, 80)])
+def test_slow_settings_of_a_rule_are_not_taken_for_its_quick_one(threads, slow):
+    costs = {"quick": 1e-5} | {f"slow_{each}": 2.0 for each in range(slow)}
+    assert play(costs, 1, [range(240)], threads)[1] > 0.8
+
+
+def test_most_of_a_quick_grid_goes_in_full_jobs():
+    jobs, _ = play({f"rule_{each}": 1e-4 for each in range(300)}, 1, [range(40)], 2)
+    assert sum(len(job.names) for job in jobs if len(job.names) == MOST_PROCEDURES) > 250

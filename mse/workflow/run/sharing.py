@@ -38,12 +38,9 @@ class Sharing:
         threads: int,
         rules: Mapping[str, str] | None = None,
     ) -> None:
-        """`rules` names each procedure's code. Until it is measured, it is taken to cost the same
-        as another with that code."""
+        """`rules` names each procedure's code, for a guess at its cost until that is measured."""
         self.threads, self.rules = threads, rules or {}
-        self.by_rule: dict[str, list[str]] = defaultdict(list)
-        for name, rule in self.rules.items():
-            self.by_rule[rule].append(name)
+        self.slowest: dict[str, float] = {}  # by rule, the most seconds a replicate so far
         self.waiting: dict[str, deque[Piece]] = defaultdict(deque)
         self.left: Counter[str] = Counter()  # replicates, over all models
         for (model, replicates), names in missing.items():
@@ -61,8 +58,12 @@ class Sharing:
 
     def measured(self, name: str, replicates: range, seconds: float) -> None:
         self.seconds[name] = max(seconds, 1e-6) / len(replicates)
-        for other in self.by_rule.pop(self.rules.get(name, ""), []):
-            self.seconds.setdefault(other, self.seconds[name])
+        if rule := self.rules.get(name):
+            self.slowest[rule] = max(self.slowest.get(rule, 0), self.seconds[name])
+
+    def guess(self, name: str) -> float:
+        """A procedure's seconds a replicate; until it is measured, those of others of its rule."""
+        return self.seconds.get(name) or self.slowest.get(self.rules.get(name, ""), math.inf)
 
     def __iter__(self) -> Iterator[Piece]:
         while self.left:
@@ -89,14 +90,19 @@ class Sharing:
         elif name in self.seconds:
             count = max(count, int(seconds / self.seconds[name]))
         model, replicates, names = self.take(name, count)
+        # A parameter can make a rule far slower, so no job rests on more than a few guesses.
+        most_guesses = len(self.left.keys() - self.seconds.keys()) / (2 * self.threads)
         # Procedures in one job share its random draws.
         for other in list(self.left):
             if len(names) >= MOST_PROCEDURES:
                 break
-            together = (*names, other)
-            cost = sum(self.seconds.get(it, math.inf) for it in together if it != SHARED)
-            fits = cost * len(replicates) <= seconds or self.threads == 1
-            if fits and other not in names and self.waiting[other][0][:2] == (model, replicates):
+            if other in names or self.waiting[other][0][:2] != (model, replicates):
+                continue
+            together = [it for it in (*names, other) if it != SHARED]
+            if self.threads == 1 or (
+                sum(map(self.guess, together)) * len(replicates) <= seconds
+                and sum(it not in self.seconds for it in together) <= most_guesses
+            ):
                 names += self.take(other, len(replicates)).names
         return Piece(model, replicates, names)
 
