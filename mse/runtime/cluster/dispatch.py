@@ -178,29 +178,25 @@ class Dispatcher:
         shared = {place: each for place, each in enumerate(job) if isinstance(each, Shared)}
         rest = [None if place in shared else each for place, each in enumerate(job)]
         packed = cloudpickle.dumps((rest, list(shared)))
-        worker = self.slots.freest()
-        entry, *values = (self.send(each, worker) for each in (self.entry, *shared.values()))
-        future = self.task(worker, operator.call, entry, INSTALLATION, packed, *values)
-        self.slots.fill(future, worker)
+        arguments = INSTALLATION, packed, *map(self.send, shared.values())
+        self.slots.fill(future := self.task(operator.call, self.send(self.entry), *arguments))
         return future
 
-    def send(self, shared: Shared, worker: str | None) -> "Future":
+    def send(self, shared: Shared) -> "Future":
         """Sends a value once. It goes as a task, which the scheduler can run again after a loss."""
         if shared not in self.sent:
-            content = pickle.dumps(shared.value, protocol=5)
-            self.sent[shared] = self.task(worker, pickle.loads, content)
+            self.sent[shared] = self.task(pickle.loads, pickle.dumps(shared.value, protocol=5))
         return self.sent[shared]
 
-    def task(self, worker: str | None, *call: object) -> "Future":
-        """Another worker takes it if that one is lost, or is busy while others are not."""
-        place = {"workers": [worker], "allow_other_workers": True} if worker else {}
+    def task(self, *call: object) -> "Future":
+        # It names no worker: if all were lost, dask would not give it to one that came later.
         with warnings.catch_warnings(action="ignore"):  # dask warns of any large task.
-            return self.client.submit(*call, pure=False, **place)
+            return self.client.submit(*call, pure=False)
 
     def poll(self) -> None:
         """Counts the threads and checks new workers; raises if there have been none for long."""
-        workers = self.slots.threads = self.client.nthreads()
-        self.polled = time.monotonic()
+        workers = self.client.nthreads()
+        self.slots.threads, self.polled = sum(workers.values()), time.monotonic()
         if self.watch:
             self.watch.look(is_idle=not workers)
         if workers:
